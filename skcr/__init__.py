@@ -1,0 +1,41 @@
+"""Competing-risks analysis as scikit-learn estimators."""
+
+__version__ = "0.1.0"
+
+from skcr import datasets, metrics, model_selection, plotting
+from skcr._pipelines import predict_cumulative_incidence
+from skcr.estimators import (
+    AalenJohansenCIF,
+    CauseSpecificCoxRegressor,
+    FineGrayCV,
+    FineGrayRegressor,
+    PseudoObsRegressor,
+    RelativeSurvivalCIF,
+    SieveCIFRegressor,
+)
+from skcr.inference import BootstrapResult, bootstrap, gray_test, pseudo_observations
+from skcr.outcomes import LifeTable, make_interval_y, make_relative_y, make_y, visits_to_intervals
+
+__all__ = [
+    "AalenJohansenCIF",
+    "BootstrapResult",
+    "CauseSpecificCoxRegressor",
+    "FineGrayCV",
+    "FineGrayRegressor",
+    "LifeTable",
+    "PseudoObsRegressor",
+    "RelativeSurvivalCIF",
+    "SieveCIFRegressor",
+    "bootstrap",
+    "datasets",
+    "gray_test",
+    "make_interval_y",
+    "make_relative_y",
+    "make_y",
+    "metrics",
+    "model_selection",
+    "plotting",
+    "predict_cumulative_incidence",
+    "pseudo_observations",
+    "visits_to_intervals",
+]

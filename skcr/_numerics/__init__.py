@@ -1,0 +1,1 @@
+"""Arrays in, arrays out. This package imports only NumPy and SciPy."""

@@ -1,0 +1,103 @@
+"""Small array helpers that the other modules share."""
+
+from collections.abc import Iterator
+
+import numpy as np
+from scipy import sparse
+
+# Blocks of this many floats (512 kB) stay in a core's cache.
+BLOCK_CELLS = 2**16
+
+
+def divide(top: np.ndarray | float, bottom: np.ndarray) -> np.ndarray:
+    """Divide, reading x / 0 as 0."""
+    return top / np.where(bottom == 0, np.inf, bottom)
+
+
+def blocks(length: int, width: int, cells: int = BLOCK_CELLS) -> Iterator[slice]:
+    """Cut `length` rows of `width` cells each into blocks of about `cells` cells."""
+    step = max(1, cells // max(width, 1))
+    for start in range(0, length, step):
+        yield slice(start, min(start + step, length))
+
+
+def suffix_sum(values: np.ndarray) -> np.ndarray:
+    """Sum each element with all later ones, along the first axis."""
+    return np.cumsum(values[::-1], axis=0)[::-1]
+
+
+def prepend(first: float, values: np.ndarray) -> np.ndarray:
+    """Put one row of `first` before `values`."""
+    return np.concatenate([np.full((1, *values.shape[1:]), first), values])
+
+
+def count_through(grid: np.ndarray, times: np.ndarray | float) -> np.ndarray:
+    """Count the grid points up to each time, forgiving round-off in the time."""
+    return np.searchsorted(grid, np.multiply(times, 1 + 1e-12), side="right")
+
+
+def count_before(grid: np.ndarray, times: np.ndarray | float) -> np.ndarray:
+    """Count the grid points before each time, forgiving round-off in the time."""
+    return np.searchsorted(grid, np.multiply(times, 1 - 1e-12))
+
+
+def run_starts(ordered: np.ndarray) -> np.ndarray:
+    """Mark the first element of each run of equal values."""
+    starts = np.ones(len(ordered), dtype=bool)
+    starts[1:] = ordered[1:] != ordered[:-1]
+    return starts
+
+
+def split_rows(codes: np.ndarray | None) -> list[np.ndarray | slice]:
+    """List the rows of each code 0, 1, ...; None is one group of all rows."""
+    if codes is None:
+        return [slice(None)]
+    counts = np.bincount(codes)
+    # NumPy sorts 16-bit integers in linear time.
+    keys = codes.astype(np.uint16) if len(counts) < 2**16 else codes
+    return list(np.split(np.argsort(keys, kind="stable"), np.cumsum(counts)[:-1]))
+
+
+def one_hot(column: np.ndarray, n_columns: int, keep: np.ndarray | None = None) -> sparse.csr_array:
+    """Build a sparse matrix with a 1 in `column[i]` of each row i that is kept."""
+    pointers = np.arange(len(column) + 1)
+    shape = (len(column), n_columns)
+    if keep is not None:
+        column = column[keep]
+        np.cumsum(keep, out=pointers[1:])
+    return sparse.csr_array((np.ones(len(column)), column, pointers), shape=shape)
+
+
+def sum_by(codes: np.ndarray | None, values: np.ndarray) -> np.ndarray:
+    """Add up the rows that share a code; None leaves every row by itself."""
+    return values if codes is None else one_hot(codes, codes.max() + 1).T @ values
+
+
+def scale_rows(factor: np.ndarray, values: np.ndarray) -> np.ndarray:
+    """Multiply each row of a vector or matrix by its factor."""
+    return values * (factor if values.ndim == 1 else factor[:, None])
+
+
+def as_counts(weight: np.ndarray) -> np.ndarray:
+    """Express positive weights as numbers of rows, whatever their overall scale."""
+    for counts in (weight / weight.min(), weight):
+        if np.abs(counts - np.round(counts)).max() < 1e-9 and counts.min() >= 0.5:
+            return np.round(counts)
+    return weight / weight.mean()
+
+
+def quantile(
+    values: np.ndarray, levels: np.ndarray | float, counts: np.ndarray | None = None
+) -> np.ndarray:
+    """Take NumPy's default quantiles, as if each value stood `counts` times."""
+    if counts is None:
+        ordered, cumulative = np.sort(values), np.arange(1.0, len(values) + 1)
+    else:
+        order = np.argsort(values)
+        ordered, cumulative = values[order], np.cumsum(counts[order])
+    position = max(cumulative[-1] - 1, 0) * np.asarray(levels)
+    below = np.floor(position + 1e-9)
+    low, high = (
+        ordered[np.searchsorted(cumulative[:-1], k, side="right")] for k in (below, below + 1)
+    )
+    return low + np.where(position - below < 1e-9, 0, position - below) * (high - low)

@@ -1,0 +1,165 @@
+"""Generalised estimating equations on pseudo-values.
+
+One intercept a time, shared slopes, constant variance and working independence, so
+the fit is non-linear least squares. The n x times design is never stacked.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from skcr._numerics.arrays import blocks, one_hot, scale_rows, sum_by
+from skcr._numerics.linalg import cholesky, independent_columns, inverse_on, standardize
+from skcr._numerics.newton import Solution, maximize
+from skcr._numerics.odds_rate import inverse_link, link
+
+LINKS = ("identity", "log", "logit", "cloglog")
+
+
+def to_mean(linear: np.ndarray, name: str) -> tuple[np.ndarray, np.ndarray, np.ndarray | float]:
+    """Give the mean, its derivative, and the derivative of the log of that."""
+    if name == "identity":
+        return linear, np.ones_like(linear), 0.0
+    if name == "log":
+        mean = np.exp(np.minimum(linear, 100.0))
+        return mean, mean, 1.0
+    curve = inverse_link(np.minimum(linear, 100.0), float(name == "logit"))
+    return curve.value, curve.slope, curve.bend
+
+
+def to_linear(mean: np.ndarray, name: str) -> np.ndarray:
+    """Apply the link, keeping the mean inside its range."""
+    if name == "identity":
+        return mean
+    if name == "log":
+        return np.log(np.maximum(mean, 1e-300))
+    return link(np.clip(mean, 1e-300, 1 - 1e-16), float(name == "logit"))
+
+
+class _Squares:
+    """Minus half the weighted sum of squared residuals, at one set of coefficients."""
+
+    def __init__(
+        self, Z: np.ndarray, values: np.ndarray, weight: np.ndarray, name: str, coef: np.ndarray
+    ) -> None:
+        self.Z, self.weight, self.coef, T = Z, weight, coef, len(values)
+        mean, self._slope, self._bend = to_mean(coef[:T, None] + Z @ coef[T:], name)
+        self._residual = values - mean
+        self.value = -0.5 * float(np.einsum("ti,ti->i", *[self._residual] * 2) @ weight)
+
+    @cached_property
+    def pull(self) -> np.ndarray:
+        """The derivative of the objective in each linear predictor, (T, n)."""
+        return self._residual * self._slope * self.weight
+
+    @cached_property
+    def leverage(self) -> np.ndarray:
+        """The Gauss-Newton weights, (T, n)."""
+        return self._slope**2 * self.weight
+
+    @cached_property
+    def gradient(self) -> np.ndarray:
+        return np.concatenate([self.pull.sum(axis=1), self.pull.sum(axis=0) @ self.Z])
+
+    def gram(self, weights: np.ndarray) -> np.ndarray:
+        T, cross = len(weights), weights @ self.Z
+        gram = np.diag(np.append(weights.sum(axis=1), np.zeros(cross.shape[1])))
+        gram[:T, T:], gram[T:, :T] = cross, cross.T
+        gram[T:, T:] = self.Z.T @ scale_rows(weights.sum(axis=0), self.Z)
+        return gram
+
+    @cached_property
+    def information(self) -> np.ndarray:
+        # The exact Hessian converges faster, wherever it points uphill.
+        exact = self.gram(self.leverage - self.pull * self._bend)
+        return exact if cholesky(exact) is not None else self.gram(self.leverage)
+
+
+@dataclass(frozen=True)
+class GeeFit:
+    """A fit on standardised columns. `transform` takes it to the user's units.
+
+    `free` (p,) marks the columns that are not constant or collinear.
+    """
+
+    solution: Solution[_Squares]
+    free: np.ndarray
+    center: np.ndarray
+    scale: np.ndarray
+
+    def _expand(self, n_times: int) -> np.ndarray:
+        """The matrix from fitted parameters to intercepts at `center`, and slopes."""
+        kept = np.append(np.ones(n_times, dtype=bool), self.free)
+        return np.diag(np.append(np.ones(n_times), 1 / self.scale))[:, kept]
+
+    @property
+    def coef(self) -> np.ndarray:
+        """The intercepts at covariates `center`, then the slopes."""
+        fitted = self.solution.point.coef
+        return self._expand(len(fitted) - self.free.sum()) @ fitted
+
+    def covariance(self, cluster: np.ndarray | None, jackknife: bool) -> np.ndarray:
+        """The sandwich of `coef`, or the one-step jackknife of geepack."""
+        point = self.solution.point
+        gram, T = point.gram(point.leverage), len(point.pull)
+        slopes = scale_rows(point.pull.sum(axis=0), point.Z)
+        scores = sum_by(cluster, np.hstack([point.pull.T, slopes]))
+        if jackknife:
+            changes = _deletion_changes(point, gram, scores, cluster)
+            n, P = scores.shape
+            covariance = changes.T @ changes * ((n - P - 1) / n if n > P + 1 else np.nan)
+        else:
+            bread = inverse_on(gram, np.ones(len(gram), dtype=bool))
+            covariance = bread @ (scores.T @ scores) @ bread
+        return self._expand(T) @ covariance @ self._expand(T).T
+
+
+def _deletion_changes(
+    point: _Squares, gram: np.ndarray, scores: np.ndarray, cluster: np.ndarray | None
+) -> np.ndarray:
+    """Solve (H - H_i) d = U_i for every cluster, in blocks."""
+    T, P = len(point.pull), len(gram)
+    cluster = np.arange(len(point.Z)) if cluster is None else cluster
+    order = np.argsort(cluster, kind="stable")
+    edges = np.append(0, np.cumsum(np.bincount(cluster)))
+    # A column that one cluster alone determines would leave a singular matrix.
+    padded = gram + np.diag(1e-12 * gram.diagonal() + 1e-300)
+    changes = np.empty_like(scores)
+    for part in blocks(len(scores), P * P, cells=2**19):
+        rows = order[edges[part.start] : edges[part.stop]]
+        add = one_hot(cluster[rows] - part.start, part.stop - part.start).T
+        Z, leverage = point.Z[rows], point.leverage[:, rows].T
+        columns = np.hstack([leverage, scale_rows(leverage.sum(axis=1), Z)])
+        own = np.zeros((add.shape[0], P, P))
+        own[:, range(T), range(T)] = add @ leverage
+        for k in range(P - T):
+            own[:, T + k] = own[:, :, T + k] = add @ scale_rows(Z[:, k], columns)
+        changes[part] = np.linalg.solve(padded - own, scores[part, :, None])[:, :, 0]
+    return changes
+
+
+def fit_gee(
+    X: np.ndarray,
+    values: np.ndarray,
+    weight: np.ndarray | None,
+    name: str,
+    *,
+    max_iter: int,
+    tol: float,
+) -> GeeFit:
+    """Regress pseudo-values (n, T) on X (n, p) with the link called `name`."""
+    Z, center, scale = standardize(X)
+    free = independent_columns(Z.T @ Z, len(Z))
+    Z, values = Z if free.all() else Z[:, free], np.ascontiguousarray(values.T)
+    share = np.ones(len(Z)) if weight is None else weight / weight.mean()
+
+    def objective(coef: np.ndarray) -> _Squares:
+        return _Squares(Z, values, share, name, coef)
+
+    average = values @ share / len(Z)
+    start = np.append(to_linear(average, name), np.zeros(Z.shape[1]))
+    unit = min(np.abs(average).max() ** 2, 1.0)
+    every = np.ones(len(start), dtype=bool)
+    solution = maximize(objective, objective(start), every, unit=unit, max_iter=max_iter, tol=tol)
+    return GeeFit(solution, free, center, scale)

@@ -1,0 +1,177 @@
+"""Fit a proportional-hazards model and report it in the user's units."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from skcr._numerics.arrays import run_starts, sum_by
+from skcr._numerics.elastic_net import elastic_net_path
+from skcr._numerics.linalg import independent_columns, inverse_on, standardize
+from skcr._numerics.newton import Solution, maximize
+from skcr._numerics.partial_likelihood import Evaluation, PartialLikelihood
+from skcr._numerics.risk_sets import RiskSets
+from skcr._numerics.time_terms import TimeVaryingLikelihood
+from skcr._numerics.windows import sort_key
+
+
+class HazardModel:
+    """A partial likelihood on standardised columns, which keeps it well conditioned.
+
+    The last q columns of X (n, p) are multiplied by `functions` (m, q), if given.
+    """
+
+    def __init__(self, X: np.ndarray, sets: RiskSets, functions: np.ndarray | None = None) -> None:
+        self.sets = sets
+        Z, self.center, self.scale = standardize(X)
+        if functions is None:
+            self.likelihood = PartialLikelihood(Z, sets)
+        else:
+            size = np.abs(functions).mean(axis=0)
+            size[size == 0] = 1.0
+            self.scale[-len(size) :] *= size
+            self.likelihood = TimeVaryingLikelihood(Z, sets, functions / size)
+
+    def at(self, coef: np.ndarray) -> Evaluation:
+        """Evaluate at coefficients in the user's units."""
+        return self.likelihood(coef * self.scale)
+
+    @cached_property
+    def null(self) -> Evaluation:
+        """The evaluation at zero."""
+        return self.likelihood(np.zeros(len(self.scale)))
+
+    def _start(self, init: np.ndarray | None) -> Evaluation:
+        point = self.null if init is None else self.at(init)
+        if point.value == -np.inf:
+            raise ValueError(
+                "The likelihood underflows at the starting coefficients. Set `init` "
+                "nearer to zero, or leave it None."
+            )
+        return point
+
+    def fit(self, init: np.ndarray | None, max_iter: int, tol: float) -> "HazardFit":
+        """Maximise the likelihood, holding constant and collinear columns at 0."""
+        start, size = self._start(init), self.sets.events.sum()
+        free = independent_columns(start.information, size)
+        if init is not None and not free.all():
+            # Far from zero a real column can look flat, so judge the columns there.
+            free = independent_columns(self.null.information, size)
+            start = self._start(init * free)
+        unit = self.sets.weight.mean()
+        solution = maximize(self.likelihood, start, free, unit=unit, max_iter=max_iter, tol=tol)
+        return HazardFit(self, solution, free, solution.point.coef / self.scale)
+
+    def largest_useful_alpha(self) -> float:
+        """The smallest penalty at which the lasso sets every coefficient to 0."""
+        slope = np.abs(self.null.gradient * self.scale).max(initial=0)
+        return float(slope / self.sets.weight.sum())
+
+    def path(
+        self,
+        alphas: np.ndarray,
+        l1_ratio: float,
+        init: np.ndarray | None,
+        max_iter: int,
+        tol: float,
+    ) -> Iterator["HazardFit"]:
+        """Minimise -loglik / sum(weights) + the elastic-net penalty, for each alpha."""
+        model, rotation, Z = self, None, self.likelihood.X
+        fixed = type(self.likelihood) is PartialLikelihood
+        if l1_ratio == 0 and fixed and Z.shape[1] > len(Z) and max_iter > 0:
+            # A ridge solution lies in the span of the rows, so solve for it there.
+            left, values, rotation = np.linalg.svd(Z * self.scale, full_matrices=False)
+            model = HazardModel(left * values, self.sets)
+            init = None if init is None else rotation @ init
+        total, scale = self.sets.weight.sum(), model.scale
+        penalties = (
+            (total * a * l1_ratio / scale, total * a * (1 - l1_ratio) / scale**2) for a in alphas
+        )
+        start = np.zeros(len(scale)) if init is None else model._start(init).coef
+        limits = total * tol / np.clip(scale, 1, 1e4)
+        for found in elastic_net_path(
+            model.likelihood, start, penalties, max_iter=max_iter, tol=limits
+        ):
+            coef = found.point.coef / scale
+            if rotation is not None:
+                coef = coef @ rotation
+                moving = np.full(len(coef), not found.converged)
+                found = Solution(self.at(coef), found.n_iter, moving)
+            yield HazardFit(self, found, np.ones(len(coef), dtype=bool), coef)
+
+
+@dataclass(frozen=True)
+class HazardFit:
+    """A fitted `HazardModel`. `free` marks the columns that were not held at 0."""
+
+    model: HazardModel
+    solution: Solution[Evaluation]
+    free: np.ndarray
+    coef: np.ndarray
+
+    def inverse_information(self) -> np.ndarray:
+        """The inverse information, in the user's units, (p, p)."""
+        scale = self.model.scale
+        inverse = inverse_on(self.solution.point.information, self.free)
+        return inverse / scale / scale[:, None]
+
+    def scores(
+        self, cluster: np.ndarray | None, time_factor: np.ndarray | None = None
+    ) -> np.ndarray:
+        """Each cluster's weighted influence on the standardised gradient."""
+        influence = self.solution.point.influence(time_factor)
+        influence *= self.model.sets.weight[:, None]
+        return sum_by(cluster, influence)
+
+    def bread(self) -> np.ndarray:
+        """The matrix that turns `scores` into influences on the coefficients."""
+        return self.inverse_information() * self.model.scale
+
+    def sandwich_and_trend(
+        self, cluster: np.ndarray | None
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Give the sandwich, then the score for adding each term x time and its covariance.
+
+        A product with time that the model already explains gets variance 0.
+        """
+        point, times = self.solution.point, self.model.sets.times
+        trend = (times - times.min()) / (np.ptp(times) or 1.0)
+        slope = point.partial_information(time_factor=trend)
+        slope = slope @ inverse_on(point.information, self.free)
+        scores, added = self.scores(cluster), self.scores(cluster, trend)
+        meat, raw, cross = (scores.T @ scores, added.T @ added, slope @ (scores.T @ added))
+        covariance = raw - cross - cross.T + slope @ meat @ slope.T
+        real = self.free & (covariance.diagonal() > 1e-10 * raw.diagonal())
+        score, bread = trend @ point.residuals - slope @ point.gradient, self.bread()
+        return bread @ meat @ bread.T, score * real, covariance * real * real[:, None]
+
+    def state(self) -> dict[str, np.ndarray]:
+        """Give all that prediction needs: the log hazard is at covariates `center`."""
+        return {
+            "coef": self.coef,
+            "center": self.model.center,
+            "strata": self.model.sets.strata.astype(np.int32),
+            "times": self.model.sets.times,
+            "log_hazard": self.solution.point.log_hazard,
+        }
+
+
+def merge_states(fits: list[HazardFit]) -> dict[str, np.ndarray]:
+    """Put several causes on one grid of times, with `log_hazard` (K, m)."""
+    states = [fit.state() for fit in fits]
+    keys = [sort_key(state["strata"], state["times"]) for state in states]
+    grid = np.concatenate(keys)
+    # Each cause's keys are sorted already, which a stable sort turns to account.
+    grid.sort(kind="stable")
+    grid = grid[run_starts(grid)]
+    log_hazard = np.full((len(fits), len(grid)), -np.inf)
+    for row, key, state in zip(log_hazard, keys, states):
+        row[np.searchsorted(grid, key)] = state["log_hazard"]
+    return {
+        "coef": np.array([fit.coef for fit in fits]),
+        "center": states[0]["center"],
+        "strata": grid.real.astype(np.int32),
+        "times": grid.imag.copy(),
+        "log_hazard": log_hazard,
+    }

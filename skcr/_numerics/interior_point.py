@@ -1,0 +1,108 @@
+"""A primal-dual interior-point Newton method for smooth inequality constraints."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Generic, Protocol
+
+import numpy as np
+
+from skcr._numerics.linalg import positive_solver
+from skcr._numerics.newton import P
+
+
+class Constraints(Protocol):
+    """Constraints c >= 0 evaluated at a point, with Jacobian J."""
+
+    value: np.ndarray
+
+    def times(self, step: np.ndarray) -> np.ndarray:
+        """J @ step."""
+
+    def transposed_times(self, vector: np.ndarray) -> np.ndarray:
+        """J' @ vector."""
+
+    def curvature(self, multiplier: np.ndarray) -> np.ndarray:
+        """J' diag(multiplier / c) J, less the multipliers' sum of Hessians."""
+
+
+@dataclass(frozen=True)
+class ConstrainedSolution(Generic[P]):
+    """Where the solver stopped, with the multipliers and the step it would take next."""
+
+    point: P
+    slack: np.ndarray
+    multiplier: np.ndarray
+    step: np.ndarray
+    n_iter: int
+    converged: bool
+
+
+def _longest_step(value: np.ndarray, change: np.ndarray, keep: float) -> float:
+    """The largest length up to 1 that leaves each value `keep` of its size."""
+    return (1 - keep) / max(-(change / value).min(), 1 - keep)
+
+
+def maximize_constrained(
+    objective: Callable[[np.ndarray], P],
+    constraints: Callable[[np.ndarray], Constraints],
+    start: np.ndarray,
+    *,
+    barrier: float,
+    max_iter: int,
+    tol: float,
+    give_up: Callable[[np.ndarray], bool] = lambda coef: False,
+) -> ConstrainedSolution[P]:
+    """Maximise from a strictly feasible start, staying feasible throughout.
+
+    It has converged when the optimality conditions hold: every product of a
+    constraint and its multiplier, and the gain that a Newton step on the Lagrangian
+    promises, is below `tol`. It stops early once `give_up` says so.
+    """
+    point, bounds = objective(start), constraints(start)
+    multiplier, n_iter = barrier / bounds.value, 0
+    while True:
+        slack = bounds.value
+        solve = positive_solver(point.information + bounds.curvature(multiplier))
+        residual = point.gradient + bounds.transposed_times(multiplier)
+        step, gap = solve(point.gradient), multiplier * slack
+        promised = residual @ solve(residual)
+        converged = gap.max() <= tol and promised <= tol
+        if converged or n_iter == max_iter or give_up(point.coef):
+            break
+
+        # Mehrotra's rule: aim as near the boundary as a plain Newton step could get.
+        change = bounds.times(step)
+        dual = -multiplier * (1 + change / slack)
+        lengths = _longest_step(slack, change, 0), _longest_step(multiplier, dual, 0)
+        reached = (slack + lengths[0] * change) @ (multiplier + lengths[1] * dual)
+        barrier = gap.mean() * max((reached / gap.sum()) ** 2, 1e-3)
+        barrier = max(barrier, min(gap.mean(), 0.01 * promised / len(gap)), tol / 10)
+        uphill = point.gradient + bounds.transposed_times(barrier / slack)
+        target = barrier - lengths[0] * lengths[1] * change * dual
+        step = solve(point.gradient + bounds.transposed_times(target / slack))
+        plain = solve(uphill)
+        if step @ uphill < 0.1 * (plain @ uphill):
+            step, target = plain, np.full(len(slack), barrier)
+
+        change, keep = bounds.times(step), np.clip(barrier, 1e-4, 0.01)
+        dual = (target - multiplier * change) / slack - multiplier
+        length = _longest_step(slack, change, keep)
+        # Bend the step, so that curved constraints change as the linear model said.
+        error = constraints(point.coef + length * step).value - slack - length * change
+        bend = -solve(bounds.transposed_times(multiplier / slack * error))
+        merit = point.value + barrier * np.log(slack).sum()
+        for halvings in range(50):
+            share = 0.5**halvings
+            coef = point.coef + share * length * step + share**2 * bend
+            bounds_there = constraints(coef)
+            if (bounds_there.value > 0.1 * keep * slack).all():
+                there = objective(coef)
+                gain = there.value + barrier * np.log(bounds_there.value).sum() - merit
+                if gain >= 1e-4 * share * length * (step @ uphill) - 1e-13 * abs(merit):
+                    break
+        else:
+            break
+        point, bounds, n_iter = there, bounds_there, n_iter + 1
+        multiplier = multiplier + _longest_step(multiplier, dual, keep) * dual
+        multiplier = np.maximum(multiplier, 1e-3 * barrier / bounds.value)
+    return ConstrainedSolution(point, slack, multiplier, step, n_iter, bool(converged))

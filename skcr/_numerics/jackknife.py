@@ -1,0 +1,115 @@
+"""Exact leave-one-out pseudo-values, without leaving anyone out.
+
+Each estimate is a sum over cells of time of S- N / Y, where the numerator N is a sum
+over subjects: their events, or their population hazards. Before a subject's own time,
+leaving it out lowers Y by one and N by its own share. After it, the rest of the
+estimate is only rescaled. With weights, the derivative in the weight takes the same form.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from skcr._numerics.arrays import count_through, divide, prepend
+from skcr._numerics.population import Cohort, Locator, hazard_moments
+from skcr._numerics.relative import on_grid
+from skcr._numerics.risk_table import RiskTable
+
+
+class _Jackknife:
+    """What all estimates on one grid share. `kernel` multiplies a subject's own share."""
+
+    def __init__(self, table: RiskTable, grid: np.ndarray) -> None:
+        self.weighted = table.weight is not None
+        Y, d = on_grid(table, grid)
+        left = np.where(d > 0, table.survivors[np.searchsorted(table.times, grid)], Y)
+        self.at = np.searchsorted(grid, table.times)[table.position]
+        self.total, self._failed = table.at_risk[0], table.status > 0
+        survival = np.cumprod(left / Y)
+        self.mass = prepend(1.0, survival[:-1]) / Y
+        if self.weighted:
+            self.kernel, self._Y = self.mass, Y
+            self._hazard = divide(d, left) / Y
+            self._gain = self._failed * divide(1.0, left)[self.at]
+        else:
+            without = prepend(1.0, np.cumprod(1 - divide(d, Y - 1))[:-1])
+            self.kernel = divide(without, Y - 1)
+            own = without[self.at] - self.kernel[self.at] * (d[self.at] - self._failed)
+            self._gain = own * divide(1.0, survival)[self.at]
+
+    def values(self, numerator: np.ndarray, own: np.ndarray) -> np.ndarray:
+        """Give the pseudo-values (n,), from N by cell and each subject's kernel x share."""
+        curve = np.cumsum(self.mass * numerator)
+        estimate, rest, at = curve[-1], curve[-1] - curve, self.at
+        if self.weighted:
+            at_risk = np.cumsum(self._hazard * rest - self.mass * numerator / self._Y)
+            return estimate + self.total * (own + at_risk[at] - self._gain * rest[at])
+        left_out = np.cumsum(self.kernel * numerator)[at] - own
+        left_out += rest[at] * self._gain
+        return estimate + (self.total - 1) * (estimate - left_out)
+
+    def of_events(
+        self, grid: np.ndarray, counts: np.ndarray, mine: np.ndarray, times: np.ndarray, area: bool
+    ) -> Iterator[np.ndarray]:
+        """Yield the pseudo-values of a kind of event at each time."""
+        for time, reached in zip(times, count_through(grid, times)):
+            factor = 1.0 * (np.arange(len(grid)) < reached)
+            if area:
+                factor *= time - grid
+            yield self.values(counts * factor, mine * (self.kernel * factor)[self.at])
+
+
+def pseudo_values(table: RiskTable, cause: int, times: np.ndarray, area: bool) -> np.ndarray:
+    """Give pseudo-values (n, T) of a cause's incidence, or of the area under it."""
+    jackknife, mine = _Jackknife(table, table.times), table.status == cause
+    columns = jackknife.of_events(table.times, table.counts[cause], mine, times, area)
+    return np.stack(list(columns), axis=1)
+
+
+def relative_pseudo_values(
+    table: RiskTable, cohort: Cohort, excess: bool, times: np.ndarray, area: bool
+) -> np.ndarray:
+    """As `pseudo_values`, for excess or for population death."""
+    ends = np.clip(times, 0, table.times[-1])
+    grid = np.union1d(table.times, ends)
+    jackknife, reached = _Jackknife(table, grid), np.searchsorted(grid, ends)
+    plain, timed = hazard_moments(cohort, table.weight, grid[: reached.max() + 1])
+    own = _own_hazard(cohort, grid, jackknife.kernel, times, reached, area)
+    result = np.empty((len(table.status), len(times)))
+    for k, time in enumerate(times):
+        numerator, stop = np.zeros(len(grid)), reached[k] + 1
+        numerator[:stop] = (time * plain - timed if area else plain)[:stop]
+        result[:, k] = jackknife.values(numerator, own[k])
+    if excess:
+        deaths = on_grid(table, grid)[1]
+        any_death = jackknife.of_events(grid, deaths, table.status > 0, times, area)
+        for k, column in enumerate(any_death):
+            result[:, k] = column - result[:, k]
+    return result
+
+
+def _own_hazard(
+    cohort: Cohort,
+    grid: np.ndarray,
+    kernel: np.ndarray,
+    times: np.ndarray,
+    reached: np.ndarray,
+    area: bool,
+) -> np.ndarray:
+    """Integrate kernel x each subject's hazard up to each time, (T, n)."""
+    starts, locate = prepend(0.0, grid[:-1]), Locator(grid)
+    W = np.cumsum(kernel * (grid - starts))
+    M = np.cumsum(kernel * (grid - starts) * (grid + starts) / 2)
+    cells = np.column_stack([grid, kernel, W, M])
+    own = np.empty((len(times), len(cohort.time)))
+    for rows, row, time, drop in cohort.steps(grid[reached.max()]):
+        end, slope, W_end, M_end = cells.take(locate(time), axis=0).T
+        rest = slope * (end - time)
+        W_here, M_here = W_end - rest, M_end - rest * (end + time) / 2
+        for k, last in enumerate(reached):
+            # Both integrals only grow, so stopping at a time is taking a minimum.
+            integral = np.minimum(W_here, W[last])
+            if area:
+                integral = times[k] * integral - np.minimum(M_here, M[last])
+            own[k, rows] = np.bincount(row, drop * integral, rows.stop - rows.start)
+    return own

@@ -1,0 +1,216 @@
+"""Maximise the sieve likelihood under its constraints, and give the variance."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import combinations_with_replacement
+
+import numpy as np
+
+from skcr._numerics.arrays import divide, prepend, suffix_sum, sum_by
+from skcr._numerics.interior_point import ConstrainedSolution, maximize_constrained
+from skcr._numerics.linalg import independent_columns, pseudo_inverse, standardize
+from skcr._numerics.odds_rate import inverse_link, link
+from skcr._numerics.sieve_likelihood import SieveEvaluation, SieveLikelihood
+
+# The first spline coefficient can drift to minus infinity, and the last to plus.
+GAMMA_LIMIT = 30.0
+
+
+class _Bounds:
+    """Linear constraints A theta + b >= 0, then 1 - sum of F_j(last time) >= 0 by row.
+
+    `rows` is (1 + p, n): a 1 for each cause's last gamma, and the covariates.
+    """
+
+    def __init__(
+        self,
+        coef: np.ndarray,
+        linear: tuple[np.ndarray, np.ndarray],
+        links: Sequence[float],
+        rows: np.ndarray | None,
+    ) -> None:
+        self._A, self._rows, self._n_causes = linear[0], rows, len(links)
+        self.value = self._A @ coef + linear[1]
+        if rows is not None:
+            h = self._tails(coef) @ rows
+            self._curves = [inverse_link(h[j], a) for j, a in enumerate(links)]
+            self._slopes = np.array([curve.slope for curve in self._curves])
+            free = self._curves[0].survival - sum(c.value for c in self._curves[1:])
+            self.value = np.concatenate([self.value, free])
+
+    def _tails(self, vector: np.ndarray) -> np.ndarray:
+        assert self._rows is not None
+        return vector.reshape(self._n_causes, -1)[:, -len(self._rows) :]
+
+    def times(self, step: np.ndarray) -> np.ndarray:
+        if self._rows is None:
+            return self._A @ step
+        change = (self._slopes * (self._tails(step) @ self._rows)).sum(axis=0)
+        return np.concatenate([self._A @ step, -change])
+
+    def transposed_times(self, vector: np.ndarray) -> np.ndarray:
+        result = vector[: len(self._A)] @ self._A
+        if self._rows is not None:
+            self._tails(result)[:] -= (self._slopes * vector[len(self._A) :]) @ self._rows.T
+        return result
+
+    def curvature(self, multiplier: np.ndarray) -> np.ndarray:
+        m, ratio = len(self._A), multiplier / self.value
+        result = (self._A.T * ratio[:m]) @ self._A
+        if self._rows is not None:
+            K, tail = self._n_causes, slice(-len(self._rows), None)
+            parts = result.reshape(K, -1, K, len(result) // K)
+            for j, k in combinations_with_replacement(range(K), 2):
+                w = ratio[m:] * self._slopes[k]
+                if j == k:
+                    w += multiplier[m:] * self._curves[j].bend
+                block = (self._rows * (w * self._slopes[j])) @ self._rows.T
+                parts[j, tail, k, tail] += block
+                if j != k:
+                    parts[k, tail, j, tail] += block
+        return result
+
+
+def _monotone(q: int, p: int, links: Sequence[float]) -> tuple[np.ndarray, np.ndarray]:
+    """Give A and b that keep each gamma non-decreasing and within its limits."""
+    one = np.zeros((q + 1, q + p))
+    one[:, :q] = np.eye(q + 1, q) - np.eye(q + 1, q, k=-1)
+    offset = np.zeros((len(links), q + 1))
+    offset[:, 0], offset[:, -1] = GAMMA_LIMIT, GAMMA_LIMIT * (1 + np.array(links))
+    return np.kron(np.eye(len(links)), one), offset.ravel()
+
+
+def _start(
+    left: np.ndarray,
+    upper: np.ndarray,
+    status: np.ndarray,
+    weight: np.ndarray,
+    knots: np.ndarray,
+    links: Sequence[float],
+) -> np.ndarray:
+    """Give feasible gammas (K, q), from a life table of the intervals' midpoints."""
+    sites, K = (knots[1:-3] + knots[2:-2] + knots[3:-1]) / 3, len(links)
+    sites[0] += (sites[1] - sites[0]) / 4
+    q, middle = len(sites), np.where(status > 0, (left + upper) / 2, left)
+    cell = np.searchsorted(sites[:-1], middle)
+    counts = np.bincount(status * q + cell, weight, (K + 1) * q).reshape(K + 1, q)
+    hazard = divide(counts[1:], suffix_sum(counts.sum(axis=0)))
+    jumps = prepend(1.0, np.cumprod(1 - hazard.sum(axis=0))[:-1]) * hazard
+    evenly = np.diff(sites, prepend=knots[0]) / (knots[-1] - knots[0]) / 2 + 0.5 / q
+    jumps = 0.8 * jumps + 0.15 * evenly * jumps.sum(axis=1, keepdims=True)
+    gamma = [link(np.cumsum(row) + 1e-9, a) for row, a in zip(jumps, links)]
+    return np.array(gamma) + 1e-3 * (np.arange(q) / q - 1)
+
+
+@dataclass(frozen=True)
+class SieveFit:
+    """The maximum, with `gamma` (K, q) at covariates `center` and `coef` (K, p).
+
+    `free` (p,) marks the columns that are not constant or collinear, and `moving`
+    (K, p) the coefficients that had not settled.
+    """
+
+    solution: ConstrainedSolution[SieveEvaluation]
+    gamma: np.ndarray
+    coef: np.ndarray
+    center: np.ndarray
+    scale: np.ndarray
+    free: np.ndarray
+    moving: np.ndarray
+    log_likelihood: float
+    n_iter: int
+    bound_active: bool
+
+    @property
+    def converged(self) -> bool:
+        return self.solution.converged and not self.moving.any()
+
+    @property
+    def diverged(self) -> bool:
+        return self.solution.converged and bool(self.moving.any())
+
+    def covariance(self, robust: bool, cluster: np.ndarray | None) -> np.ndarray:
+        """The covariance of `coef`, cause by cause, (K p, K p)."""
+        point, (K, q) = self.solution.point, self.gamma.shape
+        betas = np.arange(len(point.coef)).reshape(K, -1)[:, q:].ravel()
+        bread = pseudo_inverse(point.information)[0][:, betas]
+        if robust:
+            influence = sum_by(cluster, point.scores_times(bread))
+            block = influence.T @ influence
+        else:
+            block = bread[betas]
+        free, scale = np.tile(self.free, K), np.tile(self.scale, K)
+        covariance = np.zeros((len(free), len(free)))
+        covariance[np.ix_(free, free)] = block
+        return covariance / scale / scale[:, None]
+
+
+def fit_sieve(
+    X: np.ndarray,
+    left: np.ndarray,
+    upper: np.ndarray,
+    status: np.ndarray,
+    entry: np.ndarray | None,
+    weight: np.ndarray,
+    knots: np.ndarray,
+    links: Sequence[float],
+    *,
+    max_iter: int,
+    tol: float,
+) -> SieveFit:
+    """Fit the model. The bound on the total is added only once a step breaks it."""
+    Z, center, scale = standardize(X)
+    free = independent_columns(Z.T @ Z, len(Z))
+    Z, unit = Z if free.all() else Z[:, free], weight.mean()
+    K, q, p = len(links), len(knots) - 4, Z.shape[1]
+    likelihood = SieveLikelihood(Z, left, upper, status, entry, weight / unit, knots, links)
+    start = np.zeros((K, q + p))
+    start[:, :q] = _start(left, upper, status, weight, knots, links)
+    linear = _monotone(q, p, links)
+    rows = np.vstack([np.ones(len(Z)), Z.T]) if p else np.ones((1, 1))
+
+    def exceeds_one(coef: np.ndarray) -> bool:
+        highest = (coef.reshape(K, -1)[:, q - 1 :] @ rows).max(axis=1, keepdims=True)
+        if K == 1 or sum(inverse_link(h, a).value for h, a in zip(highest, links)) < 1:
+            return False
+        return bool(_Bounds(coef, linear, links, rows).value.min() <= 0)
+
+    solution = maximize_constrained(
+        likelihood,
+        lambda coef: _Bounds(coef, linear, links, None),
+        start.ravel(),
+        barrier=0.1,
+        max_iter=max_iter,
+        tol=tol,
+        give_up=exceeds_one,
+    )
+    n_iter = solution.n_iter
+    if exceeds_one(solution.point.coef):
+        solution = maximize_constrained(
+            likelihood,
+            lambda coef: _Bounds(coef, linear, links, rows),
+            start.ravel(),
+            barrier=min(0.1, 10 / len(Z)),
+            max_iter=max_iter - n_iter,
+            tol=tol,
+        )
+        n_iter += solution.n_iter
+
+    theta, by_row = solution.point.coef.reshape(K, -1), slice(len(linear[1]), None)
+    coef, step = np.zeros((2, K, len(free)))
+    coef[:, free], step[:, free] = theta[:, q:], solution.step.reshape(K, -1)[:, q:]
+    # At a maximum the next step vanishes; on a slope to infinity it does not.
+    size = np.abs(step) / np.maximum(1, np.abs(coef))
+    moving = size > max(0.01 * size.max(initial=0), 30 * np.sqrt(tol) * solution.converged)
+    return SieveFit(
+        solution,
+        gamma=theta[:, :q].copy(),
+        coef=coef / scale,
+        center=center,
+        scale=scale,
+        free=free,
+        moving=moving,
+        log_likelihood=solution.point.value * unit,
+        n_iter=n_iter,
+        bound_active=bool((solution.slack[by_row] < 1e-6).any()),
+    )

@@ -1,0 +1,69 @@
+"""Curves and held-out likelihoods of a fitted sieve model."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy.interpolate import BSpline
+
+from skcr._numerics.odds_rate import inverse_link
+
+_SMALLEST_CHANCE = 1e-12
+
+
+class SieveCurves:
+    """The curves of n rows, whose linear predictors are `linear` (K, n).
+
+    Curves rise in a straight line from 0 at time 0 to the first knot, and are flat
+    after the last. A row whose curves would end above 1 in total is scaled down.
+    """
+
+    def __init__(
+        self, knots: np.ndarray, gamma: np.ndarray, links: Sequence[float], linear: np.ndarray
+    ) -> None:
+        self._splines = [BSpline.construct_fast(knots, row, 3) for row in gamma]
+        self._links, self._linear = links, linear
+        self._first, self._last = knots[0], knots[-1]
+        ends = zip(gamma[:, -1:] + linear, links)
+        self._total = np.maximum(sum(inverse_link(h, a).value for h, a in ends), 1)
+
+    def _ramp(self, times: np.ndarray) -> np.ndarray:
+        return np.clip(times / self._first, 0, 1) if self._first else times > 0
+
+    def incidence(self, cause: int, times: np.ndarray) -> np.ndarray:
+        """Evaluate at `times` of shape (T, 1) for all rows, or (n,) row by row."""
+        h = self._splines[cause](np.clip(times, self._first, self._last))
+        value = inverse_link(h + self._linear[cause], self._links[cause]).value
+        return value * self._ramp(times) / self._total
+
+    def survival(self, times: np.ndarray) -> np.ndarray:
+        """The event-free probability, with shapes as in `incidence`."""
+        total = sum(self.incidence(j, times) for j in range(len(self._links)))
+        return np.maximum(1 - total, 0)
+
+    def _density(self, cause: int, times: np.ndarray) -> np.ndarray:
+        spline, inside = self._splines[cause], np.clip(times, self._first, self._last)
+        curve = inverse_link(spline(inside) + self._linear[cause], self._links[cause])
+        density = curve.slope * spline(inside, nu=1)
+        if self._first:
+            density = np.where(times < self._first, curve.value / self._first, density)
+        return density / self._total
+
+    def log_likelihood(
+        self, left: np.ndarray, upper: np.ndarray, status: np.ndarray, entry: np.ndarray | None
+    ) -> np.ndarray:
+        """Each row's log-likelihood, kept finite.
+
+        The model says nothing about what happens after the last knot, so an event
+        that may lie there is credited with all of the probability that is left.
+        """
+        beyond = self.survival(np.full(len(left), self._last)) * (upper > self._last)
+        chance = np.where(status == 0, self.survival(left), beyond)
+        exact = (left == upper) & (upper <= self._last)
+        for j in range(len(self._links)):
+            within = self.incidence(j, upper) - self.incidence(j, left)
+            chance += (status == j + 1) * np.where(exact, self._density(j, left), within)
+        floor = _SMALLEST_CHANCE / np.where(exact, self._last, 1)
+        result = np.log(np.maximum(chance, floor))
+        if entry is not None:
+            result -= np.log(np.maximum(self.survival(entry), _SMALLEST_CHANCE))
+        return result

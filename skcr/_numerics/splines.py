@@ -1,0 +1,67 @@
+"""Cubic B-splines, held as sparse matrices with four entries a row."""
+
+import numpy as np
+from scipy import sparse
+from scipy.interpolate import BSpline
+
+from skcr._numerics.arrays import quantile
+
+
+def interior_knots(values: np.ndarray, counts: np.ndarray | None, n_knots: int) -> np.ndarray:
+    """Take the distinct ones of `n_knots` quantiles of the values strictly inside."""
+    inside = (values > values.min()) & (values < values.max())
+    levels = np.arange(1, n_knots + 1) / (n_knots + 1)
+    kept = None if counts is None else counts[inside]
+    return np.unique(quantile(values[inside], levels, kept))
+
+
+def knot_sequence(interior: np.ndarray, low: float, high: float) -> np.ndarray:
+    """Repeat the boundary knots, as cubic B-splines need."""
+    return np.concatenate([[low] * 4, interior, [high] * 4])
+
+
+def basis(knots: np.ndarray, times: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Give the first non-zero column (n,) and the four values (n, 4) of each row."""
+    return _design(knots, times, 3)
+
+
+def slope_basis(knots: np.ndarray, times: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """As `basis`, for the derivative in time."""
+    first, lower = _design(knots[1:-1], times, 2)
+    columns = first[:, None] + np.arange(3)
+    lower = 3 * lower / (knots[columns + 4] - knots[columns + 1])
+    return first, -np.diff(lower, axis=1, prepend=0.0, append=0.0)
+
+
+def _design(knots: np.ndarray, times: np.ndarray, degree: int) -> tuple[np.ndarray, np.ndarray]:
+    if not len(times):
+        return np.zeros(0, dtype=np.int32), np.zeros((0, degree + 1))
+    inside = np.clip(times, knots[0], knots[-1])
+    # Extrapolation is allowed only to skip SciPy's slow check of the range.
+    design = BSpline.design_matrix(inside, knots, degree, extrapolate=True)
+    return design.indices[:: degree + 1], design.data.reshape(-1, degree + 1)
+
+
+def _rows(columns: np.ndarray, values: np.ndarray, width: int) -> sparse.csr_array:
+    pointers = np.arange(len(values) + 1, dtype=columns.dtype) * values.shape[1]
+    return sparse.csr_array((values.ravel(), columns.ravel(), pointers), shape=(len(values), width))
+
+
+def as_matrix(first: np.ndarray, values: np.ndarray, size: int) -> sparse.csr_array:
+    """Spread a basis over `size` columns."""
+    return _rows(first[:, None] + np.arange(4, dtype=first.dtype), values, size)
+
+
+def products(
+    a: tuple[np.ndarray, np.ndarray], b: tuple[np.ndarray, np.ndarray], size: int
+) -> sparse.csc_array:
+    """Build the matrix that turns weights w into U, with U + U' = A'wB + B'wA.
+
+    For a basis with itself only half of the products are kept, and U + U' = A'wA.
+    """
+    i, j = np.triu_indices(4) if a is b else np.indices((4, 4)).reshape(2, -1)
+    values = a[1].take(i, axis=1) * b[1].take(j, axis=1)
+    if a is b:
+        values *= np.where(i == j, 0.5, 1.0)
+    columns = (a[0] * size + b[0])[:, None] + (i * size + j).astype(a[0].dtype)
+    return _rows(columns, values, size * size).T

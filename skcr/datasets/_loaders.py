@@ -1,0 +1,149 @@
+"""Load the bundled data. data/SOURCES.txt credits each table and gives its licence."""
+
+from importlib.resources import files
+from inspect import getdoc
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from sklearn.utils import Bunch
+
+from skcr.outcomes import LifeTable, make_relative_y, make_y, visits_to_intervals
+from skcr.outcomes._columns import DAYS_PER_YEAR
+
+
+def _read(name: str) -> pd.DataFrame:
+    with (files("skcr.datasets") / "data" / name).open("rb") as file:
+        return pd.read_csv(file)
+
+
+def _result(
+    loader: Any, X: pd.DataFrame, y: np.ndarray, frame: pd.DataFrame, return_X_y: bool
+) -> Any:
+    if return_X_y:
+        return X, y
+    description = str(getdoc(loader)).partition("\n\nParameters")[0]
+    return Bunch(data=X, target=y, frame=frame, feature_names=list(X), DESCR=description)
+
+
+def load_bmt(*, return_X_y: bool = False) -> Any:
+    """Load the 35 bone-marrow transplants of Scrucca, Santucci and Aversa (2007).
+
+    X has the one column `dis`: 0 for acute lymphoblastic and 1 for acute myeloid
+    leukaemia. Time is in months. Cause 1 is transplant-related death, and 2 is
+    relapse. The table is from scikit-survival (GPL-3.0-or-later).
+
+    Parameters
+    ----------
+    return_X_y : bool, default=False
+        Return ``(X, y)`` instead of a Bunch.
+
+    Returns
+    -------
+    Bunch or tuple
+        `data` (35, 1), `target` (35,), `frame`, `feature_names` and `DESCR`.
+    """
+    frame = _read("bmt.csv")
+    y = make_y(frame["ftime"], frame["status"])
+    return _result(load_bmt, frame[["dis"]].copy(), y, frame, return_X_y)
+
+
+def load_mgus2(*, return_X_y: bool = False, relative: bool = False) -> Any:
+    """Load 1,384 Mayo Clinic patients with monoclonal gammopathy (Kyle et al., 2002).
+
+    X has `age` in years, `sex` (1 for male), haemoglobin `hgb`, creatinine `creat` and
+    the serum spike `mspike`; the last three have missing values. Time is in months to
+    the first of "progression" to a plasma-cell malignancy and "death". The table is
+    from R's survival package (LGPL-2.0-or-later).
+
+    Parameters
+    ----------
+    return_X_y : bool, default=False
+        Return ``(X, y)`` instead of a Bunch.
+    relative : bool, default=False
+        Give instead the years to death of any cause, as an outcome that goes with
+        `load_us_life_table`. Only the year of diagnosis is known, so its middle is used.
+
+    Returns
+    -------
+    Bunch or tuple
+        `data` (1384, 5), `target` (1384,), `frame`, `feature_names` and `DESCR`.
+    """
+    frame = _read("mgus2.csv")
+    frame["sex"] = frame["sex"].map({"F": "female", "M": "male"})
+    X = frame[["age", "sex", "hgb", "creat", "mspike"]]
+    X = X.assign(sex=X["sex"] == "male").astype(float).astype({"sex": int})
+    if relative:
+        y = make_relative_y(
+            frame["futime"] / 12,
+            frame["death"],
+            age=frame["age"],
+            date=frame["dxyr"] + 0.5,
+            sex=frame["sex"],
+        )
+    else:
+        codes = np.where(frame["pstat"] == 1, 1, 2 * frame["death"])
+        status = pd.Categorical.from_codes(codes, ["censored", "progression", "death"])
+        y = make_y(frame["ptime"], status, censored="censored")
+    return _result(load_mgus2, X, y, frame, return_X_y)
+
+
+def load_pbc_visits(*, return_X_y: bool = False) -> Any:
+    """Load the clinic visits of 288 patients with primary biliary cirrhosis.
+
+    They are those of the Mayo Clinic trial (Murtaugh et al., 1994) who began free of
+    ascites. `frame` has one row a visit at which ascites was assessed, up to the first
+    event, and a row for the end of follow-up: `id`, `time` in years, and `status`
+    ("none", "ascites", "transplant" or "death"). Transplant and death are dated exactly.
+    Ascites is seen only at visits, and taken to be absent after the last of them.
+    Covariates are from the start: `treated` (1 for D-penicillamine), `age`, `male`,
+    `edema`, `bilirubin`, `albumin` and `protime`. The table is `pbcseq` of R's survival
+    package (LGPL-2.0-or-later).
+
+    Parameters
+    ----------
+    return_X_y : bool, default=False
+        Return ``(X, y)`` instead of a Bunch.
+
+    Returns
+    -------
+    Bunch or tuple
+        `data` (288, 7) and `target` (288,), as `visits_to_intervals` makes them of
+        `frame`; also `feature_names` and `DESCR`.
+    """
+    raw = _read("pbcseq.csv")
+    start = raw[(raw["day"] == 0) & (raw["ascites"] == 0)]
+    start = start.assign(male=(start["sex"] == "m").astype(int))
+    start = start.rename(columns={"trt": "treated", "bili": "bilirubin"})
+    seen = raw.loc[raw["id"].isin(start["id"]) & raw["ascites"].notna()]
+    ends = start.assign(day=start["futime"], ascites=start["status"].map({0: 0, 1: 2, 2: 3}))
+    rows = pd.concat([part[["id", "day", "ascites"]] for part in (seen, ends)])
+    rows = rows.sort_values(["id", "day"], kind="stable", ignore_index=True)
+    event = rows["ascites"] > 0
+    rows = rows[event.groupby(rows["id"]).cumsum() == event]
+    labels = ["none", "ascites", "transplant", "death"]
+    covariates = ["treated", "age", "male", "edema", "bilirubin", "albumin", "protime"]
+    frame = pd.DataFrame(
+        {
+            "id": rows["id"],
+            "time": rows["day"] / DAYS_PER_YEAR,
+            "status": pd.Categorical.from_codes(rows["ascites"].astype(int), labels),
+        }
+    ).merge(start[["id", *covariates]], on="id")
+    X, y = visits_to_intervals(
+        frame, id="id", time="time", status="status", censored="none", exact=labels[2:]
+    )
+    return _result(load_pbc_visits, X, y, frame, return_X_y)
+
+
+def load_us_life_table() -> LifeTable:
+    """Load death rates of the United States, for ages 0 to 109 and 1940 to 2014.
+
+    The table is `survexp.us` of R's survival package (LGPL-2.0-or-later).
+
+    Returns
+    -------
+    LifeTable
+        With the key `sex`, whose values are "female" and "male".
+    """
+    return LifeTable.from_frame(_read("us_life_table.csv"))

@@ -1,0 +1,19 @@
+"""The estimators."""
+
+from skcr.estimators._aalen_johansen import AalenJohansenCIF
+from skcr.estimators._cox import CauseSpecificCoxRegressor
+from skcr.estimators._fine_gray import FineGrayRegressor
+from skcr.estimators._fine_gray_cv import FineGrayCV
+from skcr.estimators._pseudo_obs import PseudoObsRegressor
+from skcr.estimators._relative_survival import RelativeSurvivalCIF
+from skcr.estimators._sieve import SieveCIFRegressor
+
+__all__ = [
+    "AalenJohansenCIF",
+    "CauseSpecificCoxRegressor",
+    "FineGrayCV",
+    "FineGrayRegressor",
+    "PseudoObsRegressor",
+    "RelativeSurvivalCIF",
+    "SieveCIFRegressor",
+]

@@ -1,0 +1,179 @@
+"""Regression on the subdistribution hazard of one cause."""
+
+from collections.abc import Callable, Mapping
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from skcr.estimators._fine_gray_base import BaseFineGray
+from skcr.outcomes._columns import as_finite
+
+
+class FineGrayRegressor(BaseFineGray):
+    """Fine and Gray's proportional subdistribution hazards model.
+
+    A positive coefficient means a higher cumulative incidence of the cause. Without
+    time terms, the fit and its sandwich variance take linear time after one sort.
+
+    Parameters
+    ----------
+    cause : label, default=None
+        The cause to model. None is the first.
+    horizon : float, default=None
+        The time that `predict` and `score` are about. None is the 75th percentile of
+        the event times.
+    alpha : float, default=0.0
+        The strength of the penalty. The objective is ``-loglik / sum(weights) + alpha
+        * (l1_ratio * |coef|_1 + (1 - l1_ratio) / 2 * |coef|_2^2)``, on X as given.
+    l1_ratio : float, default=0.0
+        0 is ridge and 1 is the lasso.
+    strata : str or int, default=None
+        A column of X whose values each get their own baseline.
+    time_terms : dict, default=None
+        ``{"name": (column, function)}`` adds the term column x function(t), after the
+        fixed terms. The function maps an array of times to an array of that shape.
+    fixed : list of str or int, default=None
+        The columns with a constant effect. None is all but the strata.
+    variance : {"sandwich", "bootstrap"} or None, default="sandwich"
+        How to get standard errors; None skips them. A penalised fit has no sandwich.
+    init : array-like of shape (n_terms,), default=None
+        Starting coefficients. None is zero.
+    max_iter : int, default=100
+        The most Newton steps. 0 evaluates the model at `init`.
+    tol : float, default=1e-9
+        The size of the last step, for standardised columns. With a penalty, the
+        error allowed in the optimality conditions.
+    n_bootstrap : int, default=200
+        The number of resamples, for `variance="bootstrap"`.
+    n_jobs : int, default=None
+        The number of joblib workers for them.
+    random_state : int, RandomState, Generator or None, default=None
+        Their seed.
+    verbose : int, default=0
+        Show their progress if positive.
+
+    Attributes
+    ----------
+    coef_ : ndarray of shape (n_terms,)
+        Log subdistribution hazard ratios.
+    term_names_ : ndarray of shape (n_terms,)
+        The name of each coefficient.
+    log_likelihood_, null_log_likelihood_ : float
+        The log pseudo-likelihood at `coef_` and at zero.
+    likelihood_ratio_ : float
+        Twice their difference. It is not chi-square; test with `wald_test`.
+    gradient_ : ndarray of shape (n_terms,)
+        The gradient of the log pseudo-likelihood.
+    information_ : ndarray of shape (n_terms, n_terms)
+        Minus its Hessian. This and `schoenfeld_residuals_` are None for a penalised
+        fit with more terms than events.
+    n_iter_ : int
+        The number of steps taken.
+    converged_ : bool
+        Whether the fit converged.
+    n_bootstrap_failed_ : int
+        The number of resamples that could not be fitted.
+    causes_, strata_ : ndarray
+        The causes that have events, and the strata or None.
+    cause_, horizon_ : label, float
+        The cause and the horizon in use.
+    times_ : ndarray of shape (n_times,)
+        The distinct event times of the cause.
+
+    References
+    ----------
+    Fine and Gray (1999). A proportional hazards model for the subdistribution of a
+    competing risk. JASA 94, 496-509.
+
+    Examples
+    --------
+    >>> from skcr import FineGrayRegressor
+    >>> from skcr.datasets import load_mgus2
+    >>> X, y = load_mgus2(return_X_y=True)
+    >>> model = FineGrayRegressor(cause="progression").fit(X[["age", "sex"]], y)
+    >>> model.summary()["ratio"].round(3).to_dict()
+    {'age': 0.983, 'sex': 0.771}
+    """
+
+    def __init__(
+        self,
+        *,
+        cause: Any = None,
+        horizon: float | None = None,
+        alpha: float = 0.0,
+        l1_ratio: float = 0.0,
+        strata: str | int | None = None,
+        time_terms: Mapping[str, tuple[str | int, Callable]] | None = None,
+        fixed: Any = None,
+        variance: str | None = "sandwich",
+        init: ArrayLike | None = None,
+        max_iter: int = 100,
+        tol: float = 1e-9,
+        n_bootstrap: int = 200,
+        n_jobs: int | None = None,
+        random_state: Any = None,
+        verbose: int = 0,
+    ) -> None:
+        self.cause = cause
+        self.horizon = horizon
+        self.alpha = alpha
+        self.l1_ratio = l1_ratio
+        self.strata = strata
+        self.time_terms = time_terms
+        self.fixed = fixed
+        self.variance = variance
+        self.init = init
+        self.max_iter = max_iter
+        self.tol = tol
+        self.n_bootstrap = n_bootstrap
+        self.n_jobs = n_jobs
+        self.random_state = random_state
+        self.verbose = verbose
+
+    def fit(
+        self,
+        X: Any,
+        y: Any,
+        sample_weight: ArrayLike | None = None,
+        cluster: ArrayLike | None = None,
+        censoring_group: ArrayLike | None = None,
+    ) -> Self:
+        """Fit the model.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples, n_features)
+            Covariates, and the strata if any.
+        y : structured array or DataFrame of shape (n_samples,)
+            The outcome, from `make_y`.
+        sample_weight : array-like of shape (n_samples,), default=None
+            Sampling weights.
+        cluster : array-like of shape (n_samples,), default=None
+            Rows that are not independent, such as patients of one centre.
+        censoring_group : array-like of shape (n_samples,), default=None
+            Groups within which censoring and entry are estimated separately.
+
+        Returns
+        -------
+        self
+        """
+        self._check_settings(("sandwich",))
+        self._check_penalty()
+        sample = self._read_training(X, y, sample_weight, cluster, censoring_group)
+        self._store(sample, self._maximize(self._model(sample), self._read_init()))
+        return self
+
+    def _penalty(self) -> tuple[float, float]:
+        return self.alpha, self.l1_ratio
+
+    def _read_init(self) -> np.ndarray | None:
+        if self.init is None:
+            return None
+        init = as_finite(np.atleast_1d(self.init), "init")
+        if len(init) != len(self.term_names_):
+            raise ValueError(
+                f"init has {len(init)} values for {len(self.term_names_)} terms. Give "
+                "one a term: the fixed columns, then the time terms."
+            )
+        return init

@@ -1,0 +1,240 @@
+"""Penalised Fine-Gray regression, with the penalty chosen by cross-validation."""
+
+from collections.abc import Callable, Mapping
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+from sklearn.base import clone
+from sklearn.exceptions import ConvergenceWarning
+from sklearn.utils.parallel import Parallel, delayed
+
+from skcr._numerics.hazard_model import HazardModel
+from skcr.estimators._fine_gray_base import BaseFineGray
+from skcr.estimators._sample import Sample
+from skcr.model_selection import _make_splits
+from skcr.outcomes._columns import as_finite
+from skcr.outcomes._messages import warn
+from skcr.outcomes._settings import check_number
+
+
+class FineGrayCV(BaseFineGray):
+    """Elastic-net Fine-Gray regression along a warm-started path of penalties.
+
+    A fold's score is the log partial likelihood of all rows less that of its training
+    rows (Verweij and van Houwelingen), which exists however few events it holds out.
+    Scale the columns first: the penalty acts on X as given.
+
+    Parameters
+    ----------
+    alphas : int or array-like, default=100
+        The penalties, or how many to space evenly on a log scale, down from the
+        smallest that sets every coefficient to zero.
+    l1_ratio : float or list of float, default=1.0
+        1 is the lasso and 0 is ridge. The best of a list is chosen.
+    cv : int, splitter or iterable, default=None
+        A number of folds (None is 5) is stratified by cause and keeps clusters whole.
+    eps : float, default=None
+        The smallest automatic penalty, as a share of the lasso's largest. None is
+        0.001, or 0.05 with more terms than events.
+    cause, horizon, strata, time_terms, fixed, max_iter, tol
+        As in `FineGrayRegressor`.
+    variance : {"bootstrap"} or None, default=None
+        The bootstrap holds the chosen penalty fixed.
+    n_bootstrap, random_state, verbose
+        As in `FineGrayRegressor`.
+    n_jobs : int, default=None
+        The number of joblib workers, for the folds and the bootstrap.
+
+    Attributes
+    ----------
+    alpha_, l1_ratio_ : float
+        The chosen penalty.
+    alphas_ : ndarray of shape (n_alphas,)
+        The decreasing penalties tried for `l1_ratio_`.
+    cv_scores_ : ndarray of shape (n_alphas, n_folds)
+        Their scores, divided by the total weight. Higher is better.
+    coef_path_ : ndarray of shape (n_terms, n_alphas)
+        Their coefficients on all rows.
+    coef_ : ndarray of shape (n_terms,)
+        The coefficients at `alpha_`. Other attributes are as in `FineGrayRegressor`.
+
+    Examples
+    --------
+    >>> from skcr import FineGrayCV
+    >>> from skcr.datasets import make_competing_risks
+    >>> X, y = make_competing_risks(300, n_features=20, random_state=0)
+    >>> FineGrayCV(alphas=20).fit(X, y).coef_path_.shape
+    (20, 20)
+    """
+
+    def __init__(
+        self,
+        *,
+        alphas: int | ArrayLike = 100,
+        l1_ratio: float | ArrayLike = 1.0,
+        cv: Any = None,
+        eps: float | None = None,
+        cause: Any = None,
+        horizon: float | None = None,
+        strata: str | int | None = None,
+        time_terms: Mapping[str, tuple[str | int, Callable]] | None = None,
+        fixed: Any = None,
+        variance: str | None = None,
+        max_iter: int = 100,
+        tol: float = 1e-7,
+        n_bootstrap: int = 200,
+        n_jobs: int | None = None,
+        random_state: Any = None,
+        verbose: int = 0,
+    ) -> None:
+        self.alphas = alphas
+        self.l1_ratio = l1_ratio
+        self.cv = cv
+        self.eps = eps
+        self.cause = cause
+        self.horizon = horizon
+        self.strata = strata
+        self.time_terms = time_terms
+        self.fixed = fixed
+        self.variance = variance
+        self.max_iter = max_iter
+        self.tol = tol
+        self.n_bootstrap = n_bootstrap
+        self.n_jobs = n_jobs
+        self.random_state = random_state
+        self.verbose = verbose
+
+    def fit(
+        self,
+        X: Any,
+        y: Any,
+        sample_weight: ArrayLike | None = None,
+        cluster: ArrayLike | None = None,
+        censoring_group: ArrayLike | None = None,
+    ) -> Self:
+        """Choose the penalty, and fit all rows with it.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples, n_features)
+            Covariates, and the strata if any.
+        y : structured array or DataFrame of shape (n_samples,)
+            The outcome, from `make_y`.
+        sample_weight, cluster, censoring_group : array-like of shape (n_samples,)
+            Optional, as in `FineGrayRegressor.fit`. Clusters are the splitter's groups.
+
+        Returns
+        -------
+        self
+        """
+        self._check_settings(())
+        sample = self._read_training(X, y, sample_weight, cluster, censoring_group)
+        model, splits = self._model(sample), _make_splits(self.cv, X, y, cluster)
+        grids = [(ratio, self._grid(model, ratio)) for ratio in self._ratios()]
+        folds = Parallel(n_jobs=self.n_jobs)(
+            delayed(self._score_fold)(sample, split, *grid) for grid in grids for split in splits
+        )
+        scores, converged = np.reshape(
+            np.array(folds).swapaxes(0, 1), (2, len(grids), len(splits), -1)
+        )
+        if not converged.all():
+            warn(
+                f"{np.sum(converged == 0)} fits along the folds' paths did not converge. "
+                "Raise `max_iter`, or `eps` to leave out the smallest penalties.",
+                ConvergenceWarning,
+            )
+        r, best = np.unravel_index(scores.sum(axis=1).argmax(), scores.shape[::2])
+        self.l1_ratio_, self.alphas_ = grids[r]
+        self.alpha_, self.cv_scores_ = float(self.alphas_[best]), scores[r].T
+        self.coef_path_ = self._path(model, self.alphas_, self.l1_ratio_)
+        self._store(sample, self._maximize(model, self.coef_path_[:, best]))
+        return self
+
+    def path(
+        self,
+        X: Any,
+        y: Any,
+        sample_weight: ArrayLike | None = None,
+        censoring_group: ArrayLike | None = None,
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Compute the coefficients along the path, without cross-validation.
+
+        The estimator itself is not fitted. `l1_ratio` must be one number.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples, n_features)
+            Covariates, and the strata if any.
+        y : structured array or DataFrame of shape (n_samples,)
+            The outcome, from `make_y`.
+        sample_weight, censoring_group : array-like of shape (n_samples,)
+            Optional, as in `FineGrayRegressor.fit`.
+
+        Returns
+        -------
+        alphas : ndarray of shape (n_alphas,)
+        coef_path : ndarray of shape (n_terms, n_alphas)
+        """
+        self._check_settings(())
+        check_number("l1_ratio", self.l1_ratio, 0, 1)
+        own, ratio = clone(self), self._ratios()[0]
+        model = own._model(own._read_training(X, y, sample_weight, None, censoring_group))
+        alphas = own._grid(model, ratio)
+        return alphas, own._path(model, alphas, ratio)
+
+    def _penalty(self) -> tuple[float, float]:
+        return self.alpha_, self.l1_ratio_
+
+    def _ratios(self) -> list[float]:
+        ratios = np.atleast_1d(self.l1_ratio).tolist()
+        for ratio in ratios or [self.l1_ratio]:
+            check_number("l1_ratio", ratio, 0, 1)
+        return ratios
+
+    def _grid(self, model: HazardModel, l1_ratio: float) -> np.ndarray:
+        if np.ndim(self.alphas):
+            alphas = as_finite(self.alphas, "alphas")
+            if not len(alphas) or alphas.min() <= 0:
+                raise ValueError(f"alphas must be positive; received {self.alphas!r}.")
+            return np.sort(alphas)[::-1]
+        check_number("alphas", self.alphas, 1, whole=True)
+        wide = len(model.scale) > len(model.sets.failed)
+        eps = (0.05 if wide else 0.001) if self.eps is None else self.eps
+        check_number("eps", eps, 1e-12, 1)
+        top = model.largest_useful_alpha() or 1.0
+        return np.geomspace(top / max(l1_ratio, 0.001), top * eps, int(np.asarray(self.alphas)))
+
+    def _path(self, model: HazardModel, alphas: np.ndarray, l1_ratio: float) -> np.ndarray:
+        fits = model.path(alphas, l1_ratio, None, self.max_iter, self.tol)
+        coefs, converged = zip(*((fit.coef, fit.solution.converged) for fit in fits))
+        if not all(converged):
+            warn(
+                f"The path did not converge at alpha = {alphas[np.argmin(converged)]:g}. "
+                "Raise `max_iter`, or `eps` to leave out the smallest penalties.",
+                ConvergenceWarning,
+            )
+        return np.column_stack(coefs)
+
+    def _score_fold(
+        self, sample: Sample, split: Any, l1_ratio: float, alphas: np.ndarray
+    ) -> np.ndarray:
+        """Give the fold's scores along the path, and whether each fit converged."""
+        train, both = (
+            sample.take(np.flatnonzero(np.isin(sample.row, rows)))
+            for rows in (split[0], np.concatenate(split))
+        )
+        if not (train.outcome.status == self._position() + 1).any():
+            raise ValueError(
+                f"A training fold has no events of cause {self.cause_!r}. There are too "
+                "few to choose a penalty; set one with FineGrayRegressor(alpha=...)."
+            )
+        whole = self._model(both)
+        fits = self._model(train).path(alphas, l1_ratio, None, self.max_iter, self.tol)
+        total = len(sample.row) if sample.weight is None else sample.weight.sum()
+        return np.transpose(
+            [
+                ((whole.at(f.coef).value - f.solution.point.value) / total, f.solution.converged)
+                for f in fits
+            ]
+        )

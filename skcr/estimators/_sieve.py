@@ -1,0 +1,266 @@
+"""Regression for interval-censored competing risks."""
+
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+from sklearn.utils.validation import check_is_fitted
+
+from skcr._numerics.arrays import blocks
+from skcr._numerics.sieve import SieveFit, fit_sieve
+from skcr._numerics.sieve_curves import SieveCurves
+from skcr.estimators._base import AllCausesMixin
+from skcr.estimators._features import Table, forget_features
+from skcr.estimators._regressor import BaseRegressor, State
+from skcr.estimators._sample import Rows, Sample
+from skcr.estimators._sieve_setup import check_causes, choose_knots, read_links, warn_if_crowded
+from skcr.outcomes._columns import as_weights
+from skcr.outcomes._messages import warn
+from skcr.outcomes._parse import Outcome, cause_position, parse_y
+from skcr.outcomes._rows import check_aligned, count_rows
+
+
+class SieveCIFRegressor(AllCausesMixin, BaseRegressor):
+    """Transformation models for the cumulative incidence of all causes, from intervals.
+
+    Cause j has link_j(F_j(t | x)) = spline_j(t) + x'beta_j. The fit is the maximum of
+    the likelihood among curves that rise and add to at most 1. Left-, right-,
+    interval-censored and exact rows may be mixed.
+
+    Parameters
+    ----------
+    link : str, float or list of them, default="cloglog"
+        "cloglog" (or 0) gives subdistribution hazard ratios, and "logit" (or 1) odds
+        ratios. Any number a >= 0 gives F = 1 - (1 + a e^h)^(-1/a). A list, or a dict
+        by cause, sets one a cause.
+    k : float, default=1.0
+        The number of interior knots is k times the cube root of the number of
+        interval ends.
+    knots : int or array-like, default=None
+        The number of interior knots, or the knots themselves. It overrides `k`.
+    cause : label, default=None
+        The cause that `predict` is about. None is the first.
+    horizon : float, default=None
+        The time that it is about. None is the 75th percentile of the midpoints of the
+        events' intervals.
+    variance : {"information", "sandwich", "bootstrap"} or None, default="information"
+        "information" becomes "sandwich" with weights or clusters. None skips it.
+    max_iter : int, default=200
+        The most interior-point steps.
+    tol : float, default=1e-9
+        The error allowed in the optimality conditions, in log-likelihood units.
+    n_bootstrap, n_jobs, random_state, verbose
+        As in `FineGrayRegressor`.
+
+    Attributes
+    ----------
+    coef_ : ndarray of shape (n_causes, n_features)
+        The coefficients.
+    term_names_ : ndarray of shape (n_features,)
+        The name of each column of `coef_`.
+    links_ : ndarray of shape (n_causes,)
+        Each cause's link, as a number.
+    knots_ : ndarray of shape (n_knots,)
+        The interior knots.
+    bound_active_ : bool
+        Whether some training row's curves add to 1 at the last time.
+    log_likelihood_ : float
+        The maximum.
+    n_iter_ : int
+        The number of steps taken.
+    converged_ : bool
+        Whether the optimality conditions hold.
+    n_bootstrap_failed_ : int
+        The number of resamples that could not be fitted.
+    causes_ : ndarray of shape (n_causes,)
+        The causes.
+    cause_, horizon_ : label, float
+        The cause and the horizon in use.
+    times_ : ndarray of shape (101,)
+        Evenly spaced times from 0 to the last interval end.
+
+    References
+    ----------
+    Park, Bakoyannis and Yiannoutsos (2019). Semiparametric competing risks regression
+    under interval censoring using the R package intccr. Computer Methods and Programs
+    in Biomedicine 173, 167-176.
+
+    Examples
+    --------
+    >>> from skcr import SieveCIFRegressor
+    >>> from skcr.datasets import make_interval_censored
+    >>> X, y = make_interval_censored(2000, random_state=0)
+    >>> SieveCIFRegressor(link="logit").fit(X, y).coef_.shape
+    (2, 2)
+    """
+
+    def __init__(
+        self,
+        *,
+        link: Any = "cloglog",
+        k: float = 1.0,
+        knots: int | ArrayLike | None = None,
+        cause: Any = None,
+        horizon: float | None = None,
+        variance: str | None = "information",
+        max_iter: int = 200,
+        tol: float = 1e-9,
+        n_bootstrap: int = 200,
+        n_jobs: int | None = None,
+        random_state: Any = None,
+        verbose: int = 0,
+    ) -> None:
+        self.link = link
+        self.k = k
+        self.knots = knots
+        self.cause = cause
+        self.horizon = horizon
+        self.variance = variance
+        self.max_iter = max_iter
+        self.tol = tol
+        self.n_bootstrap = n_bootstrap
+        self.n_jobs = n_jobs
+        self.random_state = random_state
+        self.verbose = verbose
+
+    def fit(
+        self,
+        X: Any,
+        y: Any,
+        sample_weight: ArrayLike | None = None,
+        cluster: ArrayLike | None = None,
+    ) -> Self:
+        """Fit the model.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples, n_features) or None
+            Covariates. None fits the curves alone.
+        y : structured array or DataFrame of shape (n_samples,)
+            The outcome, from `make_interval_y`, `visits_to_intervals` or `make_y`.
+        sample_weight : array-like of shape (n_samples,), default=None
+            Sampling weights.
+        cluster : array-like of shape (n_samples,), default=None
+            Rows that are not independent, such as patients of one centre.
+
+        Returns
+        -------
+        self
+        """
+        self._check_settings(("information", "sandwich"))
+        outcome = self._read_outcome(X, y, "interval", sample_weight=sample_weight, cluster=cluster)
+        sample = self._make_sample(
+            self._read_covariates(X, outcome), outcome, sample_weight, cluster
+        )
+        check_causes(outcome, sample.outcome)
+        self.links_ = read_links(self.link, self.causes_.tolist())
+        state, fit = self._solve(sample)
+        warn_if_crowded(sample, state["knots"])
+        self._store_fit(
+            state,
+            fit.free,
+            fit.moving,
+            n_iter=fit.n_iter,
+            converged=fit.converged,
+            diverged=fit.diverged,
+        )
+        self.knots_, self.log_likelihood_ = state["knots"][4:-4], fit.log_likelihood
+        self.bound_active_ = fit.bound_active
+        if fit.bound_active and len(self.term_names_):
+            warn(
+                "The bound on the total binds: for some rows the curves of all causes "
+                "add to 1 at the last time. This is common when nearly everyone fails. "
+                "It pulls the causes' coefficients toward opposite signs, and analytic "
+                "standard errors ignore it. Consider censoring at an earlier time, "
+                'another link, or `variance="bootstrap"`.'
+            )
+        robust = self.variance == "sandwich" or not (sample_weight is None and cluster is None)
+        self._store_variance(sample, lambda: fit.covariance(robust, sample.cluster))
+        self.times_ = np.linspace(0, state["knots"][-1], 101)
+        return self
+
+    def _read_covariates(self, X: Any, outcome: Outcome) -> Rows:
+        if X is None or getattr(X, "shape", ())[1:] == (0,):
+            forget_features(self)
+            self._set_terms([])
+            return Rows(np.empty((len(outcome), 0)))
+        table = Table(self, X, reset=True)
+        self._set_terms(table.names)
+        return Rows(table.numbers())
+
+    def _solve(self, sample: Sample) -> tuple[State, SieveFit]:
+        outcome, knots = sample.outcome, choose_knots(sample, self.knots, self.k)
+        assert outcome.upper is not None
+        fit = fit_sieve(
+            sample.rows.X,
+            outcome.time,
+            outcome.upper,
+            outcome.status,
+            outcome.entry,
+            np.ones(len(outcome)) if sample.weight is None else sample.weight,
+            knots,
+            self.links_.tolist(),
+            max_iter=self.max_iter,
+            tol=self.tol,
+        )
+        return {"coef": fit.coef, "center": fit.center, "gamma": fit.gamma, "knots": knots}, fit
+
+    def _refit(self, sample: Sample) -> tuple[State, np.ndarray, bool]:
+        state, fit = self._solve(sample)
+        return state, fit.free, fit.converged
+
+    def _read_rows(self, X: Any) -> Rows:
+        if not len(self.term_names_):
+            return Rows(np.empty((1 if X is None else count_rows(X), 0)))
+        return Rows(Table(self, X, reset=False).numbers())
+
+    def _for_rows(self, state: State, X: np.ndarray) -> SieveCurves:
+        linear = state["coef"] @ (X - state["center"]).T
+        return SieveCurves(state["knots"], state["gamma"], self.links_.tolist(), linear)
+
+    def _curves(self, state: State, rows: Rows, times: np.ndarray, cause: int | None) -> np.ndarray:
+        result, at = np.empty((len(rows.X), len(times))), times[:, None]
+        for part in blocks(len(result), len(times)):
+            curves = self._for_rows(state, rows.X[part])
+            result[part] = (curves.survival(at) if cause is None else curves.incidence(cause, at)).T
+        return result
+
+    def _survival(self, rows: Rows, times: np.ndarray) -> np.ndarray:
+        return self._curves(self._state, rows, times, None)
+
+    def _ratio_name(self) -> str | None:
+        names = {0.0: "Subdistribution hazard ratio", 1.0: "Odds ratio"}
+        found = {names.get(a, "Generalised odds ratio") for a in self.links_.tolist()}
+        return found.pop() if len(found) == 1 else "Ratio on the scale of each link"
+
+    def score(self, X: Any, y: Any, sample_weight: ArrayLike | None = None) -> float:
+        """Give the mean log-likelihood for an interval `y`, or else minus the Brier score.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples, n_features) or None
+            Covariates.
+        y : structured array or DataFrame of shape (n_samples,)
+            The outcome. One from `make_y` is scored as by the other estimators.
+        sample_weight : array-like of shape (n_samples,), default=None
+            Weights of the rows.
+
+        Returns
+        -------
+        float
+            Higher is better. It is finite also for intervals beyond the training range.
+        """
+        check_is_fitted(self)
+        outcome = parse_y(y, accept=("exact", "interval"), user=type(self).__name__)
+        if outcome.upper is None:
+            return super().score(X, y, sample_weight)
+        check_aligned(X=X, y=y, sample_weight=sample_weight)
+        codes = np.zeros(len(outcome.causes) + 1, dtype=np.intp)
+        for k in np.flatnonzero(np.bincount(outcome.status)[1:]):
+            codes[k + 1] = cause_position(outcome.causes[k], self.causes_) + 1
+        rows = self._read_rows(X).X
+        curves = self._for_rows(self._state, np.broadcast_to(rows, (len(outcome), rows.shape[1])))
+        values = curves.log_likelihood(
+            outcome.time, outcome.upper, codes[outcome.status], outcome.entry
+        )
+        return float(np.average(values, weights=as_weights(sample_weight, len(outcome))))

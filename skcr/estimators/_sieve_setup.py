@@ -1,0 +1,104 @@
+"""Links and knots of the sieve model, and checks that the data can support it."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from skcr._numerics.arrays import as_counts
+from skcr._numerics.splines import interior_knots, knot_sequence
+from skcr.estimators._sample import Sample
+from skcr.outcomes._columns import as_finite
+from skcr.outcomes._messages import preview, warn
+from skcr.outcomes._parse import Outcome
+from skcr.outcomes._settings import check_number
+
+MAX_KNOTS = 1000
+
+
+def read_links(link: Any, causes: list[Any]) -> np.ndarray:
+    """Give each cause's link as a number."""
+    if isinstance(link, Mapping):
+        links = [link[c] for c in causes] if set(link) == set(causes) else []
+    else:
+        links = list(link) if isinstance(link, list | tuple | np.ndarray) else [link] * len(causes)
+    if len(links) != len(causes):
+        raise ValueError(
+            f"link must be one value, or one for each cause with events "
+            f"({preview(causes, 10)}); received {link!r}."
+        )
+    named = {"cloglog": 0.0, "logit": 1.0}
+    links = [named.get(a, a) if isinstance(a, str) else a for a in links]
+    for a in links:
+        check_number('link, if not "cloglog" or "logit",', a)
+    return np.array(links, dtype=float)
+
+
+def check_causes(given: Outcome, observed: Outcome) -> None:
+    """Refuse a labelled cause without events, whose curve has no finite estimate."""
+    if given.labelled and (absent := [c for c in given.causes if c not in observed.causes]):
+        raise ValueError(
+            f"Cause {preview(absent)} has no events in these rows, so its curve cannot be "
+            "fitted. Merge it with another cause, or build y again from these rows alone."
+        )
+
+
+def _interval_ends(sample: Sample) -> tuple[np.ndarray, np.ndarray | None]:
+    """Pool all left ends and the finite right ends, an exact time once."""
+    left, upper = sample.outcome.time, np.asarray(sample.outcome.upper)
+    wide = np.isfinite(upper) & (upper > left)
+    ends = np.concatenate([left, upper[wide]])
+    if sample.weight is None:
+        return ends, None
+    counts = as_counts(sample.weight)
+    return ends, np.concatenate([counts, counts[wide]])
+
+
+def choose_knots(sample: Sample, knots: Any, k: float) -> np.ndarray:
+    """Give the whole knot sequence. The default is that of intccr 3."""
+    ends, counts = _interval_ends(sample)
+    low, high = ends.min(), ends.max()
+    if not sample.outcome.time.any() or not ((ends > low) & (ends < high)).any():
+        raise ValueError(
+            "These intervals cannot identify a curve: that takes three or more distinct "
+            "ends, and somebody seen event-free after time 0. The left ends are "
+            f"{preview(np.unique(sample.outcome.time))}, and all ends {preview(np.unique(ends))}."
+            " With a single visit time, use logistic regression on the outcome then."
+        )
+    if np.ndim(knots):
+        interior = np.unique(as_finite(knots, "knots"))
+        if ((interior <= low) | (interior >= high)).any():
+            raise ValueError(
+                f"knots must lie strictly between the first and last interval ends, "
+                f"{low:g} and {high:g}; received {preview(interior, 10)}."
+            )
+    else:
+        if knots is None:
+            check_number("k", k, 1e-9)
+            total = len(ends) if counts is None else counts.sum()
+            knots = int(k * np.cbrt(total) + 1e-9)
+        check_number("The number of knots", knots, 0, MAX_KNOTS, whole=True)
+        interior = interior_knots(ends, counts, knots)
+    entry = sample.outcome.entry
+    if entry is not None:
+        low = entry.min(initial=low, where=entry > 0)
+    return knot_sequence(interior, low, high)
+
+
+def warn_if_crowded(sample: Sample, knots: np.ndarray) -> None:
+    """Warn of more covariates, or more spline coefficients, than the data can bear."""
+    outcome, p = sample.outcome, sample.rows.X.shape[1]
+    events = np.bincount(outcome.status)[1:]
+    if p > events.min() / 10:
+        warn(
+            f"There are {p} covariates, but cause {outcome.causes[events.argmin()]!r} has "
+            f"only {events.min()} events. The rule of thumb is at most one covariate for "
+            "ten events of the rarest cause; beyond it, estimates can be unstable."
+        )
+    distinct = np.count_nonzero(np.unique(_interval_ends(sample)[0]))
+    if distinct < len(knots) - 4:
+        warn(
+            f"The intervals have {distinct} distinct ends after time 0, for "
+            f"{len(knots) - 4} spline coefficients. The data identify the curves at those "
+            "times only, not between them. Read the curves there, or use fewer `knots`."
+        )

@@ -1,0 +1,184 @@
+"""Pseudo-observations, with known causes or from a life table."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from skcr._numerics.arrays import split_rows
+from skcr._numerics.jackknife import pseudo_values, relative_pseudo_values
+from skcr._numerics.population import Cohort, MissingRate
+from skcr._numerics.risk_table import RiskTable
+from skcr.outcomes import LifeTable
+from skcr.outcomes._columns import as_query_times, as_weights
+from skcr.outcomes._labels import encode_groups
+from skcr.outcomes._messages import refuse_rows, warn, warn_unfollowed
+from skcr.outcomes._parse import Kind, Outcome, cause_position, parse_y
+from skcr.outcomes._rows import check_aligned
+from skcr.outcomes._settings import check_option, check_result_size
+
+MEASURES = ("incidence", "time_lost")
+
+
+def outcome_kind(life_table: Any) -> Kind:
+    """Say which kind of outcome goes with having, or not having, a life table."""
+    if life_table is not None and not isinstance(life_table, LifeTable):
+        raise TypeError(
+            f"life_table must be a LifeTable; received a {type(life_table).__name__}. "
+            "Build one with LifeTable.from_frame or LifeTable.from_hmd."
+        )
+    return "exact" if life_table is None else "relative"
+
+
+@contextmanager
+def follow(outcome: Outcome, table: LifeTable) -> Iterator[Cohort]:
+    """Place subjects in a life table, and name any cell that turns out to be missing."""
+    assert outcome.age is not None and outcome.year is not None
+    population = table._populations_of(outcome)
+    table._warn_outside(outcome)
+    try:
+        yield Cohort(
+            outcome.time,
+            outcome.age,
+            outcome.year,
+            population,
+            table.ages,
+            table.years,
+            table.rates,
+        )
+    except MissingRate as error:
+        raise ValueError(
+            f"The life table has no finite rate for {table._name(error.args[0])}, which "
+            "a subject passes through. Fill that cell, or cut the table at a younger "
+            "age, whose rates then hold for all older ones."
+        ) from None
+
+
+def _warn_past_follow_up(table: RiskTable, times: np.ndarray) -> None:
+    last = table.times[-1]
+    if times.max() > last * (1 + 1e-12) and table.survival[-1] > 0:
+        warn(
+            f"Time {times.max():g} is past the last follow-up, {last:g}, with subjects "
+            "still event-free. The curve is taken to be flat there, which understates "
+            "the risk. Use earlier times."
+        )
+
+
+def compute_pseudo_values(
+    outcome: Outcome,
+    times: np.ndarray,
+    cause: int,
+    measure: str,
+    life_table: LifeTable | None,
+    weight: np.ndarray | None = None,
+    group: np.ndarray | None = None,
+) -> np.ndarray:
+    """Give pseudo-values (n, T) for the cause at position `cause`, from checked input."""
+    if outcome.delayed:
+        raise ValueError(
+            "Pseudo-observations are not valid with delayed entry. Use "
+            "FineGrayRegressor, CauseSpecificCoxRegressor or SieveCIFRegressor."
+        )
+    values, area = np.empty((len(outcome), len(times))), measure == "time_lost"
+
+    def tables() -> Iterator[tuple[np.ndarray | slice, RiskTable]]:
+        for rows in split_rows(group):
+            # Taking subjects in order of time keeps memory access sequential.
+            order = np.arange(len(outcome))[rows][np.argsort(outcome.time[rows])]
+            own = None if weight is None else weight[order]
+            K = len(outcome.causes)
+            table = RiskTable(outcome.time[order], outcome.status[order], K, own)
+            _warn_past_follow_up(table, times)
+            yield order, table
+
+    if life_table is None:
+        for rows, table in tables():
+            values[rows] = pseudo_values(table, cause + 1, times, area)
+        return values
+    with follow(outcome, life_table) as cohort:
+        for rows, table in tables():
+            own = cohort.take(rows)
+            values[rows] = relative_pseudo_values(table, own, cause == 0, times, area)
+    return values
+
+
+def pseudo_observations(
+    y: Any,
+    times: ArrayLike,
+    *,
+    cause: Any = None,
+    measure: str = "incidence",
+    life_table: LifeTable | None = None,
+    groups: ArrayLike | None = None,
+    sample_weight: ArrayLike | None = None,
+) -> np.ndarray:
+    """Compute exact jackknife pseudo-observations, in one pass.
+
+    A subject's value is n x (the estimate) - (n - 1) x (the estimate without that
+    subject). It stands in for the outcome that censoring may have hidden.
+
+    Parameters
+    ----------
+    y : structured array or DataFrame of shape (n_samples,)
+        From `make_y` without delayed entry, or from `make_relative_y`.
+    times : array-like of shape (n_times,)
+        The times, in any order.
+    cause : label, default=None
+        None is the first cause. With a life table, "excess" or "population".
+    measure : {"incidence", "time_lost"}, default="incidence"
+        The cumulative incidence at each time, or the area under it up to then.
+    life_table : LifeTable, default=None
+        Population rates, for an outcome from `make_relative_y`.
+    groups : array-like of shape (n_samples,), default=None
+        Compute the values within each group. Use it where censoring differs by group.
+    sample_weight : array-like of shape (n_samples,), default=None
+        Positive weights. The values then come from the infinitesimal jackknife.
+
+    Returns
+    -------
+    ndarray of shape (n_samples, n_times)
+        Values may lie outside [0, 1].
+
+    Examples
+    --------
+    >>> from skcr import make_y, pseudo_observations
+    >>> y = make_y([1, 2, 3, 4], [1, 0, 1, 2])
+    >>> pseudo_observations(y, [3]).round(3).ravel().tolist()
+    [1.0, 0.5, 1.5, -0.5]
+    """
+    check_option("measure", measure, MEASURES)
+    outcome = parse_y(y, accept=(outcome_kind(life_table),), user="pseudo_observations")
+    at = as_query_times(times, "times", outcome.days_per_unit)
+    refuse_rows(np.isinf(at), "times is infinite", "Give finite times.")
+    check_result_size(len(outcome), len(at))
+    check_aligned(y=y, groups=groups, sample_weight=sample_weight)
+    weight = as_weights(sample_weight, len(outcome))
+    if weight is not None:
+        refuse_rows(weight == 0, "sample_weight is 0", "Remove those rows.")
+    group = None if groups is None else encode_groups(groups, "groups")[0]
+    position = cause_position(cause, outcome.causes)
+    return compute_pseudo_values(outcome, at, position, measure, life_table, weight, group)
+
+
+def pseudo_score(model: Any, X: Any, y: Any, sample_weight: Any, measure: str) -> float:
+    """Give minus the mean squared error of `model.predict` against pseudo-values of y."""
+    kind, horizon = outcome_kind(model.life_table), np.array([model.horizon_])
+    outcome = parse_y(y, accept=(kind,), user=f"{type(model).__name__}.score")
+    check_aligned(X=X, y=y, sample_weight=sample_weight)
+    predicted = np.broadcast_to(model.predict(X), len(outcome))
+    weight = as_weights(sample_weight, len(outcome))
+    if weight is not None:
+        rows = np.flatnonzero(weight)
+        outcome, predicted, weight = outcome.take(rows), predicted[rows], weight[rows]
+    last = outcome.time.max()
+    if horizon[0] > last * (1 + 1e-12) and not outcome.status[outcome.time == last].all():
+        warn_unfollowed(horizon[0], last)
+        return np.nan
+    if model.cause_ not in outcome.causes and not outcome.labelled:
+        outcome = replace(outcome, causes=(*outcome.causes, model.cause_))
+    cause = cause_position(model.cause_, outcome.causes)
+    values = compute_pseudo_values(outcome, horizon, cause, measure, model.life_table, weight)
+    return -float(np.average((values[:, 0] - predicted) ** 2, weights=weight))

@@ -1,0 +1,111 @@
+"""Draw bootstrap samples and run a job on each, in batches on joblib."""
+
+from collections import Counter
+from collections.abc import Callable
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+from joblib import effective_n_jobs
+from sklearn.utils import check_random_state
+from sklearn.utils.parallel import Parallel, delayed
+from tqdm import tqdm
+
+from skcr.outcomes._messages import collect_warnings, warn
+
+
+@dataclass(eq=False)
+class Resampling:
+    """A job and its data. `job(counts, seed)` gets how often each row was drawn."""
+
+    job: Callable[[np.ndarray, int], Any]
+    n_rows: int
+    cluster: np.ndarray | None
+
+    def __sizeof__(self) -> int:
+        # joblib sends an argument to Dask once, rather than with each task, if it is big.
+        return 1024 + 8 * self.n_rows
+
+    def draw(self, rng: np.random.Generator) -> np.ndarray:
+        """Count how often each row is drawn."""
+        n = self.n_rows if self.cluster is None else self.cluster.max() + 1
+        counts = np.bincount(rng.integers(n, size=n), minlength=n)
+        return counts if self.cluster is None else counts[self.cluster]
+
+
+def _run_batch(
+    resampling: Resampling, entropy: int, numbers: range
+) -> list[tuple[Any, str | None, set[str]]]:
+    """Give each replicate's result, error and warnings."""
+    outcomes: list[tuple[Any, str | None, set[str]]] = []
+    for number in numbers:
+        # A stream for each replicate makes results independent of the batching.
+        rng = np.random.default_rng([entropy, number])
+        with collect_warnings() as caught:
+            try:
+                result = resampling.job(resampling.draw(rng), int(rng.integers(2**31)))
+            except Exception as error:
+                outcomes.append((None, f"{type(error).__name__}: {error}", set()))
+            else:
+                outcomes.append((result, None, {str(w) for w in caught}))
+    return outcomes
+
+
+def _entropy(random_state: Any) -> int:
+    if isinstance(random_state, np.random.Generator):
+        return int(random_state.integers(2**63))
+    return int(check_random_state(random_state).randint(2**63, dtype=np.int64))
+
+
+def _gist(message: str) -> str:
+    return "".join(filter(str.isalpha, message))[:30]
+
+
+def run_replicates(
+    resampling: Resampling,
+    *,
+    n_bootstrap: int,
+    n_jobs: int | None,
+    random_state: Any,
+    verbose: int,
+    known_warnings: list[Warning] | None = None,
+) -> list[Any]:
+    """Give the results of the replicates that worked, and report on the others.
+
+    Warnings like `known_warnings`, which the user has seen already, are not repeated.
+    """
+    entropy, workers = _entropy(random_state), effective_n_jobs(n_jobs)
+    n_batches = min(n_bootstrap, max(4 * workers, 20 if verbose else 1))
+    edges = np.linspace(0, n_bootstrap, n_batches + 1).astype(int).tolist()
+    outcomes = []
+    with tqdm(total=n_bootstrap, desc="Bootstrap", disable=not verbose) as bar:
+        for batch in Parallel(n_jobs=n_jobs, return_as="generator", batch_size=1)(
+            delayed(_run_batch)(resampling, entropy, range(start, stop))
+            for start, stop in pairwise(edges)
+        ):
+            outcomes += batch
+            bar.update(len(batch))
+    if len(outcomes) != n_bootstrap:
+        raise RuntimeError(
+            f"Only {len(outcomes)} of {n_bootstrap} replicates came back from the "
+            "workers. Check that they are alive and have enough memory, and run again."
+        )
+
+    results = [result for result, error, _ in outcomes if error is None]
+    if errors := Counter(error for _, error, _ in outcomes if error is not None):
+        report = (
+            f"{errors.total()} of {n_bootstrap} bootstrap replicates failed. The "
+            f"commonest reason was {errors.most_common(1)[0][0]}"
+        )
+        if errors.total() > n_bootstrap / 2 or len(results) < 2:
+            raise ValueError(f"{report} The rest are too few to trust.")
+        warn(f"{report} They are left out, so the spread may be understated.")
+    known = {_gist(str(warning)) for warning in known_warnings or ()}
+    news = [[m for m in notes if _gist(m) not in known] for _, _, notes in outcomes]
+    if notes := Counter(message for messages in news for message in messages):
+        warn(
+            f"{sum(map(bool, news))} of {n_bootstrap} bootstrap replicates gave a "
+            f"warning, and are kept. The commonest was: {notes.most_common(1)[0][0]}"
+        )
+    return results

@@ -1,0 +1,117 @@
+"""The Brier score for competing risks, weighted for censoring."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from skcr._numerics.arrays import blocks
+from skcr.metrics._truth import Truth
+from skcr.outcomes._columns import as_query_times
+from skcr.outcomes._messages import refuse_rows
+
+# The number of equally spaced times over which a model's score is averaged.
+SCORE_POINTS = 100
+
+
+def brier(truth: Truth, predict: Callable[[slice], np.ndarray], times: np.ndarray) -> np.ndarray:
+    """Score, block by block, the (rows, T) predictions that `predict` gives."""
+    at, total = truth.horizons(times), np.zeros(len(times))
+    for rows in blocks(len(truth.outcome), len(times), cells=2**18):
+        case, weight = truth.weights(at, rows)
+        error = case - predict(rows).T
+        total += np.einsum("ti,ti,ti->t", weight, error, error)
+    return np.where(at.defined, total, np.nan)
+
+
+def time_average(values: np.ndarray, times: np.ndarray) -> float:
+    """Average over the range of `times` by the trapezoid rule."""
+    order = np.argsort(times)
+    values, widths = values[order], np.diff(times[order])
+    if not widths.any():
+        return float(values[0])
+    return float(widths @ (values[1:] + values[:-1]) / 2 / widths.sum())
+
+
+def brier_score(
+    y: Any,
+    incidence: ArrayLike,
+    times: ArrayLike,
+    *,
+    cause: Any = None,
+    sample_weight: ArrayLike | None = None,
+) -> np.ndarray:
+    """Compute the mean squared error of predicted risks at each time. Lower is better.
+
+    Censoring is estimated from `y` itself, and assumed unrelated to the covariates.
+
+    Parameters
+    ----------
+    y : structured array or DataFrame of shape (n_samples,)
+        The outcome, from `make_y`.
+    incidence : array-like of shape (n_samples, n_times)
+        The predicted probability of `cause` by each time.
+    times : array-like of shape (n_times,)
+        The times, in any order.
+    cause : label, default=None
+        None is the first cause.
+    sample_weight : array-like of shape (n_samples,), default=None
+        Weights of the rows.
+
+    Returns
+    -------
+    ndarray of shape (n_times,)
+        NaN, with a warning, at times past the end of follow-up.
+
+    Examples
+    --------
+    >>> from skcr import make_y
+    >>> from skcr.metrics import brier_score
+    >>> y = make_y([1, 2, 3, 4], [1, 2, 1, 0])
+    >>> brier_score(y, [0.9, 0.1, 0.5, 0.3], [3]).round(3).tolist()
+    [0.09]
+    """
+    truth = Truth(y, cause, sample_weight, "brier_score")
+    at = as_query_times(times, "times")
+    predicted = truth.read(incidence, "incidence", len(at), probability=True)
+    return brier(truth, predicted.__getitem__, at)
+
+
+def integrated_brier_score(
+    y: Any,
+    incidence: ArrayLike,
+    times: ArrayLike,
+    *,
+    cause: Any = None,
+    sample_weight: ArrayLike | None = None,
+) -> float:
+    """Average the Brier score from the first to the last of `times`, by trapezoids.
+
+    Parameters
+    ----------
+    y : structured array or DataFrame of shape (n_samples,)
+        The outcome, from `make_y`.
+    incidence : array-like of shape (n_samples, n_times)
+        The predicted probability of `cause` by each time.
+    times : array-like of shape (n_times,)
+        Two or more distinct times, in any order.
+    cause : label, default=None
+        None is the first cause.
+    sample_weight : array-like of shape (n_samples,), default=None
+        Weights of the rows.
+
+    Returns
+    -------
+    float
+        NaN, with a warning, if a time is past the end of follow-up.
+    """
+    at = as_query_times(times, "times")
+    refuse_rows(np.isinf(at), "times is infinite", "Give finite times.")
+    if at.min() == at.max():
+        raise ValueError(
+            f"times must span a range; received only {at[0]:g}. Give two or more "
+            "times, or use brier_score."
+        )
+    scores = brier_score(y, incidence, at, cause=cause, sample_weight=sample_weight)
+    return time_average(scores, at)

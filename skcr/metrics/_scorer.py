@@ -1,0 +1,134 @@
+"""Scorers for scikit-learn's cross-validation and searches."""
+
+from typing import Any, Self
+
+import numpy as np
+from sklearn.utils.metadata_routing import MetadataRequest
+
+from skcr._pipelines import unwrap
+from skcr.metrics._brier import SCORE_POINTS, brier, time_average
+from skcr.metrics._ranking import auc, concordance
+from skcr.metrics._truth import Truth
+from skcr.outcomes._columns import as_horizon
+from skcr.outcomes._messages import warn
+from skcr.outcomes._rows import check_aligned, take_rows
+from skcr.outcomes._settings import check_option
+
+METRICS = ("neg_brier", "neg_integrated_brier", "ipa", "auc", "concordance")
+
+
+def score_model(
+    metric: str,
+    model: Any,
+    X: Any,
+    y: Any,
+    sample_weight: Any,
+    cause: Any = None,
+    horizon: Any = None,
+) -> float:
+    """Score a fitted final estimator, by default at its own cause and horizon."""
+    check_aligned(X=X, y=y)
+    wanted = model.cause_ if cause is None else cause
+    truth = Truth(y, wanted, sample_weight, f"The metric {metric!r}", trusted=True)
+    first = next(iter(truth.outcome.causes), wanted)
+    if cause is None and model.cause is None and first not in list(model.causes_):
+        warn(
+            f"The model is about cause {wanted!r}, since {first!r} was absent from its "
+            "training rows. Set `cause=`, so that every fold scores the same thing."
+        )
+    at = np.array([model.horizon_ if horizon is None else as_horizon(horizon)])
+    rows = np.arange(truth.n_rows) if truth.rows is None else truth.rows
+
+    def predict(times: np.ndarray, part: slice = slice(None)) -> np.ndarray:
+        chosen = rows[part]
+        own = X if len(chosen) == truth.n_rows else take_rows(X, chosen)
+        predicted = model.predict_cumulative_incidence(own, times, cause=wanted)
+        return np.broadcast_to(predicted, (len(chosen), len(times)))
+
+    if metric == "neg_integrated_brier":
+        grid = np.linspace(0, at[0], SCORE_POINTS)
+        return -time_average(brier(truth, lambda part: predict(grid, part), grid), grid)
+    risk = predict(at)
+    if metric == "auc":
+        return float(auc(truth, risk, at)[0])
+    if metric == "concordance":
+        return concordance(truth, risk[:, 0], at[0])
+    score = float(brier(truth, risk.__getitem__, at)[0])
+    if metric == "neg_brier":
+        return -score
+    observed = float(truth.incidence(at)[0])
+    if not 0 < observed < 1 - 1e-12:
+        warn(
+            f"The IPA is undefined (NaN) at time {at[0]:g}: the observed risk of cause "
+            f"{wanted!r} is {observed:.0f}, so the null model makes no error."
+        )
+        return np.nan
+    return 1 - score / (observed * (1 - observed))
+
+
+class IncidenceScorer:
+    """What `incidence_scorer` returns: a class, so that routing can give it weights."""
+
+    def __init__(self, metric: str, cause: Any, horizon: Any) -> None:
+        self.metric, self.cause, self.horizon = metric, cause, horizon
+        self._weight_request: bool | str | None = True
+
+    def __call__(self, estimator: Any, X: Any, y: Any, sample_weight: Any = None) -> float:
+        model, X = unwrap(estimator, X)
+        return score_model(self.metric, model, X, y, sample_weight, self.cause, self.horizon)
+
+    def __repr__(self) -> str:
+        return f"incidence_scorer({self.metric!r}, cause={self.cause!r}, horizon={self.horizon!r})"
+
+    def set_score_request(self, *, sample_weight: bool | str | None) -> Self:
+        """Say whether, or under which name, routing passes weights. The default is True."""
+        self._weight_request = sample_weight
+        return self
+
+    def get_metadata_routing(self) -> MetadataRequest:
+        """Tell scikit-learn that this scorer takes `sample_weight`."""
+        request = MetadataRequest(owner=type(self).__name__)
+        request.score.add_request(param="sample_weight", alias=self._weight_request)
+        return request
+
+    def _accept_sample_weight(self) -> bool:
+        # Searches ask this of each scorer when routing is off.
+        return True
+
+
+def incidence_scorer(
+    metric: str, *, cause: Any = None, horizon: float | None = None
+) -> IncidenceScorer:
+    """Make a scorer for `scoring=`. Higher is always better.
+
+    Parameters
+    ----------
+    metric : {"neg_brier", "neg_integrated_brier", "ipa", "auc", "concordance"}
+        "neg_integrated_brier" averages over [0, horizon]; the others are at the
+        horizon. "ipa" is 1 - Brier / (Brier of the Aalen-Johansen estimate).
+    cause : label, default=None
+        None is the estimator's cause.
+    horizon : float, default=None
+        None is the estimator's `horizon_`. Fix it here or there, so that folds agree.
+
+    Returns
+    -------
+    scorer : callable
+        ``scorer(estimator, X, y, sample_weight=None)``. It reaches through pipelines
+        and searches, and requests `sample_weight` under metadata routing.
+
+    Examples
+    --------
+    >>> from sklearn.model_selection import cross_val_score
+    >>> from skcr import FineGrayRegressor
+    >>> from skcr.datasets import make_competing_risks
+    >>> from skcr.metrics import incidence_scorer
+    >>> X, y = make_competing_risks(500, random_state=0)
+    >>> auc = incidence_scorer("auc", horizon=1.0)
+    >>> bool(cross_val_score(FineGrayRegressor(), X, y, scoring=auc).mean() > 0.6)
+    True
+    """
+    check_option("metric", metric, METRICS)
+    if horizon is not None:
+        as_horizon(horizon)
+    return IncidenceScorer(metric, cause, horizon)

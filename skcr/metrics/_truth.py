@@ -1,0 +1,136 @@
+"""What is known of each subject at a horizon, and the weight that it carries."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from skcr._numerics.arrays import count_through, divide, prepend
+from skcr._numerics.risk_table import RiskTable
+from skcr.outcomes._columns import as_frame, as_weights, is_frame
+from skcr.outcomes._messages import refuse_rows, warn, warn_unfollowed
+from skcr.outcomes._parse import cause_position, parse_y
+from skcr.outcomes._rows import check_aligned
+
+
+class Horizons(NamedTuple):
+    """Who counts at each of T times. All fields have shape (T,).
+
+    A subject whose position among the distinct times is below `reached` has left.
+    One is event-free if its position is `free_from` or more and its entry is at most
+    `entered_by`; it then weighs `share` times its sample weight.
+    """
+
+    reached: np.ndarray
+    free_from: np.ndarray
+    entered_by: np.ndarray
+    share: np.ndarray
+    defined: np.ndarray
+
+
+class Truth:
+    """The outcome being scored, with its inverse-probability-of-censoring weights.
+
+    The weights add to 1 at each time. A subject with an event carries its jump of the
+    Aalen-Johansen curve, and the event-free share what is left. Without delayed entry
+    this is 1 / (n G(T-)) and 1 / (n G(t)), with G the Kaplan-Meier curve of censoring.
+
+    `trusted` says that `cause` came from a fitted model, so it exists even if this
+    sample lacks it.
+    """
+
+    def __init__(
+        self, y: Any, cause: Any, sample_weight: Any, user: str, trusted: bool = False
+    ) -> None:
+        outcome = parse_y(y, accept=("exact",), user=user)
+        check_aligned(y=y, sample_weight=sample_weight)
+        self._y, self.n_rows = y, len(outcome)
+        weight, self.rows = as_weights(sample_weight, len(outcome)), None
+        if weight is not None and not weight.all():
+            self.rows = np.flatnonzero(weight)
+            outcome, weight = outcome.take(self.rows), weight[self.rows]
+        causes = outcome.causes
+        # Plain codes 1 and 2 are taken to exist, even where a fold lacks one.
+        if cause is None and not causes:
+            cause = 1
+        if cause is not None and cause not in causes:
+            if trusted and not outcome.labelled and not isinstance(cause, str):
+                causes = (*causes, cause)
+            elif trusted and outcome.labelled:
+                causes = (*causes, cause)
+                warn(f"y has no cause {cause!r}. Was it built with the same labels?")
+            elif not outcome.labelled and cause in (1, 2):
+                causes = (*causes, cause)
+                warn(f"Cause {cause!r} has no events in y.")
+        self.code = cause_position(cause, causes) + 1
+        self.cause, self.outcome = causes[self.code - 1], outcome
+        self.table = table = RiskTable(
+            outcome.time, outcome.status, len(causes), weight, outcome.entry
+        )
+        self.weight = np.ones(len(outcome)) if weight is None else weight
+        self.is_event, self.is_case = outcome.status > 0, outcome.status == self.code
+        self.event_weight = self.weight * table.mass[table.position] * self.is_event
+
+    def read(self, values: Any, name: str, n_times: int, probability: bool) -> np.ndarray:
+        """Check predictions, and give them as (n, n_times) for the rows that count."""
+        check_aligned(y=self._y, **{name: values})
+        if is_frame(values):
+            values = as_frame(values, name).to_numpy(dtype=float, na_value=np.nan)
+        array = np.asarray(values, dtype=float)
+        if array.ndim == 1 and n_times == 1:
+            array = array[:, None]
+        if array.shape != (self.n_rows, n_times):
+            raise ValueError(
+                f"{name} must have one row a subject and one column a time, "
+                f"{(self.n_rows, n_times)}; received shape {array.shape}."
+            )
+        low, high = array.min(), array.max()
+        if not np.isfinite([low, high]).all():
+            faulty = np.asarray(~np.isfinite(array).all(axis=1))
+            refuse_rows(faulty, f"{name} is missing or infinite", "Predict every row.")
+        if probability and (low < -1e-6 or high > 1 + 1e-6):
+            refuse_rows(
+                ((array < -1e-6) | (array > 1 + 1e-6)).any(axis=1),
+                f"{name} is outside [0, 1]",
+                "This metric needs probabilities, not risk scores.",
+            )
+        return array if self.rows is None else array[self.rows]
+
+    def horizons(self, times: np.ndarray) -> Horizons:
+        """Work out who counts at each time, warning of times that cannot be scored."""
+        table, m = self.table, len(self.table.times)
+        reached, entered_by = count_through(table.times, times), times * (1 + 1e-12)
+        survival = prepend(1.0, table.survival)[reached]
+        free = np.append(table.at_risk, 0.0)[reached]
+        if table.entry is not None:
+            order = np.argsort(table.entry)
+            entered = np.searchsorted(table.entry[order], entered_by, side="right")
+            gone = prepend(0, np.cumsum(np.bincount(table.position)))[reached]
+            present = prepend(0.0, np.cumsum(self.weight[order]))[entered]
+            present -= prepend(0.0, np.cumsum(table.counts.sum(axis=0)))[reached]
+            # While nobody is under observation, the next risk set stands in.
+            following = np.nextafter(np.append(table.times, np.inf)[reached], 0)
+            entered_by = np.where(entered > gone, entered_by, following)
+            free = np.where(entered > gone, present, free)
+        # Where follow-up ends by design, those censored then are the event-free.
+        at_end = (reached == m) & (times <= table.times[-1] * (1 + 1e-12))
+        free = np.where(at_end, table.counts[0, -1], free)
+        defined = (free > 0) | (survival == 0)
+        if not defined.all():
+            warn_unfollowed(times[~defined].max(), table.times[-1])
+        return Horizons(reached, reached - at_end, entered_by, divide(survival, free), defined)
+
+    def weights(self, at: Horizons, rows: slice) -> tuple[np.ndarray, np.ndarray]:
+        """Say which rows are cases at each time, and give their weights; both (T, rows)."""
+        position, entry = self.table.position[rows], self.table.entry
+        failed = (position < at.reached[:, None]) & self.is_event[rows]
+        free = position >= at.free_from[:, None]
+        if entry is not None:
+            free &= entry[rows] <= at.entered_by[:, None]
+        weight = free * np.multiply.outer(at.share, self.weight[rows])
+        np.copyto(weight, self.event_weight[rows], where=failed)
+        return failed & self.is_case[rows], weight
+
+    def incidence(self, times: np.ndarray) -> np.ndarray:
+        """The Aalen-Johansen estimate of the cause, in the sample itself."""
+        curve = prepend(0.0, self.table.incidence(self.code))
+        return curve[count_through(self.table.times, times)]

@@ -1,0 +1,174 @@
+"""Build the structured `y` that every estimator takes."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from skcr.outcomes._columns import as_finite, as_series
+from skcr.outcomes._fields import Fields, exact_fields, interval_fields, relative_fields
+from skcr.outcomes._labels import encode_status, factorize
+from skcr.outcomes._messages import refuse_rows
+from skcr.outcomes._rows import check_aligned
+
+FIELD_ORDER = ("time", "upper", "status", "entry", "age", "year")
+
+
+def _check_columns(**columns: Any) -> None:
+    given = {name: values for name, values in columns.items() if values is not None}
+    lengths = [len(as_series(values, name)) for name, values in given.items()]
+    check_aligned(**given)
+    if not any(lengths):
+        raise ValueError("The outcome has no rows. Give at least one subject.")
+
+
+def pack(fields: Fields, metadata: dict[str, tuple] | None = None) -> np.ndarray:
+    """Put checked fields into one structured array, with the causes in its dtype."""
+    names = [name for name in FIELD_ORDER if name in fields]
+    names += [name for name in fields if name not in FIELD_ORDER]
+    types = {name: fields[name].dtype for name in names}
+    if metadata:
+        types["status"] = np.dtype(np.int64, metadata=metadata)
+    y = np.empty(len(fields["time"]), dtype=list(types.items()))
+    for name in names:
+        y[name] = fields[name]
+    return y
+
+
+def make_y(
+    time: ArrayLike, status: ArrayLike, *, entry: ArrayLike | None = None, censored: Any = 0
+) -> np.ndarray:
+    """Build the outcome for exactly dated events and right censoring.
+
+    Parameters
+    ----------
+    time : array-like of shape (n_samples,)
+        Time of the event or of censoring, in any one unit. Timedeltas become days.
+    status : array-like of shape (n_samples,)
+        The cause of the event, or the `censored` label: numbers, bools, strings or
+        categories. Causes are ordered as their categories are, or else sorted.
+    entry : array-like of shape (n_samples,), default=None
+        Time of coming under observation (delayed entry), before `time`.
+    censored : int, str or None, default=0
+        The label of censored rows. None states that nobody is censored.
+
+    Returns
+    -------
+    y : structured ndarray of shape (n_samples,)
+        Fields `time`, `status`, and `entry` if given. `status` is 0 for censored.
+        Whole numbers keep their values if `censored` is 0; other labels become
+        1..K and travel in the dtype, through indexing and pickling.
+
+    Examples
+    --------
+    >>> from skcr import make_y
+    >>> y = make_y([5, 8, 9], ["relapse", "alive", "death"], censored="alive")
+    >>> y["status"].tolist()
+    [2, 0, 1]
+    """
+    _check_columns(time=time, status=status, entry=entry)
+    codes, metadata = encode_status(status, censored)
+    return pack({**exact_fields(time, entry), "status": codes}, metadata)
+
+
+def make_interval_y(
+    left: ArrayLike,
+    right: ArrayLike,
+    status: ArrayLike,
+    *,
+    entry: ArrayLike | None = None,
+    censored: Any = 0,
+) -> np.ndarray:
+    """Build the outcome for events known only to lie in (left, right].
+
+    Parameters
+    ----------
+    left : array-like of shape (n_samples,)
+        Last time seen event-free. For an event, 0 or missing means left-censored.
+    right : array-like of shape (n_samples,)
+        First time seen with the event; equal to `left` for an exact time. For a
+        censored row it is missing, infinite or equal to `left`.
+    status : array-like of shape (n_samples,)
+        The cause of the event, or the `censored` label, as in `make_y`.
+    entry : array-like of shape (n_samples,), default=None
+        Time of coming under observation, no later than `left`. A left-censored
+        interval starts there.
+    censored : int, str or None, default=0
+        The label of censored rows. None states that nobody is censored.
+
+    Returns
+    -------
+    y : structured ndarray of shape (n_samples,)
+        Fields `time` (the left end), `upper` (infinite if censored), `status`, and
+        `entry` if given.
+
+    Examples
+    --------
+    >>> from skcr import make_interval_y
+    >>> make_interval_y([0, 2, 4], [1, 2, None], [1, 2, 0]).tolist()
+    [(0.0, 1.0, 1), (2.0, 2.0, 2), (4.0, inf, 0)]
+    """
+    _check_columns(left=left, right=right, status=status, entry=entry)
+    codes, metadata = encode_status(status, censored)
+    fields = interval_fields(left, right, entry, codes > 0)
+    return pack({**fields, "status": codes}, metadata)
+
+
+def as_vital_status(dead: Any) -> np.ndarray:
+    """Read a column of 0/1 or bools."""
+    values = as_finite(dead, "dead (0/1 or bool)")
+    refuse_rows(
+        (values != 0) & (values != 1),
+        "dead is neither 0 nor 1",
+        "Relative survival uses no cause of death: pass a bool such as `status != 0`.",
+        values,
+    )
+    return values.astype(np.int64)
+
+
+def _key_field(values: Any, name: str) -> np.ndarray:
+    # Fixed-width text keeps `y` free of objects, so that joblib can memory-map it.
+    codes, labels = factorize(values, name)
+    if not all(isinstance(label, int | float) for label in labels):
+        labels = [str(label) for label in labels]
+    return np.array(labels)[codes]
+
+
+def make_relative_y(
+    time: ArrayLike, dead: ArrayLike, *, age: ArrayLike, date: ArrayLike, **keys: ArrayLike
+) -> np.ndarray:
+    """Build the outcome for relative survival, where causes of death are unknown.
+
+    Parameters
+    ----------
+    time : array-like of shape (n_samples,)
+        Follow-up, in years or as timedeltas (365.241 days a year).
+    dead : array-like of shape (n_samples,)
+        1 or True for a death of any cause; 0 or False for censored.
+    age : array-like of shape (n_samples,)
+        Age at the start of follow-up, in years or as timedeltas.
+    date : array-like of shape (n_samples,)
+        Start of follow-up, as dates or decimal years. Text is read only where day
+        and month cannot be confused.
+    **keys : array-like of shape (n_samples,)
+        One column for each key of the life table, such as ``sex=...``.
+
+    Returns
+    -------
+    y : structured ndarray of shape (n_samples,)
+        Fields `time`, `status`, `age`, `year` and the keys.
+
+    Examples
+    --------
+    >>> from skcr import make_relative_y
+    >>> make_relative_y([2.5], [1], age=[70], date=["2004-07-02"], sex=["male"]).tolist()
+    [(2.5, 1, 70.0, 2004.5, 'male')]
+    """
+    if reserved := [name for name in keys if name in FIELD_ORDER]:
+        raise ValueError(
+            f"{reserved} cannot be a life-table key: the name belongs to a field of y. "
+            "Relative survival takes no delayed entry, and the year goes in `date`."
+        )
+    _check_columns(time=time, dead=dead, age=age, date=date, **keys)
+    fields = {**relative_fields(time, age, date), "status": as_vital_status(dead)}
+    return pack(fields | {name: _key_field(keys[name], name) for name in keys})

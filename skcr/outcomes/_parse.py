@@ -1,0 +1,207 @@
+"""The one parser of `y`, and the checked outcome that it returns."""
+
+from collections.abc import Collection
+from dataclasses import dataclass, field, replace
+from typing import Any, Literal
+
+import numpy as np
+
+from skcr.outcomes._builders import FIELD_ORDER, as_vital_status
+from skcr.outcomes._columns import DAYS_PER_YEAR, as_frame, is_frame
+from skcr.outcomes._fields import exact_fields, interval_fields, relative_fields
+from skcr.outcomes._labels import encode_status
+from skcr.outcomes._messages import preview, refuse_rows
+
+Kind = Literal["exact", "interval", "relative"]
+
+RELATIVE_CAUSES = ("excess", "population")
+
+_ALIASES = {"status": "event", "time": "duration"}
+_WHO_TAKES = {
+    "exact": "y has known causes and no `age` and `year`. Build it with "
+    "make_relative_y, or use AalenJohansenCIF or a regressor without a life table.",
+    "interval": "y is interval-censored. SieveCIFRegressor fits such outcomes, and its "
+    "`score` judges them.",
+    "relative": "y has `age` and `year`, so it is a relative-survival outcome. Use "
+    "RelativeSurvivalCIF or PseudoObsRegressor with `life_table=`, and their `score`. "
+    "If the causes are known, build y with make_y.",
+}
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """A checked outcome. `status` is 0 for censored and k for ``causes[k - 1]``.
+
+    `causes` may name causes without events, as in a fold of a larger data set. For
+    relative survival `status` is 1 for any death.
+    """
+
+    time: np.ndarray
+    status: np.ndarray
+    causes: tuple[Any, ...]
+    labelled: bool = False
+    entry: np.ndarray | None = None
+    upper: np.ndarray | None = None
+    age: np.ndarray | None = None
+    year: np.ndarray | None = None
+    keys: dict[str, np.ndarray] = field(default_factory=dict)
+
+    def __len__(self) -> int:
+        return len(self.time)
+
+    @property
+    def kind(self) -> Kind:
+        if self.age is not None:
+            return "relative"
+        return "exact" if self.upper is None else "interval"
+
+    @property
+    def days_per_unit(self) -> float:
+        """Days in the unit of time, for reading timedeltas."""
+        return DAYS_PER_YEAR if self.kind == "relative" else 1.0
+
+    @property
+    def delayed(self) -> bool:
+        """Whether anybody enters after time 0."""
+        return self.entry is not None and bool(self.entry.any())
+
+    def take(self, rows: np.ndarray) -> "Outcome":
+        """Select rows."""
+        arrays = {name: getattr(self, name) for name in FIELD_ORDER}
+        return replace(
+            self,
+            keys={name: values[rows] for name, values in self.keys.items()},
+            **{name: a[rows] for name, a in arrays.items() if a is not None},
+        )
+
+    def observed(self) -> "Outcome":
+        """Forget the causes that have no events."""
+        seen = np.bincount(self.status, minlength=len(self.causes) + 1)[1:] > 0
+        if not seen.any():
+            raise ValueError(
+                f"y has no events: all {len(self)} rows are censored. Check `status` "
+                "and `censored=`, or use more rows."
+            )
+        if seen.all() or self.kind == "relative":
+            return self
+        return replace(
+            self,
+            status=np.concatenate([[0], np.cumsum(seen)])[self.status],
+            causes=tuple(cause for cause, kept in zip(self.causes, seen) if kept),
+        )
+
+
+def cause_position(cause: Any, causes: Collection[Any]) -> int:
+    """Find a cause among `causes`; None is the first."""
+    known = list(causes)
+    if cause is None and known:
+        return 0
+    if np.ndim(cause) == 0 and cause in known:
+        return known.index(cause)
+    raise ValueError(
+        f"Unknown cause {cause!r}: it has no events in these data. The causes are "
+        f"{preview(known, 10) or 'none'}. Set `cause` to one of them; in "
+        "cross-validation, StratifiedCauseKFold spreads a rare cause over the folds."
+    )
+
+
+def _columns_of(y: Any) -> dict[str, Any]:
+    if is_frame(y):
+        columns = dict(as_frame(y, "y").items())
+    elif isinstance(y, np.ndarray) and y.dtype.names and y.ndim == 1:
+        columns = {name: np.asarray(y[name]) for name in y.dtype.names}
+    elif y is None:
+        raise ValueError(
+            "This requires y to be passed, but the target y is None. Build it with "
+            "`skcr.make_y(time, status)`."
+        )
+    else:
+        shape = f" of shape {y.shape}" if hasattr(y, "shape") else ""
+        raise ValueError(
+            f"y must hold a time and a status for each row; received a plain "
+            f"{type(y).__name__}{shape}. Build it with `skcr.make_y(time, status)`, or "
+            "pass a DataFrame with columns `time` and `status`."
+        )
+    for name, alias in _ALIASES.items():
+        if name not in columns and alias not in columns:
+            raise ValueError(
+                f"y has no column `{name}` (or `{alias}`); it has "
+                f"{preview(columns, 10)}. Build it with `skcr.make_y(time, status)`."
+            )
+        if name not in columns:
+            columns[name] = columns.pop(alias)
+    if len(y) == 0:
+        raise ValueError("y has no rows (0 samples). Give at least one subject.")
+    return columns
+
+
+def _read_status(column: Any) -> tuple[np.ndarray, tuple[Any, ...], bool]:
+    """Recode a status field as 0..K. Returns codes, causes, and if they are labels."""
+    metadata = getattr(column.dtype, "metadata", None) or {}
+    if "labels" in metadata:
+        codes, labels = np.ascontiguousarray(column, dtype=np.intp), metadata["labels"]
+        refuse_rows(
+            (codes < 0) | (codes > len(labels)),
+            "status has a code without a label",
+            "Build y again from the labels; do not join or edit built outcomes.",
+            codes,
+        )
+        return codes, tuple(labels), True
+    known = metadata.get("codes", ())
+    if known and known[-1] == len(known):
+        codes = np.ascontiguousarray(column, dtype=np.intp)
+        if codes.min() >= 0 and codes.max() <= len(known):
+            return codes, tuple(known), False
+    try:
+        codes, found = encode_status(column, 0)
+    except ValueError as error:
+        raise ValueError(f"{error} Build y with `skcr.make_y`.") from None
+    if "labels" in found:
+        return codes, found["labels"], True
+    causes = tuple(sorted({*known, *found["codes"]}))
+    return np.searchsorted(causes, codes, side="right"), causes, False
+
+
+def parse_y(y: Any, *, accept: tuple[Kind, ...], user: str) -> Outcome:
+    """Check a structured array or DataFrame, on behalf of `user`.
+
+    Exact times pass where only intervals are accepted, and intervals that are all
+    exact pass where only exact times are.
+    """
+    columns = _columns_of(y)
+    if "age" in columns and "year" in columns:
+        if "relative" not in accept:
+            raise ValueError(f"{user} cannot use this y: {_WHO_TAKES['relative']}")
+        return _parse_relative(columns)
+    if "exact" not in accept and "interval" not in accept:
+        kind = "interval" if "upper" in columns else "exact"
+        raise ValueError(f"{user} cannot use this y: {_WHO_TAKES[kind]}")
+
+    status, causes, labelled = _read_status(columns["status"])
+    time, entry, event = columns["time"], columns.get("entry"), status > 0
+    if "upper" in columns:
+        fields = interval_fields(time, columns["upper"], entry, event)
+        if "interval" not in accept:
+            if (fields.pop("upper") > fields["time"])[event].any():
+                raise ValueError(f"{user} cannot use this y: {_WHO_TAKES['interval']}")
+            fields = exact_fields(fields["time"], fields.get("entry"))
+    else:
+        fields = exact_fields(time, entry)
+        if "exact" not in accept:
+            fields["upper"] = np.where(event, fields["time"], np.inf)
+    return Outcome(status=status, causes=causes, labelled=labelled, keys={}, **fields)
+
+
+def _parse_relative(columns: dict[str, Any]) -> Outcome:
+    if extra := [name for name in ("entry", "upper") if name in columns]:
+        raise ValueError(
+            f"Relative survival takes no delayed entry or intervals, but y has {extra} "
+            "beside `age` and `year`. Build y with make_relative_y, or with make_y."
+        )
+    return Outcome(
+        status=as_vital_status(columns["status"]),
+        causes=RELATIVE_CAUSES,
+        labelled=True,
+        keys={k: np.asarray(v) for k, v in columns.items() if k not in FIELD_ORDER},
+        **relative_fields(columns["time"], columns["age"], columns["year"]),
+    )

@@ -1,0 +1,147 @@
+"""Reshape one row a visit into one interval a subject."""
+
+from collections.abc import Collection, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from skcr.outcomes._builders import pack
+from skcr.outcomes._columns import as_durations, as_frame, as_numbers
+from skcr.outcomes._fields import interval_fields, merge_round_off
+from skcr.outcomes._labels import encode_status, factorize
+from skcr.outcomes._messages import describe_rows, preview, warn
+
+
+def _as_list(names: Any) -> list[Any]:
+    return list(names) if pd.api.types.is_list_like(names) else [names]
+
+
+def _drop_undated(visits: pd.DataFrame, id: Any, time: Any) -> tuple[pd.DataFrame, np.ndarray]:
+    times = as_numbers(visits[time], f"time ({time!r})")
+    undated = np.isnan(times)
+    if undated.all():
+        raise ValueError(f"No row of visits has a time in column {time!r}.")
+    as_durations(np.where(undated, 0.0, times), f"time ({time!r})")
+    if undated.any():
+        lost = visits[id].nunique() - visits.loc[~undated, id].nunique()
+        warn(
+            f"Left out the visits with a missing time: {describe_rows(undated)}, with "
+            f"any event recorded there. {lost} subject(s) had no other visit and are "
+            "left out with them."
+        )
+    return visits[~undated], merge_round_off({"time": times[~undated]})["time"]
+
+
+def _codes_of(names: Any, metadata: dict[str, tuple]) -> list[int]:
+    causes = metadata.get("labels") or metadata.get("codes", ())
+    if unknown := [name for name in _as_list(names) if name not in causes]:
+        raise ValueError(
+            f"exact names {preview(unknown)}, but the causes are {preview(causes, 10)}."
+        )
+    if "labels" in metadata:
+        return [causes.index(name) + 1 for name in _as_list(names)]
+    return _as_list(names)
+
+
+def _warn_of_changes(covariates: pd.DataFrame, subject: np.ndarray, first: np.ndarray) -> None:
+    changes = []
+    for name, column in covariates.items():
+        codes = pd.factorize(column)[0]
+        changed = (codes != codes[first][subject]) & (codes >= 0)
+        if changed.any():
+            changes.append(f"{name!r} for {len(np.unique(subject[changed]))} subject(s)")
+    if changes:
+        warn(
+            f"Covariates change between visits: {', '.join(changes)}. The values of "
+            "the first visit are used."
+        )
+
+
+def visits_to_intervals(
+    visits: Any,
+    *,
+    id: Any,
+    time: Any,
+    status: Any,
+    covariates: Sequence[Any] | None = None,
+    censored: Any = 0,
+    exact: Collection[Any] = (),
+) -> tuple[pd.DataFrame, np.ndarray]:
+    """Turn a table with one row a visit into covariates and an interval outcome.
+
+    An event lies between the visit that found it and the one before, or time 0 if
+    there is none. The first event ends follow-up. Rows with no time, visits after
+    the first event, and covariates that change each get one warning.
+
+    Parameters
+    ----------
+    visits : DataFrame of shape (n_visits, n_columns)
+        The visits, in any order.
+    id, time, status : str
+        The columns of the subject, the time of the visit, and what it found.
+    covariates : list of str, default=None
+        The columns of X. None takes all other columns.
+    censored : int, str or None, default=0
+        The status of a visit that found no event.
+    exact : collection, default=()
+        Causes, such as death, that happened at the recorded time itself.
+
+    Returns
+    -------
+    X : DataFrame of shape (n_subjects, n_covariates)
+        Covariates of the first visit, indexed by sorted id.
+    y : structured ndarray of shape (n_subjects,)
+        As from `make_interval_y`.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> from skcr import visits_to_intervals
+    >>> visits = pd.DataFrame({"id": [1, 1, 2], "t": [1, 3, 2], "found": [0, 1, 0]})
+    >>> visits_to_intervals(visits, id="id", time="t", status="found")[1].tolist()
+    [(1.0, 3.0, 1), (2.0, inf, 0)]
+    """
+    visits = as_frame(visits, "visits")
+    if covariates is None:
+        covariates = [name for name in visits if name not in (id, time, status)]
+    covariates = _as_list(covariates)
+    if absent := [c for c in (id, time, status, *covariates) if c not in visits]:
+        raise ValueError(
+            f"visits has no column {preview(absent)}; it has {preview(visits, 20)}. If "
+            "the file was misread, check `sep=` and `skiprows=` of `pd.read_csv`."
+        )
+    visits, times = _drop_undated(visits, id, time)
+    subject, ids = factorize(visits[id], f"id ({id!r})")
+    codes, metadata = encode_status(visits[status], censored)
+
+    # Within one visit an event sorts first, so that the row before it is earlier.
+    order = np.lexsort((-codes, times, subject))
+    subject, times, codes = subject[order], times[order], codes[order]
+    same_subject = np.concatenate([[False], subject[1:] == subject[:-1]])
+    first = np.flatnonzero(~same_subject)
+    final = np.append(first[1:], len(subject)) - 1
+    events = np.flatnonzero(codes)
+    np.minimum.at(final, subject[events], events)
+
+    end, cause = times[final], codes[final]
+    clash = (times == end[subject]) & (codes > 0) & (codes != cause[subject])
+    if clash.any():
+        raise ValueError(
+            "Two different events are recorded at one visit for subject "
+            f"{preview(ids[k] for k in np.unique(subject[clash]))}. Keep the event "
+            "that came first, or give the combination a cause of its own."
+        )
+    if (late := times > end[subject]).any():
+        warn(
+            f"Ignored {late.sum()} visit(s) after the first event, of "
+            f"{len(np.unique(subject[late]))} subject(s)."
+        )
+    _warn_of_changes(visits[covariates].iloc[order], subject, first)
+
+    previous = np.where(same_subject[final], times[final - 1], 0.0)
+    dated = np.isin(cause, [0, *_codes_of(exact, metadata)])
+    fields = interval_fields(np.where(dated, end, previous), end, None, cause > 0)
+    X = visits[covariates].iloc[order[first]]
+    X = X.set_axis(pd.Index(visits[id].iloc[order[first]], name=id))
+    return X, pack({**fields, "status": cause}, metadata)

@@ -1,0 +1,176 @@
+"""Draw a forest plot."""
+
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+from sklearn.utils.validation import check_is_fitted
+
+from skcr._pipelines import final_step
+from skcr.plotting import _canvas as canvas
+from skcr.plotting._terms import chosen_terms
+
+
+class CoefficientDisplay:
+    """A forest plot of coefficients or ratios, with their limits.
+
+    Make one with `from_estimator` or `from_predictions`.
+
+    Parameters
+    ----------
+    table : DataFrame of shape (n_coefficients, 5)
+        Columns `cause`, `term`, `coef`, `lower` and `upper`.
+    ratio : bool, default=False
+        Whether to draw exp(coef), on a log scale.
+    xlabel : str, default="Coefficient"
+        The label of the horizontal axis.
+
+    Attributes
+    ----------
+    ax_, figure_ : matplotlib Axes, Figure
+        Where the plot is drawn.
+    points_ : list of Line2D
+        The markers of each cause.
+    """
+
+    def __init__(
+        self, table: pd.DataFrame, ratio: bool = False, xlabel: str = "Coefficient"
+    ) -> None:
+        self.table = table
+        self.ratio = ratio
+        self.xlabel = xlabel
+
+    @classmethod
+    def from_estimator(
+        cls,
+        estimator: Any,
+        *,
+        features: Any = None,
+        level: float = 0.95,
+        ratio: bool = True,
+        **options: Any,
+    ) -> Self:
+        """Draw a regressor's coefficients. Without a variance there are no limits.
+
+        Parameters
+        ----------
+        estimator : estimator
+            A fitted skcr regressor, or a pipeline or search that ends in one.
+        features : str, int or list of them, default=None
+            The terms to draw. None is all, without intercepts.
+        level : float, default=0.95
+            The confidence level.
+        ratio : bool, default=True
+            Draw exp(coef), where that has a meaning.
+        **options
+            Passed to `plot`, such as `ax`.
+
+        Returns
+        -------
+        CoefficientDisplay
+        """
+        model = final_step(estimator)
+        check_is_fitted(model)
+        if not np.size(getattr(model, "coef_", ())):
+            raise ValueError(f"This {type(model).__name__} has no coefficients to draw.")
+        names, terms = chosen_terms(estimator, features)
+        table = model._table(level).iloc[-model.coef_.size :][["coef", "lower", "upper"]]
+        causes = model.causes_ if model.coef_.ndim == 2 else [model.cause_]
+        table = table.reset_index(drop=True).assign(
+            cause=np.repeat(causes, len(names)), term=names * len(causes)
+        )
+        table = table.iloc[np.add.outer(range(0, len(table), len(names)), terms).ravel()]
+        name = model._ratio_name() if ratio else None
+        limits = f" ({100 * level:g}% limits)" if table["lower"].notna().any() else ""
+        return cls(table, name is not None, (name or "Coefficient") + limits).plot(**options)
+
+    @classmethod
+    def from_predictions(
+        cls,
+        coef: ArrayLike,
+        lower: ArrayLike | None = None,
+        upper: ArrayLike | None = None,
+        *,
+        names: Any = None,
+        ratio: bool = False,
+        **options: Any,
+    ) -> Self:
+        """Draw estimates from any source, such as `bootstrap`.
+
+        Parameters
+        ----------
+        coef : array-like of shape (n_terms,)
+            The estimates.
+        lower, upper : array-like of shape (n_terms,), default=None
+            Their limits.
+        names : list of str, default=None
+            Their names.
+        ratio : bool, default=False
+            Draw exp(coef), on a log scale.
+        **options
+            Passed to `plot`, such as `ax`.
+
+        Returns
+        -------
+        CoefficientDisplay
+        """
+        table = pd.DataFrame({"coef": np.asarray(coef, dtype=float), "cause": ""})
+        table["term"] = canvas.as_names(names, len(table), "names", "x")
+        for name, limit in (("lower", lower), ("upper", upper)):
+            table[name] = np.nan if limit is None else np.asarray(limit, dtype=float)
+        return cls(table, ratio, "Ratio" if ratio else "Coefficient").plot(**options)
+
+    def plot(self, ax: Any = None, *, xlabel: str | None = None, **marker_options: Any) -> Self:
+        """Draw the plot.
+
+        Parameters
+        ----------
+        ax : matplotlib Axes, default=None
+            Where to draw.
+        xlabel : str, default=None
+            Another label for the horizontal axis.
+        **marker_options
+            matplotlib properties of the markers.
+
+        Returns
+        -------
+        self
+        """
+        causes = list(self.table.groupby("cause", sort=False))
+        terms = causes[0][1]["term"].tolist()
+        height = 1.4 + len(terms) * (0.15 + 0.15 * len(causes))
+        self.ax_ = ax = canvas.get_axes(ax, (6.4, min(height, 40)))
+        self.figure_, self.points_ = ax.figure, []
+        for k, (cause, own) in enumerate(causes):
+            values = own[["coef", "lower", "upper"]].to_numpy().T
+            coef, lower, upper = np.exp(np.clip(values, -50, 50)) if self.ratio else values
+            y = np.arange(len(terms)) + 0.7 * (k - (len(causes) - 1) / 2) / len(causes)
+            look = canvas.marker_look(k) | {"linestyle": "none"}
+            (points,) = ax.plot(coef, y, **canvas.merge_looks(look, marker_options))
+            ax.hlines(y, lower, upper, color=points.get_color())
+            self.points_.append(points)
+            if len(causes) > 1:
+                canvas.label(points, cause if isinstance(cause, str) else f"cause {cause}")
+        ax.axvline(float(self.ratio), color="0.5", linestyle=":", zorder=0)
+        if self.ratio:
+            _log_axis(ax)
+        ax.set_yticks(range(len(terms)), terms, **canvas.LITERAL)
+        ax.set_ylim(len(terms) - 0.5, -0.5)
+        ax.set_xlabel(self.xlabel if xlabel is None else xlabel, **canvas.LITERAL)
+        canvas.add_legend(ax, loc="lower center", bbox_to_anchor=(0.5, 1), ncols=4)
+        return self
+
+
+def _log_axis(ax: Any) -> None:
+    """Use a log scale, labelled with plain numbers."""
+    from matplotlib import ticker
+
+    ax.set_xscale("log")
+    low, high = ax.get_xlim()
+    if high / low < 5:
+        ax.xaxis.set_major_locator(ticker.MaxNLocator(6, steps=[1, 2, 5, 10]))
+    elif high / low < 1000:
+        ax.xaxis.set_major_locator(ticker.LogLocator(subs=(1, 2, 5)))
+    ax.xaxis.set_major_formatter(ticker.StrMethodFormatter("{x:g}"))
+    ax.xaxis.set_minor_locator(ticker.NullLocator())

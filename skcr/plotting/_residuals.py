@@ -1,0 +1,136 @@
+"""Draw Schoenfeld-type residuals against time."""
+
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+from sklearn.utils.validation import check_is_fitted
+
+from skcr._numerics.smoothing import local_linear
+from skcr._pipelines import final_step
+from skcr.outcomes._columns import as_finite
+from skcr.outcomes._settings import check_number
+from skcr.plotting import _canvas as canvas
+from skcr.plotting._terms import chosen_terms
+
+
+class ResidualDisplay:
+    """Residuals at each event time, with a smooth, in one panel a term.
+
+    If an effect is constant in time, its smooth stays near zero. Make one with
+    `from_estimator` or `from_predictions`.
+
+    Parameters
+    ----------
+    residuals : DataFrame of shape (n_times, n_terms)
+        Indexed by time.
+
+    Attributes
+    ----------
+    ax_, figure_ : matplotlib Axes, Figure
+        The first panel, and its figure.
+    axes_ : list of Axes
+        All panels.
+    lines_ : list of Line2D
+        The smooths.
+    """
+
+    def __init__(self, residuals: pd.DataFrame) -> None:
+        self.residuals = residuals
+
+    @classmethod
+    def from_estimator(cls, estimator: Any, *, features: Any = None, **options: Any) -> Self:
+        """Draw the `schoenfeld_residuals_` of a Fine-Gray model.
+
+        Parameters
+        ----------
+        estimator : estimator
+            A fitted `FineGrayRegressor`, or a pipeline or search that ends in one.
+        features : str, int or list of them, default=None
+            The terms to draw. None is all.
+        **options
+            Passed to `plot`, such as `ax` and `span`.
+
+        Returns
+        -------
+        ResidualDisplay
+        """
+        model = final_step(estimator)
+        check_is_fitted(model)
+        if (residuals := getattr(model, "schoenfeld_residuals_", None)) is None:
+            raise ValueError(
+                f"This {type(model).__name__} has no residuals. Fit a FineGrayRegressor "
+                "with fewer terms than events."
+            )
+        names, terms = chosen_terms(estimator, features)
+        return cls.from_predictions(
+            residuals.to_numpy()[:, terms],
+            residuals.index.get_level_values("time"),
+            names=[names[k] for k in terms],
+            **options,
+        )
+
+    @classmethod
+    def from_predictions(
+        cls, residuals: ArrayLike, times: ArrayLike, *, names: Any = None, **options: Any
+    ) -> Self:
+        """Draw residuals from any source.
+
+        Parameters
+        ----------
+        residuals : array-like of shape (n_times, n_terms) or (n_times,)
+            The residuals.
+        times : array-like of shape (n_times,)
+            Their times.
+        names : list of str, default=None
+            The name of each term.
+        **options
+            Passed to `plot`, such as `ax` and `span`.
+
+        Returns
+        -------
+        ResidualDisplay
+        """
+        table = pd.DataFrame(np.asarray(residuals, dtype=float), as_finite(times, "times"))
+        table.columns = canvas.as_names(names, table.shape[1], "names", "x")
+        return cls(table).plot(**options)
+
+    def plot(self, ax: Any = None, *, span: float = 0.66, xlabel: str = "Time") -> Self:
+        """Draw the panels.
+
+        Parameters
+        ----------
+        ax : matplotlib Axes, default=None
+            Where to draw. Several panels share its room.
+        span : float, default=0.66
+            The share of the points that each local line of the smooth uses.
+        xlabel : str, default="Time"
+            The label of the horizontal axis.
+
+        Returns
+        -------
+        self
+        """
+        check_number("span", span, 0.01, 1)
+        count, time = self.residuals.shape[1], self.residuals.index.to_numpy()
+        if count > 36:
+            raise ValueError(f"{count} panels are too many to read. Choose `features`.")
+        columns = 2 if count == 4 else min(count, 3)
+        rows = -(-count // columns)
+        self.ax_ = canvas.get_axes(ax, (1.5 + 3 * columns, 0.6 + 2.6 * rows))
+        self.figure_, self.lines_ = self.ax_.figure, []
+        panels = canvas.split_axes(self.ax_, [1.0] * rows, columns)
+        self.axes_ = panels[:count]
+        for unused in panels[count:]:
+            unused.remove()
+        grid, smooth = local_linear(time, self.residuals.to_numpy(), span)
+        for k, panel in enumerate(self.axes_):
+            panel.axhline(0, color="0.3", linestyle=":", linewidth=1)
+            points = self.residuals.iloc[:, k].to_numpy()
+            panel.scatter(time, points, s=9, color=canvas.COLORS[0], alpha=0.45, linewidths=0)
+            self.lines_ += panel.plot(grid, smooth[:, k], color=canvas.COLORS[1], linewidth=2)
+            panel.set_title(self.residuals.columns[k], **canvas.LITERAL)
+            panel.set_xlabel(xlabel, **canvas.LITERAL)
+            panel.set_ylabel("Schoenfeld residual")
+        return self

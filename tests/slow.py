@@ -1,0 +1,170 @@
+"""Plain, slow implementations of the definitions, written with loops and dense arrays."""
+
+import itertools
+
+import numpy as np
+import pandas as pd
+
+
+def random_cohort(seed, n=60, tied=False, n_causes=2):
+    rng = np.random.default_rng(seed)
+    X = rng.normal(size=(n, 3))
+    time = rng.exponential(np.exp(-0.4 * X[:, 0])) + 0.05
+    entry = time * rng.random(n) * (rng.random(n) < 0.4)
+    if tied:
+        time, entry = np.ceil(time * 4) / 4, np.floor(entry * 4) / 4
+    return pd.DataFrame(X, columns=list("abc")).assign(
+        time=time,
+        status=rng.permutation(np.arange(n) % (n_causes + 1)),
+        entry=entry,
+        weight=rng.uniform(0.5, 3, n),
+        stratum=rng.integers(3, size=n),
+        group=rng.integers(2, size=n),
+        cluster=rng.integers(20, size=n),
+    )
+
+
+def aalen_johansen(time, status, cause, at, weight=None, entry=None, area=False):
+    weight = np.ones(len(time)) if weight is None else weight
+    entry = np.full(len(time), -1.0) if entry is None else entry
+    survival, total = 1.0, 0.0
+    for s in np.unique(time[time <= at]):
+        at_risk = weight[(entry < s) & (time >= s)].sum()
+        jump = survival * weight[(time == s) & (status == cause)].sum() / at_risk
+        total += jump * (at - s if area else 1)
+        survival *= 1 - weight[(time == s) & (status > 0)].sum() / at_risk
+    return total
+
+
+def nudged(function, weight, step=1e-6):
+    """Differentiate a function of the weights in each of them."""
+    nudges = step * np.eye(len(weight))
+    return np.array([function(weight + h) - function(weight - h) for h in nudges]) / (2 * step)
+
+
+class HazardModel:
+    """Fine-Gray, or Cox if `keep` is False, with a dense rows x event times array."""
+
+    def __init__(self, X, time, status, weight, entry, stratum, group, terms=(), keep=True):
+        self.time, self.status, self.weight, self.group = time, status, weight, group
+        self.entry = np.full(len(time), -1.0) if entry is None else entry
+        self.slots = sorted({(s, t) for s, t, k in zip(stratum, time, status) if k == 1})
+        s, self.t = np.array(self.slots).T
+        same = stratum[:, None] == s
+        self.event = same & (time[:, None] == self.t) & (status[:, None] == 1)
+        self.own = same & (self.entry[:, None] < self.t) & (time[:, None] >= self.t)
+        self.kept = same & keep & (status[:, None] > 1) & (time[:, None] < self.t)
+        self.share = self.own.astype(float)
+        self.factors = {g: list(self._factors(group == g)) for g in set(group)}
+        for i, j in zip(*np.nonzero(self.kept)):
+            between = [f for u, f, *_ in self.factors[group[i]] if time[i] <= u < self.t[j]]
+            self.share[i, j] = np.prod(between) * (self.t[j] <= time[group == group[i]].max())
+        fixed = [np.outer(x, np.ones(len(s))) for x in X.T]
+        self.Z = np.stack(fixed + [np.outer(X[:, k], f(self.t)) for k, f in terms], axis=2)
+
+    def _factors(self, members):
+        """Yield u, the factor of H there, and the derivatives of its log in the weights."""
+        w, time, entry = self.weight * members, self.time, self.entry
+        for u in np.unique(np.r_[time[members], entry[members]]):
+            at_risk, staying = (entry < u) & (time >= u), (entry < u) & (time > u)
+            censored, entering = (time == u) & (self.status == 0), entry == u
+            Y, R, factor = w @ at_risk, w @ staying, 1.0
+            by_censoring = by_entry = np.zeros(len(w))
+            restarts = R == 0 and (members & (entry >= u)).any()
+            if Y > 0 and not (restarts and w @ censored == Y):
+                factor *= 1 - w @ censored / Y
+                by_censoring = -(censored - at_risk * (w @ censored) / Y) / Y
+            if R > 0:
+                factor *= 1 + w @ entering / R
+                by_entry = (staying | entering) / (R + w @ entering) - staying / R
+            yield u, factor, by_censoring * members, by_entry * members
+
+    def at(self, coef, psi="Fine and Gray"):
+        """`psi` may instead be the exact "derivative", or count own-group events as "crr" does."""
+        w, linear = self.weight, self.Z @ coef
+        risk = self.share * np.exp(linear)
+        d, total = w @ self.event, w @ risk
+        deviation = self.Z - np.einsum("i,ij,ijk->jk", w, risk, self.Z) / total[:, None]
+        expected = risk * d / total
+        influence = np.einsum("ij,ijk->ik", self.event - expected, deviation)
+        terms = (w[:, None] * expected * self.kept)[:, :, None] * deviation
+        for g, factors in self.factors.items():
+            rows = self.group == g
+            counted = (w * rows) @ self.event / d if psi == "crr" else np.ones(len(d))
+            for u, _, by_censoring, by_entry in factors:
+                q = (counted * (self.t >= u)) @ terms[rows & (self.time < u)].sum(axis=0)
+                q_entry = terms[rows & (self.time <= u)][:, self.t > u].sum(axis=(0, 1))
+                if psi == "derivative":
+                    at_risk = rows & (self.entry < u) & (self.time >= u)
+                    censored = at_risk & (self.time == u) & (self.status == 0)
+                    q = q_entry * (w @ at_risk) / (w @ (at_risk & ~censored) or 1)
+                influence -= np.outer(by_censoring, q) + np.outer(by_entry, q_entry)
+        return {
+            "value": w @ (self.event * linear).sum(axis=1) - d @ np.log(total),
+            "residuals": np.einsum("i,ij,ijk->jk", w, self.event, deviation),
+            "information": np.einsum("i,ij,ijk,ijl->kl", w, expected, deviation, deviation),
+            "influence": influence,
+            "hazard": d / total,
+        }
+
+
+class Registry:
+    """Crude probabilities, from every subject's rate on every piece of time."""
+
+    def __init__(self, table, cohort, times):
+        self.time, self.dead = cohort["time"].to_numpy(), cohort["dead"].to_numpy()
+        cuts = [
+            np.subtract.outer(table[name].unique(), cohort[name].to_numpy()).ravel()
+            for name in ("age", "year")
+        ]
+        edges = np.unique(np.concatenate([[0], self.time, times, *cuts]))
+        self.edges = edges[(edges >= 0) & (edges <= self.time.max())]
+        cells = {key: part for key, part in table.groupby("sex")}
+        self.rates = np.zeros((len(cohort), len(self.edges) - 1))
+        middle = (self.edges[1:] + self.edges[:-1]) / 2
+        for i, row in enumerate(cohort.itertuples()):
+            grid = cells[row.sex].pivot(index="age", columns="year", values="rate")
+            ages = np.maximum((grid.index.to_numpy() <= row.age + middle[:, None]).sum(1) - 1, 0)
+            years = np.maximum(
+                (grid.columns.to_numpy() <= row.year + middle[:, None]).sum(1) - 1, 0
+            )
+            self.rates[i] = grid.to_numpy()[ages, years]
+
+    def estimate(self, weight, cause, at, area):
+        def deaths(s):
+            at_risk = weight @ (self.time >= s)
+            return weight @ (self.dead * (self.time == s)) / at_risk if at_risk else 0.0
+
+        survival = 1 - deaths(0.0)
+        population, total = 0.0, (1 - survival) * (at if area else 1)
+        for k, (low, high) in enumerate(itertools.pairwise(self.edges)):
+            at_risk = weight * (self.time >= high)
+            if high > at or not at_risk.any():
+                break
+            mean = np.average(self.rates[:, k], weights=at_risk)
+            population += survival * mean * (high - low) * (at - (low + high) / 2 if area else 1)
+            total += survival * deaths(high) * (at - high if area else 1)
+            survival *= 1 - deaths(high)
+        return population if cause == "population" else total - population
+
+
+def concordance(time, status, risk, horizon, weight):
+    def censoring(t, left):
+        product = 1.0
+        for s in np.unique(time[(time < t) | ((time == t) & (not left))]):
+            staying = weight @ (time > s)
+            product *= staying / ((staying + weight @ ((time == s) & (status == 0))) or 1)
+        return product
+
+    before = [censoring(t, True) for t in time]
+    agreeing = pairs = 0.0
+    for i in np.flatnonzero((status == 1) & (time <= horizon)):
+        after = censoring(time[i], False)
+        for j in range(len(time)):
+            if time[j] > time[i] or status[j] > 1:
+                pair = (
+                    weight[i] * weight[j] / before[i] / (after if time[j] > time[i] else before[j])
+                )
+                pairs += pair
+                agreeing += pair * (np.sign(risk[i] - risk[j]) + 1) / 2
+    return agreeing / pairs
