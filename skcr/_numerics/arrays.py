@@ -1,6 +1,7 @@
 """Small array helpers that the other modules share."""
 
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -39,6 +40,11 @@ def count_through(grid: np.ndarray, times: np.ndarray | float) -> np.ndarray:
 def count_before(grid: np.ndarray, times: np.ndarray | float) -> np.ndarray:
     """Count the grid points before each time, forgiving round-off in the time."""
     return np.searchsorted(grid, np.multiply(times, 1 - 1e-12))
+
+
+def is_after(times: Any, last: float) -> Any:
+    """Tell which times are after `last` by more than round-off."""
+    return times > last * (1 + 1e-12)
 
 
 def run_starts(ordered: np.ndarray) -> np.ndarray:

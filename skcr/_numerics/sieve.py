@@ -11,6 +11,7 @@ from skcr._numerics.interior_point import ConstrainedSolution, maximize_constrai
 from skcr._numerics.linalg import independent_columns, pseudo_inverse, standardize
 from skcr._numerics.odds_rate import inverse_link, link
 from skcr._numerics.sieve_likelihood import SieveEvaluation, SieveLikelihood
+from skcr._numerics.splines import Spline
 
 # The first spline coefficient can drift to minus infinity, and the last to plus.
 GAMMA_LIMIT = 30.0
@@ -152,7 +153,7 @@ def fit_sieve(
     status: np.ndarray,
     entry: np.ndarray | None,
     weight: np.ndarray,
-    knots: np.ndarray,
+    spline: Spline,
     links: Sequence[float],
     *,
     max_iter: int,
@@ -162,10 +163,10 @@ def fit_sieve(
     Z, center, scale = standardize(X)
     free = independent_columns(Z.T @ Z, len(Z))
     Z, unit = Z if free.all() else Z[:, free], weight.mean()
-    K, q, p = len(links), len(knots) - 4, Z.shape[1]
-    likelihood = SieveLikelihood(Z, left, upper, status, entry, weight / unit, knots, links)
+    K, q, p = len(links), len(spline.knots) - 4, Z.shape[1]
+    likelihood = SieveLikelihood(Z, left, upper, status, entry, weight / unit, spline, links)
     start = np.zeros((K, q + p))
-    start[:, :q] = _start(left, upper, status, weight, knots, links)
+    start[:, :q] = _start(left, upper, status, weight, spline.knots, links)
     linear = _monotone(q, p, links)
     rows = np.vstack([np.ones(len(Z)), Z.T]) if p else np.ones((1, 1))
 

@@ -5,7 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.interpolate import BSpline
 
-from skcr._numerics.odds_rate import inverse_link
+from skcr._numerics.odds_rate import Link, inverse_link
+from skcr._numerics.splines import Spline
 
 _SMALLEST_CHANCE = 1e-12
 
@@ -13,27 +14,30 @@ _SMALLEST_CHANCE = 1e-12
 class SieveCurves:
     """The curves of n rows, whose linear predictors are `linear` (K, n).
 
-    Curves rise in a straight line from 0 at time 0 to the first knot, and are flat
+    Curves rise in a straight line from 0 at the origin to the first knot, and are flat
     after the last. A row whose curves would end above 1 in total is scaled down.
     """
 
     def __init__(
-        self, knots: np.ndarray, gamma: np.ndarray, links: Sequence[float], linear: np.ndarray
+        self, spline: Spline, gamma: np.ndarray, links: Sequence[float], linear: np.ndarray
     ) -> None:
+        self._spline, knots = spline, spline.knots
         self._splines = [BSpline.construct_fast(knots, row, 3) for row in gamma]
         self._links, self._linear = links, linear
         self._first, self._last = knots[0], knots[-1]
         ends = zip(gamma[:, -1:] + linear, links)
         self._total = np.maximum(sum(inverse_link(h, a).value for h, a in ends), 1)
 
-    def _ramp(self, times: np.ndarray) -> np.ndarray:
-        return np.clip(times / self._first, 0, 1) if self._first else times > 0
+    def _link(self, cause: int, times: np.ndarray) -> Link:
+        inside = np.clip(times, self._first, self._last)
+        h = self._splines[cause](inside) + self._spline.offset(inside)[0]
+        return inverse_link(h + self._linear[cause], self._links[cause])
 
     def incidence(self, cause: int, times: np.ndarray) -> np.ndarray:
         """Evaluate at `times` of shape (T, 1) for all rows, or (n,) row by row."""
-        h = self._splines[cause](np.clip(times, self._first, self._last))
-        value = inverse_link(h + self._linear[cause], self._links[cause]).value
-        return value * self._ramp(times) / self._total
+        origin = self._spline.origin
+        share = np.clip(times / self._first, 0, 1) if origin < self._first else times > origin
+        return self._link(cause, times).value * share / self._total
 
     def survival(self, times: np.ndarray) -> np.ndarray:
         """The event-free probability, with shapes as in `incidence`."""
@@ -41,10 +45,11 @@ class SieveCurves:
         return np.maximum(1 - total, 0)
 
     def _density(self, cause: int, times: np.ndarray) -> np.ndarray:
-        spline, inside = self._splines[cause], np.clip(times, self._first, self._last)
-        curve = inverse_link(spline(inside) + self._linear[cause], self._links[cause])
-        density = curve.slope * spline(inside, nu=1)
-        if self._first:
+        curve, inside = self._link(cause, times), np.clip(times, self._first, self._last)
+        density = curve.slope * (
+            self._splines[cause](inside, nu=1) + self._spline.offset(inside)[1]
+        )
+        if self._spline.origin < self._first:
             density = np.where(times < self._first, curve.value / self._first, density)
         return density / self._total
 

@@ -14,6 +14,7 @@ import numpy as np
 from skcr._numerics import splines
 from skcr._numerics.arrays import blocks
 from skcr._numerics.odds_rate import inverse_link
+from skcr._numerics.splines import Spline
 
 _TINY = 1e-150
 
@@ -65,13 +66,16 @@ class _Term:
 class _EventFree(_Term):
     """log(1 - sum of F_j(t)): censored rows, and entries with a negative weight."""
 
-    def at(self, knots: np.ndarray, times: np.ndarray, links: Sequence[float]) -> _Term:
-        self.design, self.links = _Design(splines.basis(knots, times), self.q), links
+    def at(self, spline: Spline, times: np.ndarray, links: Sequence[float]) -> _Term:
+        self.design, self.links = _Design(splines.basis(spline.knots, times), self.q), links
+        self.offset = spline.offset(times)[0]
         return self
 
     def evaluate(self, theta: np.ndarray) -> tuple[float, Any]:
         curves = [
-            inverse_link(self.design.matrix @ row[: self.q] + self.Z @ row[self.q :], a)
+            inverse_link(
+                self.design.matrix @ row[: self.q] + self.Z @ row[self.q :] + self.offset, a
+            )
             for row, a in zip(theta, self.links)
         ]
         free = curves[0].survival - sum(curve.value for curve in curves[1:])
@@ -96,16 +100,17 @@ class _EventFree(_Term):
 class _Exact(_Term):
     """The log density log F'(h) + log dh/dt of one cause."""
 
-    def at(self, knots: np.ndarray, times: np.ndarray, cause: int, a: float) -> _Term:
+    def at(self, spline: Spline, times: np.ndarray, cause: int, a: float) -> _Term:
         self.cause, self.a = cause, a
-        self.level = _Design(splines.basis(knots, times), self.q)
-        self.rise = _Design(splines.slope_basis(knots, times), self.q)
+        self.level = _Design(splines.basis(spline.knots, times), self.q)
+        self.offsets = spline.offset(times)
+        self.rise = _Design(splines.slope_basis(spline.knots, times), self.q)
         return self
 
     def evaluate(self, theta: np.ndarray) -> tuple[float, Any]:
         gamma, beta = theta[self.cause, : self.q], theta[self.cause, self.q :]
-        curve = inverse_link(self.level.matrix @ gamma + self.Z @ beta, self.a)
-        rise = self.rise.matrix @ gamma
+        curve = inverse_link(self.level.matrix @ gamma + self.Z @ beta + self.offsets[0], self.a)
+        rise = self.rise.matrix @ gamma + self.offsets[1]
         density = curve.slope * rise
         if not density.min() > _TINY:
             return -np.inf, None
@@ -126,24 +131,25 @@ class _Exact(_Term):
 
 
 class _Interval(_Term):
-    """log(F(upper) - F(left)) of one cause, where F(0) = 0."""
+    """log(F(upper) - F(left)) of one cause, where F is 0 at the origin."""
 
     def at(
-        self, knots: np.ndarray, left: np.ndarray, upper: np.ndarray, cause: int, a: float
+        self, spline: Spline, left: np.ndarray, upper: np.ndarray, cause: int, a: float
     ) -> _Term:
         self.cause, self.a = cause, a
-        first, values = splines.basis(knots, np.concatenate([upper, left]))
+        first, values = splines.basis(spline.knots, np.concatenate([upper, left]))
         r = len(left)
         self.upper = _Design((first[:r], values[:r]), self.q)
         self.left = _Design((first[r:], values[r:]), self.q)
         self.cross = splines.products(self.upper.basis, self.left.basis, self.q)
-        self.begun = 1.0 * (left > 0)
+        self.begun = 1.0 * (left > spline.origin)
+        self.offsets = spline.offset(upper)[0], spline.offset(left)[0]
         return self
 
     def evaluate(self, theta: np.ndarray) -> tuple[float, Any]:
         gamma, linear = (theta[self.cause, : self.q], self.Z @ theta[self.cause, self.q :])
-        high = inverse_link(self.upper.matrix @ gamma + linear, self.a)
-        low = inverse_link(self.left.matrix @ gamma + linear, self.a)
+        high = inverse_link(self.upper.matrix @ gamma + linear + self.offsets[0], self.a)
+        low = inverse_link(self.left.matrix @ gamma + linear + self.offsets[1], self.a)
         # Subtract on whichever side keeps the precision.
         chance = high.value - low.value * self.begun
         late = np.flatnonzero(low.value * self.begun > 0.999)
@@ -188,26 +194,26 @@ class SieveLikelihood:
         status: np.ndarray,
         entry: np.ndarray | None,
         weight: np.ndarray,
-        knots: np.ndarray,
+        spline: Spline,
         links: Sequence[float],
     ) -> None:
-        self.n_rows, self.q = len(Z), len(knots) - 4
+        self.n_rows, self.q = len(Z), len(spline.knots) - 4
         self.shape, q = (len(links), self.q + Z.shape[1]), self.q
         self.terms: list[_Term] = []
-        event_free = [(left, (status == 0) & (left > 0), 1.0)]
+        event_free = [(left, (status == 0) & (left > spline.origin), 1.0)]
         if entry is not None:
-            event_free.append((entry, entry > 0, -1.0))
+            event_free.append((entry, entry > spline.origin, -1.0))
         for times, mask, sign in event_free:
             for rows in _chunks(np.flatnonzero(mask)):
                 term = _EventFree(rows, Z, sign * weight[rows], q)
-                self.terms.append(term.at(knots, times[rows], links))
+                self.terms.append(term.at(spline, times[rows], links))
         for j, a in enumerate(links):
             for rows in _chunks(np.flatnonzero((status == j + 1) & (left == upper))):
                 exact = _Exact(rows, Z, weight[rows], q)
-                self.terms.append(exact.at(knots, left[rows], j, a))
+                self.terms.append(exact.at(spline, left[rows], j, a))
             for rows in _chunks(np.flatnonzero((status == j + 1) & (left < upper))):
                 interval = _Interval(rows, Z, weight[rows], q)
-                self.terms.append(interval.at(knots, left[rows], upper[rows], j, a))
+                self.terms.append(interval.at(spline, left[rows], upper[rows], j, a))
 
     def __call__(self, coef: np.ndarray) -> "SieveEvaluation":
         return SieveEvaluation(self, coef)

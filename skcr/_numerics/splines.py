@@ -1,10 +1,38 @@
 """Cubic B-splines, held as sparse matrices with four entries a row."""
 
+from typing import NamedTuple
+
 import numpy as np
 from scipy import sparse
 from scipy.interpolate import BSpline
 
 from skcr._numerics.arrays import quantile
+
+
+class Spline(NamedTuple):
+    """The whole knot sequence of a sieve baseline, and whether it is anchored.
+
+    If everybody enters late, the data cannot tell how many failed before the first
+    entry, and a free spline would invent such events. An anchored baseline has the
+    log of a smooth ramp added, so that its curve rises from 0 at the first knot.
+    """
+
+    knots: np.ndarray
+    anchored: bool = False
+
+    @property
+    def origin(self) -> float:
+        """The time up to which the curves are 0."""
+        return float(self.knots[0]) if self.anchored else 0.0
+
+    def offset(self, times: np.ndarray) -> tuple[np.ndarray | float, np.ndarray | float]:
+        """Give what anchoring adds to the baseline, and to its slope."""
+        if not self.anchored:
+            return 0.0, 0.0
+        width = self.knots[4] - self.knots[0]
+        u = np.clip((times - self.knots[0]) / width, 1e-100, 1)
+        ramp = u * (3 - 3 * u + u**2)
+        return np.log(ramp), 3 * (1 - u) ** 2 / ramp / width
 
 
 def interior_knots(values: np.ndarray, counts: np.ndarray | None, n_knots: int) -> np.ndarray:

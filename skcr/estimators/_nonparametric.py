@@ -11,7 +11,7 @@ from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
 from skcr._numerics.aalen_johansen import log_log_limits
-from skcr._numerics.arrays import count_before, count_through, divide, prepend, split_rows
+from skcr._numerics.arrays import count_before, count_through, divide, is_after, prepend, split_rows
 from skcr._numerics.risk_table import RiskTable, number_at_risk
 from skcr.estimators._base import AllCausesMixin, BaseIncidenceEstimator
 from skcr.estimators._features import Table, as_list, forget_features
@@ -122,7 +122,7 @@ class BaseNonparametric(AllCausesMixin, BaseIncidenceEstimator):
                 "subjects enter later. The curves are unreliable from there on. Start "
                 "the analysis at a later time, when enough subjects have entered."
             )
-        self._counts_are_whole = sample.weight is None
+        self._counts_are_whole, self._grace = sample.weight is None, outcome.grace
         known_causes = outcome.kind == "exact"
         self.times_ = np.unique(outcome.time[outcome.status > 0] if known_causes else outcome.time)
         return self
@@ -215,7 +215,7 @@ class BaseNonparametric(AllCausesMixin, BaseIncidenceEstimator):
         """
         check_is_fitted(self)
         if times is None:
-            at = round_times(max(curves["times"][-1] for curves in self._groups))
+            at = round_times(max(curves["times"][-1] for curves in self._groups) + self._grace)
         else:
             at = as_query_times(times, "times", self._days_per_unit)
 
@@ -224,7 +224,7 @@ class BaseNonparametric(AllCausesMixin, BaseIncidenceEstimator):
     def _curve_table(
         self, curves: Curves, cause: int, times: np.ndarray, level: float
     ) -> dict[str, np.ndarray]:
-        followed = np.where(times > curves["times"][-1] * (1 + 1e-12), np.nan, 1.0)
+        followed = np.where(is_after(times, curves["times"][-1] + self._grace), np.nan, 1.0)
         estimate, variance = self._estimate(curves, cause, times)
         return {
             "time": times,
@@ -251,7 +251,7 @@ class BaseNonparametric(AllCausesMixin, BaseIncidenceEstimator):
         check_is_fitted(self)
         end = self.horizon_ if horizon is None else as_horizon(horizon, self._days_per_unit)
         last = [c["times"][-1] for c in self._groups if c["survival"][-1] > 0]
-        if short := [time for time in last if end > time * (1 + 1e-12)]:
+        if short := [time for time in last if is_after(end, time + self._grace)]:
             warn(
                 f"The horizon {end:g} is past the last follow-up ({preview(short)}). The "
                 "curves are taken to be flat there, which understates the time lost."

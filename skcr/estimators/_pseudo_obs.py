@@ -9,6 +9,7 @@ from sklearn.utils import Tags, get_tags
 from sklearn.utils.validation import check_is_fitted
 
 from skcr._numerics.aalen_johansen import normal_quantile
+from skcr._numerics.arrays import is_after
 from skcr._numerics.gee import LINKS, GeeFit, fit_gee
 from skcr._numerics.gee_curves import (
     as_curves,
@@ -285,7 +286,7 @@ class PseudoObsRegressor(BaseRegressor):
             raise ValueError(
                 f"This model is for the time lost by {last:g} only. Leave `times` None."
             )
-        if at.max() > last * (1 + 1e-12):
+        if is_after(at.max(), last):
             warn(
                 f"Time {at.max():g} is past the last time of the model, {last:g}. The "
                 "curves are flat from there, which understates the risk. Refit with "

@@ -9,11 +9,12 @@ from sklearn.utils.validation import check_is_fitted
 from skcr._numerics.arrays import blocks
 from skcr._numerics.sieve import SieveFit, fit_sieve
 from skcr._numerics.sieve_curves import SieveCurves
+from skcr._numerics.splines import Spline
 from skcr.estimators._base import AllCausesMixin
 from skcr.estimators._features import Table, forget_features
 from skcr.estimators._regressor import BaseRegressor, State
 from skcr.estimators._sample import Rows, Sample
-from skcr.estimators._sieve_setup import check_causes, choose_knots, read_links, warn_if_crowded
+from skcr.estimators._sieve_setup import check_causes, choose_spline, read_links, warn_if_crowded
 from skcr.outcomes._columns import as_weights
 from skcr.outcomes._messages import warn
 from skcr.outcomes._parse import Outcome, cause_position, parse_y
@@ -189,7 +190,7 @@ class SieveCIFRegressor(AllCausesMixin, BaseRegressor):
         return Rows(table.numbers())
 
     def _solve(self, sample: Sample) -> tuple[State, SieveFit]:
-        outcome, knots = sample.outcome, choose_knots(sample, self.knots, self.k)
+        outcome, spline = sample.outcome, choose_spline(sample, self.knots, self.k)
         assert outcome.upper is not None
         fit = fit_sieve(
             sample.rows.X,
@@ -198,12 +199,12 @@ class SieveCIFRegressor(AllCausesMixin, BaseRegressor):
             outcome.status,
             outcome.entry,
             np.ones(len(outcome)) if sample.weight is None else sample.weight,
-            knots,
+            spline,
             self.links_.tolist(),
             max_iter=self.max_iter,
             tol=self.tol,
         )
-        return {"coef": fit.coef, "center": fit.center, "gamma": fit.gamma, "knots": knots}, fit
+        return {"coef": fit.coef, "center": fit.center, "gamma": fit.gamma, **spline._asdict()}, fit
 
     def _refit(self, sample: Sample) -> tuple[State, np.ndarray, bool]:
         state, fit = self._solve(sample)
@@ -216,7 +217,8 @@ class SieveCIFRegressor(AllCausesMixin, BaseRegressor):
 
     def _for_rows(self, state: State, X: np.ndarray) -> SieveCurves:
         linear = state["coef"] @ (X - state["center"]).T
-        return SieveCurves(state["knots"], state["gamma"], self.links_.tolist(), linear)
+        spline = Spline(state["knots"], state["anchored"])
+        return SieveCurves(spline, state["gamma"], self.links_.tolist(), linear)
 
     def _curves(self, state: State, rows: Rows, times: np.ndarray, cause: int | None) -> np.ndarray:
         result, at = np.empty((len(rows.X), len(times))), times[:, None]

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from skcr._numerics.arrays import as_counts
-from skcr._numerics.splines import interior_knots, knot_sequence
+from skcr._numerics.splines import Spline, interior_knots, knot_sequence
 from skcr.estimators._sample import Sample
 from skcr.outcomes._columns import as_finite
 from skcr.outcomes._messages import preview, warn
@@ -14,6 +14,8 @@ from skcr.outcomes._parse import Outcome
 from skcr.outcomes._settings import check_number
 
 MAX_KNOTS = 1000
+# With a smaller share followed from time 0, the data do not hold the curves down there.
+ANCHOR_BELOW = 0.1
 
 
 def read_links(link: Any, causes: list[Any]) -> np.ndarray:
@@ -54,8 +56,8 @@ def _interval_ends(sample: Sample) -> tuple[np.ndarray, np.ndarray | None]:
     return ends, np.concatenate([counts, counts[wide]])
 
 
-def choose_knots(sample: Sample, knots: Any, k: float) -> np.ndarray:
-    """Give the whole knot sequence. The default is that of intccr 3."""
+def choose_spline(sample: Sample, knots: Any, k: float) -> Spline:
+    """Place the knots. The default is that of intccr 3."""
     ends, counts = _interval_ends(sample)
     low, high = ends.min(), ends.max()
     if not sample.outcome.time.any() or not ((ends > low) & (ends < high)).any():
@@ -79,10 +81,11 @@ def choose_knots(sample: Sample, knots: Any, k: float) -> np.ndarray:
             knots = int(k * np.cbrt(total) + 1e-9)
         check_number("The number of knots", knots, 0, MAX_KNOTS, whole=True)
         interior = interior_knots(ends, counts, knots)
-    entry = sample.outcome.entry
+    entry, anchored = sample.outcome.entry, False
     if entry is not None:
-        low = entry.min(initial=low, where=entry > 0)
-    return knot_sequence(interior, low, high)
+        anchored = bool(np.average(entry == 0, weights=sample.weight) < ANCHOR_BELOW)
+        low = entry.min(initial=low, where=anchored | (entry > 0))
+    return Spline(knot_sequence(interior, low, high), anchored)
 
 
 def warn_if_crowded(sample: Sample, knots: np.ndarray) -> None:

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from skcr._numerics.arrays import split_rows
+from skcr._numerics.arrays import is_after, split_rows
 from skcr._numerics.jackknife import pseudo_values, relative_pseudo_values
 from skcr._numerics.population import Cohort, MissingRate
 from skcr._numerics.risk_table import RiskTable
@@ -57,9 +57,9 @@ def follow(outcome: Outcome, table: LifeTable) -> Iterator[Cohort]:
         ) from None
 
 
-def _warn_past_follow_up(table: RiskTable, times: np.ndarray) -> None:
+def _warn_past_follow_up(table: RiskTable, times: np.ndarray, grace: float) -> None:
     last = table.times[-1]
-    if times.max() > last * (1 + 1e-12) and table.survival[-1] > 0:
+    if is_after(times.max(), last + grace) and table.survival[-1] > 0:
         warn(
             f"Time {times.max():g} is past the last follow-up, {last:g}, with subjects "
             "still event-free. The curve is taken to be flat there, which understates "
@@ -91,7 +91,7 @@ def compute_pseudo_values(
             own = None if weight is None else weight[order]
             K = len(outcome.causes)
             table = RiskTable(outcome.time[order], outcome.status[order], K, own)
-            _warn_past_follow_up(table, times)
+            _warn_past_follow_up(table, times, outcome.grace)
             yield order, table
 
     if life_table is None:
@@ -174,7 +174,10 @@ def pseudo_score(model: Any, X: Any, y: Any, sample_weight: Any, measure: str) -
         rows = np.flatnonzero(weight)
         outcome, predicted, weight = outcome.take(rows), predicted[rows], weight[rows]
     last = outcome.time.max()
-    if horizon[0] > last * (1 + 1e-12) and not outcome.status[outcome.time == last].all():
+    if (
+        is_after(horizon[0], last + outcome.grace)
+        and not outcome.status[outcome.time == last].all()
+    ):
         warn_unfollowed(horizon[0], last)
         return np.nan
     if model.cause_ not in outcome.causes and not outcome.labelled:

@@ -7,7 +7,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from skcr._numerics.aalen_johansen import incidence_variance, log_log_limits
-from skcr._numerics.arrays import as_counts, count_through, prepend, quantile, split_rows
+from skcr._numerics.arrays import as_counts, count_through, is_after, prepend, quantile, split_rows
 from skcr._numerics.risk_table import RiskTable
 from skcr.metrics._truth import Truth
 from skcr.outcomes._columns import as_horizon
@@ -26,7 +26,7 @@ def _observe(truth: Truth, rows: Any, horizon: float) -> tuple[float, float]:
         None if weight is None else weight[rows],
         outcome.entry,
     )
-    if horizon > table.times[-1] * (1 + 1e-12) and table.survival[-1] > 0:
+    if is_after(horizon, table.times[-1]) and table.survival[-1] > 0:
         return np.nan, np.nan
     reached = count_through(table.times, horizon)
     variance = incidence_variance(table, truth.code, "aalen")

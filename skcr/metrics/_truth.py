@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from skcr._numerics.arrays import count_through, divide, prepend
+from skcr._numerics.arrays import count_through, divide, is_after, prepend
 from skcr._numerics.risk_table import RiskTable
 from skcr.outcomes._columns import as_frame, as_weights, is_frame
 from skcr.outcomes._messages import refuse_rows, warn, warn_unfollowed
@@ -112,7 +112,7 @@ class Truth:
             entered_by = np.where(entered > gone, entered_by, following)
             free = np.where(entered > gone, present, free)
         # Where follow-up ends by design, those censored then are the event-free.
-        at_end = (reached == m) & (times <= table.times[-1] * (1 + 1e-12))
+        at_end = (reached == m) & ~is_after(times, table.times[-1])
         free = np.where(at_end, table.counts[0, -1], free)
         defined = (free > 0) | (survival == 0)
         if not defined.all():

@@ -61,6 +61,14 @@ class Outcome:
         return DAYS_PER_YEAR if self.kind == "relative" else 1.0
 
     @property
+    def grace(self) -> float:
+        """How far past the last follow-up a time still counts as followed.
+
+        Registries count whole days, so that ten years of follow-up are 9.999.
+        """
+        return 1 / DAYS_PER_YEAR if self.kind == "relative" else 0.0
+
+    @property
     def delayed(self) -> bool:
         """Whether anybody enters after time 0."""
         return self.entry is not None and bool(self.entry.any())

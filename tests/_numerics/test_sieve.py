@@ -4,7 +4,7 @@ from numpy.testing import assert_allclose
 
 from skcr._numerics.sieve import _Bounds, _monotone
 from skcr._numerics.sieve_likelihood import SieveLikelihood
-from skcr._numerics.splines import knot_sequence
+from skcr._numerics.splines import Spline, knot_sequence
 
 KNOTS, LINKS = knot_sequence(np.array([0.7, 1.5, 2.0]), 0.0, 3.0), [0.0, 1.0, 2.5]
 RNG = np.random.default_rng(0)
@@ -25,11 +25,12 @@ def derivative(function, at, step=1e-6):
     )
 
 
-@pytest.mark.parametrize("delayed", [False, True])
+@pytest.mark.parametrize("delayed", [False, True, "anchored"])
 @pytest.mark.parametrize("kind", KINDS)
 def test_derivatives_match_finite_differences(kind, delayed):
     entry = KINDS[kind][0] / 2 if delayed else None
-    likelihood = SieveLikelihood(Z, *KINDS[kind], entry, WEIGHT, KNOTS, LINKS)
+    spline = Spline(KNOTS, delayed == "anchored")
+    likelihood = SieveLikelihood(Z, *KINDS[kind], entry, WEIGHT, spline, LINKS)
     point = likelihood(THETA)
     assert_allclose(point.gradient, derivative(lambda t: likelihood(t).value, THETA), atol=1e-6)
     assert_allclose(
@@ -37,7 +38,7 @@ def test_derivatives_match_finite_differences(kind, delayed):
     )
 
     def gradient(weight):
-        return SieveLikelihood(Z, *KINDS[kind], entry, weight, KNOTS, LINKS)(THETA).gradient
+        return SieveLikelihood(Z, *KINDS[kind], entry, weight, spline, LINKS)(THETA).gradient
 
     scores = derivative(gradient, WEIGHT) * WEIGHT[:, None]
     assert_allclose(point.scores_times(np.eye(len(THETA))), scores, atol=1e-6)

@@ -170,14 +170,19 @@ def test_one_cause_and_dozens_of_covariates():
 def test_the_sandwich_matches_nudged_weights_and_respects_clusters():
     X, time, status, _ = three_causes(1500, 4)
     y, cluster, weight = make_y(time, status), np.arange(1500) % 15, np.linspace(1, 2, 1500)
-    model = SieveCIFRegressor(knots=0, tol=1e-12)
+    model = SieveCIFRegressor(knots=[0.3], tol=1e-12)
 
     def coefficients(factor):
         return model.fit(X, y, weight * factor[cluster]).coef_.ravel()
 
     influence = slow.nudged(coefficients, np.ones(15), 1e-3)
-    assert_allclose(model.fit(X, y, weight, cluster).covariance_, influence.T @ influence, rtol=1e-4)
-    rows, expected = np.r_[0:1500, 0:1500], model.set_params(variance="sandwich").fit(X, y).covariance_
+    assert_allclose(
+        model.fit(X, y, weight, cluster).covariance_, influence.T @ influence, rtol=1e-4
+    )
+    rows, expected = (
+        np.r_[0:1500, 0:1500],
+        model.set_params(variance="sandwich").fit(X, y).covariance_,
+    )
     model.set_params(variance="information").fit(X[rows], y[rows], cluster=rows)
     assert_allclose(model.covariance_, expected, rtol=1e-6)
 

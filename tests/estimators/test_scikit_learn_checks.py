@@ -1,0 +1,75 @@
+"""scikit-learn's checks, on subclasses that turn its numeric targets into outcomes."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from sklearn.utils.estimator_checks import parametrize_with_checks
+from sklearn.utils.validation import column_or_1d
+
+import skcr
+
+TABLE = skcr.LifeTable.from_frame(pd.DataFrame({"age": [0], "year": [2000], "rate": [0.01]}))
+
+
+def as_outcome(model, y):
+    """Map each target, by its value alone, to a time and a status."""
+    if y is None:
+        return None
+    y = column_or_1d(np.asarray(y), warn=True).astype(float)
+    time = 2 + np.arctan(y)
+    if isinstance(model, skcr.RelativeSurvivalCIF):
+        return skcr.make_relative_y(time, 1 + 0 * y, age=60 + 0 * y, date=2000 + 0 * y)
+    status = 1 + (np.floor(y * 997) % 3 == 2)
+    if isinstance(model, skcr.SieveCIFRegressor):
+        return skcr.make_interval_y(time / 2, time, status)
+    return skcr.make_y(time, status)
+
+
+class Adapter:
+    def fit(self, X, y, sample_weight=None):
+        return super().fit(X, as_outcome(self, y), sample_weight)
+
+    def score(self, X, y, sample_weight=None):
+        return super().score(X, as_outcome(self, y), sample_weight)
+
+
+class AalenJohansen(Adapter, skcr.AalenJohansenCIF): ...
+
+
+class Relative(Adapter, skcr.RelativeSurvivalCIF): ...
+
+
+class FineGray(Adapter, skcr.FineGrayRegressor): ...
+
+
+class FineGrayCV(Adapter, skcr.FineGrayCV): ...
+
+
+class Cox(Adapter, skcr.CauseSpecificCoxRegressor): ...
+
+
+class Sieve(Adapter, skcr.SieveCIFRegressor): ...
+
+
+class Pseudo(Adapter, skcr.PseudoObsRegressor): ...
+
+
+def expected_failures(model):
+    return {}
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+@parametrize_with_checks(
+    [
+        AalenJohansen(),
+        Relative(life_table=TABLE),
+        FineGray(),
+        FineGrayCV(alphas=3, cv=2, eps=0.1),
+        Cox(),
+        Sieve(),
+        Pseudo(),
+    ],
+    expected_failed_checks=expected_failures,
+)
+def test_check(estimator, check):
+    check(estimator)
