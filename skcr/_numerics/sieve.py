@@ -108,10 +108,12 @@ class SieveFit:
     """The maximum, with `gamma` (K, q) at covariates `center` and `coef` (K, p).
 
     `free` (p,) marks the columns that are not constant or collinear, and `moving`
-    (K, p) the coefficients that had not settled.
+    (K, p) the coefficients that had not settled. `bread` is the coefficients' columns of
+    the inverse information.
     """
 
     solution: ConstrainedSolution[SieveEvaluation]
+    bread: np.ndarray
     gamma: np.ndarray
     coef: np.ndarray
     center: np.ndarray
@@ -134,12 +136,11 @@ class SieveFit:
         """The covariance of `coef`, cause by cause, (K p, K p)."""
         point, (K, q) = self.solution.point, self.gamma.shape
         betas = np.arange(len(point.coef)).reshape(K, -1)[:, q:].ravel()
-        bread = pseudo_inverse(point.information)[0][:, betas]
         if robust:
-            influence = sum_by(cluster, point.scores_times(bread))
+            influence = sum_by(cluster, point.scores_times(self.bread))
             block = influence.T @ influence
         else:
-            block = bread[betas]
+            block = self.bread[betas]
         free, scale = np.tile(self.free, K), np.tile(self.scale, K)
         covariance = np.zeros((len(free), len(free)))
         covariance[np.ix_(free, free)] = block
@@ -161,7 +162,8 @@ def fit_sieve(
 ) -> SieveFit:
     """Fit the model. The bound on the total is added only once a step breaks it."""
     Z, center, scale = standardize(X)
-    free = independent_columns(Z.T @ Z, len(Z))
+    gram = Z.T @ Z
+    free = independent_columns(gram, len(Z))
     Z, unit = Z if free.all() else Z[:, free], weight.mean()
     K, q, p = len(links), len(spline.knots) - 4, Z.shape[1]
     likelihood = SieveLikelihood(Z, left, upper, status, entry, weight / unit, spline, links)
@@ -198,13 +200,21 @@ def fit_sieve(
         n_iter += solution.n_iter
 
     theta, by_row = solution.point.coef.reshape(K, -1), slice(len(linear[1]), None)
-    coef, step = np.zeros((2, K, len(free)))
-    coef[:, free], step[:, free] = theta[:, q:], solution.step.reshape(K, -1)[:, q:]
-    # At a maximum the next step vanishes; on a slope to infinity it does not.
-    size = np.abs(step) / np.maximum(1, np.abs(coef))
-    moving = size > max(0.01 * size.max(initial=0), 30 * np.sqrt(tol) * solution.converged)
+    betas = np.arange(theta.size).reshape(K, -1)[:, q:]
+    bread = pseudo_inverse(solution.point.information)[0][:, betas.ravel()]
+    coef, moving = np.zeros((K, len(free))), np.zeros((K, len(free)), dtype=bool)
+    coef[:, free] = theta[:, q:]
+    step = np.abs(solution.step[betas]) / np.maximum(1, np.abs(theta[:, q:]))
+    moving[:, free] = step > 0.01 * step.max(initial=0)
+    if solution.converged:
+        # On a slope to infinity the gain vanishes, but either the step does not, or the
+        # coefficient is left with a sliver of one event's information.
+        variance = np.abs(bread[betas.ravel()].diagonal()).reshape(K, p)
+        flat = variance > 1e3 * np.linalg.inv(gram[np.ix_(free, free)] / len(Z)).diagonal()
+        moving[:, free] = flat | (moving[:, free] & (step > 30 * np.sqrt(tol)))
     return SieveFit(
         solution,
+        bread=bread,
         gamma=theta[:, :q].copy(),
         coef=coef / scale,
         center=center,

@@ -147,8 +147,9 @@ class FineGrayCV(BaseFineGray):
         r, best = np.unravel_index(scores.sum(axis=1).argmax(), scores.shape[::2])
         self.l1_ratio_, self.alphas_ = grids[r]
         self.alpha_, self.cv_scores_ = float(self.alphas_[best]), scores[r].T
-        self.coef_path_ = self._path(model, self.alphas_, self.l1_ratio_)
+        self.coef_path_, n_iter = self._path(model, self.alphas_, self.l1_ratio_)
         self._store(sample, self._maximize(model, self.coef_path_[:, best]))
+        self.n_iter_ += n_iter
         return self
 
     def path(
@@ -181,7 +182,7 @@ class FineGrayCV(BaseFineGray):
         own, ratio = clone(self), self._ratios()[0]
         model = own._model(own._read_training(X, y, sample_weight, None, censoring_group))
         alphas = own._grid(model, ratio)
-        return alphas, own._path(model, alphas, ratio)
+        return alphas, own._path(model, alphas, ratio)[0]
 
     def _penalty(self) -> tuple[float, float]:
         return self.alpha_, self.l1_ratio_
@@ -205,16 +206,21 @@ class FineGrayCV(BaseFineGray):
         top = model.largest_useful_alpha() or 1.0
         return np.geomspace(top / max(l1_ratio, 0.001), top * eps, int(np.asarray(self.alphas)))
 
-    def _path(self, model: HazardModel, alphas: np.ndarray, l1_ratio: float) -> np.ndarray:
+    def _path(
+        self, model: HazardModel, alphas: np.ndarray, l1_ratio: float
+    ) -> tuple[np.ndarray, int]:
+        """Give the coefficients (n_terms, n_alphas), and the steps taken in all."""
         fits = model.path(alphas, l1_ratio, None, self.max_iter, self.tol)
-        coefs, converged = zip(*((fit.coef, fit.solution.converged) for fit in fits))
+        coefs, converged, steps = zip(
+            *((f.coef, f.solution.converged, f.solution.n_iter) for f in fits)
+        )
         if not all(converged):
             warn(
                 f"The path did not converge at alpha = {alphas[np.argmin(converged)]:g}. "
                 "Raise `max_iter`, or `eps` to leave out the smallest penalties.",
                 ConvergenceWarning,
             )
-        return np.column_stack(coefs)
+        return np.column_stack(coefs), sum(steps)
 
     def _score_fold(
         self, sample: Sample, split: Any, l1_ratio: float, alphas: np.ndarray

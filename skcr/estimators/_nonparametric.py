@@ -76,7 +76,7 @@ class BaseNonparametric(AllCausesMixin, BaseIncidenceEstimator):
                 raise ValueError("by is empty. Name a column of X, or pass None.")
             codes, labels = encode_groups(self._labels(table), f"by={self.by!r}")
             self.groups_ = label_array(labels)
-        elif X is not None and len(shape := np.shape(X)) == 2:
+        elif len(shape := X.shape if hasattr(X, "shape") else np.asarray(X, object).shape) == 2:
             self.n_features_in_ = shape[1]
         sample = self._make_sample(Rows(None, codes), outcome, sample_weight)
         if self.groups_ is not None and len(sample.row) < len(outcome):

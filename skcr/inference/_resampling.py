@@ -2,6 +2,8 @@
 
 from collections import Counter
 from collections.abc import Callable
+from concurrent.futures import CancelledError
+from contextlib import suppress
 from dataclasses import dataclass
 from itertools import pairwise
 from typing import Any
@@ -79,7 +81,11 @@ def run_replicates(
     n_batches = min(n_bootstrap, max(4 * workers, 20 if verbose else 1))
     edges = np.linspace(0, n_bootstrap, n_batches + 1).astype(int).tolist()
     outcomes = []
-    with tqdm(total=n_bootstrap, desc="Bootstrap", disable=not verbose) as bar:
+    # Dask cancels the remaining batches when a worker dies with the only copy of the data.
+    with (
+        tqdm(total=n_bootstrap, desc="Bootstrap", disable=not verbose) as bar,
+        suppress(CancelledError),
+    ):
         for batch in Parallel(n_jobs=n_jobs, return_as="generator", batch_size=1)(
             delayed(_run_batch)(resampling, entropy, range(start, stop))
             for start, stop in pairwise(edges)
@@ -88,8 +94,8 @@ def run_replicates(
             bar.update(len(batch))
     if len(outcomes) != n_bootstrap:
         raise RuntimeError(
-            f"Only {len(outcomes)} of {n_bootstrap} replicates came back from the "
-            "workers. Check that they are alive and have enough memory, and run again."
+            f"Only {len(outcomes)} of {n_bootstrap} replicates came back: a worker died, or the "
+            "job was cancelled. Check that the workers have enough memory, and run it again."
         )
 
     results = [result for result, error, _ in outcomes if error is None]

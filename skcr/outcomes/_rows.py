@@ -9,7 +9,9 @@ import pandas as pd
 
 def count_rows(data: Any) -> int:
     """Count the rows of an array, frame, sparse matrix or list."""
-    return data.shape[0] if hasattr(data, "shape") else len(data)
+    if hasattr(data, "shape"):
+        return data.shape[0]
+    return len(data if hasattr(data, "__len__") else np.asarray(data))
 
 
 def take_rows(data: Any, rows: np.ndarray) -> Any:

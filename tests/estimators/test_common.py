@@ -41,7 +41,10 @@ every_regressor = pytest.mark.parametrize("name", REGRESSORS)
 seeds = given(seed=st.integers(0, 10**6), tied=st.booleans())
 few = settings(max_examples=max(5, settings().max_examples // 5))
 pytestmark = pytest.mark.filterwarnings(
-    "ignore:The bound on the total", "ignore:.*past the last", "ignore:.*distinct ends"
+    "ignore:The bound on the total",
+    "ignore:.*past the last",
+    "ignore:.*distinct ends",
+    "ignore:.*rule of thumb",
 )
 TIMES = np.array([0.6, 0, 1e6, 0.01, 0.6, 1.3, 0.31])
 
@@ -196,7 +199,7 @@ def test_constant_and_collinear_columns_are_named_and_left_out(name):
 def test_separation_names_the_runaway_column_or_gives_a_finite_fit(name, kind):
     X, y = data(name)
     X = X.assign(
-        bad=(y["status"] != 1) * (np.arange(150) % 2) if kind == "no events" else y["time"]
+        bad=(y["status"] == 2) * (np.arange(150) % 2) if kind == "no events" else y["time"]
     )
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", UserWarning)

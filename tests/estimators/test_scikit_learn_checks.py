@@ -16,6 +16,7 @@ def as_outcome(model, y):
     if y is None:
         return None
     y = column_or_1d(np.asarray(y), warn=True).astype(float)
+    y[np.isinf(y)] = np.nan
     time = 2 + np.arctan(y)
     if isinstance(model, skcr.RelativeSurvivalCIF):
         return skcr.make_relative_y(time, 1 + 0 * y, age=60 + 0 * y, date=2000 + 0 * y)
@@ -55,6 +56,13 @@ class Pseudo(Adapter, skcr.PseudoObsRegressor): ...
 
 
 def expected_failures(model):
+    if isinstance(model, Sieve):
+        no_maximum = "with more columns than rows there is no maximum to agree on"
+        return {
+            "check_estimators_empty_data_messages": "no columns is a valid model",
+            "check_sample_weight_equivalence_on_dense_data": no_maximum,
+            "check_sample_weight_equivalence_on_sparse_data": no_maximum,
+        }
     return {}
 
 

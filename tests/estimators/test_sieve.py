@@ -169,8 +169,11 @@ def test_one_cause_and_dozens_of_covariates():
 
 def test_the_sandwich_matches_nudged_weights_and_respects_clusters():
     X, time, status, _ = three_causes(1500, 4)
-    y, cluster, weight = make_y(time, status), np.arange(1500) % 15, np.linspace(1, 2, 1500)
-    model = SieveCIFRegressor(knots=[0.3], tol=1e-12)
+    # On this scale of time the true baseline is a line, so no constraint is active.
+    time = np.log1p(-np.exp(-time)) + 3
+    y = make_interval_y(np.maximum(time, 0), np.maximum(time, 0.1), status)
+    cluster, weight = np.arange(1500) % 15, np.linspace(1, 2, 1500)
+    model = SieveCIFRegressor(knots=0, tol=1e-12)
 
     def coefficients(factor):
         return model.fit(X, y, weight * factor[cluster]).coef_.ravel()

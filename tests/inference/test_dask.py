@@ -1,5 +1,4 @@
 import os
-from concurrent.futures import CancelledError
 
 import numpy as np
 import pytest
@@ -82,8 +81,8 @@ def test_a_killed_worker_gives_the_right_result_or_an_error(client, tmp_path):
     try:
         with parallel_config(backend="dask"):
             result = bootstrap(MODEL, X, y, statistic=statistic, **SEEDED)
-    except (RuntimeError, CancelledError) as error:
-        assert "worker" in str(error)
+    except RuntimeError as error:
+        assert "a worker died" in str(error)
     else:
         assert_array_equal(result.replicates, bootstrap(MODEL, X, y, **SEEDED).replicates)
     assert marker.exists()

@@ -88,7 +88,7 @@ def test_labels_survive_indexing_pickle_and_memory_maps(tmp_path):
     joblib.dump(y, tmp_path / "y")
     for copy in (y[[2, 0]], pickle.loads(pickle.dumps(y)), joblib.load(tmp_path / "y", "r")):
         assert causes(copy) == ["death", "relapse"]
-    assert causes(pd.DataFrame(y)) == [1, 2]
+    assert causes(pd.DataFrame(y.tolist(), columns=y.dtype.names)) == [1, 2]
 
 
 def test_with_nobody_censored_all_causes_are_kept():
