@@ -1,0 +1,164 @@
+"""Each job runs skcr and a peer on the same data, and checks that they agree.
+
+A job returns skcr's seconds, the peer's seconds, and the largest difference in answers.
+"""
+
+import time
+from functools import cache
+
+import numpy as np
+from joblib import parallel_config
+from measure import REGISTRY_TIMES, TIMES, Skipped, as_frame, best_time, published, run_r
+from threadpoolctl import threadpool_limits
+
+import skcr
+from skcr.datasets import make_competing_risks, make_interval_censored
+from skcr.metrics import brier_score, time_dependent_auc
+
+
+def comprisk():
+    try:
+        import comprisk
+    except ImportError:
+        raise Skipped("comprisk is not installed") from None
+    return comprisk
+
+
+def agree(ours, theirs, tolerance):
+    difference = np.abs(np.ravel(ours) - np.ravel(theirs)).max()
+    if not difference <= tolerance:
+        raise AssertionError(f"The answers differ by {difference:g}")
+    return difference
+
+
+@cache
+def fine_gray(n):
+    X, y = make_competing_risks(n, 10, random_state=0)
+    return X, y, *best_time(lambda: skcr.FineGrayRegressor().fit(X, y))
+
+
+@cache
+def yardstick():
+    """comprisk's default Fine-Gray fit of 100,000 x 10, which skips the sandwich."""
+    peer, (X, y, *_) = comprisk().FineGrayRegression(), fine_gray(100_000)
+    return best_time(lambda: peer.fit(X, time=y["time"], event=y["status"]), budget=8)
+
+
+def fine_gray_comprisk():
+    (*_, seconds, model), (peer_seconds, peer) = fine_gray(100_000), yardstick()
+    return seconds, peer_seconds, agree(model.coef_, peer.coef_, 1e-4)
+
+
+def fine_gray_in_r(job, n):
+    X, y, seconds, model = fine_gray(n)
+    peer_seconds, answer = run_r(job, as_frame(X, y))
+    return seconds, peer_seconds, agree([model.coef_, model.standard_errors_], answer, 1e-4)
+
+
+def lasso_path():
+    X, y = make_competing_risks(2000, 100, random_state=0)
+    X = (X - X.mean(axis=0)) / X.std(axis=0)
+    seconds, (alphas, path) = best_time(lambda: skcr.FineGrayCV().path(X, y))
+    peer = comprisk().PenalizedFineGrayRegression(lambdas=alphas, standardize=False)
+    peer_seconds, _ = best_time(lambda: peer.fit(X, time=y["time"], event=y["status"]), budget=15)
+
+    def objective(alpha, coef):
+        model = skcr.FineGrayRegressor(init=coef, max_iter=0, variance=None).fit(X, y)
+        return alpha * np.abs(coef).sum() - model.log_likelihood_ / len(y)
+
+    ours, theirs = (np.array(list(map(objective, alphas, p.T))) for p in (path, peer.coef_path_))
+    return seconds, peer_seconds, agree(ours, np.minimum(ours, theirs), 1e-10)
+
+
+def curves():
+    X, y = make_competing_risks(100_000, 1, random_state=0)
+    group = (X > 0).astype(int)
+    seconds, (table, test) = best_time(
+        lambda: (skcr.AalenJohansenCIF(by=0).fit(group, y).summary([1]), skcr.gray_test(y, group))
+    )
+    peer_seconds, answer = run_r("cuminc", as_frame(X[:, :0], y).assign(group=group))
+    table = table.sort_values(["cause", "group"])
+    ours = np.r_[test["statistic"], table["estimate"], table["std_error"] ** 2]
+    return seconds, peer_seconds, agree(ours / answer, 1, 1e-6)
+
+
+def sieve(X, y):
+    seconds, model = best_time(lambda: skcr.SieveCIFRegressor(link="logit").fit(X, y))
+    assert model.converged_
+    return seconds, yardstick()[0], np.nan
+
+
+def hiv_cohort():
+    return skcr.visits_to_intervals(published("hiv_visits.csv"), id="id", time="t", status="c")
+
+
+def sieve_bootstrap():
+    model = skcr.SieveCIFRegressor(link="logit", variance="bootstrap", n_bootstrap=50, n_jobs=2)
+    X, y = hiv_cohort()
+    # One run, so that starting the workers is counted.
+    return best_time(lambda: model.fit(X, y), budget=1e-9)[0], np.nan, np.nan
+
+
+def pseudo_values():
+    X, y = make_competing_risks(10_000, 1, random_state=0)
+    seconds, values = best_time(lambda: skcr.pseudo_observations(y, TIMES))
+    peer_seconds, answer = run_r("jackknife", as_frame(X, y))
+    return seconds, peer_seconds, agree(values[:20].T, answer, 1e-7)
+
+
+def relative_pseudo_values():
+    d, rates = published("registry.csv"), published("registry_life_table.csv")
+    y = skcr.make_relative_y(d["time"], d["dead"], age=d["age"], date=d["date"], sex=d["sex"])
+    table = skcr.LifeTable.from_frame(rates)
+
+    def everything():
+        """All that the loop in R gives: both causes, six times, and the years lost."""
+        return [
+            skcr.pseudo_observations(y, times, cause=cause, measure=measure, life_table=table)
+            for cause in ("excess", "population")
+            for measure, times in (("incidence", REGISTRY_TIMES), ("time_lost", [10]))
+        ]
+
+    seconds, values = best_time(everything)
+    peer_seconds, answer = run_r("cmp.rel", d, rates)
+    return seconds, peer_seconds, agree(values[0][:19, 3], answer, 1e-3)
+
+
+def scores():
+    X, y, truth = make_competing_risks(100_000, random_state=0, return_truth=True)
+    risk = truth.cumulative_incidence(X, TIMES)
+    seconds, ours = best_time(lambda: [f(y, risk, TIMES) for f in (brier_score, time_dependent_auc)])
+    peer_seconds, answer = run_r("Score", as_frame(risk, y))
+    return seconds, peer_seconds, agree(ours, answer, 1e-8)
+
+
+def two_cores():
+    X, y = make_competing_risks(50_000, 10, random_state=0)
+
+    def run(n_jobs):
+        start = time.perf_counter()
+        result = skcr.bootstrap(skcr.FineGrayRegressor(), X, y, n_bootstrap=800, n_jobs=n_jobs, random_state=0)
+        return time.perf_counter() - start, result.replicates
+
+    with threadpool_limits(1):
+        one, expected = run(1)
+    with parallel_config(backend="loky", inner_max_num_threads=1):
+        two, replicates = run(2)
+    return two, one, agree(replicates, expected, 1e-12)
+
+
+# The job, the peer, the ratio aimed at, and how to measure it.
+JOBS = [
+    ("Fine-Gray with the sandwich, 100,000 x 10", "yardstick", 5, fine_gray_comprisk),
+    ("Fine-Gray with the sandwich, 100,000 x 10", "mets::cifreg", 50, lambda: fine_gray_in_r("cifreg", 100_000)),
+    ("Fine-Gray with the sandwich, 4,000 x 10", "cmprsk::crr", 2000, lambda: fine_gray_in_r("crr", 4000)),
+    ("Lasso path, 2,000 x 100, 100 penalties", "comprisk", 3, lasso_path),
+    ("Curves, variances and Gray's test, 100,000 rows", "cmprsk::cuminc", 1.5, curves),
+    ("Sieve, HIV cohort of 3,000", "yardstick", 20, lambda: sieve(*hiv_cohort())),
+    ("Sieve, 100,000 subjects", "yardstick", 0.5, lambda: sieve(*make_interval_censored(100_000, random_state=0))),
+    ("Pseudo-values, 10,000 rows x 5 times", "prodlim::jackknife", 2000, pseudo_values),
+    ("Relative-survival pseudo-values, 1,000 rows", "loop over relsurv::cmp.rel", 10_000, relative_pseudo_values),
+    ("Brier score and AUC, 100,000 rows x 5 times", "riskRegression::Score", 5, scores),
+    ("Bootstrap on two cores", "one core", 1.7, two_cores),
+    ("Sieve, HIV cohort, 50 bootstrap samples on two cores", "none", np.nan, sieve_bootstrap),
+]

@@ -1,0 +1,143 @@
+"""How time and memory grow with the rows, for every estimator and metric."""
+
+import multiprocessing
+import resource
+import sys
+import tracemalloc
+from concurrent.futures import ProcessPoolExecutor
+
+import matplotlib.pyplot as plt
+import numpy as np
+import pandas as pd
+from measure import REGISTRY_TIMES, TIMES, best_time, simulate_registry
+
+import skcr
+from skcr import metrics
+from skcr.datasets import make_competing_risks, make_interval_censored
+
+SIZES = [200, 10_000, 100_000, 1_000_000]
+
+
+def fitting(model, columns=10):
+    def prepare(n):
+        X, y = make_competing_risks(n, columns, random_state=0)
+        return lambda: model.fit(X, y)
+
+    return prepare
+
+
+def many_strata(n):
+    X, y = make_competing_risks(n, 10, random_state=0)
+    X, cluster = np.c_[X, np.arange(n) // 50], np.arange(n) // 5
+    return lambda: skcr.FineGrayRegressor(strata=10).fit(X, y, cluster=cluster)
+
+
+def sieve(n):
+    X, y = make_interval_censored(n, random_state=0)
+    return lambda: skcr.SieveCIFRegressor(link="logit").fit(X, y)
+
+
+def registry(kind, **options):
+    def prepare(n):
+        X, y, table = simulate_registry(n)
+        return lambda: kind(life_table=table, **options).fit(X, y)
+
+    return prepare
+
+
+def gray(n):
+    X, y = make_competing_risks(n, 1, random_state=0)
+    return lambda: skcr.gray_test(y, X[:, 0] > 0)
+
+
+def scoring(metric, all_at_once=True):
+    def prepare(n):
+        X, y, truth = make_competing_risks(n, random_state=0, return_truth=True)
+        risk = truth.cumulative_incidence(X, TIMES)
+        if all_at_once:
+            return lambda: metric(y, risk, TIMES)
+        return lambda: [metric(y, column, time) for column, time in zip(risk.T, TIMES)]
+
+    return prepare
+
+
+JOBS = {
+    "AalenJohansenCIF": fitting(skcr.AalenJohansenCIF()),
+    "gray_test": gray,
+    "FineGrayRegressor": fitting(skcr.FineGrayRegressor()),
+    "FineGrayRegressor, strata of 50, clusters of 5": many_strata,
+    "FineGrayCV, 5 penalties, 2 folds": fitting(skcr.FineGrayCV(alphas=5, cv=2)),
+    "CauseSpecificCoxRegressor": fitting(skcr.CauseSpecificCoxRegressor()),
+    "SieveCIFRegressor": sieve,
+    "PseudoObsRegressor": fitting(skcr.PseudoObsRegressor()),
+    "PseudoObsRegressor, life table": registry(skcr.PseudoObsRegressor, times=REGISTRY_TIMES),
+    "RelativeSurvivalCIF": registry(skcr.RelativeSurvivalCIF),
+    "brier_score, 5 times": scoring(metrics.brier_score),
+    "time_dependent_auc, 5 times": scoring(metrics.time_dependent_auc),
+    "concordance_index, 5 times": scoring(metrics.concordance_index, all_at_once=False),
+    "calibration_curve, 5 times": scoring(metrics.calibration_curve, all_at_once=False),
+}
+TIME_TERMS = "FineGrayRegressor, one time term"
+
+
+def measure(name, n):
+    """Give the seconds, the MB that the job allocates, and the peak MB of the process."""
+    import warnings
+
+    warnings.simplefilter("ignore", UserWarning)
+    terms = fitting(skcr.FineGrayRegressor(time_terms={"t": (0, np.log)}))
+    job = JOBS.get(name, terms)(n)
+    seconds = best_time(job, budget=0.3 if n < 100_000 else 2)[0]
+    tracemalloc.start()
+    job()
+    allocated = tracemalloc.get_traced_memory()[1] / 1e6
+    tracemalloc.stop()
+    unit = 1e-6 if sys.platform == "darwin" else 1.024e-3
+    return seconds, allocated, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit
+
+
+def measure_sizes(name, sizes):
+    return [measure(name, n) for n in sizes]
+
+
+def run(only=""):
+    """Measure each job in a process of its own, so that the peak memory is its own."""
+    plan = {name: SIZES for name in JOBS} | {TIME_TERMS: [20_000]}
+    rows, context = [], multiprocessing.get_context("forkserver")
+    for name in filter(lambda name: only in name, plan):
+        with ProcessPoolExecutor(1, context) as pool:
+            results = pool.submit(measure_sizes, name, plan[name]).result()
+        print(name, np.round(results, 4).tolist(), flush=True)
+        rows += [(name, n, *result) for n, result in zip(plan[name], results)]
+    return pd.DataFrame(rows, columns=["job", "rows", "seconds", "allocated", "peak"])
+
+
+def tabulate(results):
+    rows = []
+    for name, own in results.groupby("job", sort=False):
+        last, small = own.iloc[-1], own.iloc[0]
+        growth = (own[["seconds", "allocated"]] / own[["seconds", "allocated"]].shift())[2:]
+        rows.append(
+            {
+                "Job": name,
+                "200 rows (ms)": f"{1000 * small.seconds:.1f}" if len(own) > 1 else "",
+                "Most rows": f"{last.rows:,}",
+                "Time (s)": f"{last.seconds:.2f}",
+                "Peak (MB)": f"{last.peak:.0f}",
+                "Time x": ", ".join(f"{k:.1f}" for k in growth["seconds"]),
+                "Memory x": ", ".join(f"{k:.1f}" for k in growth["allocated"]),
+            }
+        )
+    return pd.DataFrame(rows)
+
+
+def plot(results, path):
+    figure, ax = plt.subplots(figsize=(9, 4.8), layout="constrained")
+    colors = ["#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00"]
+    for k, (name, own) in enumerate(results[results["job"] != TIME_TERMS].groupby("job", sort=False)):
+        style = {"color": colors[k % 5], "marker": "os^"[k // 5], "linestyle": ["-", "--", ":"][k // 5]}
+        ax.loglog(own["rows"], own["seconds"], label=name, markersize=4, **style)
+    ax.loglog([1e4, 1e6], [2e-4, 2e-2], color="0.5", label="slope of linear growth")
+    ax.set(xlabel="Rows", ylabel="Seconds")
+    figure.legend(loc="outside right center", frameon=False)
+    figure.savefig(path, dpi=100)
