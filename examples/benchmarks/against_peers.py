@@ -127,7 +127,9 @@ def relative_pseudo_values():
 def scores():
     X, y, truth = make_competing_risks(100_000, random_state=0, return_truth=True)
     risk = truth.cumulative_incidence(X, TIMES)
-    seconds, ours = best_time(lambda: [f(y, risk, TIMES) for f in (brier_score, time_dependent_auc)])
+    seconds, ours = best_time(
+        lambda: [f(y, risk, TIMES) for f in (brier_score, time_dependent_auc)]
+    )
     peer_seconds, answer = run_r("Score", as_frame(risk, y))
     return seconds, peer_seconds, agree(ours, answer, 1e-8)
 
@@ -137,7 +139,9 @@ def two_cores():
 
     def run(n_jobs):
         start = time.perf_counter()
-        result = skcr.bootstrap(skcr.FineGrayRegressor(), X, y, n_bootstrap=800, n_jobs=n_jobs, random_state=0)
+        result = skcr.bootstrap(
+            skcr.FineGrayRegressor(), X, y, n_bootstrap=800, n_jobs=n_jobs, random_state=0
+        )
         return time.perf_counter() - start, result.replicates
 
     with threadpool_limits(1):
@@ -150,14 +154,34 @@ def two_cores():
 # The job, the peer, the ratio aimed at, and how to measure it.
 JOBS = [
     ("Fine-Gray with the sandwich, 100,000 x 10", "yardstick", 5, fine_gray_comprisk),
-    ("Fine-Gray with the sandwich, 100,000 x 10", "mets::cifreg", 50, lambda: fine_gray_in_r("cifreg", 100_000)),
-    ("Fine-Gray with the sandwich, 4,000 x 10", "cmprsk::crr", 2000, lambda: fine_gray_in_r("crr", 4000)),
+    (
+        "Fine-Gray with the sandwich, 100,000 x 10",
+        "mets::cifreg",
+        50,
+        lambda: fine_gray_in_r("cifreg", 100_000),
+    ),
+    (
+        "Fine-Gray with the sandwich, 4,000 x 10",
+        "cmprsk::crr",
+        2000,
+        lambda: fine_gray_in_r("crr", 4000),
+    ),
     ("Lasso path, 2,000 x 100, 100 penalties", "comprisk", 3, lasso_path),
     ("Curves, variances and Gray's test, 100,000 rows", "cmprsk::cuminc", 1.5, curves),
     ("Sieve, HIV cohort of 3,000", "yardstick", 20, lambda: sieve(*hiv_cohort())),
-    ("Sieve, 100,000 subjects", "yardstick", 0.5, lambda: sieve(*make_interval_censored(100_000, random_state=0))),
+    (
+        "Sieve, 100,000 subjects",
+        "yardstick",
+        0.5,
+        lambda: sieve(*make_interval_censored(100_000, random_state=0)),
+    ),
     ("Pseudo-values, 10,000 rows x 5 times", "prodlim::jackknife", 2000, pseudo_values),
-    ("Relative-survival pseudo-values, 1,000 rows", "loop over relsurv::cmp.rel", 10_000, relative_pseudo_values),
+    (
+        "Relative-survival pseudo-values, 1,000 rows",
+        "loop over relsurv::cmp.rel",
+        10_000,
+        relative_pseudo_values,
+    ),
     ("Brier score and AUC, 100,000 rows x 5 times", "riskRegression::Score", 5, scores),
     ("Bootstrap on two cores", "one core", 1.7, two_cores),
     ("Sieve, HIV cohort, 50 bootstrap samples on two cores", "none", np.nan, sieve_bootstrap),

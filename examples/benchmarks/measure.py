@@ -40,7 +40,9 @@ def run_r(job, *frames):
         paths = [Path(folder, f"{k}.csv") for k in range(len(frames))]
         for frame, path in zip(frames, paths):
             frame.to_csv(path, index=False)
-        done = subprocess.run(["Rscript", HERE / "peers.R", job, *paths], capture_output=True, text=True)
+        done = subprocess.run(
+            ["Rscript", HERE / "peers.R", job, *paths], capture_output=True, text=True
+        )
     if done.returncode == 3:
         raise Skipped(f"the R package for {job} is not installed")
     if done.returncode:

@@ -134,8 +134,14 @@ def tabulate(results):
 def plot(results, path):
     figure, ax = plt.subplots(figsize=(9, 4.8), layout="constrained")
     colors = ["#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00"]
-    for k, (name, own) in enumerate(results[results["job"] != TIME_TERMS].groupby("job", sort=False)):
-        style = {"color": colors[k % 5], "marker": "os^"[k // 5], "linestyle": ["-", "--", ":"][k // 5]}
+    for k, (name, own) in enumerate(
+        results[results["job"] != TIME_TERMS].groupby("job", sort=False)
+    ):
+        style = {
+            "color": colors[k % 5],
+            "marker": "os^"[k // 5],
+            "linestyle": ["-", "--", ":"][k // 5],
+        }
         ax.loglog(own["rows"], own["seconds"], label=name, markersize=4, **style)
     ax.loglog([1e4, 1e6], [2e-4, 2e-2], color="0.5", label="slope of linear growth")
     ax.set(xlabel="Rows", ylabel="Seconds")

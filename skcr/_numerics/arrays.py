@@ -47,6 +47,14 @@ def is_after(times: Any, last: float) -> Any:
     return times > last * (1 + 1e-12)
 
 
+def search_ordered(grid: np.ndarray, keys: np.ndarray, side: str = "left") -> np.ndarray:
+    """As `np.searchsorted`, but searching for the fewer values where both are in order."""
+    if len(grid) < len(keys) and (keys[1:] >= keys[:-1]).all():
+        passed = np.searchsorted(keys, grid, "right" if side == "left" else "left")
+        return np.cumsum(np.bincount(passed, minlength=len(keys) + 1)[:-1])
+    return np.searchsorted(grid, keys, "left" if side == "left" else "right")
+
+
 def run_starts(ordered: np.ndarray) -> np.ndarray:
     """Mark the first element of each run of equal values."""
     starts = np.ones(len(ordered), dtype=bool)
@@ -64,19 +72,48 @@ def split_rows(codes: np.ndarray | None) -> list[np.ndarray | slice]:
     return list(np.split(np.argsort(keys, kind="stable"), np.cumsum(counts)[:-1]))
 
 
-def one_hot(column: np.ndarray, n_columns: int, keep: np.ndarray | None = None) -> sparse.csr_array:
-    """Build a sparse matrix with a 1 in `column[i]` of each row i that is kept."""
-    pointers = np.arange(len(column) + 1)
-    shape = (len(column), n_columns)
-    if keep is not None:
-        column = column[keep]
-        np.cumsum(keep, out=pointers[1:])
-    return sparse.csr_array((np.ones(len(column)), column, pointers), shape=shape)
+def distinct(values: np.ndarray) -> np.ndarray:
+    """As `np.unique`, but skipping the sort where the values are in order already."""
+    ordered = values if (values[1:] >= values[:-1]).all() else np.sort(values)
+    return ordered[run_starts(ordered)]
+
+
+def bin_sum(codes: np.ndarray, values: np.ndarray, size: int) -> np.ndarray:
+    """Add up the entries of the last axis that share a code, in `size` bins."""
+    if values.ndim == 1 or len(values) == 1:
+        sums = np.bincount(codes, values.reshape(-1), size)
+    elif len(codes) > 1000:
+        sums = np.array([np.bincount(codes, row, size) for row in values])
+    else:
+        shifted = codes + size * np.arange(len(values))[:, None]
+        sums = np.bincount(shifted.ravel(), values.ravel(), len(values) * size)
+    return sums.astype(float, copy=False).reshape(*values.shape[:-1], size)
+
+
+def gather(values: np.ndarray, positions: np.ndarray) -> np.ndarray:
+    """Select along the last axis. Skipping the bounds check halves the time."""
+    return values.take(positions, axis=-1, mode="clip")
+
+
+def add_to(target: np.ndarray, positions: np.ndarray, values: np.ndarray) -> None:
+    """Add `values` at distinct positions of the last axis."""
+    if target.ndim == 2 and len(positions) < 500:
+        target[:, positions] += values
+        return
+    # The one-dimensional form is several times faster than indexing.
+    for row, own in zip(np.atleast_2d(target), np.atleast_2d(values)):
+        np.add.at(row, positions, own)
+
+
+def one_hot(codes: np.ndarray, size: int) -> sparse.csc_array:
+    """Build the (size, n) matrix that adds up the rows that share a code."""
+    entries = np.ones(len(codes)), codes, np.arange(len(codes) + 1)
+    return sparse.csc_array(entries, shape=(size, len(codes)))
 
 
 def sum_by(codes: np.ndarray | None, values: np.ndarray) -> np.ndarray:
     """Add up the rows that share a code; None leaves every row by itself."""
-    return values if codes is None else one_hot(codes, codes.max() + 1).T @ values
+    return values if codes is None else one_hot(codes, codes.max() + 1) @ values
 
 
 def scale_rows(factor: np.ndarray, values: np.ndarray) -> np.ndarray:

@@ -128,7 +128,7 @@ def _deletion_changes(
     changes = np.empty_like(scores)
     for part in blocks(len(scores), P * P, cells=2**19):
         rows = order[edges[part.start] : edges[part.stop]]
-        add = one_hot(cluster[rows] - part.start, part.stop - part.start).T
+        add = one_hot(cluster[rows] - part.start, part.stop - part.start)
         Z, leverage = point.Z[rows], point.leverage[:, rows].T
         columns = np.hstack([leverage, scale_rows(leverage.sum(axis=1), Z)])
         own = np.zeros((add.shape[0], P, P))
@@ -150,8 +150,8 @@ def fit_gee(
 ) -> GeeFit:
     """Regress pseudo-values (n, T) on X (n, p) with the link called `name`."""
     Z, center, scale = standardize(X)
-    free = independent_columns(Z.T @ Z, len(Z))
-    Z, values = Z if free.all() else Z[:, free], np.ascontiguousarray(values.T)
+    free = independent_columns(Z @ Z.T, len(X))
+    Z, values = (Z if free.all() else Z[free]).T, np.ascontiguousarray(values.T)
     share = np.ones(len(Z)) if weight is None else weight / weight.mean()
 
     def objective(coef: np.ndarray) -> _Squares:

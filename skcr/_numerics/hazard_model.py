@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from skcr._numerics.arrays import run_starts, sum_by
+from skcr._numerics.arrays import run_starts
 from skcr._numerics.elastic_net import elastic_net_path
 from skcr._numerics.linalg import independent_columns, inverse_on, standardize
 from skcr._numerics.newton import Solution, maximize
@@ -38,12 +38,14 @@ class HazardModel:
         return self.likelihood(coef * self.scale)
 
     @cached_property
-    def null(self) -> Evaluation:
-        """The evaluation at zero."""
-        return self.likelihood(np.zeros(len(self.scale)))
+    def null_value(self) -> float:
+        """The log-likelihood at zero."""
+        return self._start(None).value
 
     def _start(self, init: np.ndarray | None) -> Evaluation:
-        point = self.null if init is None else self.at(init)
+        point = self.at(np.zeros(len(self.scale)) if init is None else init)
+        if init is None:
+            self.null_value = point.value
         if point.value == -np.inf:
             raise ValueError(
                 "The likelihood underflows at the starting coefficients. Set `init` "
@@ -57,15 +59,23 @@ class HazardModel:
         free = independent_columns(start.information, size)
         if init is not None and not free.all():
             # Far from zero a real column can look flat, so judge the columns there.
-            free = independent_columns(self.null.information, size)
+            free = independent_columns(self._start(None).information, size)
             start = self._start(init * free)
         unit = self.sets.weight.mean()
-        solution = maximize(self.likelihood, start, free, unit=unit, max_iter=max_iter, tol=tol)
+        solution = maximize(
+            self.likelihood,
+            start,
+            free,
+            unit=unit,
+            max_iter=max_iter,
+            tol=tol,
+            thrifty=self.likelihood.costly_information,
+        )
         return HazardFit(self, solution, free, solution.point.coef / self.scale)
 
     def largest_useful_alpha(self) -> float:
         """The smallest penalty at which the lasso sets every coefficient to 0."""
-        slope = np.abs(self.null.gradient * self.scale).max(initial=0)
+        slope = np.abs(self._start(None).gradient * self.scale).max(initial=0)
         return float(slope / self.sets.weight.sum())
 
     def path(
@@ -77,7 +87,7 @@ class HazardModel:
         tol: float,
     ) -> Iterator["HazardFit"]:
         """Minimise -loglik / sum(weights) + the elastic-net penalty, for each alpha."""
-        model, rotation, Z = self, None, self.likelihood.X
+        model, rotation, Z = self, None, self.likelihood.X.T
         fixed = type(self.likelihood) is PartialLikelihood
         if l1_ratio == 0 and fixed and Z.shape[1] > len(Z) and max_iter > 0:
             # A ridge solution lies in the span of the rows, so solve for it there.
@@ -116,13 +126,21 @@ class HazardFit:
         inverse = inverse_on(self.solution.point.information, self.free)
         return inverse / scale / scale[:, None]
 
-    def scores(
-        self, cluster: np.ndarray | None, time_factor: np.ndarray | None = None
-    ) -> np.ndarray:
-        """Each cluster's weighted influence on the standardised gradient."""
-        influence = self.solution.point.influence(time_factor)
-        influence *= self.model.sets.weight[:, None]
-        return sum_by(cluster, influence)
+    def scores(self, cluster: np.ndarray | None, *trends: np.ndarray) -> np.ndarray:
+        """Each cluster's weighted influence on the standardised gradient, (p, clusters).
+
+        Each of `trends` adds p rows, for the gradient with risk sets weighted by it.
+        """
+        sets = self.model.sets
+        influence = self.solution.point.influence([np.ones(len(sets.times)), *trends])
+        influence = influence.reshape(-1, len(sets.weight))
+        if sets.weighted:
+            influence *= sets.weight
+        return (
+            influence
+            if cluster is None
+            else np.array([np.bincount(cluster, row) for row in influence])
+        )
 
     def bread(self) -> np.ndarray:
         """The matrix that turns `scores` into influences on the coefficients."""
@@ -139,11 +157,12 @@ class HazardFit:
         trend = (times - times.min()) / (np.ptp(times) or 1.0)
         slope = point.partial_information(time_factor=trend)
         slope = slope @ inverse_on(point.information, self.free)
-        scores, added = self.scores(cluster), self.scores(cluster, trend)
-        meat, raw, cross = (scores.T @ scores, added.T @ added, slope @ (scores.T @ added))
+        scores, p = self.scores(cluster, trend), len(self.coef)
+        gram = scores @ scores.T
+        meat, raw, cross = gram[:p, :p], gram[p:, p:], slope @ gram[:p, p:]
         covariance = raw - cross - cross.T + slope @ meat @ slope.T
         real = self.free & (covariance.diagonal() > 1e-10 * raw.diagonal())
-        score, bread = trend @ point.residuals - slope @ point.gradient, self.bread()
+        score, bread = point.residuals @ trend - slope @ point.gradient, self.bread()
         return bread @ meat @ bread.T, score * real, covariance * real * real[:, None]
 
     def state(self) -> dict[str, np.ndarray]:

@@ -9,28 +9,29 @@ from skcr._numerics.arrays import blocks
 
 
 def standardize(X: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Centre and scale columns. Returns a new matrix, the centres and the scales.
+    """Centre and scale the columns of X (n, p). Returns them as (p, n), the centres and scales.
 
     A column that is constant up to round-off becomes exactly zero, with scale 1.
     """
-    center = np.einsum("ij->j", X) / len(X)
-    Z = np.subtract(X, center, order="C")
-    scale = np.sqrt(np.einsum("ij,ij->j", Z, Z) / len(X))
+    Z = np.empty(X.shape[::-1])
+    for rows in blocks(len(X), min(X.shape[1], 64), cells=2**15):
+        Z[:, rows] = X[rows].T
+    center = Z.mean(axis=1)
+    Z -= center[:, None]
+    scale = np.sqrt(np.einsum("ji,ji->j", Z, Z) / len(X))
     suspect = np.flatnonzero(scale <= 1e-9 * np.abs(center))
-    constant = suspect[np.ptp(X[:, suspect], axis=0) <= 1e-14 * np.abs(center[suspect])]
-    scale[constant] = 1.0
-    Z[:, constant] = 0.0
-    Z /= scale
+    constant = suspect[np.ptp(Z[suspect], axis=1) <= 1e-14 * np.abs(center[suspect])]
+    scale[constant], Z[constant] = 1.0, 0.0
+    Z *= 1 / scale[:, None]
     return Z, center, scale
 
 
 def weighted_gram(X: np.ndarray, weight: np.ndarray) -> np.ndarray:
-    """Compute X' diag(weight) X for weights that are not negative."""
-    root = np.sqrt(np.maximum(weight, 0))
-    gram = np.zeros((X.shape[1], X.shape[1]))
-    for rows in blocks(len(X), min(X.shape[1], 32)):
-        scaled = X[rows] * root[rows, None]
-        gram += scaled.T @ scaled
+    """Compute X diag(weight) X' for X (p, n), and weights that are not negative."""
+    root, gram = np.sqrt(np.maximum(weight, 0)), np.zeros((len(X), len(X)))
+    for part in blocks(len(root), min(len(X), 32)):
+        scaled = X[:, part] * root[part]
+        gram += scaled @ scaled.T
     return gram
 
 

@@ -59,6 +59,18 @@ def backtrack(
     return None
 
 
+def _update(matrix: np.ndarray, move: np.ndarray, fall: np.ndarray) -> np.ndarray | None:
+    """Correct an information matrix by how far the gradient fell over a move (BFGS)."""
+    expected = matrix @ move
+    if min(move @ fall, move @ expected) <= 0:
+        return None
+    return (
+        matrix
+        + np.outer(fall, fall / (move @ fall))
+        - np.outer(expected, expected / (move @ expected))
+    )
+
+
 def maximize(
     objective: Callable[[np.ndarray], P],
     start: P,
@@ -67,19 +79,25 @@ def maximize(
     unit: float,
     max_iter: int,
     tol: float,
+    thrifty: bool = False,
 ) -> Solution[P]:
     """Maximise over the `free` coefficients, which should be on a common scale.
 
     It has converged when the Newton step is below `tol`. `unit` is the size of one
-    subject's share of the objective.
+    subject's share of the objective. `thrifty` suits a costly information matrix: it is
+    then updated from the gradients, for as long as the steps shrink quickly.
     """
     point, previous, n_iter = start, np.inf, 0
-    block = np.ix_(free, free)
+    block, updated = np.ix_(free, free), None
     while True:
+        matrix = point.information[block] if updated is None else updated
         step = np.zeros(len(free))
-        step[free] = solve_positive(point.information[block], point.gradient[free])
+        step[free] = solve_positive(matrix, point.gradient[free])
         relative = np.abs(step) / np.maximum(1, np.abs(point.coef))
         size = relative.max(initial=0)
+        if updated is not None and size > previous / 5:
+            updated = None
+            continue
         # Steps that gain nothing yet do not shrink are round-off, or a slope to infinity.
         stalled = step @ point.gradient < 1e-10 * unit and size > previous / 2
         if size <= tol or (stalled and size <= 1e-6):
@@ -90,4 +108,7 @@ def maximize(
         trial = None if stalled else backtrack(objective, point, step)
         if trial is None:
             return Solution(point, n_iter, moving, diverged=True)
+        if thrifty:
+            move, fall = trial.coef - point.coef, point.gradient - trial.gradient
+            updated = _update(matrix, move[free], fall[free])
         point, previous, n_iter = trial, size, n_iter + 1

@@ -1,41 +1,36 @@
 """Breslow's partial likelihood for fixed covariates, in linear time.
 
-Cox and Fine-Gray models differ only in their risk sets.
+Cox and Fine-Gray models differ only in their risk sets. Covariates are rows of a
+(p, n) array, and are worked through a few at a time, so that temporaries stay small.
 """
 
 from functools import cached_property
 
 import numpy as np
 
-from skcr._numerics.arrays import one_hot, scale_rows
+from skcr._numerics.arrays import add_to, bin_sum, blocks, gather
 from skcr._numerics.linalg import weighted_gram
 from skcr._numerics.risk_sets import RiskSets
 
 
 class PartialLikelihood:
-    """The log partial likelihood of the columns of X (n, p); call it with coefficients."""
+    """The log partial likelihood of covariates X (p, n); call it with coefficients."""
 
     def __init__(self, X: np.ndarray, sets: RiskSets) -> None:
         self.X, self.sets = X, sets
-        self.observed = sets.event_weight @ X
-
-    @cached_property
-    def competing(self) -> np.ndarray:
-        """The rows of X with a competing event."""
-        assert self.sets.tail is not None
-        return self.X.take(self.sets.tail.rows, axis=0)
-
-    @cached_property
-    def failing(self) -> np.ndarray:
-        """The rows of X with an event."""
-        return self.X.take(self.sets.failed, axis=0)
+        self.observed = X @ sets.event_weight
+        # For small data every step costs the same, so the fewest steps are best.
+        self.costly_information = X.size > 20_000
 
     @cached_property
     def event_totals(self) -> np.ndarray:
-        """The weighted sum of covariates over each risk set's events, (m, p)."""
+        """The weighted sum of covariates over each risk set's events, (p, m)."""
         sets = self.sets
-        weighted = scale_rows(sets.weight[sets.failed], self.failing)
-        return one_hot(sets.slot, len(sets.times)).T @ weighted
+        totals, weight = np.empty((len(self.X), len(sets.times))), sets.weight[sets.failed]
+        for part in blocks(*self.X.shape):
+            failing = gather(self.X[part], sets.failed)
+            totals[part] = bin_sum(sets.slot, failing * weight, len(sets.times))
+        return totals
 
     def __call__(self, coef: np.ndarray) -> "Evaluation":
         return Evaluation(self, coef)
@@ -50,61 +45,63 @@ class Evaluation:
     ----------
     value : float
         The log partial likelihood; minus infinity where it underflows.
-    log_hazard : ndarray of shape (m,)
-        The log of Breslow's jumps at X = 0.
     """
 
     def __init__(self, model: PartialLikelihood, coef: np.ndarray) -> None:
         self.model, self.coef = model, coef
-        sets = model.sets
-        linear = model.X @ coef
+        sets, linear = model.sets, coef @ model.X
         shift = linear.max()
-        self._relative = np.exp(linear - shift)
+        self._relative = np.exp(np.subtract(linear, shift, out=linear), out=linear)
         self._risk = self._relative * sets.weight
-        self._set_totals(sets.total(self._risk), shift)
+        total = sets.windows.total(self._risk)
+        if sets.tail is not None:
+            self._kept_risk = self._risk[sets.tail.rows] * sets.tail.inverse
+            self._kept_total = sets.tail.total(self._kept_risk)
+            total += sets.tail.fold(self._kept_total)
+        self._set_totals(total, shift)
 
     def _set_totals(self, total: np.ndarray, shift: np.ndarray | float) -> None:
         events = self.model.sets.events
         self._total, self._shift, self.value = total, shift, -np.inf
         if total.min(initial=1) > 1e-200:
             self._hazard = events / total
-            log_total = np.log(total) + shift
-            self.value = float(self.model.observed @ self.coef - events @ log_total)
+            self.value = float(self.model.observed @ self.coef - events @ (np.log(total) + shift))
 
     @property
     def log_hazard(self) -> np.ndarray:
+        """The log of Breslow's jumps at X = 0, (m,)."""
         return np.log(self._hazard) - self._shift
+
+    def _expect(self, hazard: np.ndarray) -> np.ndarray:
+        """Give each row's weighted expected number of events."""
+        sets = self.model.sets
+        expected = sets.windows.integrate(hazard)
+        expected *= self._risk
+        if sets.tail is not None:
+            add_to(expected, sets.tail.rows, self._kept_risk * sets.tail.integrate(hazard))
+        return expected
 
     @cached_property
     def _expected(self) -> np.ndarray:
-        return self._risk * self.model.sets.exposure(self._hazard)
+        return self._expect(self._hazard)
 
     @cached_property
     def gradient(self) -> np.ndarray:
-        return self.model.observed - self._expected @ self.model.X
+        return self.model.observed - self.model.X @ self._expected
 
-    def _means(
-        self, X: np.ndarray, competing: np.ndarray | None
-    ) -> tuple[np.ndarray, np.ndarray | None]:
-        """Average X over each risk set. Also gives the competing rows' sums by pair."""
-        sets, kept = self.model.sets, None
-        total = sets.windows.total(scale_rows(self._risk, X))
-        if sets.tail is not None:
-            competing = X[sets.tail.rows] if competing is None else competing
-            kept = sets.tail.total(scale_rows(self._risk[sets.tail.rows], competing))
-            total += sets.tail.fold(kept)
-        total /= self._total[:, None]
-        return total, kept
+    def _means(self, X: np.ndarray) -> np.ndarray:
+        sets, mean = self.model.sets, np.empty((len(X), len(self._total)))
+        for part in blocks(*X.shape):
+            total = sets.windows.total(X[part] * self._risk)
+            if (tail := sets.tail) is not None:
+                total += tail.fold(tail.total(gather(X[part], tail.rows) * self._kept_risk))
+            np.divide(total, self._total, out=mean[part])
+        return mean
 
     @cached_property
-    def _all_means(self) -> tuple[np.ndarray, np.ndarray | None]:
-        model = self.model
-        return self._means(model.X, None if model.sets.tail is None else model.competing)
-
-    @property
     def mean(self) -> np.ndarray:
-        """The mean covariates of each risk set, (m, p)."""
-        return self._all_means[0]
+        """The mean covariates of each risk set, (p, m)."""
+        return self._means(self.model.X)
 
     @cached_property
     def information(self) -> np.ndarray:
@@ -113,45 +110,46 @@ class Evaluation:
     def partial_information(
         self, columns: np.ndarray | None = None, time_factor: np.ndarray | None = None
     ) -> np.ndarray:
-        """The information of some columns. `time_factor` must not be negative."""
-        sets, X = self.model.sets, self.model.X
-        if columns is None:
-            mean = self.mean
-        else:
-            X = X.take(columns, axis=1)
-            mean = self._means(X, None)[0]
-        events, expected = sets.events, self._expected
+        """The information of some covariates. `time_factor` must not be negative."""
+        X = self.model.X if columns is None else self.model.X[columns]
+        mean = self.mean if columns is None else self._means(X)
+        events, expected = self.model.sets.events, self._expected
         if time_factor is not None:
-            events = events * time_factor
-            expected = self._risk * sets.exposure(self._hazard * time_factor)
+            events, expected = events * time_factor, self._expect(self._hazard * time_factor)
         return weighted_gram(X, expected) - weighted_gram(mean, events)
 
     @cached_property
     def residuals(self) -> np.ndarray:
-        """Each risk set's contribution to the gradient, (m, p)."""
-        return self.model.event_totals - scale_rows(self.model.sets.events, self.mean)
+        """Each risk set's contribution to the gradient, (p, m)."""
+        residuals = self.mean * -self.model.sets.events
+        return np.add(residuals, self.model.event_totals, out=residuals)
 
-    def influence(self, time_factor: np.ndarray | None = None) -> np.ndarray:
-        """The derivative of the gradient in each row's weight, (n, p)."""
-        model, sets = self.model, self.model.sets
-        hazard = self._hazard if time_factor is None else self._hazard * time_factor
-        drift = scale_rows(hazard, self.mean)
-        influence = sets.windows.integrate(drift)
-        influence -= scale_rows(sets.windows.integrate(hazard), model.X)
-        influence *= self._relative[:, None]
-        own = model.failing - self.mean.take(sets.slot, axis=0)
-        if time_factor is not None:
-            own *= time_factor[sets.slot, None]
-        influence[sets.failed] += own
-        if (tail := sets.tail) is not None:
-            by_row = scale_rows(tail.integrate(hazard), model.competing)
-            by_row -= tail.integrate(drift)
-            by_row *= self._relative[tail.rows, None]
-            influence[tail.rows] -= by_row
-            by_row *= sets.weight[tail.rows, None]
-            kept = self._all_means[1]
-            assert kept is not None
-            by_pair = scale_rows(tail.unfold(hazard), kept)
-            by_pair -= scale_rows(tail.total(self._risk[tail.rows]), tail.unfold(drift))
-            tail.add_influence(influence, by_row, by_pair)
-        return influence
+    def influence(self, time_factors: list[np.ndarray]) -> np.ndarray:
+        """The derivative of the gradient in each row's weight, (factors, p, n)."""
+        X, sets, tail = self.model.X, self.model.sets, self.model.sets.tail
+        hazards = [self._hazard * factor for factor in time_factors]
+        exposed = [self._expect(hazard) / -sets.weight for hazard in hazards]
+        at_event = [-factor[sets.slot] for factor in time_factors]
+        for own, factor in zip(exposed, at_event):
+            add_to(own, sets.failed, -factor)
+        if tail is not None:
+            later = [tail.integrate(hazard) for hazard in hazards]
+            kept_relative = self._relative[tail.rows] * tail.inverse
+
+        result = np.empty((len(hazards), *X.shape))
+        for part in blocks(*X.shape):
+            mean, event_mean = self.mean[part], gather(self.mean[part], sets.slot)
+            if tail is not None:
+                kept = gather(X[part], tail.rows)
+                spread = tail.total(kept * self._kept_risk) - self._kept_total * tail.unfold(mean)
+            for k, hazard in enumerate(hazards):
+                drift, influence = hazard * mean, result[k, part]
+                np.multiply(sets.windows.integrate(drift), self._relative, out=influence)
+                influence += exposed[k] * X[part]
+                add_to(influence, sets.failed, at_event[k] * event_mean)
+                if tail is not None:
+                    later_drift = tail.integrate(drift)
+                    add_to(influence, tail.rows, kept_relative * later_drift)
+                    by_row = (later[k] * kept - later_drift) * self._kept_risk
+                    tail.add_influence(influence, by_row, tail.unfold(hazard) * spread)
+        return result

@@ -1,10 +1,8 @@
 """The risk sets of a Cox or Fine-Gray partial likelihood."""
 
-from functools import cached_property
-
 import numpy as np
 
-from skcr._numerics.arrays import divide, one_hot, run_starts, scale_rows
+from skcr._numerics.arrays import bin_sum, divide, gather, run_starts, search_ordered
 from skcr._numerics.censoring import ObservationCurve
 from skcr._numerics.windows import Segments, Windows, sort_key
 
@@ -39,20 +37,22 @@ class RiskSets:
         censoring_group: np.ndarray | None = None,
     ) -> None:
         self.weight = np.ones(len(time)) if weight is None else weight
+        self.weighted = weight is not None
         self.failed = np.flatnonzero(event)
         key = sort_key(stratum, time)
         first = self.failed[run_starts(key[self.failed])]
         m, self.times = len(first), time[first]
         self.strata = np.zeros(m, dtype=np.intp) if stratum is None else stratum[first]
-        tie = np.cumsum(run_starts(key)) - 1
-        self.stop = np.cumsum(np.bincount(tie[first], minlength=tie[-1] + 1))[tie]
+        self.stop = search_ordered(key[first], key, "right")
         self.slot = self.stop[self.failed] - 1
         self.event_weight = self.weight * event
         self.events = np.bincount(self.slot, self.weight[self.failed], m)
         self._stratum, self._entered = stratum, None
         if entry is not None:
             self._entered = np.searchsorted(key[first], sort_key(stratum, entry), "right")
-        self.windows = Windows(Segments(self.strata), stratum, self._entered, self.stop)
+        self.windows = Windows(
+            Segments(None if stratum is None else self.strata, m), stratum, self._entered, self.stop
+        )
         self.tail = None
         if competing is not None and competing.any():
             curve = ObservationCurve(
@@ -67,20 +67,6 @@ class RiskSets:
         if self._stratum is None:
             return np.zeros_like(self.stop)
         return np.searchsorted(self.strata, self._stratum)
-
-    def exposure(self, values: np.ndarray) -> np.ndarray:
-        """For each row, add up a vector over the risk sets, by its share in each."""
-        exposure = self.windows.integrate(values)
-        if self.tail is not None:
-            exposure[self.tail.rows] += self.tail.integrate(values)
-        return exposure
-
-    def total(self, values: np.ndarray) -> np.ndarray:
-        """Add up a vector with one value a row over each risk set."""
-        total = self.windows.total(values)
-        if self.tail is not None:
-            total += self.tail.fold(self.tail.total(values[self.tail.rows]))
-        return total
 
 
 class Tail:
@@ -110,48 +96,41 @@ class Tail:
         self.curve, self.rows = curve, np.flatnonzero(competing)
         m = self._m = len(sets.times)
         self.group = None if group is None else group[self.rows]
-        self._own_times, self.start = time[self.rows], sets.stop[self.rows]
+        self.start = sets.stop[self.rows]
         self.stop = np.full(len(self.rows), m)
         cell = None if stratum is None else stratum[self.rows]
         if cell is not None:
             self.stop = np.searchsorted(sets.strata, cell, side="right")
         if self.group is None:
             self.pairs = self.slot = np.arange(m)
-            self._pair_group, start, labels = None, self.start, sets.strata
+            pair_group, start, labels = None, self.start, None if cell is None else sets.strata
         else:
             self.pairs = _ranges(self.group * m + self.start, self.stop - self.start)
-            self._pair_group, self.slot = np.divmod(self.pairs, m)
+            pair_group, self.slot = np.divmod(self.pairs, m)
             n_strata = 1 if stratum is None else stratum[-1] + 1
             cell = self.group * n_strata + (0 if cell is None else cell)
-            labels = self._pair_group * n_strata + sets.strata[self.slot]
+            labels = pair_group * n_strata + sets.strata[self.slot]
             start = np.searchsorted(self.pairs, self.group * m + self.start)
-        self._pair_times = sets.times[self.slot]
-        self.level = curve.before(self._pair_group, self._pair_times)
-        self.inverse = divide(1.0, curve.before(self.group, self._own_times))
-        self._windows = Windows(Segments(labels), cell, start, None)
-        self._folding = None if self.group is None else one_hot(self.slot, m).T
+        self.level, self._after_pairs = curve.locate(pair_group, sets.times[self.slot])
+        own_level, self._after_rows = curve.locate(self.group, time[self.rows])
+        self.inverse = divide(1.0, own_level)
+        self._windows = Windows(Segments(labels, len(self.pairs)), cell, start, None)
 
     def total(self, values: np.ndarray) -> np.ndarray:
-        """Add up the competing rows' `values`, duly weighted, for each pair."""
-        return scale_rows(self.level, self._windows.total(scale_rows(self.inverse, values)))
+        """For each pair, H(t-) times the sum of `values` over the rows kept on."""
+        return self.level * self._windows.total(values)
 
     def fold(self, values: np.ndarray) -> np.ndarray:
         """Add up the pairs of each risk set."""
-        return values if self._folding is None else self._folding @ values
+        return values if self.group is None else bin_sum(self.slot, values, self._m)
 
     def unfold(self, values: np.ndarray) -> np.ndarray:
         """Repeat each risk set's values for its pairs."""
-        return values if self._folding is None else values[self.slot]
+        return values if self.group is None else gather(values, self.slot)
 
     def integrate(self, values: np.ndarray) -> np.ndarray:
-        """For each competing row, add up the later risk sets' `values`, duly weighted."""
-        weighted = scale_rows(self.level, self.unfold(values))
-        return scale_rows(self.inverse, self._windows.integrate(weighted))
-
-    @cached_property
-    def _later(self) -> list[tuple[Windows, Windows]]:
-        own = self.curve.after(self.group, self._own_times)
-        return list(zip(own, self.curve.after(self._pair_group, self._pair_times)))
+        """For each row kept on, the sum of H(t-) times `values` over the later risk sets."""
+        return self._windows.integrate(self.level * self.unfold(values))
 
     def add_influence(self, influence: np.ndarray, by_row: np.ndarray, by_pair: np.ndarray) -> None:
         """Add the influence that comes from estimating H.
@@ -160,7 +139,8 @@ class Tail:
         and whose risk set is not. Those are all terms of the rows before u, less all
         terms of the risk sets before u; `by_row` and `by_pair` hold these totals.
         """
-        q = [rows.total(by_row) - pairs.total(by_pair) for rows, pairs in self._later]
+        later = zip(self._after_rows, self._after_pairs)
+        q = [rows.total(by_row) - pairs.total(by_pair) for rows, pairs in later]
         self.curve.add_influence(influence, q)
 
 

@@ -162,9 +162,9 @@ def fit_sieve(
 ) -> SieveFit:
     """Fit the model. The bound on the total is added only once a step breaks it."""
     Z, center, scale = standardize(X)
-    gram = Z.T @ Z
-    free = independent_columns(gram, len(Z))
-    Z, unit = Z if free.all() else Z[:, free], weight.mean()
+    gram = Z @ Z.T
+    free = independent_columns(gram, len(X))
+    Z, unit = np.ascontiguousarray(Z[free].T), weight.mean()
     K, q, p = len(links), len(spline.knots) - 4, Z.shape[1]
     likelihood = SieveLikelihood(Z, left, upper, status, entry, weight / unit, spline, links)
     start = np.zeros((K, q + p))

@@ -17,17 +17,18 @@ from skcr._numerics.risk_sets import RiskSets
 
 
 class TimeVaryingLikelihood(PartialLikelihood):
-    """The last q columns of X (n, p) are multiplied by `functions` (m, q)."""
+    """The last q covariates of X (p, n) are multiplied by `functions` (m, q)."""
 
     def __init__(self, X: np.ndarray, sets: RiskSets, functions: np.ndarray) -> None:
-        self.X, self.sets = X, sets
-        self.n_fixed = X.shape[1] - functions.shape[1]
-        # Column k of X is multiplied by column `which[k]` of `functions`.
+        self.X, self.sets, self.rows = X, sets, np.ascontiguousarray(X.T)
+        self.costly_information = False
+        self.n_fixed = len(X) - functions.shape[1]
+        # Covariate k is multiplied by column `which[k]` of `functions`.
         self.functions = np.column_stack([np.ones(len(functions)), functions])
-        self.which = np.maximum(np.arange(X.shape[1]) - self.n_fixed + 1, 0)
+        self.which = np.maximum(np.arange(len(X)) - self.n_fixed + 1, 0)
         self.factor = self.functions[:, self.which]
-        self.event_totals = super().event_totals * self.factor
-        self.observed = self.event_totals.sum(axis=0)
+        self.event_totals = super().event_totals * self.factor.T
+        self.observed = self.event_totals.sum(axis=1)
 
     def __call__(self, coef: np.ndarray) -> "TimeVaryingEvaluation":
         return TimeVaryingEvaluation(self, coef)
@@ -54,7 +55,7 @@ class TimeVaryingEvaluation(Evaluation):
     def __init__(self, model: TimeVaryingLikelihood, coef: np.ndarray) -> None:
         self.model, self.coef = model, coef
         k = model.n_fixed
-        self._design = np.column_stack([model.X[:, :k] @ coef[:k], model.X[:, k:]])
+        self._design = np.column_stack([model.rows[:, :k] @ coef[:k], model.rows[:, k:]])
         self._slopes = model.functions * np.append(1.0, coef[k:])
         low, high = self._design.min(axis=0), self._design.max(axis=0)
         self._shift = np.maximum(self._slopes * low, self._slopes * high).sum(axis=1)
@@ -97,9 +98,9 @@ class TimeVaryingEvaluation(Evaluation):
         """Give totals (m,), means of X (m, p), and exposures to products of functions."""
         model, sets = self.model, self.model.sets
         width = model.functions.shape[1]
-        weighted = scale_rows(sets.weight, np.column_stack([np.ones(len(model.X)), model.X]))
+        weighted = scale_rows(sets.weight, np.column_stack([np.ones(len(model.rows)), model.rows]))
         sums = np.zeros((len(sets.times), weighted.shape[1]))
-        exposure = np.zeros((len(model.X), width * width))
+        exposure = np.zeros((len(model.rows), width * width))
         events = sets.events * time_factor
         for part, pieces in self._blocks():
             sums[part] = sum(piece.risk @ weighted[piece.rows] for piece in pieces)
@@ -113,11 +114,11 @@ class TimeVaryingEvaluation(Evaluation):
 
     @cached_property
     def mean(self) -> np.ndarray:
-        return self._plain_mean * self.model.factor
+        return (self._plain_mean * self.model.factor).T
 
     @cached_property
     def gradient(self) -> np.ndarray:
-        return self.residuals.sum(axis=0)
+        return self.residuals.sum(axis=1)
 
     def partial_information(
         self, columns: np.ndarray | None = None, time_factor: np.ndarray | None = None
@@ -127,22 +128,23 @@ class TimeVaryingEvaluation(Evaluation):
         events, exposure = model.sets.events, self._exposure
         if time_factor is not None:
             events, exposure = events * time_factor, self._sweep(time_factor)[2]
-        X, which = model.X[:, columns], model.which[columns]
-        information = -weighted_gram(self.mean[:, columns], events)
+        X, which = model.rows[:, columns], model.which[columns]
+        information = -weighted_gram(self.mean[columns], events)
         for function in np.unique(which):
             own = which == function
             information[own] += X[:, own].T @ (X * exposure[:, function, which])
         return information
 
-    def influence(self, time_factor: np.ndarray | None = None) -> np.ndarray:
+    def influence(self, time_factors: list[np.ndarray]) -> np.ndarray:
+        return np.array([self._influence(factor) for factor in time_factors])
+
+    def _influence(self, time_factor: np.ndarray) -> np.ndarray:
         model, sets, tail = self.model, self.model.sets, self.model.sets.tail
-        X, mean = model.X, self._plain_mean
-        factor = model.factor
-        if time_factor is not None:
-            factor = scale_rows(time_factor, factor)
+        X, mean = model.rows, self._plain_mean
+        factor = scale_rows(time_factor, model.factor)
         hazard = scale_rows(self._hazard, factor)
         influence = np.zeros(X.shape)
-        influence[sets.failed] = (model.failing - mean[sets.slot]) * factor[sets.slot]
+        influence[sets.failed] = (X[sets.failed] - mean[sets.slot]) * factor[sets.slot]
         by_row = np.zeros((0 if tail is None else len(tail.rows), X.shape[1]))
         by_pair = np.zeros((0 if tail is None else len(tail.pairs), X.shape[1]))
         for part, pieces in self._blocks():
@@ -155,6 +157,7 @@ class TimeVaryingEvaluation(Evaluation):
                     spread = risk @ scale_rows(weight, x)
                     spread -= scale_rows(risk @ weight, mean[part])
                     by_pair[pairs[pairs >= 0]] = (hazard[part] * spread)[pairs >= 0]
+        influence = np.ascontiguousarray(influence.T)
         if tail is not None:
-            tail.add_influence(influence, by_row, by_pair)
+            tail.add_influence(influence, by_row.T, by_pair.T)
         return influence

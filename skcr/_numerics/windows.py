@@ -1,9 +1,11 @@
-"""Sums over risk sets as cumulative sums, for any number of strata at once."""
+"""Sums over risk sets as cumulative sums, for any number of strata at once.
+
+Subjects and times run along the last axis, so that one covariate is contiguous.
+"""
 
 import numpy as np
-from scipy import sparse
 
-from skcr._numerics.arrays import one_hot, run_starts
+from skcr._numerics.arrays import bin_sum, gather, run_starts
 
 
 def sort_key(segment: np.ndarray | None, time: np.ndarray) -> np.ndarray:
@@ -12,54 +14,52 @@ def sort_key(segment: np.ndarray | None, time: np.ndarray) -> np.ndarray:
 
 
 class Segments:
-    """Consecutive runs of an array, such as the event times of each stratum."""
+    """Consecutive runs of `length` positions, such as the event times of each stratum.
 
-    def __init__(self, labels: np.ndarray) -> None:
-        self.labels = labels
+    `labels` None is a single run.
+    """
+
+    def __init__(self, labels: np.ndarray | None, length: int) -> None:
+        self.labels, self.length = labels, length
+        self._slices, self._bundles = [slice(0, length)], []
+        if labels is None:
+            return
         starts = np.flatnonzero(run_starts(labels))
-        lengths = np.diff(starts, append=len(labels))
+        lengths = np.diff(starts, append=length)
         # Long runs are summed one by one; short ones of similar length side by side.
-        long = (lengths > 2048) | (len(starts) <= 8)
+        long = (lengths > 1024) | (len(starts) <= 8)
         self._slices = [slice(a, a + n) for a, n in zip(starts[long], lengths[long])]
-        self._bundles = []
         starts, lengths = starts[~long], lengths[~long]
         sizes = np.ceil(np.log2(lengths))
         for size in set(sizes.tolist()):
-            first, length = starts[sizes == size, None], lengths[sizes == size, None]
-            offset = np.arange(length.max())
-            self._bundles.append((first, length, offset, offset < length))
-
-    def __len__(self) -> int:
-        return len(self.labels)
+            first, count = starts[sizes == size, None], lengths[sizes == size, None]
+            offset = np.arange(count.max())
+            self._bundles.append(np.where(offset < count, first + offset, length))
 
     def accumulate(self, values: np.ndarray, reverse: bool = False) -> np.ndarray:
-        """Take cumulative sums within each run.
+        """Take cumulative sums within each run, and put a 0 after the last.
 
         No run is ever subtracted from a total, so a small stratum keeps its precision.
         """
-        sums = np.empty(values.shape)
-        source, target = values, sums
-        if values.ndim == 2 and values.shape[1] % 2 == 0 and values.flags.c_contiguous:
-            # Two columns at a time: a cumulative sum waits on latency, not arithmetic.
-            source, target = values.view(complex), sums.view(complex)
-        way = -1 if reverse else 1
+        sums, way = np.empty((*values.shape[:-1], self.length + 1)), -1 if reverse else 1
+        if self._bundles:
+            sums[..., :-1], sums[..., -1] = values[..., : self.length], 0.0
+        for index in self._bundles:
+            sums[..., index[:, ::way]] = gather(sums, index[:, ::way]).cumsum(axis=-1)
+            sums[..., -1] = 0.0
         for run in self._slices:
-            _cumsum(source[run][::way], target[run][::way])
-        for first, length, offset, real in self._bundles:
-            within = np.minimum(offset, length - 1)
-            index = first + (length - 1 - within if reverse else within)
-            target[index[real]] = np.cumsum(source[index], axis=1)[real]
+            np.add.accumulate(values[..., run][..., ::way], -1, out=sums[..., run][..., ::way])
+        sums[..., -1] = 0.0
         return sums
 
-
-def _cumsum(values: np.ndarray, out: np.ndarray) -> None:
-    """Accumulate along the first axis, in pieces that stay in the cache."""
-    step = 2048 if values.ndim == 2 else len(values)
-    for start in range(0, len(values), step):
-        piece = out[start : start + step]
-        np.cumsum(values[start : start + step], axis=0, out=piece)
-        if start:
-            piece += out[start - 1]
+    def within(self, position: np.ndarray, segment: np.ndarray | None) -> np.ndarray:
+        """Keep the positions (from -1 on) that lie in their segment; others become `length`."""
+        outside = position < 0
+        if segment is not None and self.labels is not None:
+            outside |= np.append(self.labels, -1)[position] != segment
+        position = position.copy()
+        position[outside] = self.length
+        return position
 
 
 class Windows:
@@ -76,28 +76,26 @@ class Windows:
         start: np.ndarray | None,
         stop: np.ndarray | None,
     ) -> None:
-        self._segments, self._open_ended = segments, stop is None
-        m = len(segments)
-
-        def pick(position: np.ndarray) -> sparse.csr_array:
-            inside = (position >= 0) & (position < m)
-            if segment is not None and m:
-                inside &= segments.labels.take(position, mode="clip") == segment
-            return one_hot(position, m, inside)
-
+        self._segments, self._open_ended, self._before = segments, stop is None, None
         if stop is None:
             assert start is not None
-            self._matrix = pick(start)
-        elif start is None:
-            self._matrix = pick(stop - 1)
+            self._edge = segments.within(start, segment)
         else:
-            self._matrix = pick(stop - 1) - pick(start - 1)
-        self._transposed = self._matrix.T
+            self._edge = segments.within(stop - 1, segment)
+            if start is not None:
+                self._before = segments.within(start - 1, segment)
 
     def total(self, values: np.ndarray) -> np.ndarray:
         """At each grid point, add up the `values` of the rows that cover it."""
-        return self._segments.accumulate(self._transposed @ values, not self._open_ended)
+        changes = bin_sum(self._edge, values, self._segments.length + 1)
+        if self._before is not None:
+            changes -= bin_sum(self._before, values, self._segments.length + 1)
+        return self._segments.accumulate(changes, not self._open_ended)[..., :-1]
 
     def integrate(self, values: np.ndarray) -> np.ndarray:
         """For each row, add up the `values` of the grid points that it covers."""
-        return self._matrix @ self._segments.accumulate(values, self._open_ended)
+        sums = self._segments.accumulate(values, self._open_ended)
+        result = gather(sums, self._edge)
+        if self._before is not None:
+            result -= gather(sums, self._before)
+        return result

@@ -179,8 +179,8 @@ class CauseSpecificCoxRegressor(AllCausesMixin, BaseHazardRegressor):
     def _analytic_variance(self, fits: list[HazardFit], sample: Sample) -> np.ndarray:
         if self.variance == "information":
             return block_diag(*(fit.inverse_information() for fit in fits))
-        influence = np.hstack([fit.scores(sample.cluster) @ fit.bread().T for fit in fits])
-        return influence.T @ influence
+        influence = np.vstack([fit.bread() @ fit.scores(sample.cluster) for fit in fits])
+        return influence @ influence.T
 
     def _curves(self, state: State, rows: Rows, times: np.ndarray, cause: int | None) -> np.ndarray:
         risk = bounded_exp((rows.X - state["center"]) @ state["coef"].T)
@@ -200,5 +200,5 @@ class CauseSpecificCoxRegressor(AllCausesMixin, BaseHazardRegressor):
     @property
     def baseline_cumulative_hazard_(self) -> pd.DataFrame:
         """The cumulative hazards at covariates 0, by event time; one column a cause."""
-        hazard = self._baseline(self.coef_ @ self._state["center"], cumulative=True)
+        hazard = self._baseline(self.coef_ @ self._state["center"][:, None], cumulative=True).T
         return pd.DataFrame(hazard, self._event_index(), pd.Index(self.causes_, name="cause"))

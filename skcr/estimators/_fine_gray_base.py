@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 from sklearn.utils.validation import check_is_fitted
 
+from skcr._numerics.arrays import distinct
 from skcr._numerics.hazard_curves import proportional_incidence, time_varying_incidence
 from skcr._numerics.hazard_model import HazardFit, HazardModel
 from skcr._numerics.risk_sets import RiskSets
@@ -88,7 +89,7 @@ class BaseFineGray(BaseHazardRegressor):
         sample = sample.by_time()
 
         event = sample.outcome.status == self._position() + 1
-        self._event_times = times = np.unique(sample.outcome.time[event])
+        self._event_times = times = distinct(sample.outcome.time[event])
         terms = (self.time_terms or {}).items()
         values = [_evaluate(name, term[1], times) for name, term in terms]
         self._functions = np.column_stack(values) if values else None
@@ -135,14 +136,14 @@ class BaseFineGray(BaseHazardRegressor):
         )
         point, penalised = solution.point, self._penalty()[0] > 0
         self.log_likelihood_ = point.value
-        self.null_log_likelihood_ = fit.model.null.value
+        self.null_log_likelihood_ = fit.model.null_value
         self.likelihood_ratio_ = 2 * (point.value - self.null_log_likelihood_)
         self.gradient_ = point.gradient * scale
         self.information_ = self._residuals = self._trend = None
         # For wide data these two would outweigh the training data.
         if not penalised or len(scale) <= len(fit.model.sets.failed):
             self.information_ = point.information * scale * scale[:, None]
-            self._residuals = point.residuals * scale
+            self._residuals = point.residuals.T * scale
         sandwich = None
         if self.variance is not None and not penalised:
             sandwich, *self._trend = fit.sandwich_and_trend(sample.cluster)

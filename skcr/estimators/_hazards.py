@@ -90,6 +90,7 @@ class BaseHazardRegressor(BaseRegressor):
 
     def _baseline(self, shift: np.ndarray, cumulative: bool) -> np.ndarray:
         """Move the hazard jumps from the centre to covariates 0, and maybe add them up."""
+        strata = self._state["strata"]
         with np.errstate(over="ignore"):
-            jumps = np.exp(self._state["log_hazard"].T - shift)
-        return Segments(self._state["strata"]).accumulate(jumps) if cumulative else jumps
+            jumps = np.exp(self._state["log_hazard"] - shift)
+        return Segments(strata, len(strata)).accumulate(jumps)[..., :-1] if cumulative else jumps

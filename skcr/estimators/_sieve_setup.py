@@ -62,10 +62,10 @@ def choose_spline(sample: Sample, knots: Any, k: float) -> Spline:
     low, high = ends.min(), ends.max()
     if not sample.outcome.time.any() or not ((ends > low) & (ends < high)).any():
         raise ValueError(
-            f"These intervals (n_samples={len(sample.row)}) cannot identify a curve: that takes three or more distinct "
-            "ends, and somebody seen event-free after time 0. The left ends are "
-            f"{preview(np.unique(sample.outcome.time))}, and all ends {preview(np.unique(ends))}."
-            " With a single visit time, use logistic regression on the outcome then."
+            f"These intervals (n_samples={len(sample.row)}) cannot identify a curve: that takes "
+            "three or more distinct ends, and somebody seen event-free after time 0. The left ends "
+            f"are {preview(np.unique(sample.outcome.time))}, and all ends "
+            f"{preview(np.unique(ends))}. With a single visit time, use logistic regression."
         )
     if np.ndim(knots):
         interior = np.unique(as_finite(knots, "knots"))
