@@ -1,0 +1,60 @@
+"""
+Events found at clinic visits
+=============================
+
+In primary biliary cirrhosis, ascites is seen only at visits, while transplant and death are
+dated exactly. We go from the table of visits to a model for whichever comes first.
+"""
+
+import warnings
+
+import numpy as np
+from sklearn.model_selection import GridSearchCV
+
+from skcr import SieveCIFRegressor, visits_to_intervals
+from skcr.datasets import load_pbc_visits
+from skcr.model_selection import StratifiedCauseKFold
+from skcr.plotting import CoefficientDisplay, CumulativeIncidenceDisplay
+
+visits = load_pbc_visits().frame
+print(visits[["id", "time", "status", "age", "bilirubin"]].head(8).round(2))
+
+X, y = visits_to_intervals(
+    visits, id="id", time="time", status="status", censored="none", exact=["transplant", "death"]
+)
+X = X[[]].assign(log2_bilirubin=np.log2(X["bilirubin"]))
+
+# %%
+# Choose the link
+# ---------------
+# The score is the held-out log-likelihood. There are few transplants, so we keep to one
+# covariate and few knots. Patients with high bilirubin are all but certain to have one of the
+# events, so the bound on the total binds. The final fit below warns of it; the folds need not.
+folds = StratifiedCauseKFold(5, shuffle=True, random_state=0)
+search = GridSearchCV(
+    SieveCIFRegressor(knots=2), {"link": ["cloglog", "logit", 2]}, cv=folds, refit=False
+)
+with warnings.catch_warnings():
+    warnings.filterwarnings("ignore", "The bound on the total binds")
+    search.fit(X, y)
+for link, score in zip(search.cv_results_["param_link"], search.cv_results_["mean_test_score"]):
+    print(f"link {link!s:8} {score:.4f}")
+
+# %%
+# Tables
+# ------
+# Analytic errors ignore the bound, so we use the bootstrap.
+model = SieveCIFRegressor(knots=2, variance="bootstrap", n_bootstrap=100, random_state=0)
+model.set_params(**search.best_params_).fit(X, y)
+print(model.summary().round(3).to_string())
+print(model.wald_test().round(4))
+CoefficientDisplay.from_estimator(model)
+
+# %%
+# Curves
+# ------
+patients = X.iloc[:2].assign(log2_bilirubin=[0, 2]).set_axis(["1 mg/dl", "4 mg/dl"])
+CumulativeIncidenceDisplay.from_estimator(model, patients, times=[12], stacked=True, xlabel="Years")
+CumulativeIncidenceDisplay.from_estimator(
+    model, patients, times=[12], cause="ascites", xlabel="Years"
+)
