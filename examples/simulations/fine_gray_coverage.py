@@ -27,7 +27,9 @@ def simulate(seed, clustered=False, sampled=False, delayed=False, fading=False, 
     hazard = -np.log(ndtr(noise)) / np.exp(X[:, 1] * COEF[1])
     effect = np.exp(X[:, 0] * (2 if fading else 1) * COEF[0])
     # A fading effect stops once the baseline hazard has reached 0.25.
-    hazard = np.maximum(hazard / effect, hazard - 0.25 * (effect - 1)) if fading else hazard / effect
+    hazard = (
+        np.maximum(hazard / effect, hazard - 0.25 * (effect - 1)) if fading else hazard / effect
+    )
     share, time = -np.expm1(-hazard) / 0.5, rng.exponential(size=n)
     first = hazard < time if cox else share < 1
     time[first] = hazard[first] if cox else -np.log1p(-share[first])
@@ -47,9 +49,9 @@ def one_run(seed, design):
     model = FineGrayRegressor().fit(*simulate(seed, **design))
     cox = CauseSpecificCoxRegressor().fit(*simulate(seed, cox=True, **design))
     return [
-        *np.abs(model.coef_ - COEF) < 1.96 * model.standard_errors_,
-        *np.abs(cox.coef_[0] - COEF) < 1.96 * cox.standard_errors_[0],
-        *model.proportionality_test()["p_value"] < 0.05,
+        *(np.abs(model.coef_ - COEF) < 1.96 * model.standard_errors_),
+        *(np.abs(cox.coef_[0] - COEF) < 1.96 * cox.standard_errors_[0]),
+        *(model.proportionality_test()["p_value"] < 0.05),
     ]
 
 
@@ -66,7 +68,9 @@ COLUMNS += ["Test rejects x1", "Test rejects x2", "Global test rejects"]
 
 if __name__ == "__main__":
     rows = [
-        np.mean(Parallel(n_jobs=-1)(delayed(one_run)(seed, design) for seed in range(DATA_SETS)), axis=0)
+        np.mean(
+            Parallel(n_jobs=-1)(delayed(one_run)(seed, design) for seed in range(DATA_SETS)), axis=0
+        )
         for design in DESIGNS.values()
     ]
     table = pd.DataFrame(rows, pd.Index(DESIGNS, name="Design"), COLUMNS)

@@ -78,6 +78,14 @@ def distinct(values: np.ndarray) -> np.ndarray:
     return ordered[run_starts(ordered)]
 
 
+def rank_values(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Give the distinct values, and where each value stands among them."""
+    if (values[1:] < values[:-1]).any():
+        return np.unique(values, return_inverse=True)
+    starts = run_starts(values)
+    return values[starts], np.cumsum(starts) - 1
+
+
 def bin_sum(codes: np.ndarray, values: np.ndarray, size: int) -> np.ndarray:
     """Add up the entries of the last axis that share a code, in `size` bins."""
     if values.ndim == 1 or len(values) == 1:

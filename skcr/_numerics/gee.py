@@ -4,8 +4,9 @@ One intercept a time, shared slopes, constant variance and working independence,
 the fit is non-linear least squares. The n x times design is never stacked.
 """
 
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
-from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -37,43 +38,51 @@ def to_linear(mean: np.ndarray, name: str) -> np.ndarray:
     return link(np.clip(mean, 1e-300, 1 - 1e-16), float(name == "logit"))
 
 
+def _gram(Z: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """The Gram matrix of the stacked design, from Z (p, n) and weights (T, n)."""
+    T, cross = len(weights), weights @ Z.T
+    gram = np.diag(np.append(weights.sum(axis=1), np.zeros(len(Z))))
+    gram[:T, T:], gram[T:, :T] = cross, cross.T
+    gram[T:, T:] = (Z * weights.sum(axis=0)) @ Z.T
+    return gram
+
+
 class _Squares:
-    """Minus half the weighted sum of squared residuals, at one set of coefficients."""
+    """Minus half the weighted sum of squared residuals, for Z (p, n) and values (T, n)."""
 
     def __init__(
         self, Z: np.ndarray, values: np.ndarray, weight: np.ndarray, name: str, coef: np.ndarray
     ) -> None:
-        self.Z, self.weight, self.coef, T = Z, weight, coef, len(values)
-        mean, self._slope, self._bend = to_mean(coef[:T, None] + Z @ coef[T:], name)
-        self._residual = values - mean
-        self.value = -0.5 * float(np.einsum("ti,ti->i", *[self._residual] * 2) @ weight)
+        self.Z, self.values, self.weight, self._name, self.coef = Z, values, weight, name, coef
+        self.value, self.gradient = 0.0, np.zeros(len(coef))
+        self.gram, bent = np.zeros((2, len(coef), len(coef)))
+        for rows in self.parts():
+            residual, pull, leverage, bend = self.terms(rows)
+            self.value -= 0.5 * float(np.einsum("ti,ti->i", residual, residual) @ weight[rows])
+            self.gradient += np.append(pull.sum(axis=1), Z[:, rows] @ pull.sum(axis=0))
+            self.gram += _gram(Z[:, rows], leverage)
+            if name != "identity":
+                bent += _gram(Z[:, rows], pull * bend)
+        # The exact Hessian converges faster than Gauss-Newton, wherever it points uphill.
+        exact = self.gram - bent
+        self.information = exact if cholesky(exact) is not None else self.gram
 
-    @cached_property
-    def pull(self) -> np.ndarray:
-        """The derivative of the objective in each linear predictor, (T, n)."""
-        return self._residual * self._slope * self.weight
+    def parts(self) -> Iterator[slice]:
+        """Cut the rows into blocks that stay in the cache."""
+        return blocks(len(self.weight), min(len(self.coef), 32))
 
-    @cached_property
-    def leverage(self) -> np.ndarray:
-        """The Gauss-Newton weights, (T, n)."""
-        return self._slope**2 * self.weight
+    def terms(self, rows: Any) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray | float]:
+        """Give residuals, slopes of the objective, Gauss-Newton weights and bends; (T, rows)."""
+        T = len(self.values)
+        linear = self.coef[:T, None] + self.coef[T:] @ self.Z[:, rows]
+        mean, slope, bend = to_mean(linear, self._name)
+        residual, weighted = self.values[:, rows] - mean, slope * self.weight[rows]
+        return residual, residual * weighted, slope * weighted, bend
 
-    @cached_property
-    def gradient(self) -> np.ndarray:
-        return np.concatenate([self.pull.sum(axis=1), self.pull.sum(axis=0) @ self.Z])
-
-    def gram(self, weights: np.ndarray) -> np.ndarray:
-        T, cross = len(weights), weights @ self.Z
-        gram = np.diag(np.append(weights.sum(axis=1), np.zeros(cross.shape[1])))
-        gram[:T, T:], gram[T:, :T] = cross, cross.T
-        gram[T:, T:] = self.Z.T @ scale_rows(weights.sum(axis=0), self.Z)
-        return gram
-
-    @cached_property
-    def information(self) -> np.ndarray:
-        # The exact Hessian converges faster, wherever it points uphill.
-        exact = self.gram(self.leverage - self.pull * self._bend)
-        return exact if cholesky(exact) is not None else self.gram(self.leverage)
+    def scores(self, rows: slice) -> np.ndarray:
+        """Give some rows' contributions to the gradient, (rows, T + p)."""
+        pull = self.terms(rows)[1]
+        return np.vstack([pull, self.Z[:, rows] * pull.sum(axis=0)]).T
 
 
 @dataclass(frozen=True)
@@ -102,16 +111,18 @@ class GeeFit:
     def covariance(self, cluster: np.ndarray | None, jackknife: bool) -> np.ndarray:
         """The sandwich of `coef`, or the one-step jackknife of geepack."""
         point = self.solution.point
-        gram, T = point.gram(point.leverage), len(point.pull)
-        slopes = scale_rows(point.pull.sum(axis=0), point.Z)
-        scores = sum_by(cluster, np.hstack([point.pull.T, slopes]))
+        gram, T = point.gram, len(point.values)
+        pieces: Iterable[np.ndarray] = map(point.scores, point.parts())
+        if jackknife or cluster is not None:
+            scores = sum_by(cluster, np.concatenate(list(pieces)))
+            pieces = [scores]
         if jackknife:
             changes = _deletion_changes(point, gram, scores, cluster)
             n, P = scores.shape
             covariance = changes.T @ changes * ((n - P - 1) / n if n > P + 1 else np.nan)
         else:
             bread = inverse_on(gram, np.ones(len(gram), dtype=bool))
-            covariance = bread @ (scores.T @ scores) @ bread
+            covariance = bread @ sum(piece.T @ piece for piece in pieces) @ bread
         return self._expand(T) @ covariance @ self._expand(T).T
 
 
@@ -119,8 +130,8 @@ def _deletion_changes(
     point: _Squares, gram: np.ndarray, scores: np.ndarray, cluster: np.ndarray | None
 ) -> np.ndarray:
     """Solve (H - H_i) d = U_i for every cluster, in blocks."""
-    T, P = len(point.pull), len(gram)
-    cluster = np.arange(len(point.Z)) if cluster is None else cluster
+    T, P = len(point.values), len(gram)
+    cluster = np.arange(len(point.weight)) if cluster is None else cluster
     order = np.argsort(cluster, kind="stable")
     edges = np.append(0, np.cumsum(np.bincount(cluster)))
     # A column that one cluster alone determines would leave a singular matrix.
@@ -129,7 +140,7 @@ def _deletion_changes(
     for part in blocks(len(scores), P * P, cells=2**19):
         rows = order[edges[part.start] : edges[part.stop]]
         add = one_hot(cluster[rows] - part.start, part.stop - part.start)
-        Z, leverage = point.Z[rows], point.leverage[:, rows].T
+        Z, leverage = point.Z[:, rows].T, point.terms(rows)[2].T
         columns = np.hstack([leverage, scale_rows(leverage.sum(axis=1), Z)])
         own = np.zeros((add.shape[0], P, P))
         own[:, range(T), range(T)] = add @ leverage
@@ -151,14 +162,14 @@ def fit_gee(
     """Regress pseudo-values (n, T) on X (n, p) with the link called `name`."""
     Z, center, scale = standardize(X)
     free = independent_columns(Z @ Z.T, len(X))
-    Z, values = (Z if free.all() else Z[free]).T, np.ascontiguousarray(values.T)
-    share = np.ones(len(Z)) if weight is None else weight / weight.mean()
+    Z, values = Z if free.all() else Z[free], values.T
+    share = np.ones(len(X)) if weight is None else weight / weight.mean()
 
     def objective(coef: np.ndarray) -> _Squares:
         return _Squares(Z, values, share, name, coef)
 
-    average = values @ share / len(Z)
-    start = np.append(to_linear(average, name), np.zeros(Z.shape[1]))
+    average = values @ share / len(X)
+    start = np.append(to_linear(average, name), np.zeros(len(Z)))
     unit = min(np.abs(average).max() ** 2, 1.0)
     every = np.ones(len(start), dtype=bool)
     solution = maximize(objective, objective(start), every, unit=unit, max_iter=max_iter, tol=tol)

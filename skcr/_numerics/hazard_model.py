@@ -19,18 +19,24 @@ from skcr._numerics.windows import sort_key
 class HazardModel:
     """A partial likelihood on standardised columns, which keeps it well conditioned.
 
-    The last q columns of X (n, p) are multiplied by `functions` (m, q), if given.
+    `design` is what `standardize` makes of X (n, p). Its last q columns are
+    multiplied by `functions` (m, q), if given.
     """
 
-    def __init__(self, X: np.ndarray, sets: RiskSets, functions: np.ndarray | None = None) -> None:
+    def __init__(
+        self,
+        design: tuple[np.ndarray, np.ndarray, np.ndarray],
+        sets: RiskSets,
+        functions: np.ndarray | None = None,
+    ) -> None:
         self.sets = sets
-        Z, self.center, self.scale = standardize(X)
+        Z, self.center, self.scale = design
         if functions is None:
             self.likelihood = PartialLikelihood(Z, sets)
         else:
             size = np.abs(functions).mean(axis=0)
             size[size == 0] = 1.0
-            self.scale[-len(size) :] *= size
+            self.scale = self.scale * np.append(np.ones(len(Z) - len(size)), size)
             self.likelihood = TimeVaryingLikelihood(Z, sets, functions / size)
 
     def at(self, coef: np.ndarray) -> Evaluation:
@@ -92,7 +98,7 @@ class HazardModel:
         if l1_ratio == 0 and fixed and Z.shape[1] > len(Z) and max_iter > 0:
             # A ridge solution lies in the span of the rows, so solve for it there.
             left, values, rotation = np.linalg.svd(Z * self.scale, full_matrices=False)
-            model = HazardModel(left * values, self.sets)
+            model = HazardModel(standardize(left * values), self.sets)
             init = None if init is None else rotation @ init
         total, scale = self.sets.weight.sum(), model.scale
         penalties = (
@@ -179,7 +185,8 @@ class HazardFit:
 def merge_states(fits: list[HazardFit]) -> dict[str, np.ndarray]:
     """Put several causes on one grid of times, with `log_hazard` (K, m)."""
     states = [fit.state() for fit in fits]
-    keys = [sort_key(state["strata"], state["times"]) for state in states]
+    stratified = any(state["strata"].any() for state in states)
+    keys = [sort_key(state["strata"] if stratified else None, state["times"]) for state in states]
     grid = np.concatenate(keys)
     # Each cause's keys are sorted already, which a stable sort turns to account.
     grid.sort(kind="stable")
@@ -190,7 +197,7 @@ def merge_states(fits: list[HazardFit]) -> dict[str, np.ndarray]:
     return {
         "coef": np.array([fit.coef for fit in fits]),
         "center": states[0]["center"],
-        "strata": grid.real.astype(np.int32),
-        "times": grid.imag.copy(),
+        "strata": (grid.real * stratified).astype(np.int32),
+        "times": grid.imag.copy() if stratified else grid,
         "log_hazard": log_hazard,
     }

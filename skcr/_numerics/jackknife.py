@@ -21,9 +21,11 @@ class _Jackknife:
 
     def __init__(self, table: RiskTable, grid: np.ndarray) -> None:
         self.weighted = table.weight is not None
-        Y, d = on_grid(table, grid)
-        left = np.where(d > 0, table.survivors[np.searchsorted(table.times, grid)], Y)
-        self.at = np.searchsorted(grid, table.times)[table.position]
+        Y, d, left, self.at = table.at_risk, table.failures, table.survivors, table.position
+        if grid is not table.times:
+            (Y, d), own = on_grid(table, grid), np.searchsorted(grid, table.times)
+            left, self.at = Y.copy(), own[table.position]
+            left[own] = table.survivors
         self.total, self._failed = table.at_risk[0], table.status > 0
         survival = np.cumprod(left / Y)
         self.mass = prepend(1.0, survival[:-1]) / Y
@@ -34,8 +36,8 @@ class _Jackknife:
         else:
             without = prepend(1.0, np.cumprod(1 - divide(d, Y - 1))[:-1])
             self.kernel = divide(without, Y - 1)
-            own = without[self.at] - self.kernel[self.at] * (d[self.at] - self._failed)
-            self._gain = own * divide(1.0, survival)[self.at]
+            stays = without[self.at] - self.kernel[self.at] * (d[self.at] - self._failed)
+            self._gain = stays * divide(1.0, survival)[self.at]
 
     def values(self, numerator: np.ndarray, own: np.ndarray) -> np.ndarray:
         """Give the pseudo-values (n,), from N by cell and each subject's kernel x share."""
@@ -59,33 +61,29 @@ class _Jackknife:
             yield self.values(counts * factor, mine * (self.kernel * factor)[self.at])
 
 
-def pseudo_values(table: RiskTable, cause: int, times: np.ndarray, area: bool) -> np.ndarray:
-    """Give pseudo-values (n, T) of a cause's incidence, or of the area under it."""
+def pseudo_values(
+    table: RiskTable, cause: int, times: np.ndarray, area: bool
+) -> Iterator[np.ndarray]:
+    """Yield, for each time, the pseudo-values (n,) of a cause's incidence or the area under it."""
     jackknife, mine = _Jackknife(table, table.times), table.status == cause
-    columns = jackknife.of_events(table.times, table.counts[cause], mine, times, area)
-    return np.stack(list(columns), axis=1)
+    return jackknife.of_events(table.times, table.counts[cause], mine, times, area)
 
 
 def relative_pseudo_values(
     table: RiskTable, cohort: Cohort, excess: bool, times: np.ndarray, area: bool
-) -> np.ndarray:
+) -> Iterator[np.ndarray]:
     """As `pseudo_values`, for excess or for population death."""
     ends = np.clip(times, 0, table.times[-1])
     grid = np.union1d(table.times, ends)
     jackknife, reached = _Jackknife(table, grid), np.searchsorted(grid, ends)
     plain, timed = hazard_moments(cohort, table.weight, grid[: reached.max() + 1])
     own = _own_hazard(cohort, grid, jackknife.kernel, times, reached, area)
-    result = np.empty((len(table.status), len(times)))
+    any_death = jackknife.of_events(grid, on_grid(table, grid)[1], table.status > 0, times, area)
     for k, time in enumerate(times):
         numerator, stop = np.zeros(len(grid)), reached[k] + 1
         numerator[:stop] = (time * plain - timed if area else plain)[:stop]
-        result[:, k] = jackknife.values(numerator, own[k])
-    if excess:
-        deaths = on_grid(table, grid)[1]
-        any_death = jackknife.of_events(grid, deaths, table.status > 0, times, area)
-        for k, column in enumerate(any_death):
-            result[:, k] = column - result[:, k]
-    return result
+        population = jackknife.values(numerator, own[k])
+        yield next(any_death) - population if excess else population
 
 
 def _own_hazard(

@@ -52,7 +52,7 @@ class Evaluation:
         sets, linear = model.sets, coef @ model.X
         shift = linear.max()
         self._relative = np.exp(np.subtract(linear, shift, out=linear), out=linear)
-        self._risk = self._relative * sets.weight
+        self._risk = self._relative * sets.weight if sets.weighted else self._relative
         total = sets.windows.total(self._risk)
         if sets.tail is not None:
             self._kept_risk = self._risk[sets.tail.rows] * sets.tail.inverse

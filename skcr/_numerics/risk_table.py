@@ -9,7 +9,7 @@ from typing import Self
 
 import numpy as np
 
-from skcr._numerics.arrays import prepend, suffix_sum
+from skcr._numerics.arrays import prepend, rank_values, suffix_sum
 
 
 class RiskTable:
@@ -37,7 +37,7 @@ class RiskTable:
         entry: np.ndarray | None = None,
     ) -> None:
         self.status, self.weight, self.entry = status, weight, entry
-        self.times, self.position = np.unique(time, return_inverse=True)
+        self.times, self.position = rank_values(time)
         m = len(self.times)
         counts = np.bincount(status * m + self.position, weight, (n_causes + 1) * m)
         self.counts = counts.astype(float, copy=False).reshape(-1, m)

@@ -10,6 +10,7 @@ from scipy.linalg import block_diag
 from skcr._numerics.arrays import count_through
 from skcr._numerics.hazard_curves import bounded_exp, product_limit
 from skcr._numerics.hazard_model import HazardFit, HazardModel, merge_states
+from skcr._numerics.linalg import standardize
 from skcr._numerics.risk_sets import RiskSets
 from skcr.estimators._base import AllCausesMixin
 from skcr.estimators._features import Table
@@ -158,7 +159,7 @@ class CauseSpecificCoxRegressor(AllCausesMixin, BaseHazardRegressor):
         return self.alpha, self.l1_ratio
 
     def _fit_causes(self, sample: Sample, init: np.ndarray | None) -> list[HazardFit]:
-        outcome, fits = sample.outcome, []
+        outcome, design, fits = sample.outcome, standardize(sample.rows.X), []
         for k in range(len(self.causes_)):
             sets = RiskSets(
                 outcome.time,
@@ -167,7 +168,7 @@ class CauseSpecificCoxRegressor(AllCausesMixin, BaseHazardRegressor):
                 entry=outcome.entry,
                 stratum=sample.rows.group,
             )
-            model = HazardModel(sample.rows.X, sets)
+            model = HazardModel(design, sets)
             fits.append(self._maximize(model, None if init is None else init[k]))
         return fits
 
@@ -179,8 +180,9 @@ class CauseSpecificCoxRegressor(AllCausesMixin, BaseHazardRegressor):
     def _analytic_variance(self, fits: list[HazardFit], sample: Sample) -> np.ndarray:
         if self.variance == "information":
             return block_diag(*(fit.inverse_information() for fit in fits))
-        influence = np.vstack([fit.bread() @ fit.scores(sample.cluster) for fit in fits])
-        return influence @ influence.T
+        scores = [fit.scores(sample.cluster) for fit in fits]
+        bread = block_diag(*(fit.bread() for fit in fits))
+        return bread @ np.block([[a @ b.T for b in scores] for a in scores]) @ bread.T
 
     def _curves(self, state: State, rows: Rows, times: np.ndarray, cause: int | None) -> np.ndarray:
         risk = bounded_exp((rows.X - state["center"]) @ state["coef"].T)

@@ -10,6 +10,7 @@ from sklearn.utils.validation import check_is_fitted
 from skcr._numerics.arrays import distinct
 from skcr._numerics.hazard_curves import proportional_incidence, time_varying_incidence
 from skcr._numerics.hazard_model import HazardFit, HazardModel
+from skcr._numerics.linalg import standardize
 from skcr._numerics.risk_sets import RiskSets
 from skcr.estimators._features import Table, as_list
 from skcr.estimators._hazards import BaseHazardRegressor
@@ -111,7 +112,7 @@ class BaseFineGray(BaseHazardRegressor):
             stratum=sample.rows.group,
             censoring_group=sample.censoring_group,
         )
-        return HazardModel(sample.rows.X, sets, self._functions_at(sets.times))
+        return HazardModel(standardize(sample.rows.X), sets, self._functions_at(sets.times))
 
     def _refit(self, sample: Sample) -> tuple[State, np.ndarray, bool]:
         fit = self._maximize(self._model(sample), self.coef_)

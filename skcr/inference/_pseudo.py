@@ -82,7 +82,7 @@ def compute_pseudo_values(
             "Pseudo-observations are not valid with delayed entry. Use "
             "FineGrayRegressor, CauseSpecificCoxRegressor or SieveCIFRegressor."
         )
-    values, area = np.empty((len(outcome), len(times))), measure == "time_lost"
+    values, area = np.empty((len(times), len(outcome))), measure == "time_lost"
 
     def tables() -> Iterator[tuple[np.ndarray | slice, RiskTable]]:
         for rows in split_rows(group):
@@ -96,13 +96,15 @@ def compute_pseudo_values(
 
     if life_table is None:
         for rows, table in tables():
-            values[rows] = pseudo_values(table, cause + 1, times, area)
-        return values
+            for target, column in zip(values, pseudo_values(table, cause + 1, times, area)):
+                target[rows] = column
+        return values.T
     with follow(outcome, life_table) as cohort:
         for rows, table in tables():
-            own = cohort.take(rows)
-            values[rows] = relative_pseudo_values(table, own, cause == 0, times, area)
-    return values
+            columns = relative_pseudo_values(table, cohort.take(rows), cause == 0, times, area)
+            for target, column in zip(values, columns):
+                target[rows] = column
+    return values.T
 
 
 def pseudo_observations(
