@@ -59,7 +59,7 @@ def maximize_constrained(
     promises, is below `tol`. It stops early once `give_up` says so.
     """
     point, bounds = objective(start), constraints(start)
-    multiplier, n_iter = barrier / bounds.value, 0
+    multiplier, n_iter, least = barrier / bounds.value, 0, 0.0
     while True:
         slack = bounds.value
         solve = positive_solver(point.information + bounds.curvature(multiplier))
@@ -76,7 +76,7 @@ def maximize_constrained(
         lengths = _longest_step(slack, change, 0), _longest_step(multiplier, dual, 0)
         reached = (slack + lengths[0] * change) @ (multiplier + lengths[1] * dual)
         barrier = gap.mean() * max((reached / gap.sum()) ** 2, 1e-3)
-        barrier = max(barrier, min(gap.mean(), 0.01 * promised / len(gap)), tol / 10)
+        barrier = max(barrier, min(gap.mean(), 0.01 * promised / len(gap)), tol / 10, least)
         uphill = point.gradient + bounds.transposed_times(barrier / slack)
         target = barrier - lengths[0] * lengths[1] * change * dual
         step = solve(point.gradient + bounds.transposed_times(target / slack))
@@ -87,15 +87,19 @@ def maximize_constrained(
         change, keep = bounds.times(step), np.clip(barrier, 1e-4, 0.01)
         dual = (target - multiplier * change) / slack - multiplier
         length = _longest_step(slack, change, keep)
-        # Bend the step, so that curved constraints change as the linear model said.
-        error = constraints(point.coef + length * step).value - slack - length * change
-        bend = -solve(bounds.transposed_times(multiplier / slack * error))
         merit = point.value + barrier * np.log(slack).sum()
         for halvings in range(50):
             share = 0.5**halvings
-            coef = point.coef + share * length * step + share**2 * bend
+            coef, expected = point.coef + share * length * step, slack + share * length * change
             bounds_there = constraints(coef)
-            if (bounds_there.value > 0.1 * keep * slack).all():
+            # Bend the step back, where a curved constraint falls short of the linear model.
+            for _ in range(3):
+                error = bounds_there.value - expected
+                if (error > -0.5 * expected).all():
+                    break
+                coef = coef - solve(bounds.transposed_times(multiplier / slack * error))
+                bounds_there = constraints(coef)
+            if (bounds_there.value > 0.1 * expected).all():
                 there = objective(coef)
                 gain = there.value + barrier * np.log(bounds_there.value).sum() - merit
                 if gain >= 1e-4 * share * length * (step @ uphill) - 1e-13 * abs(merit):
@@ -103,6 +107,8 @@ def maximize_constrained(
         else:
             break
         point, bounds, n_iter = there, bounds_there, n_iter + 1
+        # Short steps mean hugging a curved boundary, so keep further off it for a while.
+        least = min(5 * barrier, gap.max()) if halvings > 1 else least / (2 if halvings else 30)
         multiplier = multiplier + _longest_step(multiplier, dual, keep) * dual
         multiplier = np.maximum(multiplier, 1e-3 * barrier / bounds.value)
     return ConstrainedSolution(point, slack, multiplier, step, n_iter, bool(converged))

@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import combinations_with_replacement
 
 import numpy as np
 
@@ -10,75 +9,9 @@ from skcr._numerics.arrays import divide, prepend, suffix_sum, sum_by
 from skcr._numerics.interior_point import ConstrainedSolution, maximize_constrained
 from skcr._numerics.linalg import independent_columns, pseudo_inverse, standardize
 from skcr._numerics.odds_rate import inverse_link, link
+from skcr._numerics.sieve_bounds import Bounds, monotone
 from skcr._numerics.sieve_likelihood import SieveEvaluation, SieveLikelihood
 from skcr._numerics.splines import Spline
-
-# The first spline coefficient can drift to minus infinity, and the last to plus.
-GAMMA_LIMIT = 30.0
-
-
-class _Bounds:
-    """Linear constraints A theta + b >= 0, then 1 - sum of F_j(last time) >= 0 by row.
-
-    `rows` is (1 + p, n): a 1 for each cause's last gamma, and the covariates.
-    """
-
-    def __init__(
-        self,
-        coef: np.ndarray,
-        linear: tuple[np.ndarray, np.ndarray],
-        links: Sequence[float],
-        rows: np.ndarray | None,
-    ) -> None:
-        self._A, self._rows, self._n_causes = linear[0], rows, len(links)
-        self.value = self._A @ coef + linear[1]
-        if rows is not None:
-            h = self._tails(coef) @ rows
-            self._curves = [inverse_link(h[j], a) for j, a in enumerate(links)]
-            self._slopes = np.array([curve.slope for curve in self._curves])
-            free = self._curves[0].survival - sum(c.value for c in self._curves[1:])
-            self.value = np.concatenate([self.value, free])
-
-    def _tails(self, vector: np.ndarray) -> np.ndarray:
-        assert self._rows is not None
-        return vector.reshape(self._n_causes, -1)[:, -len(self._rows) :]
-
-    def times(self, step: np.ndarray) -> np.ndarray:
-        if self._rows is None:
-            return self._A @ step
-        change = (self._slopes * (self._tails(step) @ self._rows)).sum(axis=0)
-        return np.concatenate([self._A @ step, -change])
-
-    def transposed_times(self, vector: np.ndarray) -> np.ndarray:
-        result = vector[: len(self._A)] @ self._A
-        if self._rows is not None:
-            self._tails(result)[:] -= (self._slopes * vector[len(self._A) :]) @ self._rows.T
-        return result
-
-    def curvature(self, multiplier: np.ndarray) -> np.ndarray:
-        m, ratio = len(self._A), multiplier / self.value
-        result = (self._A.T * ratio[:m]) @ self._A
-        if self._rows is not None:
-            K, tail = self._n_causes, slice(-len(self._rows), None)
-            parts = result.reshape(K, -1, K, len(result) // K)
-            for j, k in combinations_with_replacement(range(K), 2):
-                w = ratio[m:] * self._slopes[k]
-                if j == k:
-                    w += multiplier[m:] * self._curves[j].bend
-                block = (self._rows * (w * self._slopes[j])) @ self._rows.T
-                parts[j, tail, k, tail] += block
-                if j != k:
-                    parts[k, tail, j, tail] += block
-        return result
-
-
-def _monotone(q: int, p: int, links: Sequence[float]) -> tuple[np.ndarray, np.ndarray]:
-    """Give A and b that keep each gamma non-decreasing and within its limits."""
-    one = np.zeros((q + 1, q + p))
-    one[:, :q] = np.eye(q + 1, q) - np.eye(q + 1, q, k=-1)
-    offset = np.zeros((len(links), q + 1))
-    offset[:, 0], offset[:, -1] = GAMMA_LIMIT, GAMMA_LIMIT * (1 + np.array(links))
-    return np.kron(np.eye(len(links)), one), offset.ravel()
 
 
 def _start(
@@ -164,23 +97,27 @@ def fit_sieve(
     Z, center, scale = standardize(X)
     gram = Z @ Z.T
     free = independent_columns(gram, len(X))
+    # The limits on gamma apply at the centre, which an outlier must not drag away.
+    median = np.median(Z[:, :: 1 + len(X) // 10_000], axis=1)
+    Z -= median[:, None]
+    center += median * scale
     Z, unit = np.ascontiguousarray(Z[free].T), weight.mean()
     K, q, p = len(links), len(spline.knots) - 4, Z.shape[1]
     likelihood = SieveLikelihood(Z, left, upper, status, entry, weight / unit, spline, links)
     start = np.zeros((K, q + p))
     start[:, :q] = _start(left, upper, status, weight, spline.knots, links)
-    linear = _monotone(q, p, links)
+    linear = monotone(q, p, links)
     rows = np.vstack([np.ones(len(Z)), Z.T]) if p else np.ones((1, 1))
 
     def exceeds_one(coef: np.ndarray) -> bool:
         highest = (coef.reshape(K, -1)[:, q - 1 :] @ rows).max(axis=1, keepdims=True)
         if K == 1 or sum(inverse_link(h, a).value for h, a in zip(highest, links)) < 1:
             return False
-        return bool(_Bounds(coef, linear, links, rows).value.min() <= 0)
+        return bool(Bounds(coef, linear, links, rows).value.min() <= 0)
 
     solution = maximize_constrained(
         likelihood,
-        lambda coef: _Bounds(coef, linear, links, None),
+        lambda coef: Bounds(coef, linear, links, None),
         start.ravel(),
         barrier=0.1,
         max_iter=max_iter,
@@ -191,7 +128,7 @@ def fit_sieve(
     if exceeds_one(solution.point.coef):
         solution = maximize_constrained(
             likelihood,
-            lambda coef: _Bounds(coef, linear, links, rows),
+            lambda coef: Bounds(coef, linear, links, rows),
             start.ravel(),
             barrier=min(0.1, 10 / len(Z)),
             max_iter=max_iter - n_iter,
@@ -210,7 +147,8 @@ def fit_sieve(
         # On a slope to infinity the gain vanishes, but either the step does not, or the
         # coefficient is left with a sliver of one event's information.
         variance = np.abs(bread[betas.ravel()].diagonal()).reshape(K, p)
-        flat = variance > 1e3 * np.linalg.inv(gram[np.ix_(free, free)] / len(Z)).diagonal()
+        inflation = np.linalg.inv(gram[np.ix_(free, free)] / len(Z)).diagonal()
+        flat = variance > np.maximum(1e3 * inflation, 100 * theta[:, q:] ** 2)
         moving[:, free] = flat | (moving[:, free] & (step > 30 * np.sqrt(tol)))
     return SieveFit(
         solution,

@@ -37,6 +37,8 @@ class SieveCurves:
         """Evaluate at `times` of shape (T, 1) for all rows, or (n,) row by row."""
         origin = self._spline.origin
         share = np.clip(times / self._first, 0, 1) if origin < self._first else times > origin
+        if self._spline.instant:
+            share = times >= 0
         return self._link(cause, times).value * share / self._total
 
     def survival(self, times: np.ndarray) -> np.ndarray:
@@ -62,13 +64,17 @@ class SieveCurves:
         that may lie there is credited with all of the probability that is left.
         """
         beyond = self.survival(np.full(len(left), self._last)) * (upper > self._last)
-        chance = np.where(status == 0, self.survival(left), beyond)
-        exact = (left == upper) & (upper <= self._last)
+        # An interval from 0 includes any jump there.
+        start = np.where(left > 0, left, -1.0)
+        chance = np.where(status == 0, self.survival(start), beyond)
+        exact = (left == upper) & (left > 0) & (upper <= self._last)
         for j in range(len(self._links)):
-            within = self.incidence(j, upper) - self.incidence(j, left)
+            within = self.incidence(j, upper) - self.incidence(j, start)
             chance += (status == j + 1) * np.where(exact, self._density(j, left), within)
         floor = _SMALLEST_CHANCE / np.where(exact, self._last, 1)
         result = np.log(np.maximum(chance, floor))
         if entry is not None:
-            result -= np.log(np.maximum(self.survival(entry), _SMALLEST_CHANCE))
+            result -= np.log(
+                np.maximum(self.survival(np.where(entry > 0, entry, -1.0)), _SMALLEST_CHANCE)
+            )
         return result

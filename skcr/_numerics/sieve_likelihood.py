@@ -207,11 +207,13 @@ class SieveLikelihood:
             for rows in _chunks(np.flatnonzero(mask)):
                 term = _EventFree(rows, Z, sign * weight[rows], q)
                 self.terms.append(term.at(spline, times[rows], links))
+        # An event at time 0 has a probability, the jump there, and not a density.
+        dated = (left == upper) & (left > 0)
         for j, a in enumerate(links):
-            for rows in _chunks(np.flatnonzero((status == j + 1) & (left == upper))):
+            for rows in _chunks(np.flatnonzero((status == j + 1) & dated)):
                 exact = _Exact(rows, Z, weight[rows], q)
                 self.terms.append(exact.at(spline, left[rows], j, a))
-            for rows in _chunks(np.flatnonzero((status == j + 1) & (left < upper))):
+            for rows in _chunks(np.flatnonzero((status == j + 1) & ~dated)):
                 interval = _Interval(rows, Z, weight[rows], q)
                 self.terms.append(interval.at(spline, left[rows], upper[rows], j, a))
 

@@ -15,10 +15,13 @@ class Spline(NamedTuple):
     If everybody enters late, the data cannot tell how many failed before the first
     entry, and a free spline would invent such events. An anchored baseline has the
     log of a smooth ramp added, so that its curve rises from 0 at the first knot.
+
+    `instant` says that some events are at time 0, where the curves then jump.
     """
 
     knots: np.ndarray
     anchored: bool = False
+    instant: bool = False
 
     @property
     def origin(self) -> float:

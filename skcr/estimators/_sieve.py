@@ -14,11 +14,15 @@ from skcr.estimators._base import AllCausesMixin
 from skcr.estimators._features import Table, forget_features
 from skcr.estimators._regressor import BaseRegressor, State
 from skcr.estimators._sample import Rows, Sample
-from skcr.estimators._sieve_setup import check_causes, choose_spline, read_links, warn_if_crowded
+from skcr.estimators._sieve_setup import check_causes, choose_spline, read_links, warn_of_limits
 from skcr.outcomes._columns import as_weights
-from skcr.outcomes._messages import warn
-from skcr.outcomes._parse import Outcome, cause_position, parse_y
+from skcr.outcomes._messages import preview, warn
+from skcr.outcomes._parse import Outcome, parse_y
 from skcr.outcomes._rows import check_aligned, count_rows
+
+
+def _spline_of(state: State) -> Spline:
+    return Spline(*(state[name] for name in Spline._fields))
 
 
 class SieveCIFRegressor(AllCausesMixin, BaseRegressor):
@@ -156,7 +160,7 @@ class SieveCIFRegressor(AllCausesMixin, BaseRegressor):
         check_causes(outcome, sample.outcome)
         self.links_ = read_links(self.link, self.causes_.tolist())
         state, fit = self._solve(sample)
-        warn_if_crowded(sample, state["knots"])
+        warn_of_limits(sample, _spline_of(state))
         self._store_fit(
             state,
             fit.free,
@@ -217,8 +221,7 @@ class SieveCIFRegressor(AllCausesMixin, BaseRegressor):
 
     def _for_rows(self, state: State, X: np.ndarray) -> SieveCurves:
         linear = state["coef"] @ (X - state["center"]).T
-        spline = Spline(state["knots"], state["anchored"])
-        return SieveCurves(spline, state["gamma"], self.links_.tolist(), linear)
+        return SieveCurves(_spline_of(state), state["gamma"], self.links_.tolist(), linear)
 
     def _curves(self, state: State, rows: Rows, times: np.ndarray, cause: int | None) -> np.ndarray:
         result, at = np.empty((len(rows.X), len(times))), times[:, None]
@@ -257,9 +260,13 @@ class SieveCIFRegressor(AllCausesMixin, BaseRegressor):
         if outcome.upper is None:
             return super().score(X, y, sample_weight)
         check_aligned(X=X, y=y, sample_weight=sample_weight)
-        codes = np.zeros(len(outcome.causes) + 1, dtype=np.intp)
-        for k in np.flatnonzero(np.bincount(outcome.status)[1:]):
-            codes[k + 1] = cause_position(outcome.causes[k], self.causes_) + 1
+        known = self.causes_.tolist()
+        codes = np.array([0] + [known.index(c) + 1 if c in known else -1 for c in outcome.causes])
+        if unseen := [outcome.causes[k - 1] for k in np.unique(outcome.status) if codes[k] < 0]:
+            warn(
+                f"y has cause {preview(unseen)}, which the training data lacked. Those rows count "
+                "as all but impossible."
+            )
         rows = self._read_rows(X).X
         curves = self._for_rows(self._state, np.broadcast_to(rows, (len(outcome), rows.shape[1])))
         values = curves.log_likelihood(

@@ -85,12 +85,17 @@ def choose_spline(sample: Sample, knots: Any, k: float) -> Spline:
     if entry is not None:
         anchored = bool(np.average(entry == 0, weights=sample.weight) < ANCHOR_BELOW)
         low = entry.min(initial=low, where=anchored | (entry > 0))
-    return Spline(knot_sequence(interior, low, high), anchored)
+    return Spline(knot_sequence(interior, low, high), anchored, not np.all(sample.outcome.upper))
 
 
-def warn_if_crowded(sample: Sample, knots: np.ndarray) -> None:
-    """Warn of more covariates, or more spline coefficients, than the data can bear."""
-    outcome, p = sample.outcome, sample.rows.X.shape[1]
+def warn_of_limits(sample: Sample, spline: Spline) -> None:
+    """Warn of a late origin, and of more parameters than the data can bear."""
+    outcome, p, knots = sample.outcome, sample.rows.X.shape[1], spline.knots
+    if spline.origin > 0.02 * knots[-1]:
+        warn(
+            f"Nobody is followed before time {spline.origin:g}. The curves, and the ratios too, "
+            "therefore describe those still event-free then, and not everyone from time 0."
+        )
     events = np.bincount(outcome.status)[1:]
     if p > events.min() / 10:
         warn(

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from skcr._numerics.sieve import _Bounds, _monotone
+from skcr._numerics.sieve_bounds import Bounds, monotone
 from skcr._numerics.sieve_likelihood import SieveLikelihood
 from skcr._numerics.splines import Spline, knot_sequence
 
@@ -46,7 +46,7 @@ def test_derivatives_match_finite_differences(kind, delayed):
 
 def test_constraint_derivatives_match_finite_differences():
     def bounds(theta):
-        return _Bounds(theta, _monotone(7, 2, LINKS), LINKS, np.vstack([np.ones(30), Z.T]))
+        return Bounds(theta, monotone(7, 2, LINKS), LINKS, np.vstack([np.ones(30), Z.T]))
 
     here = bounds(THETA)
     jacobian = derivative(lambda t: bounds(t).value, THETA).T
