@@ -8,7 +8,6 @@ dated exactly. We go from the table of visits to a model for whichever comes fir
 
 import warnings
 
-import numpy as np
 from sklearn.model_selection import GridSearchCV
 
 from skcr import SieveCIFRegressor, visits_to_intervals
@@ -22,13 +21,13 @@ print(visits[["id", "time", "status", "age", "bilirubin"]].head(8).round(2))
 X, y = visits_to_intervals(
     visits, id="id", time="time", status="status", censored="none", exact=["transplant", "death"]
 )
-X = X[[]].assign(log2_bilirubin=np.log2(X["bilirubin"]))
+X = X[[]].assign(high_bilirubin=X["bilirubin"] > 2)
 
 # %%
 # Choose the link
 # ---------------
 # The score is the held-out log-likelihood. There are few transplants, so we keep to one
-# covariate and few knots. Patients with high bilirubin are all but certain to have one of the
+# covariate and few knots. Nearly all patients with high bilirubin have one of the
 # events, so the bound on the total binds. The final fit below warns of it; the folds need not.
 folds = StratifiedCauseKFold(5, shuffle=True, random_state=0)
 search = GridSearchCV(
@@ -53,7 +52,9 @@ CoefficientDisplay.from_estimator(model)
 # %%
 # Curves
 # ------
-patients = X.iloc[:2].assign(log2_bilirubin=[0, 2]).set_axis(["1 mg/dl", "4 mg/dl"])
+patients = (
+    X.iloc[:2].assign(high_bilirubin=[False, True]).set_axis(["up to 2 mg/dl", "over 2 mg/dl"])
+)
 CumulativeIncidenceDisplay.from_estimator(model, patients, times=[12], stacked=True, xlabel="Years")
 CumulativeIncidenceDisplay.from_estimator(
     model, patients, times=[12], cause="ascites", xlabel="Years"

@@ -28,6 +28,7 @@ warnings.filterwarnings("ignore", "The bound on the total binds")
 
 X, y = load_mgus2(return_X_y=True)
 target = {"cause": "death", "horizon": 120}
+folds = StratifiedCauseKFold(5, shuffle=True, random_state=0)
 
 
 def prepared(model):
@@ -38,7 +39,7 @@ boosting = HistGradientBoostingRegressor(max_depth=2, max_iter=50, min_samples_l
 models = {
     "Null model": skcr.AalenJohansenCIF(**target),
     "Fine-Gray": prepared(skcr.FineGrayRegressor(**target)),
-    "Fine-Gray lasso": prepared(skcr.FineGrayCV(alphas=20, **target)),
+    "Fine-Gray lasso": prepared(skcr.FineGrayCV(alphas=20, cv=folds, **target)),
     "Cause-specific Cox": prepared(skcr.CauseSpecificCoxRegressor(**target)),
     "Sieve": prepared(skcr.SieveCIFRegressor(link="logit", **target)),
     "Boosting": skcr.PseudoObsRegressor(times=[6, 30, 60, 90, 120], estimator=boosting, **target),
@@ -47,7 +48,7 @@ models = {
 # %%
 # Scores
 # ------
-folds, times = StratifiedCauseKFold(5, shuffle=True, random_state=0), np.linspace(0, 120, 21)
+times = np.linspace(0, 120, 21)
 risks = {
     name: cross_val_predict_incidence(model, X, y, times, cv=folds)
     for name, model in models.items()
@@ -96,3 +97,4 @@ ax = plt.subplots(figsize=(6.4, 3.4), layout="constrained")[1]
 pd.DataFrame(importance, X.columns).plot.barh(ax=ax, color=["#0072B2", "#D55E00"])
 ax.set(xlabel="Rise in the integrated Brier score when shuffled")
 ax.invert_yaxis()
+ax.legend(loc="lower right", frameon=False)

@@ -137,6 +137,9 @@ def cross_val_predict_incidence(
     -------
     incidence : ndarray of shape (n_samples, n_times)
     """
+    params = dict(params or {})
+    # Under metadata routing, scikit-learn spells the groups this way.
+    groups = params.pop("groups", None) if groups is None else groups
     check_aligned(X=X, y=y, groups=groups)
     outcome = _parse_any(y, "cross_val_predict_incidence").observed()
     at = as_query_times(times, "times", outcome.days_per_unit)
@@ -154,8 +157,7 @@ def cross_val_predict_incidence(
     if getattr(final, "cause", 0) is None:
         final.set_params(cause=outcome.causes[0] if cause is None else cause)
     predictions = Parallel(n_jobs=n_jobs)(
-        delayed(_fit_and_predict)(estimator, X, y, params or {}, split, at, cause)
-        for split in splits
+        delayed(_fit_and_predict)(estimator, X, y, params, split, at, cause) for split in splits
     )
     incidence = np.empty((len(outcome), len(at)))
     for (_, test), predicted in zip(splits, predictions):

@@ -58,7 +58,7 @@ class ObservationCurve:
         self._per_joined = divide(anyone * 1.0, staying + entries)
         labels = self._segments.labels
         n_groups = 1 if labels is None else len(distinct(labels))
-        self.has_gap = np.count_nonzero(~anyone & (entries > 0)) > n_groups
+        self.has_gap = int(np.sum(~anyone & (entries > 0))) > n_groups
         more_to_come = self._segments.accumulate(entries, reverse=True)[:-1] > 0
         emptied = (self._hazard > 1 - 1e-9) & ~anyone & more_to_come
         self._hazard[emptied] = self._per_subject[emptied] = 0.0

@@ -132,6 +132,13 @@ class HazardFit:
         inverse = inverse_on(self.solution.point.information, self.free)
         return inverse / scale / scale[:, None]
 
+    def plain_errors(self) -> np.ndarray:
+        """Model-based standard errors, with the lightest event's weight as one subject."""
+        sets = self.model.sets
+        return np.sqrt(
+            np.abs(self.inverse_information().diagonal()) * sets.weight[sets.failed].min()
+        )
+
     def scores(self, cluster: np.ndarray | None, *trends: np.ndarray) -> np.ndarray:
         """Each cluster's weighted influence on the standardised gradient, (p, clusters).
 

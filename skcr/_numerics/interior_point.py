@@ -102,7 +102,7 @@ def maximize_constrained(
             if (bounds_there.value > 0.1 * expected).all():
                 there = objective(coef)
                 gain = there.value + barrier * np.log(bounds_there.value).sum() - merit
-                if gain >= 1e-4 * share * length * (step @ uphill) - 1e-13 * abs(merit):
+                if gain >= 1e-4 * share * length * (step @ uphill) - 1e-11 * abs(merit):
                     break
         else:
             break

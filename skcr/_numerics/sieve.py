@@ -149,6 +149,8 @@ def fit_sieve(
         variance = np.abs(bread[betas.ravel()].diagonal()).reshape(K, p)
         inflation = np.linalg.inv(gram[np.ix_(free, free)] / len(Z)).diagonal()
         flat = variance > np.maximum(1e3 * inflation, 100 * theta[:, q:] ** 2)
+        # The pseudo-inverse hides a direction that has no information at all.
+        flat |= (solution.point.information[betas.ravel()] @ bread).diagonal().reshape(K, p) < 0.99
         moving[:, free] = flat | (moving[:, free] & (step > 30 * np.sqrt(tol)))
     return SieveFit(
         solution,

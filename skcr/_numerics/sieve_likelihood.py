@@ -208,11 +208,15 @@ class SieveLikelihood:
                 term = _EventFree(rows, Z, sign * weight[rows], q)
                 self.terms.append(term.at(spline, times[rows], links))
         # An event at time 0 has a probability, the jump there, and not a density.
-        dated = (left == upper) & (left > 0)
+        # An interval too narrow for a difference of probabilities is density x width.
+        width = upper - left
+        dated = (width <= 1e-5 * left) & (left > spline.origin)
+        narrow = dated & (width > 0)
+        self.constant = float(weight[narrow] @ np.log(width[narrow]))
         for j, a in enumerate(links):
             for rows in _chunks(np.flatnonzero((status == j + 1) & dated)):
                 exact = _Exact(rows, Z, weight[rows], q)
-                self.terms.append(exact.at(spline, left[rows], j, a))
+                self.terms.append(exact.at(spline, left[rows] + width[rows] / 2, j, a))
             for rows in _chunks(np.flatnonzero((status == j + 1) & ~dated)):
                 interval = _Interval(rows, Z, weight[rows], q)
                 self.terms.append(interval.at(spline, left[rows], upper[rows], j, a))
@@ -225,7 +229,7 @@ class SieveEvaluation:
     """The log-likelihood at one point; minus infinity where a row is impossible."""
 
     def __init__(self, model: SieveLikelihood, coef: np.ndarray) -> None:
-        self.model, self.coef, self.value = model, coef, 0.0
+        self.model, self.coef, self.value = model, coef, model.constant
         self._states = []
         for term in model.terms:
             value, state = term.evaluate(coef.reshape(model.shape))

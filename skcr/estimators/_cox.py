@@ -152,6 +152,7 @@ class CauseSpecificCoxRegressor(AllCausesMixin, BaseHazardRegressor):
         self._store_variance(
             sample, None if self.alpha else lambda: self._analytic_variance(fits, sample)
         )
+        self._review(sample, fits)
         self.times_ = np.unique(self._state["times"])
         return self
 

@@ -62,7 +62,15 @@ class Table:
     def position(self, column: Any, argument: str) -> int:
         """Find a column given by name or by position."""
         width = len(self.names)
-        if isinstance(column, int | np.integer) and -width <= column < width:
+        if is_position(column) and self.is_frame and column in self.data.columns.tolist():
+            labelled = self.data.columns.tolist().index(column)
+            if 0 <= column < width and column != labelled:
+                raise ValueError(
+                    f"{argument}={column} is both the label of one column of X and the position "
+                    "of another. Give the columns names, as in `X.columns.astype(str)`."
+                )
+            return labelled
+        if is_position(column) and -width <= column < width:
             return int(column) % width
         if isinstance(column, str) and self.is_frame and column in self.names:
             return self.names.index(column)
@@ -160,6 +168,11 @@ def forget_features(estimator: Any) -> None:
     """Clear what an earlier fit recorded about X."""
     for name in ("n_features_in_", "feature_names_in_"):
         vars(estimator).pop(name, None)
+
+
+def is_position(value: Any) -> bool:
+    """Tell a whole number from a bool, which would pass for position 0 or 1."""
+    return isinstance(value, int | np.integer) and not isinstance(value, bool)
 
 
 def as_list(columns: Any) -> list[Any]:

@@ -23,8 +23,14 @@ from skcr.outcomes._messages import preview, warn
 
 def _evaluate(name: str, function: Any, times: np.ndarray) -> np.ndarray:
     """Call a user's function of time, and check what it returns."""
-    with np.errstate(all="ignore"):
-        values = np.asarray(function(times.copy()), dtype=float)
+    try:
+        with np.errstate(all="ignore"):
+            values = np.asarray(function(times.copy()), dtype=float)
+    except (TypeError, ValueError) as error:
+        raise ValueError(
+            f"The function of time term {name!r} failed on an array of times: {error}. Write it "
+            "with NumPy, as in np.log or `lambda t: t > 12`."
+        ) from error
     if values.shape != times.shape:
         raise ValueError(
             f"The function of time term {name!r} returned shape {values.shape} for times "
@@ -149,6 +155,7 @@ class BaseFineGray(BaseHazardRegressor):
         if self.variance is not None and not penalised:
             sandwich, *self._trend = fit.sandwich_and_trend(sample.cluster)
         self._store_variance(sample, None if sandwich is None else lambda: sandwich)
+        self._review(sample, [fit])
         self.times_ = self._event_times
 
     def _slopes(self, state: State) -> np.ndarray:

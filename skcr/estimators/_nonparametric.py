@@ -26,15 +26,15 @@ from skcr.outcomes._rows import count_rows
 Curves = dict[str, Any]
 
 
-def round_times(last: float) -> np.ndarray:
-    """Give about half a dozen round times from 0 up to `last`."""
-    if last <= 0:
-        return np.zeros(1)
-    power = int(np.floor(np.log10(last / 6)))
-    ratio = last / 6 / 10.0**power
-    step = (1, 2, 5, 10)[np.searchsorted([1.4, 2.8, 7.0], ratio)]
-    count = int(last / (step * 10.0**power) + 1e-9) + 1
-    return np.array([float(f"{k * step}e{power}") for k in range(count)])
+def round_times(first: float, last: float) -> np.ndarray:
+    """Give about half a dozen round times from `first` up to `last`."""
+    if last <= first:
+        return np.array([first])
+    power = int(np.floor(np.log10((last - first) / 6)))
+    step = (1, 2, 5, 10)[np.searchsorted([1.4, 2.8, 7.0], (last - first) / 6 / 10.0**power)]
+    low, high = np.array([first, last]) / (step * 10.0**power)
+    multiples = range(int(np.ceil(low - 0.05)), int(high + 1e-9) + 1)
+    return np.array([float(f"{k * step}e{power}") for k in multiples])
 
 
 def read_step(
@@ -122,6 +122,7 @@ class BaseNonparametric(AllCausesMixin, BaseIncidenceEstimator):
                 "subjects enter later. The curves are unreliable from there on. Start "
                 "the analysis at a later time, when enough subjects have entered."
             )
+        self._origin = 0.0 if outcome.entry is None else float(outcome.entry.min())
         self._counts_are_whole, self._grace = sample.weight is None, outcome.grace
         known_causes = outcome.kind == "exact"
         self.times_ = np.unique(outcome.time[outcome.status > 0] if known_causes else outcome.time)
@@ -180,8 +181,8 @@ class BaseNonparametric(AllCausesMixin, BaseIncidenceEstimator):
     def _number_at_risk(self, curves: Curves, times: np.ndarray) -> np.ndarray:
         changes, counts = curves["at_risk"]
         at = count_before(changes, times)
-        # Nobody is at risk at the moment of entering, but time 0 should show the cohort.
-        at[(at == 0) & (times == 0) & (changes[0] == 0) & (counts[0] == 0)] = 1
+        # Nobody is at risk at the moment of entering, but the start should show the cohort.
+        at[(at == 0) & (times == changes[0]) & (counts[0] == 0)] = 1
         numbers = np.append(counts, 0.0)[at]
         return numbers.astype(np.int64) if self._counts_are_whole else numbers
 
@@ -215,7 +216,9 @@ class BaseNonparametric(AllCausesMixin, BaseIncidenceEstimator):
         """
         check_is_fitted(self)
         if times is None:
-            at = round_times(max(curves["times"][-1] for curves in self._groups) + self._grace)
+            at = round_times(
+                self._origin, max(curves["times"][-1] for curves in self._groups) + self._grace
+            )
         else:
             at = as_query_times(times, "times", self._days_per_unit)
 

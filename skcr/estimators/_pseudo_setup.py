@@ -13,7 +13,7 @@ from skcr.estimators._base import event_quantiles
 from skcr.estimators._sample import Sample
 from skcr.inference._bootstrap import seeded_clone
 from skcr.outcomes._columns import as_durations
-from skcr.outcomes._messages import preview
+from skcr.outcomes._messages import preview, warn
 from skcr.outcomes._settings import check_number, check_result_size
 
 
@@ -27,6 +27,11 @@ def choose_times(model: Any, sample: Sample) -> tuple[np.ndarray, float]:
         horizon = float(times[-1]) if model.horizon is None else horizon
     else:
         check_number("times, unless it is a list of times,", model.times, 1, 1000, whole=True)
+        if model.times > 30:
+            warn(
+                f"times={model.times} is a count of quantiles. For that one time, write "
+                f"times=[{model.times}]."
+            )
         code = 1 if outcome.kind == "relative" else model._position() + 1
         levels = np.arange(1, model.times + 1) / (model.times + 1)
         times = event_quantiles(sample, levels, outcome.status == code)

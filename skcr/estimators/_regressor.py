@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
-from sklearn.exceptions import ConvergenceWarning
+from sklearn.exceptions import ConvergenceWarning, NotFittedError
 from sklearn.utils.validation import check_is_fitted
 
 from skcr._numerics.arrays import blocks
 from skcr.estimators._base import BaseIncidenceEstimator
-from skcr.estimators._features import as_list
+from skcr.estimators._features import as_list, is_position
 from skcr.estimators._sample import Rows, Sample
 from skcr.inference._bootstrap import check_same_columns, percentile_limits
 from skcr.inference._resampling import Resampling, run_replicates
@@ -55,6 +55,10 @@ class BaseRegressor(BaseIncidenceEstimator):
 
     def _incidence(self, rows: Rows, times: np.ndarray, cause: int) -> np.ndarray:
         return self._curves(self._state, rows, times, cause)
+
+    def _draw(self, state: State, rows: Rows, times: np.ndarray, cause: int) -> np.ndarray:
+        """Give a replicate's curves, with NaN for rows that it knows nothing about."""
+        return self._curves(state, rows, times, cause)
 
     def _check_settings(self, variances: tuple[str, ...]) -> None:
         check_option("variance", self.variance, (*variances, "bootstrap", None))
@@ -161,6 +165,8 @@ class BaseRegressor(BaseIncidenceEstimator):
     @property
     def covariance_(self) -> np.ndarray:
         """The covariance of the parameters, in the order of `summary`; NaN if skipped."""
+        if not hasattr(self, "_covariance"):
+            raise NotFittedError(f"This {type(self).__name__} is not fitted yet. Call `fit` first.")
         if self._covariance is None:
             return np.broadcast_to(np.nan, (len(self._parameters(self._state)),) * 2)
         return self._covariance
@@ -221,7 +227,7 @@ class BaseRegressor(BaseIncidenceEstimator):
         names = self.term_names_.tolist()
         if isinstance(feature, str) and feature in names:
             return names.index(feature)
-        if isinstance(feature, int | np.integer) and names:
+        if is_position(feature) and names:
             columns = getattr(self, "_columns", range(len(names)))
             wanted = feature + self.n_features_in_ * (feature < 0)
             if wanted in columns:
@@ -292,7 +298,7 @@ class BaseRegressor(BaseIncidenceEstimator):
         limits = np.empty((2, count_rows(rows.X), len(at)))
         for part in blocks(limits.shape[1], len(at) * len(self._replicates), cells=2**22):
             own = rows.take(np.arange(part.start, part.stop))
-            draws = [self._curves(state, own, at, position) for state in self._replicates]
+            draws = [self._draw(state, own, at, position) for state in self._replicates]
             limits[:, part] = percentile_limits(np.array(draws), level)
         return limits[0], limits[1]
 

@@ -21,7 +21,8 @@ from skcr.outcomes._settings import check_number
 def percentile_limits(replicates: np.ndarray, level: float) -> tuple[np.ndarray, np.ndarray]:
     """Give the central `level` of the replicates along the first axis."""
     normal_quantile(level)
-    lower, upper = np.quantile(replicates, [0.5 - level / 2, 0.5 + level / 2], axis=0)
+    take = np.nanquantile if np.isnan(replicates).any() else np.quantile
+    lower, upper = take(replicates, [0.5 - level / 2, 0.5 + level / 2], axis=0)
     return lower, upper
 
 

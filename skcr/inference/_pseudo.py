@@ -39,6 +39,7 @@ def follow(outcome: Outcome, table: LifeTable) -> Iterator[Cohort]:
     assert outcome.age is not None and outcome.year is not None
     population = table._populations_of(outcome)
     table._warn_outside(outcome)
+    table._warn_if_too_deadly(outcome, population)
     try:
         yield Cohort(
             outcome.time,

@@ -75,6 +75,8 @@ def calibration_curve(
     predicted = truth.read(risk, "risk", 1, probability=True)[:, 0]
     counts = None if truth.table.weight is None else as_counts(truth.weight)
     edges = quantile(predicted, np.arange(1, n_bins) / n_bins, counts)
+    if len(values := pd.unique(predicted)) <= n_bins:
+        edges = np.sort(values)
     bins = [r for r in split_rows(np.searchsorted(edges, predicted)) if predicted[r].size]
     observed, std_error = np.array([_observe(truth, rows, at) for rows in bins]).T
     if np.isnan(observed).any():

@@ -89,7 +89,7 @@ class Truth:
             refuse_rows(faulty, f"{name} is missing or infinite", "Predict every row.")
         if probability and (low < -1e-6 or high > 1 + 1e-6):
             refuse_rows(
-                ((array < -1e-6) | (array > 1 + 1e-6)).any(axis=1),
+                np.abs(array - 0.5).max(axis=1) > 0.5 + 1e-6,
                 f"{name} is outside [0, 1]",
                 "This metric needs probabilities, not risk scores.",
             )

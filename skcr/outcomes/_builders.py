@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from skcr.outcomes._columns import as_finite, as_series
+from skcr.outcomes._columns import as_finite, as_series, kind_of
 from skcr.outcomes._fields import Fields, exact_fields, interval_fields, relative_fields
 from skcr.outcomes._labels import encode_status, factorize
 from skcr.outcomes._messages import refuse_rows
@@ -116,11 +116,14 @@ def make_interval_y(
 
 def as_vital_status(dead: Any) -> np.ndarray:
     """Read a column of 0/1 or bools."""
+    if kind_of(column := as_series(dead, "dead")) == "other":
+        spelled = column.astype(str).str.strip().str.lower().map({"true": 1, "false": 0})
+        dead = spelled if spelled.notna().all() else dead
     values = as_finite(dead, "dead (0/1 or bool)")
     refuse_rows(
         (values != 0) & (values != 1),
         "dead is neither 0 nor 1",
-        "Relative survival uses no cause of death: pass a bool such as `status != 0`.",
+        "Pass a bool that is True for a death of any cause, such as `status != alive_code`.",
         values,
     )
     return values.astype(np.int64)

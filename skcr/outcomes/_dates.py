@@ -9,7 +9,7 @@ from skcr.outcomes._columns import as_finite, as_series, kind_of, parse_numbers
 from skcr.outcomes._messages import refuse_missing, refuse_rows
 
 _CURE = 'Parse the column yourself, as in `pd.to_datetime(column, format="%d/%m/%Y")`.'
-_YEAR_FIRST = r"^(\d{4})[-/.](\d{1,2})[-/.](\d{1,2})(?:[ T][\d:.]+Z?)?$"
+_YEAR_FIRST = r"^(\d{4})[-/.](\d{1,2})[-/.](\d{1,2})(?:[ T][\d:.]+(?:Z|[-+][\d:]+)?)?$"
 _YEAR_LAST = r"^(\d{1,2})[-/.](\d{1,2})[-/.](\d{4})(?: [\d:.]+)?$"
 _MONTH_NAMED = r"^(?=.*[A-Za-z]{3})(?=.*(?<!\d)\d{4}(?!\d))(?=.*(?<!\d)\d\d?(?!\d))"
 
@@ -67,7 +67,8 @@ def as_calendar_years(values: Any, name: str) -> np.ndarray:
     refuse_rows(
         (years < 1600) | (years > 2300),
         f"{name} is not a calendar year",
-        "Give dates, or decimal years such as 2004.5. Convert counts of days with "
+        "Give dates, or decimal years such as 2004.5. Convert numbers like 20040702 with "
+        '`pd.to_datetime(column, format="%Y%m%d")`, and counts of days with '
         '`pd.to_datetime(days, unit="D", origin=...)`.',
         years,
     )

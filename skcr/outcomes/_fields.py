@@ -74,6 +74,9 @@ def interval_fields(left: Any, right: Any, entry: Any, event: np.ndarray) -> Fie
     """Check intervals (left, right], with optional delayed entry."""
     _check_one_unit(left=left, right=right, entry=entry)
     low, high = as_numbers(left, "left"), as_numbers(right, "right")
+    if any(getattr(end, "dtype", None) == np.float32 for end in (left, right)):
+        # An exact time must stay exact when only one of its ends has lost precision.
+        high = np.where(np.isclose(low, high, rtol=6e-8, atol=0), low, high)
     refuse_rows(
         np.isnan(low) & ~event,
         "left is missing for a censored subject",

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from skcr.outcomes._columns import as_durations, as_frame, as_numbers, kind_of
+from skcr.outcomes._dates import as_calendar_years
 from skcr.outcomes._fields import OLDEST_AGE
 from skcr.outcomes._hmd import band_start, read_hmd
 from skcr.outcomes._labels import factorize, plain_spelling
@@ -15,6 +16,8 @@ from skcr.outcomes._parse import Outcome
 
 
 def _cut_points(column: pd.Series, name: str) -> np.ndarray:
+    if kind_of(column) == "date":
+        return as_calendar_years(column, name)
     if kind_of(column) == "other":
         starts = column.astype(str).map(band_start, na_action="ignore").astype(float)
         column = column.astype(object).where(starts.isna(), starts)
@@ -237,6 +240,21 @@ class LifeTable:
                     "or the table so that they match.",
                 )
         return np.array([position[values] for values in wanted])[codes]
+
+    def _warn_if_too_deadly(self, outcome: Outcome, population: np.ndarray) -> None:
+        """Compare the deaths that the rates predict, roughly, with those observed."""
+        assert outcome.age is not None and outcome.year is not None
+        rows = slice(None, None, 1 + len(outcome) // 10_000)
+        time = outcome.time[rows]
+        band = np.searchsorted(self.ages[1:], outcome.age[rows] + time / 2, side="right")
+        period = np.searchsorted(self.years[1:], outcome.year[rows] + time / 2, side="right")
+        expected = np.nansum(self.rates[population[rows], band, period] * time)
+        if expected > 3 * len(time) and expected > 30:
+            warn(
+                "At the life table's rates, these subjects would each have died "
+                f"{expected / len(time):.0f} times over during follow-up. Are the rates yearly "
+                "hazards, and not percentages or survival probabilities? Is follow-up in years?"
+            )
 
     def _warn_outside(self, outcome: Outcome) -> None:
         """Report person-time for which the nearest year or age has to stand in."""

@@ -9,7 +9,7 @@ import pandas as pd
 from skcr.outcomes._builders import pack
 from skcr.outcomes._columns import as_durations, as_frame, as_numbers
 from skcr.outcomes._fields import interval_fields, merge_round_off
-from skcr.outcomes._labels import encode_status, factorize
+from skcr.outcomes._labels import encode_groups, encode_status
 from skcr.outcomes._messages import describe_rows, preview, warn
 
 
@@ -35,20 +35,22 @@ def _drop_undated(visits: pd.DataFrame, id: Any, time: Any) -> tuple[pd.DataFram
 
 def _codes_of(names: Any, metadata: dict[str, tuple]) -> list[int]:
     causes = metadata.get("labels") or metadata.get("codes", ())
-    if unknown := [name for name in _as_list(names) if name not in causes]:
+    spelled = {str(cause): cause for cause in causes}
+    names = [spelled.get(name, name) for name in _as_list(names)]
+    if unknown := [name for name in names if name not in causes]:
         raise ValueError(
             f"exact names {preview(unknown)}, but the causes are {preview(causes, 10)}."
         )
     if "labels" in metadata:
-        return [causes.index(name) + 1 for name in _as_list(names)]
-    return _as_list(names)
+        return [causes.index(name) + 1 for name in names]
+    return names
 
 
 def _warn_of_changes(covariates: pd.DataFrame, subject: np.ndarray, first: np.ndarray) -> None:
     changes = []
     for name, column in covariates.items():
         codes = pd.factorize(column)[0]
-        changed = (codes != codes[first][subject]) & (codes >= 0)
+        changed = (codes != codes[first][subject]) & (codes >= 0) & (codes[first][subject] >= 0)
         if changed.any():
             changes.append(f"{name!r} for {len(np.unique(subject[changed]))} subject(s)")
     if changes:
@@ -112,7 +114,7 @@ def visits_to_intervals(
             "the file was misread, check `sep=` and `skiprows=` of `pd.read_csv`."
         )
     visits, times = _drop_undated(visits, id, time)
-    subject, ids = factorize(visits[id], f"id ({id!r})")
+    subject, ids = encode_groups(visits[id], f"id ({id!r})", limit=None)
     codes, metadata = encode_status(visits[status], censored)
 
     # Within one visit an event sorts first, so that the row before it is earlier.
@@ -144,4 +146,11 @@ def visits_to_intervals(
     fields = interval_fields(np.where(dated, end, previous), end, None, cause > 0)
     X = visits[covariates].iloc[order[first]]
     X = X.set_axis(pd.Index(visits[id].iloc[order[first]], name=id))
+    # A cause that is only ever seen after a first event is no cause of this outcome.
+    used = np.unique(cause[cause > 0])
+    if "labels" in metadata:
+        metadata = {"labels": tuple(metadata["labels"][k - 1] for k in used)}
+        cause = np.searchsorted(used, cause, side="right")
+    else:
+        metadata = {"codes": tuple(used.tolist())}
     return X, pack({**fields, "status": cause}, metadata)

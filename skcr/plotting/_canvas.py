@@ -45,6 +45,18 @@ def split_axes(ax: Any, heights: list[float], n_columns: int = 1) -> list[Any]:
     return [ax, *(get_axes(figure.add_subplot(grid[k])) for k in others)]
 
 
+def size_in_inches(ax: Any) -> tuple[float, float]:
+    """Give the width and height of the axes."""
+    return ax.bbox.width / ax.figure.dpi, ax.bbox.height / ax.figure.dpi
+
+
+def automatic_ticks() -> Any:
+    """Give matplotlib's default placing of ticks."""
+    from matplotlib.ticker import AutoLocator
+
+    return AutoLocator()
+
+
 def merge_looks(*looks: Mapping[str, Any]) -> dict[str, Any]:
     """Let later properties override earlier ones, also under short names like `ls`."""
     from matplotlib.cbook import normalize_kwargs

@@ -76,6 +76,7 @@ class CoefficientDisplay:
             raise ValueError(f"This {type(model).__name__} has no coefficients to draw.")
         names, terms = chosen_terms(estimator, features)
         table = model._table(level).iloc[-model.coef_.size :][["coef", "lower", "upper"]]
+        table = table.where((model._estimable & ~model._runaway).reshape(-1, 1).repeat(3, axis=1))
         causes = model.causes_ if model.coef_.ndim == 2 else [model.cause_]
         table = table.reset_index(drop=True).assign(
             cause=np.repeat(causes, len(names)), term=names * len(causes)
@@ -150,6 +151,11 @@ class CoefficientDisplay:
             (points,) = ax.plot(coef, y, **canvas.merge_looks(look, marker_options))
             ax.hlines(y, lower, upper, color=points.get_color())
             self.points_.append(points)
+            for row in y[np.isnan(coef)]:
+                where = {"transform": ax.get_yaxis_transform(), "va": "center"}
+                ax.text(
+                    0.02, row, "not estimable", color=points.get_color(), fontsize="small", **where
+                )
             if len(causes) > 1:
                 canvas.label(points, cause if isinstance(cause, str) else f"cause {cause}")
         ax.axvline(float(self.ratio), color="0.5", linestyle=":", zorder=0)
@@ -168,7 +174,7 @@ def _log_axis(ax: Any) -> None:
 
     ax.set_xscale("log")
     low, high = ax.get_xlim()
-    if high / low < 5:
+    if high / low < 8:
         ax.xaxis.set_major_locator(ticker.MaxNLocator(6, steps=[1, 2, 5, 10]))
     elif high / low < 1000:
         ax.xaxis.set_major_locator(ticker.LogLocator(subs=(1, 2, 5)))

@@ -54,15 +54,17 @@ def group_curves(
     names = [None if model.groups_ is None else model.groups_.tolist()[g] for g in chosen]
     fits = [model._groups[g] for g in chosen]
     end = max(fit["times"][-1] for fit in fits)
-    ticks = round_times(end)
+    ticks = round_times(model._origin, end)
     if times is not None:
         ticks = np.unique(as_query_times(times, "times", model._days_per_unit))
         end = ticks[-1]
-        ticks = ticks if 1 < len(ticks) <= 12 else round_times(end)
+        ticks = ticks if 1 < len(ticks) <= 12 else round_times(model._origin, end)
     curves = []
     for name, fit in zip(names, fits):
         last = min(end, fit["times"][-1])
-        grid = np.concatenate([[0.0], fit["times"][fit["times"] < last], [last]])
+        grid = np.concatenate(
+            [[min(model._origin, ticks[0])], fit["times"][fit["times"] < last], [last]]
+        )
         if "knots" in fit:
             grid = np.union1d(grid, np.linspace(0, last, 500))
         for label in causes:

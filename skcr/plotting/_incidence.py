@@ -11,7 +11,7 @@ from sklearn.utils.validation import check_is_fitted
 from skcr._pipelines import unwrap
 from skcr.estimators._nonparametric import BaseNonparametric
 from skcr.outcomes._columns import as_query_times
-from skcr.outcomes._messages import preview
+from skcr.outcomes._messages import preview, warn
 from skcr.outcomes._rows import count_rows
 from skcr.plotting import _canvas as canvas
 from skcr.plotting._curve_data import Curve, group_curves, row_curves
@@ -203,7 +203,7 @@ class CumulativeIncidenceDisplay:
         self.bands_: list[Any] = []
         self.table_axes_: list[Any] = []
 
-        names, looks = self._names(labels, stacked), self._looks(styles, stacked)
+        names, looks = self._names(labels, stacked), self._looks(styles, stacked, self._next_dash())
         for axes, groups in zip(self.axes_, panels):
             own = [
                 (curve, name, canvas.merge_looks(look, line_options))
@@ -215,12 +215,14 @@ class CumulativeIncidenceDisplay:
                 axes.set_title(self._name("group", groups[0]), **canvas.LITERAL)
             axes.set_xlabel(xlabel, **canvas.LITERAL)
             axes.set_ylabel(ylabel, **canvas.LITERAL)
-            self._set_limits(axes, stacked, len(own) if legend else 0)
-            if legend and len(own) <= _MOST_IN_LEGEND:
-                canvas.add_legend(axes, loc="upper left", ncols=1 + (len(own) > 3))
             if at_risk:
                 self._draw_table(axes, groups)
+            self._frame(axes, stacked, legend and len(own) <= _MOST_IN_LEGEND)
         return self
+
+    def _next_dash(self) -> int:
+        """Count the line styles on the axes already, so that new curves differ from the old."""
+        return len({line.get_linestyle() for line in self.ax_.lines} - {"None"})
 
     def _by_key(self, given: Any, argument: str) -> dict[tuple[str, Any], Any]:
         """Resolve the keys of a dict to ("cause", c) or ("group", g)."""
@@ -230,6 +232,11 @@ class CumulativeIncidenceDisplay:
         resolved: dict[tuple[str, Any], Any] = {}
         for key, value in given.items():
             matches = [full for full in known if key in (full, full[1])]
+            if not matches:
+                warn(
+                    f"{key!r} in {argument} matches no curve. The causes and groups drawn are "
+                    f"{preview((value for _, value in known if value is not None), 10)}."
+                )
             if len(matches) > 1:
                 raise ValueError(
                     f"{key!r} in {argument} is both a cause and a group. Write "
@@ -254,7 +261,7 @@ class CumulativeIncidenceDisplay:
             for c in self.curves
         ]
 
-    def _looks(self, styles: Any, stacked: bool) -> list[dict[str, Any]]:
+    def _looks(self, styles: Any, stacked: bool, earlier: int) -> list[dict[str, Any]]:
         """Colour whichever of causes and groups is more numerous, and dash the other."""
         keyed, looks = self._by_key(styles, "styles"), []
         listed = [{}] * len(self.curves) if isinstance(styles, Mapping | None) else styles
@@ -267,7 +274,9 @@ class CumulativeIncidenceDisplay:
             lap, color = divmod(color, len(canvas.COLORS))
             look = {"color": canvas.COLORS[color]}
             if not stacked:
-                look["linestyle"] = canvas.LINE_STYLES[(dash + lap) % len(canvas.LINE_STYLES)]
+                look["linestyle"] = canvas.LINE_STYLES[
+                    (earlier + dash + lap) % len(canvas.LINE_STYLES)
+                ]
             by_key = (
                 keyed.get(key, {}) for key in (("cause", curve.cause), ("group", curve.group))
             )
@@ -284,7 +293,10 @@ class CumulativeIncidenceDisplay:
 
     def _draw_stack(self, ax: Any, items: list[tuple[Curve, str, dict]]) -> None:
         floor = np.zeros(len(items[0][0].time))
-        for curve, name, look in items:
+        for curve, name, line_look in items:
+            look = {
+                k: v for k, v in line_look.items() if k in ("color", "alpha", "hatch", "zorder")
+            }
             area = self._fill(ax, curve, floor, floor + curve.estimate, **{"alpha": 0.85} | look)
             canvas.label(area, name)
             floor = floor + curve.estimate
@@ -295,22 +307,37 @@ class CumulativeIncidenceDisplay:
         self.bands_.append(band)
         return band
 
-    def _set_limits(self, ax: Any, stacked: bool, n_in_legend: int) -> None:
-        low, high = min(ax.dataLim.y0, 0), 1.0 if stacked else max(ax.dataLim.y1, 1e-3)
-        # Leave room above the curves for the legend.
-        lines = n_in_legend if n_in_legend <= 3 else (n_in_legend + 1) // 2
-        room = 0.03 + 0.075 * lines * (n_in_legend <= _MOST_IN_LEGEND)
-        ax.set_ylim(low, high + (high - low) * room)
-        ax.set_xlim(0, ax.dataLim.x1 or 1)
-        top = ax.get_ylim()[1]
-        ax.set_yticks([y for y in ax.get_yticks() if low <= y <= min(top, 1 + 1e-9)])
+    def _frame(self, ax: Any, stacked: bool, legend: bool) -> None:
+        """Set the limits, with room above the curves for the legend."""
+        siblings = [other.dataLim for other in ax.get_shared_y_axes().get_siblings(ax)]
+        low = min(0, *(box.y0 for box in siblings))
+        high = max(1.0 if stacked else 1e-3, *(box.y1 for box in siblings))
+        width, height = canvas.size_in_inches(ax)
+        entries = canvas.count_labelled(ax) * legend
+        columns = 1 + (entries > 3 and width > 4.5)
+        if legend:
+            canvas.add_legend(ax, loc="upper left", ncols=columns)
+        share = min(0.03 + 0.24 * -(-entries // columns) / height, 0.5)
+        ax.set_ylim(
+            low, max(low + (high - low) / (1 - share), ax.get_ylim()[1] * (len(siblings) > 1))
+        )
+        top = min(ax.get_ylim()[1], 1 + 1e-9)
+        ax.yaxis.set_major_locator(canvas.automatic_ticks())
+        ax.set_yticks([y for y in ax.get_yticks() if low <= y <= top])
+        if not self.table_axes_ and ax.dataLim.x0 < ax.dataLim.x1:
+            ax.set_xlim(ax.dataLim.x0, ax.dataLim.x1)
 
     def _draw_table(self, ax: Any, groups: list[Any]) -> None:
         assert self.numbers_at_risk is not None
         ticks = self.numbers_at_risk.columns.to_numpy(dtype=float)
-        span = max(ticks[-1], ax.get_xlim()[1])
-        ax.set(xticks=ticks, xlim=(-0.05 * span, 1.04 * span))
-        table = canvas.split_axes(ax, [14.0, len(groups)])[1]
+        first, last = min(ticks[0], ax.dataLim.x0), max(ticks[-1], ax.dataLim.x1)
+        margin = 0.05 * (last - first) or 0.5
+        ax.set(xticks=ticks, xlim=(first - margin, last + margin))
+        # Each row gets a fifth of an inch; labels and gaps take about an inch in all.
+        rows = 0.2 * len(groups)
+        table = canvas.split_axes(ax, [max(canvas.size_in_inches(ax)[1] - 0.7 - rows, rows), rows])[
+            1
+        ]
         table.sharex(ax)
         for row, group in enumerate(groups):
             counts = self.numbers_at_risk.iloc[self._groups.index(group)]

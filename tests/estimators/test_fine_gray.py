@@ -283,3 +283,33 @@ def test_time_terms_build_no_rows_by_times_array():
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak < 8 * len(X) * len(model.times_) / 2
+
+
+def test_a_sandwich_known_to_be_too_small_warns():
+    X, y = make_competing_risks(200, 1, random_state=0)
+    pair, single = np.arange(200) // 2, np.arange(200) == np.flatnonzero(y["status"] == 1)[5]
+    with pytest.warns(UserWarning, match="pass the strata as `cluster=`"):
+        FineGrayRegressor(strata=1).fit(np.c_[X, pair], y)
+    assert FineGrayRegressor(strata=1).fit(np.c_[X, pair], y, cluster=pair).converged_
+    with pytest.warns(UserWarning, match="'x1' is far below the model-based one"):
+        FineGrayRegressor().fit(np.c_[X, single], y)
+
+
+def test_a_stratum_that_a_fit_has_not_seen_has_no_risk_of_zero():
+    X, y = make_competing_risks(200, 1, random_state=0)
+    centre = np.arange(200) % 8
+    X, model = np.c_[X, centre], FineGrayRegressor(strata=1, n_bootstrap=30, random_state=0)
+    with pytest.raises(ValueError, match="Unseen stratum: 0.0 had no weight"):
+        model.fit(X, y, sample_weight=centre).predict(X)
+    model.set_params(variance="bootstrap").fit(X, y, cluster=centre)
+    with pytest.warns(UserWarning, match="never varies its baseline"):
+        assert model.predict_interval(X[:8], [2])[0].min() > 0.05
+
+
+def test_columns_are_never_guessed(r):
+    with pytest.raises(ValueError, match="fixed must name a column"):
+        FineGrayRegressor(fixed=[True, False, True]).fit(r.X, r.y)
+    with pytest.raises(ValueError, match="both the label of one column"):
+        FineGrayRegressor(fixed=[1]).fit(r.X.set_axis([1, 2, 3], axis=1), r.y)
+    with pytest.raises(ValueError, match="'scalar' failed on an array"):
+        FineGrayRegressor(time_terms={"scalar": ("a", lambda t: 1 if t > 1 else 0)}).fit(r.X, r.y)

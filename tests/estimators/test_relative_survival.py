@@ -119,3 +119,12 @@ def make_censored(y):
 def test_a_life_table_is_needed():
     with pytest.raises(ValueError, match="needs `life_table=`"):
         RelativeSurvivalCIF().fit(*load_mgus2(return_X_y=True, relative=True))
+
+
+def test_rates_in_percent_warn():
+    frame = load_us_life_table().to_frame()
+    model = RelativeSurvivalCIF(
+        life_table=LifeTable.from_frame(frame.assign(rate=frame["rate"] * 100))
+    )
+    with pytest.warns(UserWarning, match="not percentages"):
+        model.fit(*load_mgus2(return_X_y=True, relative=True))

@@ -15,7 +15,7 @@ from skcr import (
     make_y,
     visits_to_intervals,
 )
-from skcr.datasets import make_interval_censored
+from skcr.datasets import load_mgus2, make_interval_censored
 from tests import slow
 
 pytestmark = pytest.mark.filterwarnings("ignore:The bound on the total binds")
@@ -248,3 +248,48 @@ def test_data_that_cannot_support_a_curve():
     y = make_y([1, 2, 3, 4], ["a", "a", "no", "b"], censored="no")
     with pytest.raises(ValueError, match="'b' has no events"):
         SieveCIFRegressor().fit(None, y[:3])
+
+
+def test_converges_where_one_cause_is_all_but_certain_for_some_rows():
+    X, y = load_mgus2(return_X_y=True)
+    model = SieveCIFRegressor().fit(X[["age", "sex"]], y)
+    assert model.converged_ and model.bound_active_ and model.n_iter_ < 40
+    for seed in range(6):
+        rng = np.random.default_rng(seed)
+        X = rng.normal(size=(3000, 2))
+        times = rng.exponential(size=(3000, 2)) * np.exp(X @ rng.normal(0, 0.5, (2, 2)))
+        time, end = times.min(axis=1), np.quantile(times.min(axis=1), 0.995)
+        y = make_y(np.minimum(time, end), (1 + times.argmin(axis=1)) * (time < end))
+        assert SieveCIFRegressor().fit(X, y).converged_
+
+
+def test_an_outlier_that_cannot_fail_changes_nothing():
+    rng = np.random.default_rng(0)
+    x = rng.normal(size=(500, 1))
+    time = rng.exponential(np.exp(-0.5 * x[:, 0]))
+    y, fits = make_y(np.minimum(time, 0.5), time < 0.5), []
+    for outlier in (-99, -9999, -1e5):
+        x[time.argmax()] = outlier
+        fits.append(SieveCIFRegressor().fit(x, y).summary()[["coef", "std_error"]])
+    assert_allclose(fits[1:], [fits[0]] * 2, rtol=1e-4)
+
+
+def test_events_at_time_zero_are_a_jump():
+    _, time, status, _ = three_causes(2000, 6)
+    time[:300], status[:300] = 0, 1
+    y = make_interval_y(time, time, status)
+    model = SieveCIFRegressor().fit(None, y)
+    assert_allclose(model.predict_cumulative_incidence(None, [-1, 0]), [[0, 0.15]], atol=0.003)
+    assert_allclose(model.score(None, y) * 2000, model.log_likelihood_)
+
+
+def test_a_late_origin_and_an_unseen_cause_warn():
+    X, time, status, _ = three_causes(2000, 7)
+    rows = (time > 0.5) & (status < 3)
+    y = make_interval_y(time[rows], time[rows], status[rows], entry=np.full(rows.sum(), 0.5))
+    with pytest.warns(UserWarning, match="Nobody is followed before time 0.5"):
+        model = SieveCIFRegressor().fit(X[rows], y)
+    assert not model.predict_cumulative_incidence(X, [0.5]).any()
+    assert_allclose(model.score(X[rows], y) * len(y), model.log_likelihood_)
+    with pytest.warns(UserWarning, match="cause 3, which the training data lacked"):
+        assert_allclose(model.score(X[:1], make_interval_y([1], [2], [3])), np.log(1e-12))

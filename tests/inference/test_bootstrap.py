@@ -118,6 +118,7 @@ def test_failures_are_counted_and_most_failing_is_an_error():
         bootstrap(null, None, y, statistic=failing_above(0), **SEEDED)
 
 
+@pytest.mark.filterwarnings("ignore:.*far below the model-based")
 def test_a_resample_without_a_rare_dummy_is_a_failure_and_not_a_zero():
     rare = np.zeros((400, 1))
     rare[np.flatnonzero(y["status"] == 1)[:2]] = 1

@@ -144,3 +144,8 @@ def test_bad_input(r):
     ):
         with pytest.raises(ValueError, match=message):
             integrated_brier_score(*arguments, **options)
+
+
+def test_a_small_risk_group_keeps_its_own_bin(r):
+    table = calibration_curve(r.y, np.where(np.arange(120) < 8, 0.3, 0.6), 0.25)
+    assert table["n"].tolist() == [8, 112]

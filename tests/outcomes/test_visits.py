@@ -86,3 +86,13 @@ def test_each_irregularity_gets_one_warning_with_counts():
 def test_bad_tables(visits, options, message):
     with pytest.raises(ValueError, match=message):
         reshape(visits, **options)
+
+
+def test_ids_that_look_alike_are_named():
+    with pytest.warns(UserWarning, match="'a', 'a '"):
+        assert len(reshape(plus(("a ", 1, "well", 0)))[1]) == 5
+
+
+def test_a_cause_seen_only_after_a_first_event_is_forgotten():
+    with pytest.warns(UserWarning, match="after the first event"):
+        assert reshape(plus(("c", 2, "bleed", 1)))[1].tolist() == EXPECTED

@@ -138,3 +138,30 @@ def test_calibration_shows_the_table():
     display = CalibrationDisplay.from_predictions(y, risk, 60, 5, cause="death")
     expected = calibration_curve(y, risk, 60, 5, cause="death")[["predicted", "observed"]]
     assert_allclose(display.line_.get_xydata(), expected)
+
+
+def test_displays_can_share_axes_or_a_scale():
+    model = skcr.AalenJohansenCIF().fit(None, y)
+    left, right = plt.subplots(1, 2, sharey=True)[1]
+    first = CumulativeIncidenceDisplay.from_estimator(model, cause="death", ax=left)
+    CumulativeIncidenceDisplay.from_estimator(model, cause="progression", ax=right)
+    assert left.get_ylim()[1] > first.lines_[0].get_ydata().max()
+    second = CumulativeIncidenceDisplay.from_estimator(model, cause="death", ax=left)
+    assert second.lines_[0].get_linestyle() != first.lines_[0].get_linestyle()
+    with pytest.warns(UserWarning, match="'deth' in labels matches no curve"):
+        CumulativeIncidenceDisplay.from_estimator(model, labels={"deth": "D"})
+
+
+def test_with_age_as_the_time_scale_everything_starts_at_the_first_entry():
+    late = skcr.make_y(60 + y["time"] / 12, y["status"], entry=np.full(len(y), 60))
+    model = skcr.AalenJohansenCIF().fit(None, late)
+    assert model.summary().loc[0, ["time", "n_at_risk"]].tolist() == [60, len(y)]
+    assert CumulativeIncidenceDisplay.from_estimator(model, at_risk=True).ax_.get_xlim()[0] > 55
+
+
+def test_what_cannot_be_estimated_is_not_drawn_as_an_estimate():
+    with pytest.warns(UserWarning, match="constant"):
+        model = skcr.FineGrayRegressor().fit(X[["age"]].assign(empty=0), y)
+    display = CoefficientDisplay.from_estimator(model)
+    assert np.isnan(display.points_[0].get_xdata()).tolist() == [False, True]
+    assert [text.get_text() for text in display.ax_.texts] == ["not estimable"]
