@@ -79,6 +79,8 @@ def test_metadata_routing_reaches_fit_and_score():
     with config_context(enable_metadata_routing=True):
         model = FineGrayRegressor().set_fit_request(**dict.fromkeys(params, True))
         model = make_pipeline(model.set_score_request(sample_weight=True))
+        # scikit-learn 1.6 wants this of a pipeline too.
+        model.set_score_request(sample_weight=True)
         result = cross_validate(
             model, data, y, cv=[(train, test)], params=params, return_estimator=True
         )

@@ -26,6 +26,15 @@ def fitting(model, columns=10):
     return prepare
 
 
+def predicting(model):
+    def prepare(n):
+        X, y = make_competing_risks(n, 10, random_state=0)
+        model.fit(X, y)
+        return lambda: model.predict(X)
+
+    return prepare
+
+
 def many_strata(n):
     X, y = make_competing_risks(n, 10, random_state=0)
     X, cluster = np.c_[X, np.arange(n) // 50], np.arange(n) // 5
@@ -68,6 +77,7 @@ JOBS = {
     "FineGrayRegressor, strata of 50, clusters of 5": many_strata,
     "FineGrayCV, 5 penalties, 2 folds": fitting(skcr.FineGrayCV(alphas=5, cv=2)),
     "CauseSpecificCoxRegressor": fitting(skcr.CauseSpecificCoxRegressor()),
+    "CauseSpecificCoxRegressor, predict": predicting(skcr.CauseSpecificCoxRegressor()),
     "SieveCIFRegressor": sieve,
     "PseudoObsRegressor": fitting(skcr.PseudoObsRegressor()),
     "PseudoObsRegressor, life table": registry(skcr.PseudoObsRegressor, times=REGISTRY_TIMES),

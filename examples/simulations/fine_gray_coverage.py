@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 from joblib import Parallel, delayed
-from scipy.special import ndtr
+from scipy import special
 
 from skcr import CauseSpecificCoxRegressor, FineGrayRegressor, make_y
 
@@ -24,7 +24,7 @@ def simulate(seed, clustered=False, sampled=False, delayed=False, fading=False, 
         # A shared part of the noise leaves each subject's own model as it is.
         X[:, 0] = X[5 * cluster, 0]
         noise = 0.6 * noise + 0.8 * rng.normal(size=n)[cluster]
-    hazard = -np.log(ndtr(noise)) / np.exp(X[:, 1] * COEF[1])
+    hazard = -np.log(special.ndtr(noise)) / np.exp(X[:, 1] * COEF[1])
     effect = np.exp(X[:, 0] * (2 if fading else 1) * COEF[0])
     # A fading effect stops once the baseline hazard has reached 0.25.
     hazard = (

@@ -38,25 +38,3 @@ def time_varying_incidence(
         incidence[rows] = -np.expm1(-np.cumsum(jumps, axis=1)[:, reached - 1])
     incidence[:, reached == 0] = 0.0
     return incidence
-
-
-def product_limit(
-    risk: np.ndarray, hazard: np.ndarray, reached: np.ndarray, cause: int | None
-) -> np.ndarray:
-    """Give one cause's Aalen-Johansen curve, or the survival for `cause` None.
-
-    Row i has hazards risk[i, k] x hazard[k, j] at step j. Where these add to more
-    than 1 they are scaled to 1. The result is read after `reached` steps.
-    """
-    m = reached.max()
-    result = np.empty((len(risk), len(reached)))
-    for rows in blocks(len(risk), m + 1):
-        total = risk[rows] @ hazard[:, :m]
-        curve = np.ones((len(total), m + 1))
-        np.cumprod(1 - np.minimum(total, 1), axis=1, out=curve[:, 1:])
-        if cause is not None:
-            jumps = curve[:, :-1] * hazard[cause, :m] / np.maximum(total, 1)
-            curve[:, 0] = 0.0
-            np.cumsum(jumps, axis=1, out=curve[:, 1:])
-        result[rows] = curve[:, reached]
-    return result if cause is None else np.minimum(result * risk[:, cause, None], 1)

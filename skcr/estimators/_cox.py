@@ -8,9 +8,10 @@ from numpy.typing import ArrayLike
 from scipy.linalg import block_diag
 
 from skcr._numerics.arrays import count_through
-from skcr._numerics.hazard_curves import bounded_exp, product_limit
+from skcr._numerics.hazard_curves import bounded_exp
 from skcr._numerics.hazard_model import HazardFit, HazardModel, merge_states
 from skcr._numerics.linalg import standardize
+from skcr._numerics.product_limit import product_limit
 from skcr._numerics.risk_sets import RiskSets
 from skcr.estimators._base import AllCausesMixin
 from skcr.estimators._features import Table

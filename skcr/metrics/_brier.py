@@ -18,10 +18,15 @@ SCORE_POINTS = 100
 def brier(truth: Truth, predict: Callable[[slice], np.ndarray], times: np.ndarray) -> np.ndarray:
     """Score, block by block, the (rows, T) predictions that `predict` gives."""
     at, total = truth.horizons(times), np.zeros(len(times))
-    for rows in blocks(len(truth.outcome), len(times), cells=2**18):
-        case, weight = truth.weights(at, rows)
-        error = case - predict(rows).T
-        total += np.einsum("ti,ti,ti->t", weight, error, error)
+    # Models predict best in large batches, and the errors add up best in small ones.
+    for batch in blocks(len(truth.outcome), len(times), cells=2**23):
+        predicted = predict(batch)
+        for rows in blocks(len(predicted), len(times)):
+            case, weight = truth.weights(
+                at, slice(batch.start + rows.start, batch.start + rows.stop)
+            )
+            error = case - predicted[rows].T
+            total += np.einsum("ti,ti,ti->t", weight, error, error)
     return np.where(at.defined, total, np.nan)
 
 
