@@ -1,12 +1,16 @@
 """Cubic B-splines, held as sparse matrices with four entries a row."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
 from scipy.interpolate import BSpline
 
 from skcr._numerics.arrays import quantile
+
+# A sparse or a dense array, of which only `@` and `.T` are used.
+Matrix = Any
+_ALL_PAIRS, _UPPER_PAIRS = np.indices((4, 4)).reshape(2, -1), np.triu_indices(4)
 
 
 class Spline(NamedTuple):
@@ -73,24 +77,29 @@ def _design(knots: np.ndarray, times: np.ndarray, degree: int) -> tuple[np.ndarr
     return design.indices[:: degree + 1], design.data.reshape(-1, degree + 1)
 
 
-def _rows(columns: np.ndarray, values: np.ndarray, width: int) -> sparse.csr_array:
+def _rows(columns: np.ndarray, values: np.ndarray, width: int) -> Matrix:
+    if len(values) * width < 30_000:
+        # A small matrix is quicker dense.
+        dense = np.zeros((len(values), width))
+        dense[np.arange(len(values))[:, None], columns] = values
+        return dense
     pointers = np.arange(len(values) + 1, dtype=columns.dtype) * values.shape[1]
     return sparse.csr_array((values.ravel(), columns.ravel(), pointers), shape=(len(values), width))
 
 
-def as_matrix(first: np.ndarray, values: np.ndarray, size: int) -> sparse.csr_array:
+def as_matrix(first: np.ndarray, values: np.ndarray, size: int) -> Matrix:
     """Spread a basis over `size` columns."""
     return _rows(first[:, None] + np.arange(4, dtype=first.dtype), values, size)
 
 
 def products(
     a: tuple[np.ndarray, np.ndarray], b: tuple[np.ndarray, np.ndarray], size: int
-) -> sparse.csc_array:
+) -> Matrix:
     """Build the matrix that turns weights w into U, with U + U' = A'wB + B'wA.
 
     For a basis with itself only half of the products are kept, and U + U' = A'wA.
     """
-    i, j = np.triu_indices(4) if a is b else np.indices((4, 4)).reshape(2, -1)
+    i, j = _UPPER_PAIRS if a is b else _ALL_PAIRS
     values = a[1].take(i, axis=1) * b[1].take(j, axis=1)
     if a is b:
         values *= np.where(i == j, 0.5, 1.0)
