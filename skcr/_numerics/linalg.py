@@ -37,8 +37,12 @@ def weighted_gram(X: np.ndarray, weight: np.ndarray) -> np.ndarray:
 
 def cholesky(matrix: np.ndarray) -> np.ndarray | None:
     """Give the upper Cholesky factor, or None unless the matrix is positive definite."""
-    factor, failed = lapack.dpotrf(matrix)
-    return None if failed or not np.isfinite(factor.diagonal()).all() else factor
+    # NumPy's routine, since SciPy's has a thread pool of its own that fights with NumPy's.
+    try:
+        factor = np.linalg.cholesky(matrix).T
+    except np.linalg.LinAlgError:
+        return None
+    return factor if np.isfinite(factor.diagonal()).all() else None
 
 
 def positive_solver(matrix: np.ndarray) -> Callable[[np.ndarray], np.ndarray]:

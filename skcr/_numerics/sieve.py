@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from skcr._numerics.arrays import divide, prepend, suffix_sum, sum_by
+from skcr._numerics.arrays import blocks, divide, prepend, suffix_sum, sum_by
 from skcr._numerics.interior_point import ConstrainedSolution, maximize_constrained
 from skcr._numerics.linalg import independent_columns, pseudo_inverse, standardize
 from skcr._numerics.odds_rate import inverse_link, link
@@ -110,10 +110,11 @@ def fit_sieve(
     rows = np.vstack([np.ones(len(Z)), Z.T]) if p else np.ones((1, 1))
 
     def exceeds_one(coef: np.ndarray) -> bool:
-        highest = (coef.reshape(K, -1)[:, q - 1 :] @ rows).max(axis=1, keepdims=True)
-        if K == 1 or sum(inverse_link(h, a).value for h, a in zip(highest, links)) < 1:
-            return False
-        return bool(Bounds(coef, linear, links, rows).value.min() <= 0)
+        for part in blocks(rows.shape[1], 4) if K > 1 else ():
+            h = coef.reshape(K, -1)[:, q - 1 :] @ rows[:, part]
+            if np.max(sum(inverse_link(own, a).value for own, a in zip(h, links))) >= 1:
+                return True
+        return False
 
     solution = maximize_constrained(
         likelihood,

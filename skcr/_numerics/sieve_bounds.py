@@ -40,10 +40,14 @@ class Bounds:
         if rows is None:
             return
         curves = [inverse_link(h, a) for h, a in zip(self._tails(coef) @ rows, links)]
-        F, S, rate, bend = np.array(
-            [(c.value, c.survival, c.rate, c.bend) for c in curves]
-        ).swapaxes(0, 1)
-        self._minor = np.arange(len(links))[:, None] != F.argmax(axis=0)
+        F, S, rate, bend = (
+            np.array(part) for part in zip(*((c.value, c.survival, c.rate, c.bend) for c in curves))
+        )
+        # Of causes that tie for the largest, take the first.
+        self._minor, taken = F.max(axis=0) > F, np.zeros(F.shape[1], dtype=bool)
+        for minor in self._minor:
+            minor |= taken
+            taken |= ~minor
         others = np.maximum((F * self._minor).sum(axis=0), 1e-300)
         left = np.maximum(S.min(axis=0), 1e-305)
         self.value = np.concatenate([self.value, np.log(left / others)])
