@@ -22,10 +22,10 @@ class Skipped(Exception):
     """A peer or a data set is not there."""
 
 
-def best_time(job, budget=3.0):
-    """Give the shortest of as many runs as fit the budget, and the result."""
+def best_time(job, budget=2.0, runs=1):
+    """Give the shortest of `runs`, or as many as fit the budget, and the result."""
     seconds = []
-    while sum(seconds) < budget and len(seconds) < 200:
+    while len(seconds) < runs or (sum(seconds) < budget and len(seconds) < 200):
         start = time.perf_counter()
         result = job()
         seconds.append(time.perf_counter() - start)

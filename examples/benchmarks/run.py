@@ -51,23 +51,25 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", default=["peers", "scaling", "boosting"])
     parser.add_argument("--only", default="", help="run the jobs whose name has this text")
-    arguments, tables = parser.parse_args(), {}
+    arguments = parser.parse_args()
+
+    def report(name, table):
+        print(table.to_string(index=False), flush=True)
+        if len(table) and not arguments.only:
+            table.to_csv(RESULTS / f"{name}.csv", index=False)
+
     if "peers" in arguments.parts:
-        tables["speed"] = compare(arguments.only)
+        report("speed", compare(arguments.only))
     if "scaling" in arguments.parts:
         results = scaling.run(arguments.only)
-        tables["scaling"] = scaling.tabulate(results)
+        report("scaling", scaling.tabulate(results))
         if not arguments.only:
             scaling.plot(results, RESULTS / "scaling.png")
     if "boosting" in arguments.parts:
         try:
-            tables["boosting"] = boosting.run()
+            report("boosting", boosting.run())
         except Skipped as reason:
             print(f"Skipped boosting: {reason}.")
-    for name, table in tables.items():
-        print(table.to_string(index=False))
-        if len(table) and not arguments.only:
-            table.to_csv(RESULTS / f"{name}.csv", index=False)
 
 
 if __name__ == "__main__":

@@ -97,7 +97,9 @@ def measure(name, n):
     warnings.simplefilter("ignore", UserWarning)
     terms = fitting(skcr.FineGrayRegressor(time_terms={"t": (0, np.log)}))
     job = JOBS.get(name, terms)(n)
-    seconds = best_time(job, budget=0.3 if n < 100_000 else 2)[0]
+    seconds = best_time(job, budget=0.3 if n < 100_000 else 1, runs=1 if name == TIME_TERMS else 2)[
+        0
+    ]
     tracemalloc.start()
     job()
     allocated = tracemalloc.get_traced_memory()[1] / 1e6
