@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import Generic, Protocol
 
 import numpy as np
@@ -40,6 +41,32 @@ class ConstrainedSolution(Generic[P]):
 def _longest_step(value: np.ndarray, change: np.ndarray, keep: float) -> float:
     """The largest length up to 1 that leaves each value `keep` of its size."""
     return (1 - keep) / max(-(change / value).min(), 1 - keep)
+
+
+def _correction(
+    solve: Callable[[np.ndarray], np.ndarray],
+    bounds: Constraints,
+    multiplier: np.ndarray,
+    error: np.ndarray,
+) -> np.ndarray:
+    """The move that takes back an error in the constraints, at the least cost."""
+    return -solve(bounds.transposed_times(multiplier / bounds.value * error))
+
+
+def _bend(
+    constraints: Callable[[np.ndarray], Constraints],
+    coef: np.ndarray,
+    expected: np.ndarray,
+    correct: Callable[[np.ndarray], np.ndarray],
+) -> tuple[np.ndarray, Constraints]:
+    """Bend a step back, where a curved constraint falls short of the linear model."""
+    bounds = constraints(coef)
+    for _ in range(3):
+        if (bounds.value > 0.5 * expected).all():
+            break
+        coef = coef + correct(bounds.value - expected)
+        bounds = constraints(coef)
+    return coef, bounds
 
 
 def maximize_constrained(
@@ -87,18 +114,14 @@ def maximize_constrained(
         change, keep = bounds.times(step), np.clip(barrier, 1e-4, 0.01)
         dual = (target - multiplier * change) / slack - multiplier
         length = _longest_step(slack, change, keep)
+        correct = partial(_correction, solve, bounds, multiplier)
         merit = point.value + barrier * np.log(slack).sum()
         for halvings in range(50):
             share = 0.5**halvings
-            coef, expected = point.coef + share * length * step, slack + share * length * change
-            bounds_there = constraints(coef)
-            # Bend the step back, where a curved constraint falls short of the linear model.
-            for _ in range(3):
-                error = bounds_there.value - expected
-                if (error > -0.5 * expected).all():
-                    break
-                coef = coef - solve(bounds.transposed_times(multiplier / slack * error))
-                bounds_there = constraints(coef)
+            expected = slack + share * length * change
+            coef, bounds_there = _bend(
+                constraints, point.coef + share * length * step, expected, correct
+            )
             if (bounds_there.value > 0.1 * expected).all():
                 there = objective(coef)
                 gain = there.value + barrier * np.log(bounds_there.value).sum() - merit

@@ -40,7 +40,7 @@ def _polynomial_steps(hazard: np.ndarray, edges: np.ndarray, cause: int) -> Step
     # A monomial is a sorted tuple of causes. `before` has its coefficient in the
     # survival from the start of the stretch until just before each step.
     before: dict[tuple[int, ...], np.ndarray] = {(): np.ones(hazard.shape[1])}
-    monomials, total = [()], [np.zeros(len(edges) - 1)]  # type: list[tuple[int, ...]], list
+    monomials, total = list(before), [np.zeros(len(edges) - 1)]
     own = [np.add.reduceat(hazard[cause], edges[:-1])]
     for degree in range(1, _DEGREE + 1):
         lower, before = before, {}

@@ -1,4 +1,4 @@
-"""Crude probabilities of excess and population death (Cronin and Feuer, 2000)."""
+"""Crude probabilities of excess and population death, as relsurv::cmp.rel defines them."""
 
 import numpy as np
 

@@ -89,7 +89,8 @@ class BaseNonparametric(AllCausesMixin, BaseIncidenceEstimator):
         """Give each row's group: a value, or a tuple where `by` has several columns."""
         if len(self._by) == 1:
             return table.column(self._by[0])
-        combined, tuples = np.zeros(len(table.data), dtype=np.intp), [()]  # type: Any, Any
+        combined = np.zeros(len(table.data), dtype=np.intp)
+        tuples: list[tuple] = [()]
         for position in self._by:
             name = f"by={table.names[position]!r}"
             codes, labels = encode_groups(table.column(position), name)

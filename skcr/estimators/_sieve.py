@@ -88,7 +88,7 @@ class SieveCIFRegressor(AllCausesMixin, BaseRegressor):
     ----------
     Park, Bakoyannis and Yiannoutsos (2019). Semiparametric competing risks regression
     under interval censoring using the R package intccr. Computer Methods and Programs
-    in Biomedicine 173, 167-176.
+    in Biomedicine.
 
     Examples
     --------

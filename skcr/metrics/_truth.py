@@ -8,7 +8,7 @@ from skcr._numerics.arrays import count_through, divide, is_after, prepend
 from skcr._numerics.risk_table import RiskTable
 from skcr.outcomes._columns import as_frame, as_weights, is_frame
 from skcr.outcomes._messages import refuse_rows, warn, warn_unfollowed
-from skcr.outcomes._parse import cause_position, parse_y
+from skcr.outcomes._parse import Outcome, cause_position, parse_y
 from skcr.outcomes._rows import check_aligned
 
 
@@ -25,6 +25,19 @@ class Horizons(NamedTuple):
     entered_by: np.ndarray
     share: np.ndarray
     defined: np.ndarray
+
+
+def _causes_with(outcome: Outcome, cause: Any, trusted: bool) -> tuple[Any, ...]:
+    """List the causes of y, adding `cause` if it exists although these rows lack it."""
+    if cause is None or cause in outcome.causes:
+        return outcome.causes or (1,)
+    if outcome.labelled and trusted:
+        warn(f"y has no cause {cause!r}. Was it built with the same labels?")
+    elif outcome.labelled or isinstance(cause, str) or not (trusted or cause in (1, 2)):
+        return outcome.causes
+    elif not trusted:
+        warn(f"Cause {cause!r} has no events in y.")
+    return (*outcome.causes, cause)
 
 
 class Truth:
@@ -48,19 +61,7 @@ class Truth:
         if weight is not None and not weight.all():
             self.rows = np.flatnonzero(weight)
             outcome, weight = outcome.take(self.rows), weight[self.rows]
-        causes = outcome.causes
-        # Plain codes 1 and 2 are taken to exist, even where a fold lacks one.
-        if cause is None and not causes:
-            cause = 1
-        if cause is not None and cause not in causes:
-            if trusted and not outcome.labelled and not isinstance(cause, str):
-                causes = (*causes, cause)
-            elif trusted and outcome.labelled:
-                causes = (*causes, cause)
-                warn(f"y has no cause {cause!r}. Was it built with the same labels?")
-            elif not outcome.labelled and cause in (1, 2):
-                causes = (*causes, cause)
-                warn(f"Cause {cause!r} has no events in y.")
+        causes = _causes_with(outcome, cause, trusted)
         self.code = cause_position(cause, causes) + 1
         self.cause, self.outcome = causes[self.code - 1], outcome
         self.table = table = RiskTable(

@@ -26,7 +26,8 @@ def _cut_points(column: pd.Series, name: str) -> np.ndarray:
 
 def _combine(columns: dict[str, Any], n_rows: int) -> tuple[np.ndarray, list[tuple[str, ...]]]:
     """Code the combinations of key values, without regard to letter case."""
-    codes, combinations = np.zeros(n_rows, dtype=np.intp), [()]  # type: Any, Any
+    codes = np.zeros(n_rows, dtype=np.intp)
+    combinations: list[tuple[str, ...]] = [()]
     for name, values in columns.items():
         own, labels = factorize(values, name)
         spellings, merged = np.unique(
