@@ -84,7 +84,8 @@ def product_limit(
     level = np.log2(np.clip(risk @ hazard.sum(axis=1), 1, 2**20)) // 2
     result = np.empty((len(risk), len(reached)))
     for rows in split_rows(level.astype(np.intp)):
-        own, steps, counts = risk[rows], single_steps, reached
+        own, counts = risk[rows], reached
+        steps: Steps = single_steps
         top = np.maximum(own.max(axis=0, initial=0), 1e-300)
         cumulative = np.cumsum(top @ hazard) / _STRETCH
         if len(own) > 2 * n_terms and cumulative[-1] < m / 8:

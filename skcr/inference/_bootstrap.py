@@ -34,7 +34,7 @@ class BootstrapResult:
     ----------
     estimate : ndarray
         The statistic on the full data.
-    replicates : ndarray of shape (n_bootstrap - n_failed, *estimate.shape)
+    replicates : ndarray of shape (n_bootstrap - n_failed, ...)
         The statistic on each resample that could be fitted.
     n_failed : int
         The number of resamples that could not.
