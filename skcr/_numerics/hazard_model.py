@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from skcr._numerics.arrays import run_starts
+from skcr._numerics.arrays import bin_sum, run_starts
 from skcr._numerics.elastic_net import elastic_net_path
 from skcr._numerics.linalg import independent_columns, inverse_on, standardize
 from skcr._numerics.newton import Solution, maximize
@@ -149,11 +149,7 @@ class HazardFit:
         influence = influence.reshape(-1, len(sets.weight))
         if sets.weighted:
             influence *= sets.weight
-        return (
-            influence
-            if cluster is None
-            else np.array([np.bincount(cluster, row) for row in influence])
-        )
+        return influence if cluster is None else bin_sum(cluster, influence, cluster.max() + 1)
 
     def bread(self) -> np.ndarray:
         """The matrix that turns `scores` into influences on the coefficients."""

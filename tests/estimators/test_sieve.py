@@ -125,6 +125,12 @@ def test_exact_times_are_the_limit_of_shrinking_intervals():
     model = SieveCIFRegressor(knots=[0.5, 1.5], link=[0, 1, 3])
     exact = model.fit(X, make_y(time, status))
     coef, value = exact.coef_, exact.log_likelihood_
+    # These widths are fitted as differences of probabilities; the last, below, as densities.
+    for width in (1e-2, 1e-3, 1e-4):
+        model.fit(X, make_interval_y(time, time + width * (status > 0), status))
+        assert 0 < np.abs(model.coef_ - coef).max() < width
+        density = model.log_likelihood_ - np.count_nonzero(status) * np.log(width)
+        assert_allclose(density, value, atol=len(time) * width, rtol=0)
     model.fit(X, make_interval_y(time, time + 1e-7 * (status > 0), status))
     assert_allclose(model.coef_, coef, atol=1e-5)
     assert_allclose(
