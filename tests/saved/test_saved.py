@@ -1,12 +1,17 @@
+import pickle
+import warnings
 from pathlib import Path
 
 import joblib
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
+from sklearn.base import clone
+from sklearn.exceptions import InconsistentVersionWarning
 
 import skcr
 from skcr.estimators._base import FORMAT_VERSION
+from tests.saved import options
 from tests.saved.models import answers, data
 
 
@@ -33,3 +38,45 @@ def test_a_newer_format_is_refused():
     model = skcr.FineGrayRegressor()
     with pytest.raises(ValueError, match="Upgrade skcr"):
         model.__setstate__(model.__getstate__() | {"_skcr_format": FORMAT_VERSION + 1})
+
+
+def assert_same(now, then, where):
+    """Compare all that was answered then. There may be more now."""
+    if isinstance(then, dict):
+        for name in then:
+            assert_same(now[name], then[name], f"{where}: {name}")
+    elif isinstance(then, str):
+        assert now == then, where
+    else:
+        assert_allclose(now, then, rtol=1e-7, atol=1e-9, err_msg=where)
+
+
+@pytest.fixture(scope="module", params=range(1, FORMAT_VERSION + 1))
+def stored(request):
+    # scikit-learn warns of its own estimators from another version, in pipelines.
+    with warnings.catch_warnings(action="ignore", category=InconsistentVersionWarning):
+        return joblib.load(Path(__file__).parent / f"options_{request.param}.joblib")
+
+
+def test_models_with_every_option_answer_as_they_did_and_can_be_saved_again(stored):
+    plans = options.plans()
+    for name, (model, expected) in stored["models"].items():
+        X, y = plans[name][1], stored["outcomes"][plans[name][2]][0]
+        assert_same(options.answers(model, X, y), expected, name)
+        assert_same(options.answers(pickle.loads(pickle.dumps(model)), X, y), expected, name)
+        assert clone(model).get_params().keys() == plans[name][0].get_params().keys()
+
+
+def test_every_kind_of_outcome_keeps_its_meaning(stored):
+    for name, (y, expected) in stored["outcomes"].items():
+        assert_same(options.describe(y), expected, name)
+
+
+def test_other_stored_objects(stored):
+    table, cells = stored["life table"]
+    assert_same(options.as_plain(table.to_frame()), cells, "life table")
+    result, expected = stored["bootstrap"]
+    assert_allclose([result.standard_errors, *result.confidence_interval()], expected)
+    truth, curves = stored["truth"]
+    assert_allclose(truth.cumulative_incidence(np.eye(2), [1]), curves)
+    assert 0.5 < stored["scorer"](stored["models"]["fine-gray"][0], options.X, options.Y) < 1
