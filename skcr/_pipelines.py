@@ -4,11 +4,12 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
+from sklearn.base import BaseEstimator
 from sklearn.exceptions import NotFittedError
 from sklearn.pipeline import Pipeline
 
 
-def _inner(estimator: Any, fitted: bool) -> tuple[str, Any] | None:
+def _inner(estimator: BaseEstimator, fitted: bool) -> tuple[str, BaseEstimator] | None:
     """Give the parameter name and the value of the estimator that this one wraps."""
     if isinstance(estimator, Pipeline):
         return estimator.steps[-1]
@@ -26,14 +27,14 @@ def _inner(estimator: Any, fitted: bool) -> tuple[str, Any] | None:
     return None
 
 
-def final_step(estimator: Any, fitted: bool = True) -> Any:
+def final_step(estimator: BaseEstimator, fitted: bool = True) -> BaseEstimator:
     """Give the estimator at the heart of nested pipelines and searches."""
     while inner := _inner(estimator, fitted):
         estimator = inner[1]
     return estimator
 
 
-def unwrap(estimator: Any, X: Any) -> tuple[Any, Any]:
+def unwrap(estimator: BaseEstimator, X: Any) -> tuple[BaseEstimator, Any]:
     """Give the fitted final estimator, and X as that estimator sees it."""
     while inner := _inner(estimator, fitted=True):
         if isinstance(estimator, Pipeline) and X is not None:
@@ -49,7 +50,7 @@ def unwrap(estimator: Any, X: Any) -> tuple[Any, Any]:
     return estimator, X
 
 
-def final_feature_names(estimator: Any) -> list[str] | None:
+def final_feature_names(estimator: BaseEstimator) -> list[str] | None:
     """Give the names of the columns that a pipeline hands to its final estimator."""
     names = None
     while inner := _inner(estimator, fitted=True):
@@ -63,7 +64,7 @@ def final_feature_names(estimator: Any) -> list[str] | None:
 
 
 def predict_cumulative_incidence(
-    estimator: Any, X: Any, times: ArrayLike | None = None, *, cause: Any = None
+    estimator: BaseEstimator, X: Any, times: ArrayLike | None = None, *, cause: Any = None
 ) -> np.ndarray:
     """Predict curves with an estimator, a pipeline or a fitted search.
 

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
-from sklearn.base import clone
+from sklearn.base import BaseEstimator, clone
 from sklearn.model_selection import (
     BaseCrossValidator,
     StratifiedGroupKFold,
@@ -14,12 +14,16 @@ from sklearn.model_selection import (
 )
 from sklearn.utils.parallel import Parallel, delayed
 
+from skcr._input import (
+    as_query_times,
+    check_aligned,
+    check_result_size,
+    factorize,
+    fit_on_rows,
+    take_rows,
+)
 from skcr._pipelines import final_step, predict_cumulative_incidence
-from skcr.outcomes._columns import as_query_times
-from skcr.outcomes._labels import factorize
-from skcr.outcomes._parse import Outcome, parse_y
-from skcr.outcomes._rows import check_aligned, fit_on_rows, take_rows
-from skcr.outcomes._settings import check_result_size
+from skcr.outcomes import Outcome, parse_y
 
 __all__ = ["StratifiedCauseKFold", "cross_val_predict_incidence"]
 
@@ -72,7 +76,7 @@ class StratifiedCauseKFold(StratifiedKFold):
         return super().split(status if X is None else X, status, groups)
 
 
-def _make_splits(cv: int | BaseCrossValidator | None, X: Any, y: Any, groups: Any) -> list[Split]:
+def make_splits(cv: int | BaseCrossValidator | None, X: Any, y: Any, groups: Any) -> list[Split]:
     """List the folds. A number of folds is stratified by cause, and keeps groups whole."""
     status = _parse_any(y, "Cross-validation").status
     if cv is not None and not isinstance(cv, int | np.integer):
@@ -85,7 +89,7 @@ def _make_splits(cv: int | BaseCrossValidator | None, X: Any, y: Any, groups: An
 
 
 def _fit_and_predict(
-    estimator: Any,
+    estimator: BaseEstimator,
     X: Any,
     y: Any,
     params: dict[str, Any],
@@ -98,7 +102,7 @@ def _fit_and_predict(
 
 
 def cross_val_predict_incidence(
-    estimator: Any,
+    estimator: BaseEstimator,
     X: Any,
     y: Any,
     times: ArrayLike,
@@ -144,7 +148,7 @@ def cross_val_predict_incidence(
     outcome = _parse_any(y, "cross_val_predict_incidence").observed()
     at = as_query_times(times, "times", outcome.days_per_unit)
     check_result_size(len(outcome), len(at))
-    splits = _make_splits(cv, X, y, groups)
+    splits = make_splits(cv, X, y, groups)
     tested = np.concatenate([test for _, test in splits])
     if not np.array_equal(np.sort(tested), np.arange(len(outcome))):
         raise ValueError(

@@ -12,7 +12,7 @@ from sklearn.preprocessing import OneHotEncoder, StandardScaler
 
 from skcr import AalenJohansenCIF, FineGrayRegressor, predict_cumulative_incidence
 from skcr.datasets import load_mgus2, make_interval_censored
-from skcr.model_selection import StratifiedCauseKFold, _make_splits, cross_val_predict_incidence
+from skcr.model_selection import StratifiedCauseKFold, cross_val_predict_incidence, make_splits
 
 X, y = load_mgus2(return_X_y=True)
 CV = StratifiedCauseKFold(3, shuffle=True, random_state=0)
@@ -31,7 +31,7 @@ def test_folds_keep_the_share_of_each_status(outcome):
 
 def test_a_number_of_folds_keeps_groups_whole():
     groups = np.arange(len(y)) // 7
-    for train, test in _make_splits(3, X, y, groups):
+    for train, test in make_splits(3, X, y, groups):
         assert not set(groups[train]) & set(groups[test])
 
 

@@ -1,15 +1,15 @@
 """Load the bundled data. data/SOURCES.txt credits each table and gives its licence."""
 
+from collections.abc import Callable
 from importlib.resources import files
 from inspect import getdoc
-from typing import Any
 
 import numpy as np
 import pandas as pd
 from sklearn.utils import Bunch
 
+from skcr._input import DAYS_PER_YEAR
 from skcr.outcomes import LifeTable, make_relative_y, make_y, visits_to_intervals
-from skcr.outcomes._columns import DAYS_PER_YEAR
 
 
 def _read(name: str) -> pd.DataFrame:
@@ -18,15 +18,15 @@ def _read(name: str) -> pd.DataFrame:
 
 
 def _result(
-    loader: Any, X: pd.DataFrame, y: np.ndarray, frame: pd.DataFrame, return_X_y: bool
-) -> Any:
+    loader: Callable, X: pd.DataFrame, y: np.ndarray, frame: pd.DataFrame, return_X_y: bool
+) -> Bunch | tuple:
     if return_X_y:
         return X, y
     description = str(getdoc(loader)).partition("\n\nParameters")[0]
     return Bunch(data=X, target=y, frame=frame, feature_names=list(X), DESCR=description)
 
 
-def load_bmt(*, return_X_y: bool = False) -> Any:
+def load_bmt(*, return_X_y: bool = False) -> Bunch | tuple:
     """Load the 35 bone-marrow transplants of Scrucca, Santucci and Aversa (2007).
 
     X has the one column `dis`: 0 for acute lymphoblastic and 1 for acute myeloid
@@ -48,7 +48,7 @@ def load_bmt(*, return_X_y: bool = False) -> Any:
     return _result(load_bmt, frame[["dis"]].copy(), y, frame, return_X_y)
 
 
-def load_mgus2(*, return_X_y: bool = False, relative: bool = False) -> Any:
+def load_mgus2(*, return_X_y: bool = False, relative: bool = False) -> Bunch | tuple:
     """Load 1,384 Mayo Clinic patients with monoclonal gammopathy (Kyle et al., 2002).
 
     X has `age` in years, `sex` (1 for male), haemoglobin `hgb`, creatinine `creat` and
@@ -88,7 +88,7 @@ def load_mgus2(*, return_X_y: bool = False, relative: bool = False) -> Any:
     return _result(load_mgus2, X, y, frame, return_X_y)
 
 
-def load_pbc_visits(*, return_X_y: bool = False) -> Any:
+def load_pbc_visits(*, return_X_y: bool = False) -> Bunch | tuple:
     """Load the clinic visits of 288 patients with primary biliary cirrhosis.
 
     They are those of the Mayo Clinic trial (Murtaugh et al., 1994) who began free of

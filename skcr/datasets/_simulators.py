@@ -9,10 +9,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import expit
 
-from skcr.outcomes import make_interval_y, make_y
-from skcr.outcomes._columns import as_query_times
-from skcr.outcomes._parse import cause_position
-from skcr.outcomes._settings import check_number
+from skcr._input import as_query_times, check_number
+from skcr.outcomes import cause_position, make_interval_y, make_y
 
 # Cause 1's lifetime risk at covariates 0, in `make_competing_risks`.
 _FIRST_CAUSE_SHARE = 0.5
@@ -77,7 +75,7 @@ def make_competing_risks(
     censoring_rate: float = 0.3,
     random_state: Any = None,
     return_truth: bool = False,
-) -> tuple[Any, ...]:
+) -> tuple:
     """Simulate data in which cause 1 follows a Fine-Gray model, as in their paper.
 
     The other causes share the remaining probability, with exponential times.
@@ -140,7 +138,7 @@ def _odds_curve(linear: np.ndarray, times: np.ndarray, cause: int) -> np.ndarray
 
 def make_interval_censored(
     n_samples: int = 400, *, random_state: Any = None, return_truth: bool = False
-) -> tuple[Any, ...]:
+) -> tuple:
     """Simulate the interval-censored study of Park, Bakoyannis and Yiannoutsos (2019).
 
     Both causes follow proportional odds, with coefficients (0.5, -0.3) and (-0.5, 0.3).

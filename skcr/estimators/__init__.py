@@ -1,4 +1,4 @@
-"""The estimators."""
+"""The estimators, one a file. What they share is in `_shared`."""
 
 from skcr.estimators._aalen_johansen import AalenJohansenCIF
 from skcr.estimators._cox import CauseSpecificCoxRegressor

@@ -2,22 +2,14 @@
 
 from typing import Any, Self
 
-import numpy as np
 from numpy.typing import ArrayLike
 
-from skcr._numerics.aalen_johansen import (
-    aalen_area_variance,
-    delta_moments,
-    incidence_variance,
-    variance_method,
-)
-from skcr._numerics.arrays import count_through
-from skcr._numerics.risk_table import RiskTable
-from skcr.estimators._nonparametric import BaseNonparametric, Curves, read_step
-from skcr.outcomes._settings import check_option
+from skcr._input import check_option
+from skcr._numerics.curves import AalenJohansenFit
+from skcr.estimators._shared import Nonparametric
 
 
-class AalenJohansenCIF(BaseNonparametric):
+class AalenJohansenCIF(Nonparametric):
     """Aalen-Johansen cumulative incidence of every cause, overall or by group.
 
     Parameters
@@ -43,6 +35,8 @@ class AalenJohansenCIF(BaseNonparametric):
         The horizon in use.
     groups_ : ndarray of shape (n_groups,) or None
         The groups; tuples where `by` has several columns.
+    origin_ : float
+        Where the curves start: 0, or the first entry.
     times_ : ndarray of shape (n_times,)
         The distinct event times.
 
@@ -85,36 +79,6 @@ class AalenJohansenCIF(BaseNonparametric):
         """
         check_option("variance", self.variance, ("aalen", "delta"))
         sample = self._read_training(X, y, sample_weight, "exact")
-        return self._fit_groups(sample, self._fit_group)
-
-    def _fit_group(self, table: RiskTable, rows: Any) -> Curves:
-        codes, method = (range(1, len(table.counts)), variance_method(table, self.variance))
-        curves: Curves = {
-            "incidence": [np.minimum(table.incidence(k), 1) for k in codes],
-            "variance": [incidence_variance(table, k, method) for k in codes],
-        }
-        # What `time_lost` needs for its variance, at any horizon.
-        if method == "delta":
-            return curves | {"moments": [delta_moments(table, k) for k in codes]}
-        return curves | {"counts": table.counts.astype(np.int32)}
-
-    def _prediction(self, curves: Curves, cause: int, times: np.ndarray) -> np.ndarray:
-        return read_step(curves, curves["incidence"][cause], times)
-
-    def _estimate(
-        self, curves: Curves, cause: int, times: np.ndarray
-    ) -> tuple[np.ndarray, np.ndarray]:
-        variance = read_step(curves, curves["variance"][cause], times)
-        return self._prediction(curves, cause, times), variance
-
-    def _area(self, curves: Curves, cause: int, horizon: float) -> tuple[float, float]:
-        m = int(count_through(curves["times"], horizon))
-        if m == 0:
-            return 0.0, 0.0
-        jumps = np.diff(curves["incidence"][cause][:m], prepend=0.0)
-        area = jumps @ np.maximum(horizon - curves["times"][:m], 0)
-        if "counts" in curves:
-            table = RiskTable.from_counts(curves["times"], curves["counts"])
-            return area, aalen_area_variance(table, cause + 1, horizon)
-        cross, square = (moment[m - 1] for moment in curves["moments"][cause])
-        return area, horizon * (horizon * curves["variance"][cause][m - 1] - 2 * cross) + square
+        return self._fit_groups(
+            sample, lambda table, rows: AalenJohansenFit.of(table, self.variance)
+        )

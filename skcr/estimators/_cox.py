@@ -2,25 +2,18 @@
 
 from typing import Any, Self
 
-import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 from scipy.linalg import block_diag
 
-from skcr._numerics.arrays import count_through
-from skcr._numerics.hazard_curves import bounded_exp
-from skcr._numerics.hazard_model import HazardFit, HazardModel, merge_states
-from skcr._numerics.linalg import standardize
-from skcr._numerics.product_limit import product_limit
-from skcr._numerics.risk_sets import RiskSets
-from skcr.estimators._base import AllCausesMixin
-from skcr.estimators._features import Table
-from skcr.estimators._hazards import BaseHazardRegressor
-from skcr.estimators._regressor import State
-from skcr.estimators._sample import Rows, Sample
+from skcr._design import read_design
+from skcr._input import Table
+from skcr._numerics.core import distinct
+from skcr._numerics.hazards import CoxFit, joint_sandwich
+from skcr.estimators._shared import CoxSolver, Optimizer, Regressor, event_index, review_sandwich
 
 
-class CauseSpecificCoxRegressor(AllCausesMixin, BaseHazardRegressor):
+class CauseSpecificCoxRegressor(Regressor):
     """Cox models for the hazards of all causes, with Breslow's handling of ties.
 
     A coefficient describes the rate of a cause among those still event-free. The
@@ -50,6 +43,8 @@ class CauseSpecificCoxRegressor(AllCausesMixin, BaseHazardRegressor):
         The name of each column of `coef_`.
     log_likelihood_ : float
         The log partial likelihood, added over the causes.
+    estimable_ : ndarray of bool, shaped like `coef_`
+        False for a constant or collinear column, and a coefficient that runs away.
     n_iter_ : int
         The most steps that any cause took.
     converged_ : bool
@@ -71,6 +66,8 @@ class CauseSpecificCoxRegressor(AllCausesMixin, BaseHazardRegressor):
     >>> CauseSpecificCoxRegressor().fit(X[["age"]], y).coef_.round(3).tolist()
     [[0.013], [0.062]]
     """
+
+    _fit: CoxFit
 
     def __init__(
         self,
@@ -126,83 +123,31 @@ class CauseSpecificCoxRegressor(AllCausesMixin, BaseHazardRegressor):
         self
         """
         self._check_settings(("sandwich", "information"))
-        self._check_penalty()
+        solver = CoxSolver(Optimizer(self.alpha, self.l1_ratio, self.max_iter, self.tol))
         if self.variance == "information" and not (sample_weight is None and cluster is None):
             raise ValueError(
                 'variance="information" is not valid with weights or clusters. Use '
                 'variance="sandwich".'
             )
-        outcome = self._read_outcome(X, y, "exact", sample_weight=sample_weight, cluster=cluster)
-        table = Table(self, X, reset=True)
-        stratum, self._columns = self._read_strata(table)
-        self._set_terms([table.names[k] for k in self._columns])
-        rows = self._design(table, stratum)
+        outcome = self._read_outcome(X, y, "exact", sample_weight, cluster)
+        design, rows = read_design(Table(self, X, reset=True), self.strata)
         sample = self._make_sample(rows, outcome, sample_weight, cluster).by_time()
 
-        fits = self._fit_causes(sample, None)
-        solutions = [fit.solution for fit in fits]
-        self._store_fit(
-            merge_states(fits),
-            np.array([fit.free for fit in fits]),
-            np.array([solution.moving for solution in solutions]),
-            n_iter=max(solution.n_iter for solution in solutions),
-            converged=all(solution.converged for solution in solutions),
-            diverged=any(solution.diverged for solution in solutions),
-        )
-        self.log_likelihood_ = sum(solution.point.value for solution in solutions)
-        self._store_variance(
-            sample, None if self.alpha else lambda: self._analytic_variance(fits, sample)
-        )
-        self._review(sample, fits)
-        self.times_ = np.unique(self._state["times"])
+        estimate, covariance = solver(sample), None
+        solutions, variance = estimate.solution, None if self.alpha else self.variance
+        if variance == "information":
+            covariance = block_diag(*(solution.inverse_information() for solution in solutions))
+        elif variance == "sandwich":
+            covariance = joint_sandwich(solutions, sample.cluster)
+        self._record(design, sample, solver, estimate, covariance)
+        if variance == "sandwich":
+            review_sandwich(sample, design.names, solutions, self.standard_errors_)
+        self.log_likelihood_ = sum(solution.found.point.value for solution in solutions)
+        self.strata_, self.times_ = design.strata, distinct(self._fit.baseline.times)
         return self
-
-    def _penalty(self) -> tuple[float, float]:
-        return self.alpha, self.l1_ratio
-
-    def _fit_causes(self, sample: Sample, init: np.ndarray | None) -> list[HazardFit]:
-        outcome, design, fits = sample.outcome, standardize(sample.rows.X), []
-        for k in range(len(self.causes_)):
-            sets = RiskSets(
-                outcome.time,
-                outcome.status == k + 1,
-                sample.weight,
-                entry=outcome.entry,
-                stratum=sample.rows.group,
-            )
-            model = HazardModel(design, sets)
-            fits.append(self._maximize(model, None if init is None else init[k]))
-        return fits
-
-    def _refit(self, sample: Sample) -> tuple[State, np.ndarray, bool]:
-        fits = self._fit_causes(sample, self.coef_)
-        converged = all(fit.solution.converged for fit in fits)
-        return merge_states(fits), np.array([fit.free for fit in fits]), converged
-
-    def _analytic_variance(self, fits: list[HazardFit], sample: Sample) -> np.ndarray:
-        if self.variance == "information":
-            return block_diag(*(fit.inverse_information() for fit in fits))
-        scores = [fit.scores(sample.cluster) for fit in fits]
-        bread = block_diag(*(fit.bread() for fit in fits))
-        return bread @ np.block([[a @ b.T for b in scores] for a in scores]) @ bread.T
-
-    def _curves(self, state: State, rows: Rows, times: np.ndarray, cause: int | None) -> np.ndarray:
-        risk = bounded_exp((rows.X - state["center"]) @ state["coef"].T)
-        result = np.empty((len(risk), len(times)))
-        for own, part in self._by_stratum(rows, state["strata"]):
-            hazard = bounded_exp(state["log_hazard"][:, part])
-            reached = count_through(state["times"][part], times)
-            result[own] = product_limit(risk[own], hazard, reached, cause)
-        return result
-
-    def _survival(self, rows: Rows, times: np.ndarray) -> np.ndarray:
-        return self._curves(self._state, rows, times, None)
-
-    def _ratio_name(self) -> str:
-        return "Hazard ratio"
 
     @property
     def baseline_cumulative_hazard_(self) -> pd.DataFrame:
         """The cumulative hazards at covariates 0, by event time; one column a cause."""
-        hazard = self._baseline(self.coef_ @ self._state["center"][:, None], cumulative=True).T
-        return pd.DataFrame(hazard, self._event_index(), pd.Index(self.causes_, name="cause"))
+        index = event_index(self._design, self._fit.baseline)
+        return pd.DataFrame(self._fit.at_zero(True).T, index, pd.Index(self.causes_, name="cause"))

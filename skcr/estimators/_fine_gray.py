@@ -4,13 +4,25 @@ from collections.abc import Callable, Mapping
 from typing import Any, Self
 
 import numpy as np
+import pandas as pd
 from numpy.typing import ArrayLike
+from sklearn.utils.validation import check_is_fitted
 
-from skcr.estimators._fine_gray_base import BaseFineGray
-from skcr.outcomes._columns import as_finite
+from skcr._design import Design, read_design
+from skcr._input import MAX_GROUPS, Table, as_finite, encode_groups
+from skcr._numerics.hazards import FineGrayFit
+from skcr.estimators._shared import (
+    Diagnostics,
+    FineGraySolver,
+    Optimizer,
+    Regressor,
+    Sample,
+    event_index,
+    review_sandwich,
+)
 
 
-class FineGrayRegressor(BaseFineGray):
+class FineGrayRegressor(Regressor):
     """Fine and Gray's proportional subdistribution hazards model.
 
     A positive coefficient means a higher cumulative incidence of the cause. Without
@@ -68,6 +80,8 @@ class FineGrayRegressor(BaseFineGray):
     information_ : ndarray of shape (n_terms, n_terms)
         Minus its Hessian. This and `schoenfeld_residuals_` are None for a penalised
         fit with more terms than events.
+    estimable_ : ndarray of bool, shaped like `coef_`
+        False for a constant or collinear column, and a coefficient that runs away.
     n_iter_ : int
         The number of steps taken.
     converged_ : bool
@@ -95,6 +109,9 @@ class FineGrayRegressor(BaseFineGray):
     >>> model.summary()["ratio"].round(3).to_dict()
     {'age': 0.983, 'sex': 0.771}
     """
+
+    _fit: FineGrayFit
+    _models_all_causes = False
 
     def __init__(
         self,
@@ -159,21 +176,83 @@ class FineGrayRegressor(BaseFineGray):
         self
         """
         self._check_settings(("sandwich",))
-        self._check_penalty()
-        sample = self._read_training(X, y, sample_weight, cluster, censoring_group)
-        self._store(sample, self._maximize(self._model(sample), self._read_init()))
+        optimizer = Optimizer(self.alpha, self.l1_ratio, self.max_iter, self.tol)
+        design, sample = self._read_training(X, y, sample_weight, cluster, censoring_group)
+        solver = FineGraySolver.of(optimizer, sample, self._position() + 1, self.time_terms)
+        self._fit_sample(design, sample, solver, self._read_init(len(design.names)))
         return self
 
-    def _penalty(self) -> tuple[float, float]:
-        return self.alpha, self.l1_ratio
+    def _read_training(
+        self, X: Any, y: Any, sample_weight: Any, cluster: Any, groups: Any
+    ) -> tuple[Design, Sample]:
+        outcome = self._read_outcome(X, y, "exact", sample_weight, cluster, groups)
+        table = Table(self, X, reset=True)
+        design, rows = read_design(table, self.strata, self.fixed, self.time_terms)
+        if groups is not None:
+            limit = MAX_GROUPS if self.strata is None else None
+            groups = encode_groups(groups, "censoring_group", limit)[0]
+        return design, self._make_sample(rows, outcome, sample_weight, cluster, groups).by_time()
 
-    def _read_init(self) -> np.ndarray | None:
+    def _fit_sample(
+        self, design: Design, sample: Sample, solver: FineGraySolver, init: np.ndarray | None
+    ) -> None:
+        estimate, penalised = solver(sample, init), solver.optimizer.alpha > 0
+        (solution,) = estimate.solution
+        point, scale = solution.found.point, solution.problem.scale
+        self.log_likelihood_, self.null_log_likelihood_ = point.value, solution.problem.null_value
+        self.likelihood_ratio_ = 2 * (point.value - self.null_log_likelihood_)
+        self.gradient_, self.strata_ = point.gradient * scale, design.strata
+        self.information_ = residuals = sandwich = score = covariance = None
+        # For wide data these two would outweigh the training data.
+        if not penalised or len(scale) <= len(solution.problem.sets.failed):
+            self.information_ = point.information * scale * scale[:, None]
+            residuals = point.residuals.T * scale
+        if self.variance is not None and not penalised:
+            sandwich, score, covariance = solution.sandwich_and_trend(sample.cluster)
+        self._diagnostics = Diagnostics(residuals, score, covariance)
+        self._record(design, sample, solver, estimate, sandwich)
+        if self.variance == "sandwich" and not penalised:
+            review_sandwich(sample, design.names, [solution], self.standard_errors_)
+        self.times_ = solver.times
+
+    def _read_init(self, n_terms: int) -> np.ndarray | None:
         if self.init is None:
             return None
         init = as_finite(np.atleast_1d(self.init), "init")
-        if len(init) != len(self.term_names_):
+        if len(init) != n_terms:
             raise ValueError(
-                f"init has {len(init)} values for {len(self.term_names_)} terms. Give "
+                f"init has {len(init)} values for {n_terms} terms. Give "
                 "one a term: the fixed columns, then the time terms."
             )
         return init
+
+    @property
+    def baseline_hazard_(self) -> pd.Series:
+        """The jumps of the subdistribution hazard at covariates 0, by event time."""
+        return pd.Series(self._fit.at_zero(False)[0], event_index(self._design, self._fit.baseline))
+
+    @property
+    def baseline_cumulative_hazard_(self) -> pd.Series:
+        """The cumulative subdistribution hazard at covariates 0, by event time."""
+        return pd.Series(self._fit.at_zero(True)[0], event_index(self._design, self._fit.baseline))
+
+    @property
+    def schoenfeld_residuals_(self) -> pd.DataFrame | None:
+        """Each event time's contribution to the gradient, one column a term."""
+        return self._diagnostics.residual_table(self._design, self._fit.baseline)
+
+    def proportionality_test(self) -> pd.DataFrame:
+        """Test whether each fixed effect changes linearly with time.
+
+        This is the robust score test for adding covariate x time to the model, with
+        the sandwich variance of the fit. A small p-value speaks against proportional
+        subdistribution hazards.
+
+        Returns
+        -------
+        DataFrame of shape (n_fixed + 1, 3)
+            Columns `statistic`, `df` and `p_value`. One row a fixed term, and then
+            the global test, "all".
+        """
+        check_is_fitted(self)
+        return self._diagnostics.proportionality_table(self._design)

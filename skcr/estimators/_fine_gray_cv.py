@@ -1,24 +1,23 @@
 """Penalised Fine-Gray regression, with the penalty chosen by cross-validation."""
 
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
-from sklearn.base import clone
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils.parallel import Parallel, delayed
 
-from skcr._numerics.hazard_model import HazardModel
-from skcr.estimators._fine_gray_base import BaseFineGray
-from skcr.estimators._sample import Sample
-from skcr.model_selection import _make_splits
-from skcr.outcomes._columns import as_finite
-from skcr.outcomes._messages import warn
-from skcr.outcomes._settings import check_number
+from skcr._design import Design
+from skcr._input import as_finite, check_number, forget_features, warn
+from skcr._numerics.hazards import HazardProblem
+from skcr.estimators._fine_gray import FineGrayRegressor
+from skcr.estimators._shared import FineGraySolver, Optimizer, Regressor, Sample
+from skcr.model_selection import Split, make_splits
 
 
-class FineGrayCV(BaseFineGray):
+class FineGrayCV(Regressor):
     """Elastic-net Fine-Gray regression along a warm-started path of penalties.
 
     A fold's score is the log partial likelihood of all rows less that of its training
@@ -67,6 +66,13 @@ class FineGrayCV(BaseFineGray):
     >>> FineGrayCV(alphas=20).fit(X, y).coef_path_.shape
     (20, 20)
     """
+
+    _models_all_causes = False
+    # The chosen model is a FineGrayRegressor's, and reports as one.
+    baseline_hazard_ = FineGrayRegressor.baseline_hazard_
+    baseline_cumulative_hazard_ = FineGrayRegressor.baseline_cumulative_hazard_
+    schoenfeld_residuals_ = FineGrayRegressor.schoenfeld_residuals_
+    proportionality_test = FineGrayRegressor.proportionality_test
 
     def __init__(
         self,
@@ -129,11 +135,12 @@ class FineGrayCV(BaseFineGray):
         self
         """
         self._check_settings(())
-        sample = self._read_training(X, y, sample_weight, cluster, censoring_group)
-        model, splits = self._model(sample), _make_splits(self.cv, X, y, cluster)
+        self.__dict__.pop("times_", None)
+        final, design, sample, solver = self._prepare(X, y, sample_weight, cluster, censoring_group)
+        model, splits = solver.problem(sample), make_splits(self.cv, X, y, cluster)
         grids = [(ratio, self._grid(model, ratio)) for ratio in self._ratios()]
         folds = Parallel(n_jobs=self.n_jobs)(
-            delayed(self._score_fold)(sample, split, *grid) for grid in grids for split in splits
+            delayed(_score_fold)(solver, sample, split, *grid) for grid in grids for split in splits
         )
         scores, converged = np.reshape(
             np.array(folds).swapaxes(0, 1), (2, len(grids), len(splits), -1)
@@ -148,7 +155,11 @@ class FineGrayCV(BaseFineGray):
         self.l1_ratio_, self.alphas_ = grids[r]
         self.alpha_, self.cv_scores_ = float(self.alphas_[best]), scores[r].T
         self.coef_path_, n_iter = self._path(model, self.alphas_, self.l1_ratio_)
-        self._store(sample, self._maximize(model, self.coef_path_[:, best]))
+        optimizer = Optimizer(self.alpha_, self.l1_ratio_, self.max_iter, self.tol)
+        start = self.coef_path_[:, best]
+        final._fit_sample(design, sample, replace(solver, optimizer=optimizer), start)
+        forget_features(self)
+        self.__dict__.update({k: v for k, v in vars(final).items() if k not in final.get_params()})
         self.n_iter_ += n_iter
         return self
 
@@ -179,13 +190,18 @@ class FineGrayCV(BaseFineGray):
         """
         self._check_settings(())
         check_number("l1_ratio", self.l1_ratio, 0, 1)
-        own, ratio = clone(self), self._ratios()[0]
-        model = own._model(own._read_training(X, y, sample_weight, None, censoring_group))
-        alphas = own._grid(model, ratio)
-        return alphas, own._path(model, alphas, ratio)[0]
+        *_, sample, solver = self._prepare(X, y, sample_weight, None, censoring_group)
+        model, ratio = solver.problem(sample), self._ratios()[0]
+        alphas = self._grid(model, ratio)
+        return alphas, self._path(model, alphas, ratio)[0]
 
-    def _penalty(self) -> tuple[float, float]:
-        return self.alpha_, self.l1_ratio_
+    def _prepare(self, *data: Any) -> tuple[FineGrayRegressor, Design, Sample, FineGraySolver]:
+        """Have a FineGrayRegressor with the same settings read the data."""
+        shared = FineGrayRegressor().get_params().keys() - {"alpha", "l1_ratio", "init"}
+        final = FineGrayRegressor(**{name: getattr(self, name) for name in shared})
+        design, sample = final._read_training(*data)
+        optimizer, code = Optimizer(0, 0, self.max_iter, self.tol), final._position() + 1
+        return final, design, sample, FineGraySolver.of(optimizer, sample, code, self.time_terms)
 
     def _ratios(self) -> list[float]:
         ratios = np.atleast_1d(self.l1_ratio).tolist()
@@ -193,7 +209,7 @@ class FineGrayCV(BaseFineGray):
             check_number("l1_ratio", ratio, 0, 1)
         return ratios
 
-    def _grid(self, model: HazardModel, l1_ratio: float) -> np.ndarray:
+    def _grid(self, model: HazardProblem, l1_ratio: float) -> np.ndarray:
         if np.ndim(self.alphas):
             alphas = as_finite(self.alphas, "alphas")
             if not len(alphas) or alphas.min() <= 0:
@@ -207,13 +223,11 @@ class FineGrayCV(BaseFineGray):
         return np.geomspace(top / max(l1_ratio, 0.001), top * eps, int(np.asarray(self.alphas)))
 
     def _path(
-        self, model: HazardModel, alphas: np.ndarray, l1_ratio: float
+        self, model: HazardProblem, alphas: np.ndarray, l1_ratio: float
     ) -> tuple[np.ndarray, int]:
         """Give the coefficients (n_terms, n_alphas), and the steps taken in all."""
         fits = model.path(alphas, l1_ratio, None, self.max_iter, self.tol)
-        coefs, converged, steps = zip(
-            *((f.coef, f.solution.converged, f.solution.n_iter) for f in fits)
-        )
+        coefs, converged, steps = zip(*((f.coef, f.found.converged, f.found.n_iter) for f in fits))
         if not all(converged):
             warn(
                 f"The path did not converge at alpha = {alphas[np.argmin(converged)]:g}. "
@@ -222,25 +236,23 @@ class FineGrayCV(BaseFineGray):
             )
         return np.column_stack(coefs), sum(steps)
 
-    def _score_fold(
-        self, sample: Sample, split: Any, l1_ratio: float, alphas: np.ndarray
-    ) -> np.ndarray:
-        """Give the fold's scores along the path, and whether each fit converged."""
-        train, both = (
-            sample.take(np.flatnonzero(np.isin(sample.row, rows)))
-            for rows in (split[0], np.concatenate(split))
+
+def _score_fold(
+    solver: FineGraySolver, sample: Sample, split: Split, l1_ratio: float, alphas: np.ndarray
+) -> np.ndarray:
+    """Give the fold's scores along the path, and whether each fit converged."""
+    train, both = (
+        sample.take(np.flatnonzero(np.isin(sample.row, rows)))
+        for rows in (split[0], np.concatenate(split))
+    )
+    if not (train.outcome.status == solver.code).any():
+        raise ValueError(
+            f"A training fold has no events of cause {sample.outcome.causes[solver.code - 1]!r}. "
+            "There are too few to choose a penalty; set one with FineGrayRegressor(alpha=...)."
         )
-        if not (train.outcome.status == self._position() + 1).any():
-            raise ValueError(
-                f"A training fold has no events of cause {self.cause_!r}. There are too "
-                "few to choose a penalty; set one with FineGrayRegressor(alpha=...)."
-            )
-        whole = self._model(both)
-        fits = self._model(train).path(alphas, l1_ratio, None, self.max_iter, self.tol)
-        total = len(sample.row) if sample.weight is None else sample.weight.sum()
-        return np.transpose(
-            [
-                ((whole.at(f.coef).value - f.solution.point.value) / total, f.solution.converged)
-                for f in fits
-            ]
-        )
+    whole, stop = solver.problem(both), solver.optimizer
+    fits = solver.problem(train).path(alphas, l1_ratio, None, stop.max_iter, stop.tol)
+    total = len(sample.row) if sample.weight is None else sample.weight.sum()
+    return np.transpose(
+        [((whole.at(f.coef).value - f.found.point.value) / total, f.found.converged) for f in fits]
+    )

@@ -1,6 +1,7 @@
 """Regression on pseudo-observations."""
 
-from typing import Any, Self
+from dataclasses import replace
+from typing import Any, Self, cast
 
 import numpy as np
 import pandas as pd
@@ -8,28 +9,28 @@ from numpy.typing import ArrayLike
 from sklearn.utils import Tags, get_tags
 from sklearn.utils.validation import check_is_fitted
 
-from skcr._numerics.aalen_johansen import normal_quantile
-from skcr._numerics.arrays import is_after
-from skcr._numerics.gee import LINKS, GeeFit, fit_gee
-from skcr._numerics.gee_curves import (
-    as_curves,
-    average_with_limits,
-    pointwise_limits,
-    predicted_means,
+from skcr._design import Design, Rows, read_design
+from skcr._input import Table, check_option, encode_groups, warn
+from skcr._numerics.core import is_after, normal_quantile, percentile_limits
+from skcr._numerics.gee import LINKS, GeeFit
+from skcr.estimators._shared import (
+    CloneFit,
+    CloneSolver,
+    GeeSolver,
+    PseudoValues,
+    Regressor,
+    Sample,
+    choose_times,
 )
-from skcr.estimators._features import Table
-from skcr.estimators._pseudo_setup import check_link_range, choose_times, fit_clones
-from skcr.estimators._regressor import BaseRegressor, State
-from skcr.estimators._sample import Rows, Sample
-from skcr.inference._bootstrap import percentile_limits
-from skcr.inference._pseudo import MEASURES, compute_pseudo_values, outcome_kind, pseudo_score
-from skcr.outcomes import LifeTable
-from skcr.outcomes._labels import encode_groups
-from skcr.outcomes._messages import warn
-from skcr.outcomes._settings import check_option
+from skcr.inference import MEASURES, pseudo_score
+from skcr.outcomes import LifeTable, outcome_kind
+
+_OF_ONE_KIND_OF_FIT = (
+    "coef_ intercept_ term_names_ estimable_ n_iter_ converged_ estimators_ _design"
+)
 
 
-class PseudoObsRegressor(BaseRegressor):
+class PseudoObsRegressor(Regressor):
     """Model the incidence of a cause, or the time lost to it, through pseudo-values.
 
     The default model is a GEE with one intercept a time and shared slopes. Between
@@ -73,12 +74,14 @@ class PseudoObsRegressor(BaseRegressor):
         Its slopes.
     term_names_ : ndarray of shape (n_features,)
         The name of each slope.
+    estimable_ : ndarray of bool, shaped like `coef_`
+        False for a constant or collinear column, and a coefficient that runs away.
     n_iter_ : int
         The number of steps taken.
     converged_ : bool
         Whether the fit converged.
     estimators_ : list of n_times regressors
-        The fitted clones of `estimator`, in place of the five attributes above.
+        The fitted clones of `estimator`, in place of the six attributes above.
     n_bootstrap_failed_ : int
         The number of resamples that could not be fitted.
     causes_ : ndarray of shape (n_causes,)
@@ -97,7 +100,7 @@ class PseudoObsRegressor(BaseRegressor):
     """
 
     _models_all_causes = False
-    _repeats_are_weights = False
+    _fit: GeeFit | CloneFit
 
     def __init__(
         self,
@@ -160,23 +163,28 @@ class PseudoObsRegressor(BaseRegressor):
         self
         """
         self._check_model()
-        columns = {"sample_weight": sample_weight, "cluster": cluster}
-        kind = outcome_kind(self.life_table)
-        outcome = self._read_outcome(X, y, kind, censoring_group=censoring_group, **columns)
-        if censoring_group is not None:
-            censoring_group = encode_groups(censoring_group, "censoring_group")[0]
+        kind, groups = outcome_kind(self.life_table), censoring_group
+        outcome = self._read_outcome(X, y, kind, sample_weight, cluster, groups)
+        groups = None if groups is None else encode_groups(groups, "censoring_group")[0]
         table = Table(self, X, reset=True)
-        rows = self._rows_of(table)
-        sample = self._make_sample(rows, outcome, censoring_group=censoring_group, **columns)
-        self._times, self.horizon_ = choose_times(self, sample)
-        for name in ("coef_", "intercept_", "term_names_", "n_iter_", "converged_", "estimators_"):
+        design, rows = read_design(table) if self.estimator is None else (None, Rows(table.data))
+        sample = self._make_sample(rows, outcome, sample_weight, cluster, groups)
+        times = choose_times(self.times, sample, self._position(), self.horizon_)
+        if np.ndim(self.times) and self.horizon is None:
+            self.horizon_ = float(times[-1])
+        area = self.measure == "time_lost"
+        times = np.array([self.horizon_]) if area else times
+        values = PseudoValues(times, self._position(), area, self.life_table)
+        for name in _OF_ONE_KIND_OF_FIT.split():
             self.__dict__.pop(name, None)
-        if self.estimator is None:
-            self._set_terms(table.names)
-            self._fit_gee(sample)
+        if design is None:
+            solver = CloneSolver(values, self.estimator, self.random_state)
+            estimate = solver(sample)
+            self._fit, self.estimators_ = estimate.fit, estimate.fit.estimators
+            self._uncertainty = self._resample(sample, solver, estimate)
         else:
-            self._fit_estimator(sample)
-        self.times_ = self._times
+            self._fit_gee(design, sample, GeeSolver(values, self.link, self.max_iter, self.tol))
+        self.times_ = times
         return self
 
     def _check_model(self) -> None:
@@ -188,96 +196,26 @@ class PseudoObsRegressor(BaseRegressor):
             check_option("link, for time lost,", self.link, LINKS[:2])
         check_option("link", self.link, LINKS)
 
-    def _pseudo_values(self, sample: Sample) -> np.ndarray:
-        return compute_pseudo_values(
-            sample.outcome,
-            self._times,
-            self._position(),
-            self.measure,
-            self.life_table,
-            sample.weight,
-            sample.censoring_group,
-        )
-
-    def _solve(self, sample: Sample) -> tuple[State, GeeFit]:
-        values = self._pseudo_values(sample)
-        check_link_range(values, sample.weight, self._times, self.link)
-        fit = fit_gee(
-            sample.rows.X, values, sample.weight, self.link, max_iter=self.max_iter, tol=self.tol
-        )
-        level, coef = np.split(fit.coef, [len(self._times)])
-        return {"level": level, "coef": coef, "center": fit.center}, fit
-
-    def _fit_gee(self, sample: Sample) -> None:
-        state, fit = self._solve(sample)
-        solution, moving = fit.solution, np.zeros(len(fit.free), dtype=bool)
-        moving[fit.free] = solution.moving[len(self._times) :]
-        self._store_fit(
-            state,
-            fit.free,
-            moving,
-            n_iter=solution.n_iter,
-            converged=solution.converged,
-            diverged=solution.diverged,
-        )
-        self.intercept_ = self._parameters(state)[: len(self._times)]
-        # Limits are worked out at the centre, where wild scales cost no precision.
-        shift = np.eye(len(fit.coef))
-        shift[: len(self._times), len(self._times) :] = -fit.center
+    def _fit_gee(self, design: Design, sample: Sample, solver: GeeSolver) -> None:
+        estimate, centered, covariance = solver(sample), None, None
         if self.variance in ("sandwich", "jackknife"):
-            state["covariance"] = fit.covariance(sample.cluster, self.variance == "jackknife")
-        self._store_variance(sample, lambda: shift @ state["covariance"] @ shift.T)
-        if self._replicates:
-            draws = np.array([self._parameters(own) for own in self._replicates])
-            state["covariance"] = np.cov(np.linalg.solve(shift, draws.T))
-
-    def _fit_estimator(self, sample: Sample) -> None:
-        self._state, self._estimable = self._refit(sample)[:2]
-        self.estimators_ = self._state["estimators"]
-        self._replicates, self._covariance, self.n_bootstrap_failed_ = [], None, 0
-        if self.variance == "bootstrap":
-            self._run_bootstrap(sample)
-
-    def _refit(self, sample: Sample) -> tuple[State, np.ndarray, bool]:
-        if self.estimator is not None:
-            clones = fit_clones(
-                self.estimator, sample, self._pseudo_values(sample), self.random_state
-            )
-            return {"estimators": clones}, np.zeros(0, dtype=bool), True
-        state, fit = self._solve(sample)
-        return state, fit.free, fit.solution.converged
-
-    def _parameters(self, state: State) -> np.ndarray:
-        if "estimators" in state:
-            raise AttributeError(self._why_no_variance())
-        return np.append(state["level"] - state["center"] @ state["coef"], state["coef"])
-
-    def _why_no_variance(self) -> str:
-        if "estimators" not in self._state:
-            return super()._why_no_variance()
-        return (
-            "With `estimator=` there are no coefficients. Inspect `estimators_`, or use "
-            'permutation importance; for limits of the curves set `variance="bootstrap"`.'
-        )
-
-    def _settled_parameters(self, needs_variance: bool) -> dict[str, Any]:
-        return super()._settled_parameters(needs_variance) | {"times": self.times_}
+            centered = estimate.solution.covariance(sample.cluster, self.variance == "jackknife")
+            covariance = estimate.fit.uncentered(centered)
+        self._record(design, sample, solver, estimate, covariance)
+        if fits := cast(list[GeeFit], self._uncertainty.replicates):
+            center = estimate.fit.center
+            centered = np.cov([fit.parameters_at(center) for fit in fits], rowvar=False)
+        self._fit = replace(estimate.fit, covariance=centered)
+        self.intercept_ = self._fit.parameters[: len(solver.values.times)]
 
     def _index(self) -> pd.Index:
         intercepts = [f"intercept (t={time:.10g})" for time in self.times_]
         return pd.Index([*intercepts, *self.term_names_], name="term", dtype=object)
 
-    def _ratio_name(self) -> str | None:
-        if self.measure == "time_lost":
-            return "Ratio of time lost" if self.link == "log" else None
-        names = ("Risk ratio", "Odds ratio", "Subdistribution hazard ratio")
-        return dict(zip(LINKS[1:], names)).get(self.link)
-
-    def _rows_of(self, table: Table) -> Rows:
-        return Rows(table.numbers() if self.estimator is None else table.data)
-
     def _read_rows(self, X: Any) -> Rows:
-        return self._rows_of(Table(self, X, reset=False))
+        if isinstance(self._fit, CloneFit):
+            return Rows(Table(self, X, reset=False).data)
+        return super()._read_rows(X)
 
     def _read_query(self, X: Any, times: Any) -> tuple[Rows, np.ndarray]:
         rows, at = super()._read_query(X, times)
@@ -294,27 +232,13 @@ class PseudoObsRegressor(BaseRegressor):
             )
         return rows, at
 
-    def _means(self, state: State, rows: Rows) -> np.ndarray:
-        """The model's raw predictions at `times_`, (n, T)."""
-        if "estimators" in state:
-            return np.column_stack([one.predict(rows.X) for one in state["estimators"]])
-        return predicted_means(rows.X, state, self.link)
-
-    def _finish(self, means: np.ndarray, times: np.ndarray) -> np.ndarray:
-        if self.measure == "time_lost":
-            return np.clip(means, 0, self.times_[0]).repeat(len(times), axis=1)
-        return as_curves(means, self.times_, times)
-
-    def _curves(self, state: State, rows: Rows, times: np.ndarray, cause: int) -> np.ndarray:
-        return self._finish(self._means(state, rows), times)
-
-    def _incidence(self, rows: Rows, times: np.ndarray, cause: int) -> np.ndarray:
+    def _curves(self, rows: Rows, times: np.ndarray, cause: int | None) -> np.ndarray:
         if self.measure == "time_lost":
             raise ValueError(
                 'This model has measure="time_lost", so it gives no curves. Use '
                 '`predict`, or refit with measure="incidence".'
             )
-        return super()._incidence(rows, times, cause)
+        return super()._curves(rows, times, cause)
 
     def predict(self, X: Any) -> np.ndarray:
         """Predict the risk of `cause_` by `horizon_`, or the time lost to it by then.
@@ -330,7 +254,7 @@ class PseudoObsRegressor(BaseRegressor):
         """
         check_is_fitted(self)
         rows, at = self._read_query(X, [self.horizon_])
-        return self._curves(self._state, rows, at, self._position())[:, 0]
+        return self._fit.curves(*rows, at, self._position())[:, 0]
 
     def predict_interval(
         self, X: Any, times: ArrayLike | None = None, *, cause: Any = None, level: float = 0.95
@@ -354,13 +278,14 @@ class PseudoObsRegressor(BaseRegressor):
         -------
         lower, upper : ndarray of shape (n_samples, n_times)
         """
-        if self.estimator is not None:
+        check_is_fitted(self)
+        if isinstance(self._fit, CloneFit):
             return super().predict_interval(X, times, cause=cause, level=level)
         rows, at = self._read_query(X, times)
         self._position(cause)
         self._require_variance()
-        lower, upper = pointwise_limits(rows.X, self._state, self.link, normal_quantile(level))
-        return self._finish(lower, at), self._finish(upper, at)
+        lower, upper = self._fit.limits(rows.X, at, normal_quantile(level))
+        return lower, upper
 
     def predict_average(self, X: Any, level: float = 0.95) -> pd.DataFrame:
         """Average the model's predictions over the rows of X, at each of `times_`.
@@ -382,17 +307,14 @@ class PseudoObsRegressor(BaseRegressor):
             are on the scale of the link.
         """
         rows, at = self._read_query(X, None)
-        if self.estimator is not None and self._replicates:
-            states = [self._state, *self._replicates]
-            means = np.array([self._means(state, rows).mean(axis=0) for state in states])
-            columns = (
-                means[0],
-                means[1:].std(axis=0, ddof=1),
-                *percentile_limits(means[1:], level),
-            )
+        columns: tuple[np.ndarray, ...]
+        if isinstance(self._fit, CloneFit) and self._uncertainty.replicates:
+            fits = cast(list[CloneFit], [self._fit, *self._uncertainty.replicates])
+            own, *draws = (fit.means(rows.X).mean(axis=0) for fit in fits)
+            columns = own, np.std(draws, axis=0, ddof=1), *percentile_limits(np.array(draws), level)
         else:
             self._require_variance()
-            columns = average_with_limits(rows.X, self._state, self.link, normal_quantile(level))
+            columns = cast(GeeFit, self._fit).average(rows.X, normal_quantile(level))
         names = ("time", "estimate", "std_error", "lower", "upper")
         return pd.DataFrame(dict(zip(names, (at, *columns))))
 
@@ -419,7 +341,7 @@ class PseudoObsRegressor(BaseRegressor):
         check_is_fitted(self)
         if self.life_table is None and self.measure == "incidence":
             return super().score(X, y, sample_weight)
-        return pseudo_score(self, X, y, sample_weight, self.measure)
+        return pseudo_score(self, X, y, sample_weight, self._fit.area)
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()

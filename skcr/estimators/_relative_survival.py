@@ -2,19 +2,16 @@
 
 from typing import Any, Self
 
-import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.utils.validation import check_is_fitted
 
-from skcr._numerics.arrays import count_through
-from skcr._numerics.relative import crude_variance, population_area, population_curve
-from skcr._numerics.risk_table import RiskTable
-from skcr.estimators._nonparametric import BaseNonparametric, Curves, read_step
-from skcr.inference._pseudo import follow, outcome_kind, pseudo_score
-from skcr.outcomes import LifeTable
+from skcr._numerics.registry import CrudeFit
+from skcr.estimators._shared import Nonparametric
+from skcr.inference import pseudo_score
+from skcr.outcomes import LifeTable, follow, outcome_kind
 
 
-class RelativeSurvivalCIF(BaseNonparametric):
+class RelativeSurvivalCIF(Nonparametric):
     """Crude probabilities of excess and of population death, from a life table.
 
     The causes are "excess" and "population". The excess curve can dip or be negative.
@@ -42,6 +39,8 @@ class RelativeSurvivalCIF(BaseNonparametric):
         The horizon in use.
     groups_ : ndarray of shape (n_groups,) or None
         The groups; tuples where `by` has several columns.
+    origin_ : float
+        Where the curves start, which is 0.
     times_ : ndarray of shape (n_times,)
         The distinct follow-up times.
 
@@ -91,43 +90,7 @@ class RelativeSurvivalCIF(BaseNonparametric):
                 "LifeTable.from_frame or LifeTable.from_hmd."
             )
         with follow(sample.outcome, self.life_table) as cohort:
-
-            def fit_group(table: RiskTable, rows: Any) -> Curves:
-                squared = table.status * (1.0 if table.weight is None else table.weight**2)
-                noise = np.bincount(table.position, squared) / table.at_risk**2
-                return {"noise": noise} | population_curve(table, cohort.take(rows))
-
-            return self._fit_groups(sample, fit_group)
-
-    def _curve(self, curves: Curves, cause: int, times: np.ndarray) -> np.ndarray:
-        population = np.interp(times, curves["knots"], curves["curve"])
-        if cause == 1:
-            return population
-        return 1 - read_step(curves, curves["survival"], times, 1.0) - population
-
-    def _prediction(self, curves: Curves, cause: int, times: np.ndarray) -> np.ndarray:
-        if cause == 1:
-            return np.clip(self._curve(curves, 1, times), 0, 1)
-        highest = np.maximum.accumulate(self._curve(curves, 0, curves["times"]))
-        return np.clip(read_step(curves, highest, times), 0, 1)
-
-    def _estimate(
-        self, curves: Curves, cause: int, times: np.ndarray
-    ) -> tuple[np.ndarray, np.ndarray]:
-        grid, estimate = curves["times"], self._curve(curves, cause, times)
-        offset = self._curve(curves, cause, grid) + (cause == 0) * curves["survival"]
-        return estimate, crude_variance(grid, curves["noise"], offset, times, estimate)
-
-    def _area(self, curves: Curves, cause: int, horizon: float) -> tuple[float, float]:
-        m = count_through(curves["times"], horizon)
-        ends, survival = np.append(curves["times"][:m], horizon), curves["survival"][:m]
-        area = population_area(curves, ends)
-        if cause == 0:
-            dead = np.cumsum((1 - survival) * np.diff(ends))
-            area = np.append(0.0, dead) - area
-        offset = self._curve(curves, cause, ends[:-1]) + (cause == 0) * survival
-        effect = offset * (horizon - ends[:-1]) - (area[-1] - area[:-1])
-        return area[-1], curves["noise"][:m] @ effect**2
+            return self._fit_groups(sample, lambda t, rows: CrudeFit.of(t, cohort.take(rows)))
 
     def score(self, X: Any, y: Any, sample_weight: ArrayLike | None = None) -> float:
         """Give minus the mean squared error of `predict` against pseudo-values.
@@ -147,4 +110,4 @@ class RelativeSurvivalCIF(BaseNonparametric):
             Higher is better. NaN, with a warning, if nobody is followed to `horizon_`.
         """
         check_is_fitted(self)
-        return pseudo_score(self, X, y, sample_weight, "incidence")
+        return pseudo_score(self, X, y, sample_weight, area=False)

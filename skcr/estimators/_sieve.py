@@ -6,26 +6,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.utils.validation import check_is_fitted
 
-from skcr._numerics.arrays import blocks
-from skcr._numerics.sieve import SieveFit, fit_sieve
-from skcr._numerics.sieve_curves import SieveCurves
-from skcr._numerics.splines import Spline
-from skcr.estimators._base import AllCausesMixin
-from skcr.estimators._features import Table, forget_features
-from skcr.estimators._regressor import BaseRegressor, State
-from skcr.estimators._sample import Rows, Sample
-from skcr.estimators._sieve_setup import check_causes, choose_spline, read_links, warn_of_limits
-from skcr.outcomes._columns import as_weights
-from skcr.outcomes._messages import preview, warn
-from skcr.outcomes._parse import Outcome, parse_y
-from skcr.outcomes._rows import check_aligned, count_rows
+from skcr._design import Design, Rows, read_design
+from skcr._input import Table, as_weights, check_aligned, count_rows, forget_features, preview, warn
+from skcr._numerics.sieve import SieveCurves, SieveFit
+from skcr.estimators._shared import Regressor, SieveSolver, check_causes, read_links, warn_of_limits
+from skcr.outcomes import parse_y
 
 
-def _spline_of(state: State) -> Spline:
-    return Spline(*(state[name] for name in Spline._fields))
-
-
-class SieveCIFRegressor(AllCausesMixin, BaseRegressor):
+class SieveCIFRegressor(Regressor):
     """Transformation models for the cumulative incidence of all causes, from intervals.
 
     Cause j has link_j(F_j(t | x)) = spline_j(t) + x'beta_j. The fit is the maximum of
@@ -71,6 +59,8 @@ class SieveCIFRegressor(AllCausesMixin, BaseRegressor):
         Whether some training row's curves add to 1 at the last time.
     log_likelihood_ : float
         The maximum.
+    estimable_ : ndarray of bool, shaped like `coef_`
+        False for a constant or collinear column, and a coefficient that runs away.
     n_iter_ : int
         The number of steps taken.
     converged_ : bool
@@ -98,6 +88,8 @@ class SieveCIFRegressor(AllCausesMixin, BaseRegressor):
     >>> SieveCIFRegressor(link="logit").fit(X, y).coef_.shape
     (2, 2)
     """
+
+    _fit: SieveFit
 
     def __init__(
         self,
@@ -153,25 +145,23 @@ class SieveCIFRegressor(AllCausesMixin, BaseRegressor):
         self
         """
         self._check_settings(("information", "sandwich"))
-        outcome = self._read_outcome(X, y, "interval", sample_weight=sample_weight, cluster=cluster)
-        sample = self._make_sample(
-            self._read_covariates(X, outcome), outcome, sample_weight, cluster
-        )
+        outcome = self._read_outcome(X, y, "interval", sample_weight, cluster)
+        if X is None or getattr(X, "shape", ())[1:] == (0,):
+            forget_features(self)
+            design, rows = Design([], [], 0), Rows(np.empty((len(outcome), 0)))
+        else:
+            design, rows = read_design(Table(self, X, reset=True))
+        sample = self._make_sample(rows, outcome, sample_weight, cluster)
         check_causes(outcome, sample.outcome)
         self.links_ = read_links(self.link, self.causes_.tolist())
-        state, fit = self._solve(sample)
-        warn_of_limits(sample, _spline_of(state))
-        self._store_fit(
-            state,
-            fit.free,
-            fit.moving,
-            n_iter=fit.n_iter,
-            converged=fit.converged,
-            diverged=fit.diverged,
-        )
-        self.knots_, self.log_likelihood_ = state["knots"][4:-4], fit.log_likelihood
-        self.bound_active_ = fit.bound_active
-        if fit.bound_active and len(self.term_names_):
+        solver = SieveSolver(self.links_.tolist(), self.knots, self.k, self.max_iter, self.tol)
+
+        estimate, covariance = solver(sample), None
+        solution, knots = estimate.solution, estimate.fit.spline.knots
+        warn_of_limits(sample, estimate.fit.spline)
+        self.knots_, self.log_likelihood_ = knots[4:-4], solution.log_likelihood
+        self.bound_active_ = solution.bound_active
+        if self.bound_active_ and design.names:
             warn(
                 "The bound on the total binds: for some rows the curves of all causes "
                 "add to 1 at the last time. This is common when nearly everyone fails. "
@@ -179,64 +169,17 @@ class SieveCIFRegressor(AllCausesMixin, BaseRegressor):
                 "standard errors ignore it. Consider censoring at an earlier time, "
                 'another link, or `variance="bootstrap"`.'
             )
-        robust = self.variance == "sandwich" or not (sample_weight is None and cluster is None)
-        self._store_variance(sample, lambda: fit.covariance(robust, sample.cluster))
-        self.times_ = np.linspace(0, state["knots"][-1], 101)
+        if self.variance in ("information", "sandwich"):
+            robust = self.variance == "sandwich" or not (sample_weight is None and cluster is None)
+            covariance = solution.covariance(robust, sample.cluster)
+        self._record(design, sample, solver, estimate, covariance)
+        self.times_ = np.linspace(0, knots[-1], 101)
         return self
-
-    def _read_covariates(self, X: Any, outcome: Outcome) -> Rows:
-        if X is None or getattr(X, "shape", ())[1:] == (0,):
-            forget_features(self)
-            self._set_terms([])
-            return Rows(np.empty((len(outcome), 0)))
-        table = Table(self, X, reset=True)
-        self._set_terms(table.names)
-        return Rows(table.numbers())
-
-    def _solve(self, sample: Sample) -> tuple[State, SieveFit]:
-        outcome, spline = sample.outcome, choose_spline(sample, self.knots, self.k)
-        assert outcome.upper is not None
-        fit = fit_sieve(
-            sample.rows.X,
-            outcome.time,
-            outcome.upper,
-            outcome.status,
-            outcome.entry,
-            np.ones(len(outcome)) if sample.weight is None else sample.weight,
-            spline,
-            self.links_.tolist(),
-            max_iter=self.max_iter,
-            tol=self.tol,
-        )
-        return {"coef": fit.coef, "center": fit.center, "gamma": fit.gamma, **spline._asdict()}, fit
-
-    def _refit(self, sample: Sample) -> tuple[State, np.ndarray, bool]:
-        state, fit = self._solve(sample)
-        return state, fit.free, fit.converged
 
     def _read_rows(self, X: Any) -> Rows:
         if not len(self.term_names_):
             return Rows(np.empty((1 if X is None else count_rows(X), 0)))
-        return Rows(Table(self, X, reset=False).numbers())
-
-    def _for_rows(self, state: State, X: np.ndarray) -> SieveCurves:
-        linear = state["coef"] @ (X - state["center"]).T
-        return SieveCurves(_spline_of(state), state["gamma"], self.links_.tolist(), linear)
-
-    def _curves(self, state: State, rows: Rows, times: np.ndarray, cause: int | None) -> np.ndarray:
-        result, at = np.empty((len(rows.X), len(times))), times[:, None]
-        for part in blocks(len(result), len(times)):
-            curves = self._for_rows(state, rows.X[part])
-            result[part] = (curves.survival(at) if cause is None else curves.incidence(cause, at)).T
-        return result
-
-    def _survival(self, rows: Rows, times: np.ndarray) -> np.ndarray:
-        return self._curves(self._state, rows, times, None)
-
-    def _ratio_name(self) -> str | None:
-        names = {0.0: "Subdistribution hazard ratio", 1.0: "Odds ratio"}
-        found = {names.get(a, "Generalised odds ratio") for a in self.links_.tolist()}
-        return found.pop() if len(found) == 1 else "Ratio on the scale of each link"
+        return super()._read_rows(X)
 
     def score(self, X: Any, y: Any, sample_weight: ArrayLike | None = None) -> float:
         """Give the mean log-likelihood for an interval `y`, or else minus the Brier score.
@@ -268,7 +211,7 @@ class SieveCIFRegressor(AllCausesMixin, BaseRegressor):
                 "as all but impossible."
             )
         rows = self._read_rows(X).X
-        curves = self._for_rows(self._state, np.broadcast_to(rows, (len(outcome), rows.shape[1])))
+        curves = SieveCurves(self._fit, np.broadcast_to(rows, (len(outcome), rows.shape[1])))
         values = curves.log_likelihood(
             outcome.time, outcome.upper, codes[outcome.status], outcome.entry
         )

@@ -1,7 +1,17 @@
-"""Tests, pseudo-observations, the bootstrap and coefficient tables."""
+"""Tests, pseudo-observations, the bootstrap and coefficient tables.
 
-from skcr.inference._bootstrap import BootstrapResult, bootstrap
+`__all__` is public. The other names are for the rest of skcr.
+"""
+
+from skcr.inference._bootstrap import BootstrapResult, bootstrap, check_same_columns, seeded_clone
 from skcr.inference._gray import gray_test
-from skcr.inference._pseudo import pseudo_observations
+from skcr.inference._pseudo import (
+    MEASURES,
+    compute_pseudo_values,
+    pseudo_observations,
+    pseudo_score,
+)
+from skcr.inference._resampling import Resampling
+from skcr.inference._tables import chi_square_table, coefficient_table
 
 __all__ = ["BootstrapResult", "bootstrap", "gray_test", "pseudo_observations"]

@@ -7,23 +7,20 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
-from sklearn.base import clone
+from sklearn.base import BaseEstimator, clone
 
-from skcr._numerics.aalen_johansen import normal_quantile
+from skcr._input import (
+    check_aligned,
+    check_number,
+    collect_warnings,
+    count_rows,
+    encode_clusters,
+    fit_on_rows,
+    warn,
+)
+from skcr._numerics.core import percentile_limits
 from skcr._pipelines import final_step
-from skcr.inference._resampling import Resampling, run_replicates
-from skcr.outcomes._labels import encode_clusters
-from skcr.outcomes._messages import collect_warnings, warn
-from skcr.outcomes._rows import check_aligned, count_rows, fit_on_rows
-from skcr.outcomes._settings import check_number
-
-
-def percentile_limits(replicates: np.ndarray, level: float) -> tuple[np.ndarray, np.ndarray]:
-    """Give the central `level` of the replicates along the first axis."""
-    normal_quantile(level)
-    take = np.nanquantile if np.isnan(replicates).any() else np.quantile
-    lower, upper = take(replicates, [0.5 - level / 2, 0.5 + level / 2], axis=0)
-    return lower, upper
+from skcr.inference._resampling import Resampling
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,7 +69,7 @@ class BootstrapResult:
         return percentile_limits(self.replicates, level)
 
 
-def _coefficients(fitted: Any) -> np.ndarray:
+def _coefficients(fitted: BaseEstimator) -> np.ndarray:
     final = final_step(fitted)
     if not hasattr(final, "coef_"):
         raise ValueError(
@@ -82,7 +79,7 @@ def _coefficients(fitted: Any) -> np.ndarray:
     return final.coef_
 
 
-def seeded_clone(estimator: Any, seed: Any) -> Any:
+def seeded_clone(estimator: BaseEstimator, seed: Any) -> BaseEstimator:
     """Clone an estimator, and give a whole-number seed to steps that have none."""
     estimator = clone(estimator)
     if not isinstance(seed, int | np.integer):
@@ -95,19 +92,24 @@ def seeded_clone(estimator: Any, seed: Any) -> Any:
     return estimator.set_params(**dict.fromkeys(open_seeds, seed))
 
 
-def _template(estimator: Any, fitted: Any, needs_variance: bool) -> Any:
+def _template(
+    estimator: BaseEstimator, fitted: BaseEstimator, needs_variance: bool
+) -> BaseEstimator:
     """Fix the defaults that depend on the data, so that all replicates agree."""
     template = clone(estimator)
     final, result = final_step(template, fitted=False), final_step(fitted)
-    if type(final) is type(result) and hasattr(result, "_settled_parameters"):
-        final.set_params(**result._settled_parameters(needs_variance))
+    if type(final) is type(result) and hasattr(result, "horizon_"):
+        names = {"cause", "horizon", "times"} & result.get_params(deep=False).keys()
+        final.set_params(**{name: getattr(result, f"{name}_") for name in names})
+        if hasattr(result, "n_bootstrap") and not needs_variance:
+            final.set_params(variance=None)
     return template
 
 
 def _refit(
-    template: Any,
+    template: BaseEstimator,
     data: tuple[Any, Any, dict[str, Any]],
-    statistic: Callable[[Any], Any] | None,
+    statistic: Callable[[BaseEstimator], ArrayLike] | None,
     original: tuple[np.ndarray, np.ndarray | None],
     counts: np.ndarray,
     seed: int,
@@ -123,7 +125,7 @@ def _refit(
     if (np.isfinite(estimate) & ~np.isfinite(value)).any():
         raise ValueError("the statistic was not finite.")
     if statistic is None and estimable is not None:
-        check_same_columns(estimable, final._estimable)
+        check_same_columns(estimable, final.estimable_)
     return value
 
 
@@ -134,7 +136,7 @@ def check_same_columns(original: np.ndarray, replicate: np.ndarray) -> None:
 
 
 def bootstrap(
-    estimator: Any,
+    estimator: BaseEstimator,
     X: Any,
     y: Any,
     *,
@@ -204,14 +206,8 @@ def bootstrap(
         warn(str(warning), type(warning))
 
     template = _template(estimator, fitted, needs_variance=statistic is not None)
-    original = estimate, getattr(final_step(fitted), "_estimable", None)
+    original = estimate, getattr(final_step(fitted), "estimable_", None)
     job = partial(_refit, template, (X, y, params), statistic, original)
-    results = run_replicates(
-        Resampling(job, count_rows(y), codes),
-        n_bootstrap=n_bootstrap,
-        n_jobs=n_jobs,
-        random_state=random_state,
-        verbose=verbose,
-        known_warnings=caught,
-    )
+    resampling = Resampling(job, count_rows(y), codes)
+    results = resampling.run(n_bootstrap, n_jobs, random_state, verbose, caught)
     return BootstrapResult(estimate, np.array(results), n_bootstrap - len(results))

@@ -6,14 +6,11 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from skcr._numerics.arrays import split_rows
-from skcr._numerics.gray import gray_score
-from skcr._numerics.risk_table import RiskTable
+from skcr._input import check_aligned, check_number, encode_groups
+from skcr._numerics.core import split_rows
+from skcr._numerics.curves import RiskTable, gray_score
 from skcr.inference._tables import chi_square_table
-from skcr.outcomes._labels import encode_groups
-from skcr.outcomes._parse import parse_y
-from skcr.outcomes._rows import check_aligned
-from skcr.outcomes._settings import check_number
+from skcr.outcomes import parse_y
 
 
 def gray_test(

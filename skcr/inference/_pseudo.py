@@ -1,61 +1,30 @@
 """Pseudo-observations, with known causes or from a life table."""
 
 from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
+from sklearn.base import BaseEstimator
 
-from skcr._numerics.arrays import is_after, split_rows
-from skcr._numerics.jackknife import pseudo_values, relative_pseudo_values
-from skcr._numerics.population import Cohort, MissingRate
-from skcr._numerics.risk_table import RiskTable
-from skcr.outcomes import LifeTable
-from skcr.outcomes._columns import as_query_times, as_weights
-from skcr.outcomes._labels import encode_groups
-from skcr.outcomes._messages import refuse_rows, warn, warn_unfollowed
-from skcr.outcomes._parse import Kind, Outcome, cause_position, parse_y
-from skcr.outcomes._rows import check_aligned
-from skcr.outcomes._settings import check_option, check_result_size
+from skcr._input import (
+    as_query_times,
+    as_weights,
+    check_aligned,
+    check_option,
+    check_result_size,
+    encode_groups,
+    refuse_rows,
+    warn,
+    warn_unfollowed,
+)
+from skcr._numerics.core import is_after, split_rows
+from skcr._numerics.curves import RiskTable, pseudo_values
+from skcr._numerics.registry import relative_pseudo_values
+from skcr.outcomes import LifeTable, Outcome, cause_position, follow, outcome_kind, parse_y
 
 MEASURES = ("incidence", "time_lost")
-
-
-def outcome_kind(life_table: Any) -> Kind:
-    """Say which kind of outcome goes with having, or not having, a life table."""
-    if life_table is not None and not isinstance(life_table, LifeTable):
-        raise TypeError(
-            f"life_table must be a LifeTable; received a {type(life_table).__name__}. "
-            "Build one with LifeTable.from_frame or LifeTable.from_hmd."
-        )
-    return "exact" if life_table is None else "relative"
-
-
-@contextmanager
-def follow(outcome: Outcome, table: LifeTable) -> Iterator[Cohort]:
-    """Place subjects in a life table, and name any cell that turns out to be missing."""
-    assert outcome.age is not None and outcome.year is not None
-    population = table._populations_of(outcome)
-    table._warn_outside(outcome)
-    table._warn_if_too_deadly(outcome, population)
-    try:
-        yield Cohort(
-            outcome.time,
-            outcome.age,
-            outcome.year,
-            population,
-            table.ages,
-            table.years,
-            table.rates,
-        )
-    except MissingRate as error:
-        raise ValueError(
-            f"The life table has no finite rate for {table._name(error.args[0])}, which "
-            "a subject passes through. Fill that cell, or cut the table at a younger "
-            "age, whose rates then hold for all older ones."
-        ) from None
 
 
 def _warn_past_follow_up(table: RiskTable, times: np.ndarray, grace: float) -> None:
@@ -72,7 +41,7 @@ def compute_pseudo_values(
     outcome: Outcome,
     times: np.ndarray,
     cause: int,
-    measure: str,
+    area: bool,
     life_table: LifeTable | None,
     weight: np.ndarray | None = None,
     group: np.ndarray | None = None,
@@ -83,7 +52,7 @@ def compute_pseudo_values(
             "Pseudo-observations are not valid with delayed entry. Use "
             "FineGrayRegressor, CauseSpecificCoxRegressor or SieveCIFRegressor."
         )
-    values, area = np.empty((len(times), len(outcome))), measure == "time_lost"
+    values = np.empty((len(times), len(outcome)))
 
     def tables() -> Iterator[tuple[np.ndarray | slice, RiskTable]]:
         for rows in split_rows(group):
@@ -163,10 +132,12 @@ def pseudo_observations(
         refuse_rows(weight == 0, "sample_weight is 0", "Remove those rows.")
     group = None if groups is None else encode_groups(groups, "groups")[0]
     position = cause_position(cause, outcome.causes)
-    return compute_pseudo_values(outcome, at, position, measure, life_table, weight, group)
+    return compute_pseudo_values(
+        outcome, at, position, measure == "time_lost", life_table, weight, group
+    )
 
 
-def pseudo_score(model: Any, X: Any, y: Any, sample_weight: Any, measure: str) -> float:
+def pseudo_score(model: BaseEstimator, X: Any, y: Any, sample_weight: Any, area: bool) -> float:
     """Give minus the mean squared error of `model.predict` against pseudo-values of y."""
     kind, horizon = outcome_kind(model.life_table), np.array([model.horizon_])
     outcome = parse_y(y, accept=(kind,), user=f"{type(model).__name__}.score")
@@ -186,5 +157,5 @@ def pseudo_score(model: Any, X: Any, y: Any, sample_weight: Any, measure: str) -
     if model.cause_ not in outcome.causes and not outcome.labelled:
         outcome = replace(outcome, causes=(*outcome.causes, model.cause_))
     cause = cause_position(model.cause_, outcome.causes)
-    values = compute_pseudo_values(outcome, horizon, cause, measure, model.life_table, weight)
+    values = compute_pseudo_values(outcome, horizon, cause, area, model.life_table, weight)
     return -float(np.average((values[:, 0] - predicted) ** 2, weights=weight))

@@ -1,12 +1,13 @@
 """Draw bootstrap samples and run a job on each, in batches on joblib."""
 
+import multiprocessing
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import CancelledError
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from itertools import pairwise
-from typing import Any
+from typing import Any, Generic, TypeVar, cast
 
 import numpy as np
 from joblib import effective_n_jobs
@@ -14,14 +15,18 @@ from sklearn.utils import check_random_state
 from sklearn.utils.parallel import Parallel, delayed
 from tqdm import tqdm
 
-from skcr.outcomes._messages import collect_warnings, warn
+from skcr._input import collect_warnings, warn
+
+R = TypeVar("R")
+# A replicate's result, error and warnings.
+_Outcome = tuple[object, str | None, set[str]]
 
 
 @dataclass(eq=False)
-class Resampling:
+class Resampling(Generic[R]):
     """A job and its data. `job(counts, seed)` gets how often each row was drawn."""
 
-    job: Callable[[np.ndarray, int], Any]
+    job: Callable[[np.ndarray, int], R]
     n_rows: int
     cluster: np.ndarray | None
 
@@ -35,12 +40,61 @@ class Resampling:
         counts = np.bincount(rng.integers(n, size=n), minlength=n)
         return counts if self.cluster is None else counts[self.cluster]
 
+    def run(
+        self,
+        n_bootstrap: int,
+        n_jobs: int | None,
+        random_state: Any,
+        verbose: int,
+        known: Sequence[Warning] = (),
+    ) -> list[R]:
+        """Give the results of the replicates that worked, and report on the others.
 
-def _run_batch(
-    resampling: Resampling, entropy: int, numbers: range
-) -> list[tuple[Any, str | None, set[str]]]:
-    """Give each replicate's result, error and warnings."""
-    outcomes: list[tuple[Any, str | None, set[str]]] = []
+        Warnings like `known`, which the user has seen already, are not repeated.
+        """
+        entropy, workers = _entropy(random_state), effective_n_jobs(n_jobs)
+        n_batches = min(n_bootstrap, max(4 * workers, 20 if verbose else 1))
+        edges = np.linspace(0, n_bootstrap, n_batches + 1).astype(int).tolist()
+        outcomes: list[_Outcome] = []
+        # Dask cancels the remaining batches if a worker dies with the only copy of the data.
+        with (
+            _start_method_kept(),
+            tqdm(total=n_bootstrap, desc="Bootstrap", disable=not verbose) as bar,
+            suppress(CancelledError),
+        ):
+            for batch in Parallel(n_jobs=n_jobs, return_as="generator", batch_size=1)(
+                delayed(_run_batch)(self, entropy, range(start, stop))
+                for start, stop in pairwise(edges)
+            ):
+                outcomes += batch
+                bar.update(len(batch))
+        if len(outcomes) != n_bootstrap:
+            raise RuntimeError(
+                f"Only {len(outcomes)} of {n_bootstrap} replicates came back: a worker died, or the "
+                "job was cancelled. Check that the workers have enough memory, and run it again."
+            )
+
+        _report(outcomes, known)
+        return [cast(R, result) for result, error, _ in outcomes if error is None]
+
+
+@contextmanager
+def _start_method_kept() -> Iterator[None]:
+    """tqdm's lock and joblib's workers would settle it, after which the user cannot."""
+    unset = multiprocessing.get_start_method(allow_none=True) is None
+    try:
+        yield
+    finally:
+        if unset:
+            multiprocessing.set_start_method(None, force=True)
+
+
+def _run_batch(resampling: Resampling, entropy: int, numbers: range) -> list[_Outcome]:
+    if multiprocessing.current_process().name.startswith("LokyProcess"):
+        # glibc hands freed memory back at once, until it has seen one large block freed.
+        # In a fresh worker, paging it in again takes as long as a fit itself.
+        np.empty(30 * 2**20, dtype=np.uint8)
+    outcomes: list[_Outcome] = []
     for number in numbers:
         # A stream for each replicate makes results independent of the batching.
         rng = np.random.default_rng([entropy, number])
@@ -64,54 +118,20 @@ def _gist(message: str) -> str:
     return "".join(filter(str.isalpha, message))[:30]
 
 
-def run_replicates(
-    resampling: Resampling,
-    *,
-    n_bootstrap: int,
-    n_jobs: int | None,
-    random_state: Any,
-    verbose: int,
-    known_warnings: list[Warning] | None = None,
-) -> list[Any]:
-    """Give the results of the replicates that worked, and report on the others.
-
-    Warnings like `known_warnings`, which the user has seen already, are not repeated.
-    """
-    entropy, workers = _entropy(random_state), effective_n_jobs(n_jobs)
-    n_batches = min(n_bootstrap, max(4 * workers, 20 if verbose else 1))
-    edges = np.linspace(0, n_bootstrap, n_batches + 1).astype(int).tolist()
-    outcomes = []
-    # Dask cancels the remaining batches when a worker dies with the only copy of the data.
-    with (
-        tqdm(total=n_bootstrap, desc="Bootstrap", disable=not verbose) as bar,
-        suppress(CancelledError),
-    ):
-        for batch in Parallel(n_jobs=n_jobs, return_as="generator", batch_size=1)(
-            delayed(_run_batch)(resampling, entropy, range(start, stop))
-            for start, stop in pairwise(edges)
-        ):
-            outcomes += batch
-            bar.update(len(batch))
-    if len(outcomes) != n_bootstrap:
-        raise RuntimeError(
-            f"Only {len(outcomes)} of {n_bootstrap} replicates came back: a worker died, or the "
-            "job was cancelled. Check that the workers have enough memory, and run it again."
-        )
-
-    results = [result for result, error, _ in outcomes if error is None]
+def _report(outcomes: list[_Outcome], known: Sequence[Warning]) -> None:
+    n_bootstrap = len(outcomes)
     if errors := Counter(error for _, error, _ in outcomes if error is not None):
         report = (
             f"{errors.total()} of {n_bootstrap} bootstrap replicates failed. The "
             f"commonest reason was {errors.most_common(1)[0][0]}"
         )
-        if errors.total() > n_bootstrap / 2 or len(results) < 2:
+        if errors.total() > n_bootstrap / 2 or n_bootstrap - errors.total() < 2:
             raise ValueError(f"{report} The rest are too few to trust.")
         warn(f"{report} They are left out, so the spread may be understated.")
-    known = {_gist(str(warning)) for warning in known_warnings or ()}
-    news = [[m for m in notes if _gist(m) not in known] for _, _, notes in outcomes]
+    seen = {_gist(str(warning)) for warning in known}
+    news = [[m for m in notes if _gist(m) not in seen] for _, _, notes in outcomes]
     if notes := Counter(message for messages in news for message in messages):
         warn(
             f"{sum(map(bool, news))} of {n_bootstrap} bootstrap replicates gave a "
             f"warning, and are kept. The commonest was: {notes.most_common(1)[0][0]}"
         )
-    return results

@@ -1,16 +1,13 @@
 """Coefficient tables and chi-square tests, shared by all estimators."""
 
 from collections.abc import Iterable
-from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy.special import chdtrc, ndtr
 
-from skcr._numerics.aalen_johansen import normal_quantile
-from skcr._numerics.linalg import pseudo_inverse
-from skcr.outcomes._labels import label_array
-from skcr.outcomes._messages import warn
+from skcr._input import Label, label_array, warn
+from skcr._numerics.core import normal_quantile, pseudo_inverse
 
 
 def coefficient_table(
@@ -36,7 +33,7 @@ def coefficient_table(
 
 
 def chi_square_table(
-    tests: Iterable[tuple[Any, np.ndarray, np.ndarray]], index_name: str, why: str
+    tests: Iterable[tuple[Label, np.ndarray, np.ndarray]], index_name: str, why: str
 ) -> pd.DataFrame:
     """Test that each (label, vector, covariance) has mean zero.
 

@@ -1,9 +1,12 @@
-"""Judge predicted risks against censored outcomes."""
+"""Judge predicted risks against censored outcomes.
+
+`__all__` is public. The other names are for the rest of skcr.
+"""
 
 from skcr.metrics._brier import brier_score, integrated_brier_score
 from skcr.metrics._calibration import calibration_curve
 from skcr.metrics._ranking import concordance_index, time_dependent_auc
-from skcr.metrics._scorer import incidence_scorer
+from skcr.metrics._scorer import incidence_scorer, score_model
 
 __all__ = [
     "brier_score",

@@ -6,10 +6,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from skcr._numerics.arrays import blocks
+from skcr._input import as_query_times, refuse_rows
+from skcr._numerics.core import blocks
 from skcr.metrics._truth import Truth
-from skcr.outcomes._columns import as_query_times
-from skcr.outcomes._messages import refuse_rows
 
 # The number of equally spaced times over which a model's score is averaged.
 SCORE_POINTS = 100

@@ -6,17 +6,22 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from skcr._numerics.aalen_johansen import incidence_variance, log_log_limits
-from skcr._numerics.arrays import as_counts, count_through, is_after, prepend, quantile, split_rows
-from skcr._numerics.risk_table import RiskTable
+from skcr._input import MAX_GROUPS, as_horizon, check_number, warn
+from skcr._numerics.core import (
+    Index,
+    as_counts,
+    count_through,
+    is_after,
+    log_log_limits,
+    prepend,
+    quantile,
+    split_rows,
+)
+from skcr._numerics.curves import RiskTable, incidence_variance
 from skcr.metrics._truth import Truth
-from skcr.outcomes._columns import as_horizon
-from skcr.outcomes._labels import MAX_GROUPS
-from skcr.outcomes._messages import warn
-from skcr.outcomes._settings import check_number
 
 
-def _observe(truth: Truth, rows: Any, horizon: float) -> tuple[float, float]:
+def _observe(truth: Truth, rows: Index, horizon: float) -> tuple[float, float]:
     """Give the Aalen-Johansen estimate of some rows, and its standard error."""
     outcome, weight = truth.outcome.take(rows), truth.table.weight
     table = RiskTable(

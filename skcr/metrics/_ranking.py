@@ -5,11 +5,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from skcr._numerics.arrays import prepend
-from skcr._numerics.ranking import weight_below, weighted_auc
+from skcr._input import as_horizon, as_query_times, warn
+from skcr._numerics.core import prepend
+from skcr._numerics.curves import weight_below, weighted_auc
 from skcr.metrics._truth import Horizons, Truth
-from skcr.outcomes._columns import as_horizon, as_query_times
-from skcr.outcomes._messages import warn
 
 
 def _undefined(metric: str, truth: Truth, time: float, has_cases: bool) -> float:

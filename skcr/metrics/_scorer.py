@@ -3,23 +3,21 @@
 from typing import Any, Self
 
 import numpy as np
+from sklearn.base import BaseEstimator
 from sklearn.utils.metadata_routing import MetadataRequest
 
+from skcr._input import as_horizon, check_aligned, check_option, take_rows, warn
 from skcr._pipelines import unwrap
 from skcr.metrics._brier import SCORE_POINTS, brier, time_average
 from skcr.metrics._ranking import auc, concordance
 from skcr.metrics._truth import Truth
-from skcr.outcomes._columns import as_horizon
-from skcr.outcomes._messages import warn
-from skcr.outcomes._rows import check_aligned, take_rows
-from skcr.outcomes._settings import check_option
 
 METRICS = ("neg_brier", "neg_integrated_brier", "ipa", "auc", "concordance")
 
 
 def score_model(
     metric: str,
-    model: Any,
+    model: BaseEstimator,
     X: Any,
     y: Any,
     sample_weight: Any,

@@ -4,12 +4,19 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from skcr._numerics.arrays import count_through, divide, is_after, prepend
-from skcr._numerics.risk_table import RiskTable
-from skcr.outcomes._columns import as_frame, as_weights, is_frame
-from skcr.outcomes._messages import refuse_rows, warn, warn_unfollowed
-from skcr.outcomes._parse import Outcome, cause_position, parse_y
-from skcr.outcomes._rows import check_aligned
+from skcr._input import (
+    Label,
+    as_frame,
+    as_weights,
+    check_aligned,
+    is_frame,
+    refuse_rows,
+    warn,
+    warn_unfollowed,
+)
+from skcr._numerics.core import count_through, divide, is_after, prepend
+from skcr._numerics.curves import RiskTable
+from skcr.outcomes import Outcome, cause_position, parse_y
 
 
 class Horizons(NamedTuple):
@@ -27,7 +34,7 @@ class Horizons(NamedTuple):
     defined: np.ndarray
 
 
-def _causes_with(outcome: Outcome, cause: Any, trusted: bool) -> tuple[Any, ...]:
+def _causes_with(outcome: Outcome, cause: Any, trusted: bool) -> tuple[Label, ...]:
     """List the causes of y, adding `cause` if it exists although these rows lack it."""
     if cause is None or cause in outcome.causes:
         return outcome.causes or (1,)

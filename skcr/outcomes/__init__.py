@@ -1,7 +1,12 @@
-"""Build and check outcomes, visit tables and life tables."""
+"""Build and read `y`, visit tables and life tables.
+
+`__all__` is public. The other names are for the rest of skcr.
+"""
 
 from skcr.outcomes._builders import make_interval_y, make_relative_y, make_y
+from skcr.outcomes._cohort import follow, outcome_kind
 from skcr.outcomes._life_table import LifeTable
+from skcr.outcomes._parse import Kind, Outcome, cause_position, parse_y
 from skcr.outcomes._visits import visits_to_intervals
 
 __all__ = ["LifeTable", "make_interval_y", "make_relative_y", "make_y", "visits_to_intervals"]

@@ -5,11 +5,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from skcr.outcomes._columns import as_finite, as_series, kind_of
+from skcr._input import as_finite, as_series, check_aligned, factorize, kind_of, refuse_rows
 from skcr.outcomes._fields import Fields, exact_fields, interval_fields, relative_fields
-from skcr.outcomes._labels import encode_status, factorize
-from skcr.outcomes._messages import refuse_rows
-from skcr.outcomes._rows import check_aligned
+from skcr.outcomes._status import encode_status
 
 FIELD_ORDER = ("time", "upper", "status", "entry", "age", "year")
 

@@ -4,9 +4,14 @@ from typing import Any
 
 import numpy as np
 
-from skcr.outcomes._columns import DAYS_PER_YEAR, as_durations, as_numbers, holds_durations
-from skcr.outcomes._dates import as_calendar_years
-from skcr.outcomes._messages import refuse_rows
+from skcr._input import (
+    DAYS_PER_YEAR,
+    as_calendar_years,
+    as_durations,
+    as_numbers,
+    holds_durations,
+    refuse_rows,
+)
 
 Fields = dict[str, np.ndarray]
 

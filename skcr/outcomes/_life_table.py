@@ -6,13 +6,20 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from skcr.outcomes._columns import as_durations, as_frame, as_numbers, kind_of
-from skcr.outcomes._dates import as_calendar_years
+from skcr._input import (
+    as_calendar_years,
+    as_durations,
+    as_frame,
+    as_numbers,
+    factorize,
+    kind_of,
+    plain_spelling,
+    preview,
+    refuse_rows,
+    warn,
+)
 from skcr.outcomes._fields import OLDEST_AGE
 from skcr.outcomes._hmd import band_start, read_hmd
-from skcr.outcomes._labels import factorize, plain_spelling
-from skcr.outcomes._messages import preview, refuse_rows, warn
-from skcr.outcomes._parse import Outcome
 
 
 def _cut_points(column: pd.Series, name: str) -> np.ndarray:
@@ -24,7 +31,7 @@ def _cut_points(column: pd.Series, name: str) -> np.ndarray:
     return as_durations(column, name)
 
 
-def _combine(columns: dict[str, Any], n_rows: int) -> tuple[np.ndarray, list[tuple[str, ...]]]:
+def combine_keys(columns: dict[str, Any], n_rows: int) -> tuple[np.ndarray, list[tuple[str, ...]]]:
     """Code the combinations of key values, without regard to letter case."""
     codes = np.zeros(n_rows, dtype=np.intp)
     combinations: list[tuple[str, ...]] = [()]
@@ -143,7 +150,7 @@ class LifeTable:
                 "months. Give ages in years, and yearly hazards."
             )
         keys = {str(k): frame[k] for k in frame if k not in (*needed, rate)}
-        population, populations = _combine(keys, len(frame))
+        population, populations = combine_keys(keys, len(frame))
         shape = (len(populations), len(ages), len(years))
         if np.prod(shape, dtype=float) > max(100 * len(frame), 1e6):
             raise ValueError(
@@ -154,7 +161,7 @@ class LifeTable:
         cells = np.ravel_multi_index((population, at_age, at_year), shape)
         if (repeated := pd.Index(cells).duplicated()).any():
             raise ValueError(
-                f"The life table has a duplicate cell, {table._name(cells[repeated][0])}"
+                f"The life table has a duplicate cell, {name_cell(table, cells[repeated][0])}"
                 f" ({repeated.sum()} in all). Keep one rate a cell, or add the column "
                 "that tells them apart."
             )
@@ -194,14 +201,6 @@ class LifeTable:
             | {"rate": self.rates.ravel()}
         )
 
-    def _name(self, cell: int) -> str:
-        population, age, year = np.unravel_index(cell, self.rates.shape)
-        keys = zip(self.keys, self.populations[population])
-        return ", ".join(
-            [f"age {self.ages[age]:g}", f"year {self.years[year]:g}"]
-            + [f"{name} {value!r}" for name, value in keys]
-        )
-
     def _warn_of_units(self, from_probability: bool) -> None:
         old = self.rates[:, self.ages >= 80]
         if (old > 0).any() and not (old > 0.003).any():
@@ -221,59 +220,12 @@ class LifeTable:
                 "`-log(1 - q) / width` as `rate` instead."
             )
 
-    def _populations_of(self, outcome: Outcome) -> np.ndarray:
-        """Find each subject's position in `populations`."""
-        given = {plain_spelling(name): v for name, v in outcome.keys.items()}
-        if absent := [k for k in self.keys if plain_spelling(k) not in given]:
-            raise ValueError(
-                f"The life table has the key {preview(absent)}, which y lacks. Pass it "
-                f"to make_relative_y, as in `{absent[0]}=...`, or drop it from the table."
-            )
-        keys = {name: given[plain_spelling(name)] for name in self.keys}
-        codes, wanted = _combine(keys, len(outcome))
-        position = {values: k for k, values in enumerate(self.populations)}
-        for k, values in enumerate(wanted):
-            if values not in position:
-                refuse_rows(
-                    codes == k,
-                    f"The life table has no cell for {dict(zip(self.keys, values))}, which y holds",
-                    f"It has {preview(map('/'.join, self.populations), 10)}. Recode y "
-                    "or the table so that they match.",
-                )
-        return np.array([position[values] for values in wanted])[codes]
 
-    def _warn_if_too_deadly(self, outcome: Outcome, population: np.ndarray) -> None:
-        """Compare the deaths that the rates predict, roughly, with those observed."""
-        assert outcome.age is not None and outcome.year is not None
-        rows = slice(None, None, 1 + len(outcome) // 10_000)
-        time = outcome.time[rows]
-        band = np.searchsorted(self.ages[1:], outcome.age[rows] + time / 2, side="right")
-        period = np.searchsorted(self.years[1:], outcome.year[rows] + time / 2, side="right")
-        expected = np.nansum(self.rates[population[rows], band, period] * time)
-        if expected > 3 * len(time) and expected > 30:
-            warn(
-                "At the life table's rates, these subjects would each have died "
-                f"{expected / len(time):.0f} times over during follow-up. Are the rates yearly "
-                "hazards, and not percentages or survival probabilities? Is follow-up in years?"
-            )
-
-    def _warn_outside(self, outcome: Outcome) -> None:
-        """Report person-time for which the nearest year or age has to stand in."""
-        assert outcome.age is not None and outcome.year is not None
-        time, total = outcome.time, outcome.time.sum()
-        # The last period is taken to be as long as the one before it.
-        end = self.years[-1] + (np.diff(self.years)[-1] if len(self.years) > 1 else 1)
-        early = np.clip(self.years[0] - outcome.year, 0, time).sum()
-        late = np.clip(outcome.year + time - end, 0, time).sum()
-        young = np.clip(self.ages[0] - outcome.age, 0, time).sum()
-        if early + late > 1e-9 * total:
-            warn(
-                f"{100 * (early + late) / total:.3g}% of the person-time lies outside "
-                f"the life table's years ({self.years[0]:g} up to {end:g}). The nearest "
-                "year's rates are used there."
-            )
-        if young > 1e-9 * total:
-            warn(
-                f"{100 * young / total:.3g}% of the person-time lies below the life "
-                f"table's first age, {self.ages[0]:g}. That age's rates are used there."
-            )
+def name_cell(table: LifeTable, cell: int) -> str:
+    """Describe the cell at a flat position of the rates."""
+    population, age, year = np.unravel_index(cell, table.rates.shape)
+    keys = zip(table.keys, table.populations[population])
+    return ", ".join(
+        [f"age {table.ages[age]:g}", f"year {table.years[year]:g}"]
+        + [f"{name} {value!r}" for name, value in keys]
+    )

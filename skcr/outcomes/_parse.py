@@ -6,11 +6,10 @@ from typing import Any, Literal
 
 import numpy as np
 
+from skcr._input import DAYS_PER_YEAR, Label, as_frame, is_frame, preview, refuse_rows
 from skcr.outcomes._builders import FIELD_ORDER, as_vital_status
-from skcr.outcomes._columns import DAYS_PER_YEAR, as_frame, is_frame
 from skcr.outcomes._fields import exact_fields, interval_fields, relative_fields
-from skcr.outcomes._labels import encode_status
-from skcr.outcomes._messages import preview, refuse_rows
+from skcr.outcomes._status import encode_status
 
 Kind = Literal["exact", "interval", "relative"]
 
@@ -38,7 +37,7 @@ class Outcome:
 
     time: np.ndarray
     status: np.ndarray
-    causes: tuple[Any, ...]
+    causes: tuple[Label, ...]
     labelled: bool = False
     entry: np.ndarray | None = None
     upper: np.ndarray | None = None
@@ -99,7 +98,7 @@ class Outcome:
         )
 
 
-def cause_position(cause: Any, causes: Collection[Any]) -> int:
+def cause_position(cause: Any, causes: Collection[Label]) -> int:
     """Find a cause among `causes`; None is the first."""
     known = list(causes)
     if cause is None and known:
@@ -143,7 +142,7 @@ def _columns_of(y: Any) -> dict[str, Any]:
     return columns
 
 
-def _read_status(column: Any) -> tuple[np.ndarray, tuple[Any, ...], bool]:
+def _read_status(column: Any) -> tuple[np.ndarray, tuple[Label, ...], bool]:
     """Recode a status field as 0..K. Returns codes, causes, and if they are labels."""
     metadata = getattr(column.dtype, "metadata", None) or {}
     if "labels" in metadata:

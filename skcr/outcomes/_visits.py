@@ -6,15 +6,19 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from skcr._input import (
+    as_durations,
+    as_frame,
+    as_list,
+    as_numbers,
+    describe_rows,
+    encode_groups,
+    preview,
+    warn,
+)
 from skcr.outcomes._builders import pack
-from skcr.outcomes._columns import as_durations, as_frame, as_numbers
 from skcr.outcomes._fields import interval_fields, merge_round_off
-from skcr.outcomes._labels import encode_groups, encode_status
-from skcr.outcomes._messages import describe_rows, preview, warn
-
-
-def _as_list(names: Any) -> list[Any]:
-    return list(names) if pd.api.types.is_list_like(names) else [names]
+from skcr.outcomes._status import encode_status
 
 
 def _drop_undated(visits: pd.DataFrame, id: Any, time: Any) -> tuple[pd.DataFrame, np.ndarray]:
@@ -36,7 +40,7 @@ def _drop_undated(visits: pd.DataFrame, id: Any, time: Any) -> tuple[pd.DataFram
 def _codes_of(names: Any, metadata: dict[str, tuple]) -> list[int]:
     causes = metadata.get("labels") or metadata.get("codes", ())
     spelled = {str(cause): cause for cause in causes}
-    names = [spelled.get(name, name) for name in _as_list(names)]
+    names = [spelled.get(name, name) for name in as_list(names)]
     if unknown := [name for name in names if name not in causes]:
         raise ValueError(
             f"exact names {preview(unknown)}, but the causes are {preview(causes, 10)}."
@@ -107,7 +111,7 @@ def visits_to_intervals(
     visits = as_frame(visits, "visits")
     if covariates is None:
         covariates = [name for name in visits if name not in (id, time, status)]
-    covariates = _as_list(covariates)
+    covariates = as_list(covariates)
     if absent := [c for c in (id, time, status, *covariates) if c not in visits]:
         raise ValueError(
             f"visits has no column {preview(absent)}; it has {preview(visits, 20)}. If "

@@ -1,4 +1,4 @@
-"""Figures. matplotlib is imported when the first one is drawn."""
+"""Figures, drawn from public results only. matplotlib is imported for the first one."""
 
 from skcr.plotting._calibration import CalibrationDisplay
 from skcr.plotting._coefficients import CoefficientDisplay

@@ -1,16 +1,18 @@
 """Draw observed against predicted risk."""
 
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from skcr._input import as_horizon, check_aligned, count_rows
 from skcr._pipelines import unwrap
 from skcr.metrics import calibration_curve
-from skcr.outcomes._columns import as_horizon
-from skcr.outcomes._rows import check_aligned, count_rows
 from skcr.plotting import _canvas as canvas
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 
 class CalibrationDisplay:
@@ -108,7 +110,7 @@ class CalibrationDisplay:
         )
         return cls(table, as_horizon(horizon)).plot(**options)
 
-    def plot(self, ax: Any = None, *, name: str = "Model", **line_options: Any) -> Self:
+    def plot(self, ax: "Axes | None" = None, *, name: str = "Model", **line_options: Any) -> Self:
         """Draw the plot.
 
         Parameters

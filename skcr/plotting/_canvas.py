@@ -1,22 +1,30 @@
 """Axes, colours and literal text, shared by the displays."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import TYPE_CHECKING, Any
 from weakref import WeakSet
 
 import numpy as np
+
+from skcr._input import Label
+
+if TYPE_CHECKING:
+    from matplotlib.artist import Artist
+    from matplotlib.axes import Axes
+    from matplotlib.gridspec import GridSpecBase
+
 
 # Okabe and Ito's palette, which colour-blind readers can tell apart.
 COLORS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
 LINE_STYLES = ("-", "--", ":", "-.")
 MARKERS = ("o", "s", "^", "D", "v", "P")
 # Without this, matplotlib reads text between dollar signs as mathematics.
-LITERAL = {"parse_math": False}
+LITERAL: dict[str, Any] = {"parse_math": False}
 
 _labelled: WeakSet = WeakSet()
 
 
-def get_axes(ax: Any, size: tuple[float, float] = (6.4, 4.4)) -> Any:
+def get_axes(ax: "Axes | None", size: tuple[float, float] = (6.4, 4.4)) -> "Axes":
     """Give `ax`, or the axes of a new figure."""
     if ax is None:
         import matplotlib.pyplot as plt
@@ -26,7 +34,7 @@ def get_axes(ax: Any, size: tuple[float, float] = (6.4, 4.4)) -> Any:
     return ax
 
 
-def split_axes(ax: Any, heights: list[float], n_columns: int = 1) -> list[Any]:
+def split_axes(ax: "Axes", heights: list[float], n_columns: int = 1) -> "list[Axes]":
     """Share out the room of `ax` as a grid. `ax` itself becomes the first cell."""
     if len(heights) * n_columns == 1:
         return [ax]
@@ -34,6 +42,7 @@ def split_axes(ax: Any, heights: list[float], n_columns: int = 1) -> list[Any]:
     layout: dict[str, Any] = {"height_ratios": heights}
     if figure.get_layout_engine() is None:
         layout |= {"hspace": 0.5, "wspace": 0.35}
+    grid: GridSpecBase
     if spec is None:
         box = ax.get_position()
         edges = {"left": box.x0, "right": box.x1, "bottom": box.y0, "top": box.y1}
@@ -45,16 +54,16 @@ def split_axes(ax: Any, heights: list[float], n_columns: int = 1) -> list[Any]:
     return [ax, *(get_axes(figure.add_subplot(grid[k])) for k in others)]
 
 
-def size_in_inches(ax: Any) -> tuple[float, float]:
+def size_in_inches(ax: "Axes") -> tuple[float, float]:
     """Give the width and height of the axes."""
     return ax.bbox.width / ax.figure.dpi, ax.bbox.height / ax.figure.dpi
 
 
-def automatic_ticks() -> Any:
-    """Give matplotlib's default placing of ticks."""
+def reset_ticks(ax: "Axes") -> None:
+    """Go back to matplotlib's default placing of the vertical ticks."""
     from matplotlib.ticker import AutoLocator
 
-    return AutoLocator()
+    ax.yaxis.set_major_locator(AutoLocator())
 
 
 def merge_looks(*looks: Mapping[str, Any]) -> dict[str, Any]:
@@ -70,19 +79,18 @@ def marker_look(k: int) -> dict[str, Any]:
     return {"color": COLORS[k % len(COLORS)], "marker": MARKERS[k % len(MARKERS)]}
 
 
-def label(artist: Any, text: Any) -> Any:
+def label(artist: "Artist", text: Label) -> None:
     """Name an artist for `add_legend`, even if the name starts with an underscore."""
     artist.set_label(str(text))
     _labelled.add(artist)
-    return artist
 
 
-def count_labelled(ax: Any) -> int:
+def count_labelled(ax: "Axes") -> int:
     """Count what earlier displays have named on these axes."""
     return sum(artist in _labelled for artist in ax.get_children())
 
 
-def add_legend(ax: Any, **options: Any) -> None:
+def add_legend(ax: "Axes", **options: Any) -> None:
     """Draw a legend of all that is named on the axes, with the names as typed."""
     handles = [artist for artist in ax.get_children() if artist in _labelled]
     handles += [h for h in ax.get_legend_handles_labels()[0] if h not in handles]

@@ -1,6 +1,6 @@
 """Draw a forest plot."""
 
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 import pandas as pd
@@ -10,6 +10,9 @@ from sklearn.utils.validation import check_is_fitted
 from skcr._pipelines import final_step
 from skcr.plotting import _canvas as canvas
 from skcr.plotting._terms import chosen_terms
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 
 class CoefficientDisplay:
@@ -75,14 +78,16 @@ class CoefficientDisplay:
         if not np.size(getattr(model, "coef_", ())):
             raise ValueError(f"This {type(model).__name__} has no coefficients to draw.")
         names, terms = chosen_terms(estimator, features)
-        table = model._table(level).iloc[-model.coef_.size :][["coef", "lower", "upper"]]
-        table = table.where((model._estimable & ~model._runaway).reshape(-1, 1).repeat(3, axis=1))
+        table = pd.DataFrame({"coef": model.coef_.ravel(), "lower": np.nan, "upper": np.nan})
+        if not np.isnan(model.standard_errors_).all():
+            table = model.summary(level).iloc[-len(table) :][table.columns]
+        table = table.where(model.estimable_.reshape(-1, 1).repeat(3, axis=1))
         causes = model.causes_ if model.coef_.ndim == 2 else [model.cause_]
         table = table.reset_index(drop=True).assign(
             cause=np.repeat(causes, len(names)), term=names * len(causes)
         )
         table = table.iloc[np.add.outer(range(0, len(table), len(names)), terms).ravel()]
-        name = model._ratio_name() if ratio else None
+        name = model.ratio_name_ if ratio else None
         limits = f" ({100 * level:g}% limits)" if table["lower"].notna().any() else ""
         return cls(table, name is not None, (name or "Coefficient") + limits).plot(**options)
 
@@ -122,7 +127,9 @@ class CoefficientDisplay:
             table[name] = np.nan if limit is None else np.asarray(limit, dtype=float)
         return cls(table, ratio, "Ratio" if ratio else "Coefficient").plot(**options)
 
-    def plot(self, ax: Any = None, *, xlabel: str | None = None, **marker_options: Any) -> Self:
+    def plot(
+        self, ax: "Axes | None" = None, *, xlabel: str | None = None, **marker_options: Any
+    ) -> Self:
         """Draw the plot.
 
         Parameters
@@ -152,7 +159,7 @@ class CoefficientDisplay:
             ax.hlines(y, lower, upper, color=points.get_color())
             self.points_.append(points)
             for row in y[np.isnan(coef)]:
-                where = {"transform": ax.get_yaxis_transform(), "va": "center"}
+                where: dict = {"transform": ax.get_yaxis_transform(), "va": "center"}
                 ax.text(
                     0.02, row, "not estimable", color=points.get_color(), fontsize="small", **where
                 )
@@ -168,7 +175,7 @@ class CoefficientDisplay:
         return self
 
 
-def _log_axis(ax: Any) -> None:
+def _log_axis(ax: "Axes") -> None:
     """Use a log scale, labelled with plain numbers."""
     from matplotlib import ticker
 

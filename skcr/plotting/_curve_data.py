@@ -1,96 +1,114 @@
 """Collect the curves that `CumulativeIncidenceDisplay` draws."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from sklearn.base import BaseEstimator
 
-from skcr.estimators._features import as_list
-from skcr.estimators._nonparametric import BaseNonparametric, round_times
-from skcr.outcomes._columns import as_query_times
-from skcr.outcomes._labels import match_labels
-
-_SMOOTH = ("SieveCIFRegressor", "PseudoObsRegressor")
+from skcr._input import DAYS_PER_YEAR, Label, as_list, as_query_times, match_labels, preview
+from skcr._numerics.core import round_times
+from skcr.estimators import PseudoObsRegressor, SieveCIFRegressor
+from skcr.outcomes import cause_position
 
 
 @dataclass(frozen=True, eq=False)
 class Curve:
     """One curve: of a `cause`, for a `group` or row. Either may be None."""
 
-    cause: Any
-    group: Any
+    cause: Label
+    group: Label
     time: np.ndarray
     estimate: np.ndarray
     limits: tuple[np.ndarray, np.ndarray] | None
     steps: bool
 
 
-def _causes(model: Any, cause: Any) -> list[Any]:
+def table_curves(table: pd.DataFrame, steps: bool = True) -> list[Curve]:
+    """Split a tidy table into its curves."""
+    if absent := [name for name in ("time", "estimate") if name not in table]:
+        raise ValueError(f"The table of curves has no column {preview(absent)}. Add it.")
+    keys, curves = [name for name in ("cause", "group") if name in table], []
+    for _, own in table.groupby(keys or np.zeros(len(table)), sort=False, observed=True):
+        own = own.sort_values("time", kind="stable")
+        cause, group = (own[k][:1].tolist()[0] if k in keys else None for k in ("cause", "group"))
+        limits = (own["lower"].to_numpy(), own["upper"].to_numpy()) if "lower" in own else None
+        values = own[["time", "estimate"]].to_numpy(dtype=float).T
+        curves.append(Curve(cause, group, values[0], values[1], limits, steps))
+    return curves
+
+
+def _causes(model: BaseEstimator, cause: Any) -> list[Label]:
+    causes = model.causes_.tolist()
     if cause is None:
-        return model.causes_.tolist() if model._models_all_causes else [model.cause_]
-    return [model.causes_.tolist()[model._position(c)] for c in as_list(cause)]
+        return causes if hasattr(model, "predict_survival") else [model.cause_]
+    return [causes[cause_position(c, causes)] for c in as_list(cause)]
 
 
-def _chosen_groups(model: Any, X: Any, groups: Any) -> list[int]:
+def _read_times(model: BaseEstimator, times: Any) -> np.ndarray:
+    days = 1.0 if getattr(model, "life_table", None) is None else DAYS_PER_YEAR
+    return np.unique(as_query_times(times, "times", days))
+
+
+def _chosen_groups(model: BaseEstimator, X: Any, groups: Any) -> list[Label]:
     if model.groups_ is None:
         if groups is not None:
             raise ValueError("`groups` needs an estimator that was fitted with `by=`.")
-        return [0]
+        return [None]
     if groups is not None:
-        one = isinstance(groups, tuple) and len(model._by) > 1
+        one = isinstance(groups, tuple) and isinstance(model.groups_[0], tuple)
         wanted = pd.Series([groups] if one else as_list(groups), dtype=object)
-        return match_labels(wanted, model.groups_.tolist(), "group").tolist()
-    if X is not None:
-        return np.unique(model._read_rows(X).group).tolist()
-    return list(range(len(model.groups_)))
+        return model.groups_[match_labels(wanted, model.groups_.tolist(), "group")].tolist()
+    return model.groups_[slice(None) if X is None else np.unique(model.predict_group(X))].tolist()
 
 
 def group_curves(
-    model: BaseNonparametric, X: Any, times: Any, cause: Any, groups: Any, level: float | None
+    model: BaseEstimator, X: Any, times: Any, cause: Any, groups: Any, level: float | None
 ) -> tuple[list[Curve], pd.DataFrame]:
     """Give the curves of a non-parametric fit, and its numbers at risk (groups, times)."""
     chosen, causes = _chosen_groups(model, X, groups), _causes(model, cause)
-    names = [None if model.groups_ is None else model.groups_.tolist()[g] for g in chosen]
-    fits = [model._groups[g] for g in chosen]
-    end = max(fit["times"][-1] for fit in fits)
-    ticks = round_times(model._origin, end)
+    table = model.curve_table(level or 0.95)
+    end = table["time"][table["group"].isin(chosen) if "group" in table else table.index].max()
+    ticks = round_times(model.origin_, end)
     if times is not None:
-        ticks = np.unique(as_query_times(times, "times", model._days_per_unit))
+        ticks = _read_times(model, times)
         end = ticks[-1]
-        ticks = ticks if 1 < len(ticks) <= 12 else round_times(model._origin, end)
-    curves = []
-    for name, fit in zip(names, fits):
-        last = min(end, fit["times"][-1])
-        grid = np.concatenate(
-            [[min(model._origin, ticks[0])], fit["times"][fit["times"] < last], [last]]
-        )
-        if "knots" in fit:
-            grid = np.union1d(grid, np.linspace(0, last, 500))
-        for label in causes:
-            table = model._curve_table(fit, model._position(label), grid, level or 0.95)
-            limits = None if level is None else (table["lower"], table["upper"])
-            curves.append(Curve(label, name, grid, table["estimate"], limits, True))
-    counts = [model._number_at_risk(fit, ticks) for fit in fits]
-    index = pd.Index(names, dtype=object, tupleize_cols=False)
-    return curves, pd.DataFrame(counts, index=index, columns=ticks)
+        ticks = ticks if 1 < len(ticks) <= 12 else round_times(model.origin_, end)
+    edges = model.summary([min(model.origin_, ticks[0]), end], level or 0.95)
+    table = pd.concat([table[table["time"] < end], edges[edges["estimate"].notna()]])
+    table = table.drop_duplicates(table.columns.intersection(["group", "cause", "time"]))
+    table = table.drop(columns=["lower", "upper"] * (level is None))
+    found = {(curve.group, curve.cause): curve for curve in table_curves(table)}
+    counts = (
+        model.summary(ticks)["n_at_risk"].to_numpy().reshape(-1, len(model.causes_), len(ticks))
+    )
+    every = [None] if model.groups_ is None else model.groups_.tolist()
+    index = pd.Index(chosen, dtype=object, tupleize_cols=False)
+    at_risk = pd.DataFrame(counts[list(map(every.index, chosen)), 0], index, ticks)
+    return [found[group, cause] for group in chosen for cause in causes], at_risk
 
 
 def row_curves(
-    model: Any, X: Any, names: list[Any], times: Any, cause: Any, level: float | None
+    model: BaseEstimator,
+    X: Any,
+    names: Sequence[Label],
+    times: Any,
+    cause: Any,
+    level: float | None,
 ) -> list[Curve]:
     """Give a regressor's predicted curves for the rows of X."""
-    steps = type(model).__name__ not in _SMOOTH
+    steps = not isinstance(model, SieveCIFRegressor | PseudoObsRegressor)
     grid = np.union1d(0.0, model.times_)
     if times is not None:
-        given = np.unique(as_query_times(times, "times", model._days_per_unit))
+        given = _read_times(model, times)
         grid = np.union1d(given, grid[grid < given[-1]])
-    has_limits = bool(model._replicates) or "covariance" in model._state
     curves = []
     for label in _causes(model, cause):
         estimate = model.predict_cumulative_incidence(X, grid, cause=label)
         limits = None
-        if level is not None and has_limits:
+        if level is not None and model.has_curve_limits_:
             limits = model.predict_interval(X, grid, cause=label, level=level)
         for k, name in enumerate(names):
             own = None if limits is None else (limits[0][k], limits[1][k])

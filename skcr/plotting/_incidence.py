@@ -1,20 +1,23 @@
 """Draw cumulative incidence curves."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 from sklearn.utils.validation import check_is_fitted
 
+from skcr._input import Label, as_query_times, count_rows, preview, warn
 from skcr._pipelines import unwrap
-from skcr.estimators._nonparametric import BaseNonparametric
-from skcr.outcomes._columns import as_query_times
-from skcr.outcomes._messages import preview, warn
-from skcr.outcomes._rows import count_rows
 from skcr.plotting import _canvas as canvas
-from skcr.plotting._curve_data import Curve, group_curves, row_curves
+from skcr.plotting._curve_data import Curve, group_curves, row_curves, table_curves
+
+if TYPE_CHECKING:
+    from matplotlib.artist import Artist
+    from matplotlib.axes import Axes
+    from matplotlib.lines import Line2D
+
 
 _MOST_IN_LEGEND = 24
 
@@ -22,14 +25,16 @@ _MOST_IN_LEGEND = 24
 class CumulativeIncidenceDisplay:
     """Curves by cause and group, with confidence bands and numbers at risk.
 
-    Make one with `from_estimator` or `from_predictions`.
+    Make one with `from_estimator` or `from_predictions`, or from your own table.
 
     Parameters
     ----------
-    curves : list
-        The curves, as those methods collect them.
+    curves : DataFrame or list
+        Step curves, as `AalenJohansenCIF.curve_table` gives them: columns `time` and
+        `estimate`, and any of `cause`, `group`, and `lower` with `upper`. Or the `curves` of
+        another display.
     numbers_at_risk : DataFrame of shape (n_groups, n_times), default=None
-        The table that `at_risk=True` draws.
+        The table that `at_risk=True` draws: one row a group, with the times as columns.
 
     Attributes
     ----------
@@ -53,8 +58,10 @@ class CumulativeIncidenceDisplay:
     4
     """
 
-    def __init__(self, curves: list[Curve], numbers_at_risk: pd.DataFrame | None = None) -> None:
-        self.curves = curves
+    def __init__(
+        self, curves: pd.DataFrame | list[Curve], numbers_at_risk: pd.DataFrame | None = None
+    ) -> None:
+        self.curves = table_curves(curves) if isinstance(curves, pd.DataFrame) else curves
         self.numbers_at_risk = numbers_at_risk
 
     @classmethod
@@ -94,7 +101,7 @@ class CumulativeIncidenceDisplay:
         """
         model, rows = unwrap(estimator, X)
         check_is_fitted(model)
-        if isinstance(model, BaseNonparametric):
+        if hasattr(model, "curve_table"):
             return cls(*group_curves(model, rows, times, cause, groups, level)).plot(**options)
         if groups is not None:
             raise ValueError("A regressor has no `groups`. Choose its curves with X.")
@@ -152,7 +159,7 @@ class CumulativeIncidenceDisplay:
 
     def plot(
         self,
-        ax: Any = None,
+        ax: "Axes | None" = None,
         *,
         at_risk: bool = False,
         stacked: bool = False,
@@ -199,9 +206,9 @@ class CumulativeIncidenceDisplay:
         self.ax_ = canvas.get_axes(ax, (3.2 + 3.2 * len(panels), 4.4 + 0.25 * rows))
         self.figure_ = self.ax_.figure
         self.axes_ = canvas.split_axes(self.ax_, [1.0], len(panels))
-        self.lines_: list[Any] = []
-        self.bands_: list[Any] = []
-        self.table_axes_: list[Any] = []
+        self.lines_: list[Line2D] = []
+        self.bands_: list[Artist] = []
+        self.table_axes_: list[Axes] = []
 
         names, looks = self._names(labels, stacked), self._looks(styles, stacked, self._next_dash())
         for axes, groups in zip(self.axes_, panels):
@@ -224,12 +231,12 @@ class CumulativeIncidenceDisplay:
         """Count the line styles on the axes already, so that new curves differ from the old."""
         return len({line.get_linestyle() for line in self.ax_.lines} - {"None"})
 
-    def _by_key(self, given: Any, argument: str) -> dict[tuple[str, Any], Any]:
+    def _by_key(self, given: Any, argument: str) -> dict[tuple[str, Label], Any]:
         """Resolve the keys of a dict to ("cause", c) or ("group", g)."""
         if not isinstance(given, Mapping):
             return {}
         known = [("cause", c) for c in self._causes] + [("group", g) for g in self._groups]
-        resolved: dict[tuple[str, Any], Any] = {}
+        resolved: dict[tuple[str, Label], Any] = {}
         for key, value in given.items():
             matches = [full for full in known if key in (full, full[1])]
             if not matches:
@@ -245,7 +252,7 @@ class CumulativeIncidenceDisplay:
             resolved |= dict.fromkeys(matches, value)
         return resolved
 
-    def _name(self, kind: str, value: Any) -> str:
+    def _name(self, kind: str, value: Label) -> str:
         if (kind, value) in self._renamed:
             return str(self._renamed[kind, value])
         if isinstance(value, tuple):
@@ -256,8 +263,11 @@ class CumulativeIncidenceDisplay:
         if labels is not None and not isinstance(labels, Mapping):
             return canvas.as_names(labels, len(self.curves), "labels", "")
         return [
-            self._name("cause", c.cause)
-            + ("" if stacked or c.group is None else f", {self._name('group', c.group)}")
+            ", ".join(
+                self._name(*key)
+                for key in [("cause", c.cause), ("group", None if stacked else c.group)]
+                if key[1] is not None
+            )
             for c in self.curves
         ]
 
@@ -283,15 +293,16 @@ class CumulativeIncidenceDisplay:
             looks.append(canvas.merge_looks(look, *by_key, own))
         return looks
 
-    def _draw_lines(self, ax: Any, items: list[tuple[Curve, str, dict]]) -> None:
+    def _draw_lines(self, ax: "Axes", items: list[tuple[Curve, str, dict]]) -> None:
         for curve, name, look in items:
-            shape = {"drawstyle": "steps-post" if curve.steps else "default"}
+            shape: dict = {"drawstyle": "steps-post" if curve.steps else "default"}
             (line,) = ax.plot(curve.time, curve.estimate, **(shape | look))
-            self.lines_.append(canvas.label(line, look.get("label", name)))
+            canvas.label(line, look.get("label", name))
+            self.lines_.append(line)
             if curve.limits is not None:
                 self._fill(ax, curve, *curve.limits, color=line.get_color(), alpha=0.15)
 
-    def _draw_stack(self, ax: Any, items: list[tuple[Curve, str, dict]]) -> None:
+    def _draw_stack(self, ax: "Axes", items: list[tuple[Curve, str, dict]]) -> None:
         floor = np.zeros(len(items[0][0].time))
         for curve, name, line_look in items:
             look = {
@@ -301,13 +312,15 @@ class CumulativeIncidenceDisplay:
             canvas.label(area, name)
             floor = floor + curve.estimate
 
-    def _fill(self, ax: Any, curve: Curve, low: Any, high: Any, **look: Any) -> Any:
-        step = "post" if curve.steps else None
-        band = ax.fill_between(curve.time, low, high, step=step, **{"linewidth": 0} | look)
+    def _fill(
+        self, ax: "Axes", curve: Curve, low: np.ndarray, high: np.ndarray, **look: Any
+    ) -> "Artist":
+        look = {"linewidth": 0, "step": "post" if curve.steps else None} | look
+        band = ax.fill_between(curve.time, low, high, **look)
         self.bands_.append(band)
         return band
 
-    def _frame(self, ax: Any, stacked: bool, legend: bool) -> None:
+    def _frame(self, ax: "Axes", stacked: bool, legend: bool) -> None:
         """Set the limits, with room above the curves for the legend."""
         siblings = [other.dataLim for other in ax.get_shared_y_axes().get_siblings(ax)]
         low = min(0, *(box.y0 for box in siblings))
@@ -322,12 +335,12 @@ class CumulativeIncidenceDisplay:
             low, max(low + (high - low) / (1 - share), ax.get_ylim()[1] * (len(siblings) > 1))
         )
         top = min(ax.get_ylim()[1], 1 + 1e-9)
-        ax.yaxis.set_major_locator(canvas.automatic_ticks())
+        canvas.reset_ticks(ax)
         ax.set_yticks([y for y in ax.get_yticks() if low <= y <= top])
         if not self.table_axes_ and ax.dataLim.x0 < ax.dataLim.x1:
             ax.set_xlim(ax.dataLim.x0, ax.dataLim.x1)
 
-    def _draw_table(self, ax: Any, groups: list[Any]) -> None:
+    def _draw_table(self, ax: "Axes", groups: list[Label]) -> None:
         assert self.numbers_at_risk is not None
         ticks = self.numbers_at_risk.columns.to_numpy(dtype=float)
         first, last = min(ticks[0], ax.dataLim.x0), max(ticks[-1], ax.dataLim.x1)

@@ -1,18 +1,20 @@
 """Draw Schoenfeld-type residuals against time."""
 
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 from sklearn.utils.validation import check_is_fitted
 
-from skcr._numerics.smoothing import local_linear
+from skcr._input import as_finite, check_number
+from skcr._numerics.core import local_linear
 from skcr._pipelines import final_step
-from skcr.outcomes._columns import as_finite
-from skcr.outcomes._settings import check_number
 from skcr.plotting import _canvas as canvas
 from skcr.plotting._terms import chosen_terms
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 
 class ResidualDisplay:
@@ -96,7 +98,7 @@ class ResidualDisplay:
         table.columns = canvas.as_names(names, table.shape[1], "names", "x")
         return cls(table).plot(**options)
 
-    def plot(self, ax: Any = None, *, span: float = 0.66, xlabel: str = "Time") -> Self:
+    def plot(self, ax: "Axes | None" = None, *, span: float = 0.66, xlabel: str = "Time") -> Self:
         """Draw the panels.
 
         Parameters

@@ -2,8 +2,9 @@
 
 from typing import Any
 
+from skcr._design import find_term
+from skcr._input import as_list
 from skcr._pipelines import final_feature_names, final_step
-from skcr.estimators._features import as_list
 
 
 def chosen_terms(estimator: Any, features: Any) -> tuple[list[str], list[int]]:
@@ -18,4 +19,5 @@ def chosen_terms(estimator: Any, features: Any) -> tuple[list[str], list[int]]:
         renamed = {f"x{k}": name for k, name in enumerate(given)}
         names = [renamed.get(name, name) for name in names]
     wanted = names if features is None else as_list(features)
-    return names, [names.index(f) if f in names else model._term_of(f) for f in wanted]
+    known = model.term_names_.tolist(), model.term_columns_.tolist(), model.n_features_in_
+    return names, [names.index(f) if f in names else find_term(f, *known) for f in wanted]

@@ -8,8 +8,8 @@ from numpy.testing import assert_allclose
 from sklearn.exceptions import ConvergenceWarning
 
 from skcr import AalenJohansenCIF, FineGrayRegressor, make_y
-from skcr._numerics import time_terms
-from skcr._numerics.arrays import blocks
+from skcr._numerics.core import blocks
+from skcr._numerics.hazards import time_terms
 from skcr.datasets import load_mgus2, make_competing_risks
 from tests import slow
 from tests.conftest import read_answers

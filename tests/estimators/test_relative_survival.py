@@ -12,7 +12,7 @@ from skcr import (
     make_relative_y,
     pseudo_observations,
 )
-from skcr._numerics import relative
+from skcr._numerics.registry import crude as relative
 from skcr.datasets import load_mgus2, load_us_life_table
 
 CAUSES = ["excess", "population"]

@@ -3,8 +3,8 @@ import pytest
 from numpy.testing import assert_allclose
 
 from skcr import gray_test, make_y
-from skcr._numerics import gray
-from skcr._numerics.arrays import blocks
+from skcr._numerics.core import blocks
+from skcr._numerics.curves import gray
 from skcr.datasets import load_bmt
 
 

@@ -6,7 +6,7 @@ from sklearn.impute import SimpleImputer
 from sklearn.pipeline import make_pipeline
 
 import skcr
-from skcr._numerics.smoothing import local_linear
+from skcr._numerics.core import local_linear
 from skcr.datasets import load_bmt, load_mgus2, load_us_life_table
 from skcr.metrics import calibration_curve
 from skcr.plotting import (

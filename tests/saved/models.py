@@ -11,7 +11,7 @@ import numpy as np
 
 import skcr
 from skcr.datasets import load_mgus2, load_us_life_table
-from skcr.estimators._base import FORMAT_VERSION
+from skcr.estimators._shared.saving import FORMAT_VERSION
 
 TIMES = [1.0, 4.0]
 

@@ -10,7 +10,7 @@ from sklearn.base import clone
 from sklearn.exceptions import InconsistentVersionWarning
 
 import skcr
-from skcr.estimators._base import FORMAT_VERSION
+from skcr.estimators._shared.saving import FORMAT_VERSION
 from tests.saved import options
 from tests.saved.models import answers, data
 

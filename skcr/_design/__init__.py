@@ -1,0 +1,7 @@
+"""From X to what a model sees: the terms of a regression, or the groups of a set of curves.
+
+Both are settled in `fit` and frozen, so that new rows are read in the same way.
+"""
+
+from skcr._design.groups import group_labels
+from skcr._design.terms import Design, Rows, evaluate_time_terms, find_term, read_design

@@ -1,0 +1,46 @@
+"""Turn any value of the user's into checked arrays, or say what is wrong with it.
+
+Frames, columns, labels, dates, settings, and the delivery of messages. It imports nothing
+else of skcr, and knows no statistics.
+"""
+
+from skcr._input.columns import (
+    DAYS_PER_YEAR,
+    as_durations,
+    as_finite,
+    as_frame,
+    as_horizon,
+    as_numbers,
+    as_query_times,
+    as_series,
+    as_weights,
+    holds_durations,
+    is_frame,
+    kind_of,
+    parse_numbers,
+)
+from skcr._input.dates import as_calendar_years
+from skcr._input.labels import (
+    MAX_GROUPS,
+    Label,
+    check_group_count,
+    encode_clusters,
+    encode_groups,
+    factorize,
+    label_array,
+    lookalikes,
+    match_labels,
+    plain_spelling,
+)
+from skcr._input.messages import (
+    collect_warnings,
+    describe_rows,
+    preview,
+    refuse_missing,
+    refuse_rows,
+    warn,
+    warn_unfollowed,
+)
+from skcr._input.rows import check_aligned, count_rows, fit_on_rows, take_rows
+from skcr._input.settings import as_list, check_number, check_option, check_result_size, is_position
+from skcr._input.table import Table, forget_features

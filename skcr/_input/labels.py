@@ -1,0 +1,109 @@
+"""Code columns of labels: groups, strata and clusters."""
+
+from collections import defaultdict
+from collections.abc import Hashable, Iterable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from skcr._input.columns import as_series, distinct_values
+from skcr._input.messages import preview, refuse_missing, warn
+
+MAX_GROUPS = 1000
+
+# The user's name for a cause, group or stratum: text, a number, or a tuple of them.
+Label = Hashable
+
+
+def factorize(values: Any, name: str) -> tuple[np.ndarray, list[Label]]:
+    """Code labels as 0, 1, ... in category order, or else in sorted order.
+
+    Returns the codes and the labels that occur. A missing label is an error.
+    """
+    series = as_series(values, name)
+    codes, labels = distinct_values(series, name)
+    blank = np.array([isinstance(v, str) and not v.strip() for v in labels] + [True])
+    refuse_missing(blank[codes], name)
+    if isinstance(series.dtype, pd.CategoricalDtype):
+        order = np.argsort(series.cat.categories.get_indexer(labels)).tolist()
+    else:
+        try:
+            order = sorted(range(len(labels)), key=labels.__getitem__)
+        except TypeError:
+            order = sorted(range(len(labels)), key=lambda k: str(labels[k]))
+    return np.argsort(order)[codes], [labels[k] for k in order]
+
+
+def plain_spelling(label: Label) -> str:
+    """Spell a label without regard to case, spaces, or how a number is written."""
+    text = " ".join(str(label).split()).casefold()
+    return text.removesuffix(".0") if text[:-2].lstrip("-").isdecimal() else text
+
+
+def lookalikes(labels: Iterable[Label]) -> str | None:
+    spellings = defaultdict(list)
+    for label in labels:
+        spellings[plain_spelling(label)].append(label)
+    clashes = [preview(same) for same in spellings.values() if len(same) > 1]
+    if not clashes:
+        return None
+    return (
+        f"labels that differ only by case, spaces or type: {'; '.join(clashes[:5])}. "
+        "If they mean the same, unify them, for example with "
+        "`.str.strip().str.lower()`. If not, give them distinct names."
+    )
+
+
+def encode_groups(
+    values: Any, name: str, limit: int | None = MAX_GROUPS
+) -> tuple[np.ndarray, list[Label]]:
+    """Code groups or strata, with a warning about labels that look alike."""
+    codes, labels = factorize(values, name)
+    if limit is not None:
+        check_group_count(len(labels), name, limit)
+    if any(isinstance(v, str) for v in labels) and (clash := lookalikes(labels)):
+        warn(f"{name} has {clash} They are kept apart.")
+    return codes, labels
+
+
+def encode_clusters(cluster: Any) -> np.ndarray | None:
+    """Code clusters, of which there must be two or more; None stays None."""
+    if cluster is None:
+        return None
+    codes, labels = factorize(cluster, "cluster")
+    if len(labels) < 2:
+        raise ValueError(
+            f"cluster has the one value {labels[0]!r}, which leaves no way to judge "
+            "the variance. Give two or more clusters, or none."
+        )
+    return codes
+
+
+def check_group_count(count: int, name: str, limit: int = MAX_GROUPS) -> None:
+    """Refuse so many groups that the column is probably continuous."""
+    if count > limit:
+        raise ValueError(
+            f"{name} forms {count:,} groups, and the limit is {limit:,}. Is it a "
+            "continuous column? Cut it into bands with `pd.qcut`, or use a regressor."
+        )
+
+
+def match_labels(values: Any, known: list[Label], name: str) -> np.ndarray:
+    """Find each value among the labels seen in training."""
+    codes, labels = factorize(values, name)
+    position = {label: k for k, label in enumerate(known)}
+    if unseen := [label for label in labels if label not in position]:
+        raise ValueError(
+            f"Unseen {name}: {preview(unseen)}. The training data had only "
+            f"{preview(known, 10)}. Remove those rows, or refit with them included."
+        )
+    return np.array([position[label] for label in labels], dtype=np.intp)[codes]
+
+
+def label_array(labels: Iterable[Label]) -> np.ndarray:
+    """Hold labels in a one-dimensional array without changing their types."""
+    labels = list(labels)
+    if all(type(label) is int for label in labels):
+        return np.array(labels, dtype=np.int64)
+    return np.fromiter(labels, dtype=object, count=len(labels))

@@ -1,0 +1,172 @@
+"""Read X: its names, its numeric columns, and the columns that hold labels."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+from sklearn.base import BaseEstimator
+from sklearn.utils import check_array
+from sklearn.utils.validation import validate_data
+
+from skcr._input.columns import (
+    as_frame,
+    as_numbers,
+    cure_for_text,
+    is_frame,
+    kind_of,
+    parse_numbers,
+)
+from skcr._input.messages import describe_rows, preview, warn
+from skcr._input.settings import is_position
+
+
+class Table:
+    """A two-dimensional X, checked against the columns that `estimator` was fitted on."""
+
+    def __init__(self, estimator: BaseEstimator, X: Any, reset: bool) -> None:
+        if X is None:
+            raise ValueError(
+                f"{type(estimator).__name__} needs X here, but received None. For "
+                "curves without covariates, use AalenJohansenCIF()."
+            )
+        if isinstance(X, np.ndarray) and X.dtype.names:
+            X = as_frame(X, "X")
+        self.data: Any = as_frame(X, "X") if is_frame(X) else _as_array(X)
+        self.is_frame = isinstance(self.data, pd.DataFrame)
+        if not len(self.data):
+            raise ValueError("X has no rows (0 samples). Give at least one.")
+        if reset or not self._matches(estimator):
+            validate_data(estimator, self.data, reset=reset, skip_check_array=True)
+        self._check_other_labels(estimator, reset)
+        self.names = feature_names(estimator)
+
+    def _matches(self, estimator: BaseEstimator) -> bool:
+        """Spare scikit-learn's slower check where plainly nothing differs."""
+        names = getattr(estimator, "feature_names_in_", None)
+        if self.is_frame:
+            return names is not None and self.data.columns.tolist() == names.tolist()
+        return names is None and self.data.shape[1] == estimator.n_features_in_
+
+    def _check_other_labels(self, estimator: BaseEstimator, reset: bool) -> None:
+        """scikit-learn notices reordered columns only if their names are strings."""
+        unnamed = self.is_frame and not hasattr(estimator, "feature_names_in_")
+        labels = list(map(str, self.data.columns)) if unnamed else None
+        if reset:
+            estimator._column_labels = labels
+        elif labels and (fitted := estimator._column_labels) and labels != fitted:
+            raise ValueError(
+                f"The columns of X are {preview(labels, 10)}, but in fit they were "
+                f"{preview(fitted, 10)}. They must be in the same order."
+            )
+
+    def position(self, column: Any, argument: str) -> int:
+        """Find a column given by name or by position."""
+        width = len(self.names)
+        if is_position(column) and self.is_frame and column in self.data.columns.tolist():
+            labelled = self.data.columns.tolist().index(column)
+            if 0 <= column < width and column != labelled:
+                raise ValueError(
+                    f"{argument}={column} is both the label of one column of X and the position "
+                    "of another. Give the columns names, as in `X.columns.astype(str)`."
+                )
+            return labelled
+        if is_position(column) and -width <= column < width:
+            return int(column) % width
+        if isinstance(column, str) and self.is_frame and column in self.names:
+            return self.names.index(column)
+        known = f"its columns are {preview(self.names, 10)}"
+        if not self.is_frame:
+            known = (
+                f"it is an array with {width} columns and no names. Give a position, or "
+                'keep the names in a pipeline with `set_output(transform="pandas")`'
+            )
+        raise ValueError(
+            f"{argument} must name a column of X, or give its position; received "
+            f"{preview([column]) if np.ndim(column) == 0 else 'a whole column'}, and {known}."
+        )
+
+    def column(self, position: int) -> Any:
+        """Give one column as it is."""
+        return self.data.iloc[:, position] if self.is_frame else self.data[:, position]
+
+    def numbers(self, positions: Sequence[int] | None = None) -> np.ndarray:
+        """Give columns as finite floats. The result may be the caller's own array."""
+        every = list(range(len(self.names)))
+        positions = every if positions is None else list(positions)
+        types = self.data.dtypes.to_numpy()[positions] if self.is_frame else [self.data.dtype]
+        if all(isinstance(t, np.dtype) and t.kind in "biuf" for t in types):
+            chosen = self.data if positions == every else self.data.take(positions, axis=1)
+            values = np.asarray(chosen, dtype=float)
+        else:
+            values = self._convert(positions)
+        if not np.isfinite(np.einsum("ij->", values)):
+            self._refuse_gaps(values, positions)
+        return values
+
+    def _convert(self, positions: list[int]) -> np.ndarray:
+        values, text = np.empty((len(self.data), len(positions))), {}
+        for k, position in enumerate(positions):
+            column, name = pd.Series(self.column(position)), self.names[position]
+            if kind_of(column) != "other":
+                values[:, k] = as_numbers(column, f"Column {name!r} of X")
+            else:
+                values[:, k], unreadable = parse_numbers(column, f"column {name!r} of X")
+                if unreadable.any():
+                    text[name] = column.iloc[unreadable.argmax()]
+            if name not in text and len(getattr(column.dtype, "categories", ())) > 2:
+                warn(
+                    f"Column {name!r} of X is categorical, but is used as a number. "
+                    'For one effect a level, encode it with OneHotEncoder(drop="first").'
+                )
+        if text:
+            cure = next(filter(None, map(cure_for_text, text.values())), "")
+            raise ValueError(
+                f"X has text in column {preview(text, 10)}, such as "
+                f"{preview(text.values(), 3)}. Put an encoder such as "
+                f'OneHotEncoder(drop="first") in a ColumnTransformer before it. {cure}'
+            )
+        return values
+
+    def _refuse_gaps(self, values: np.ndarray, positions: list[int]) -> None:
+        for mask, fault, cure in (
+            (
+                np.isnan(values),
+                "missing values (NaN)",
+                "Put an imputer such as SimpleImputer before the model in a pipeline, "
+                "or remove those rows from both X and y.",
+            ),
+            (np.isinf(values), "infinite values", "Replace them with finite ones."),
+        ):
+            if mask.any():
+                names = [self.names[positions[k]] for k in np.flatnonzero(mask.any(axis=0))]
+                raise ValueError(
+                    f"X has {fault} in column {preview(names, 10)}, in "
+                    f"{describe_rows(mask.any(axis=1))}. {cure}"
+                )
+
+
+def _as_array(X: Any) -> np.ndarray:
+    if type(X) is np.ndarray and X.ndim == 2 and X.size and X.dtype.kind in "biuf":
+        return X
+    if sparse.issparse(X):
+        X = X.toarray()
+    elif isinstance(X, np.ma.MaskedArray):
+        X = np.ma.filled(X.astype(float), np.nan)
+    elif isinstance(X, list | tuple) and np.asarray(X).dtype.kind == "U":
+        X = np.array(X, dtype=object)
+    return check_array(X, dtype=None, ensure_all_finite=False, ensure_min_features=1)
+
+
+def feature_names(estimator: BaseEstimator) -> list[str]:
+    """Give the names of the training columns, or x0, x1, ... if they had none."""
+    if hasattr(estimator, "feature_names_in_"):
+        return estimator.feature_names_in_.tolist()
+    return [f"x{k}" for k in range(estimator.n_features_in_)]
+
+
+def forget_features(estimator: BaseEstimator) -> None:
+    """Clear what an earlier fit recorded about X."""
+    for name in ("n_features_in_", "feature_names_in_"):
+        vars(estimator).pop(name, None)

@@ -1,0 +1,51 @@
+"""Tools with no survival analysis in them: arrays, windows, algebra, links, splines, solvers."""
+
+from skcr._numerics.core.arrays import (
+    Index,
+    add_to,
+    as_counts,
+    bin_sum,
+    blocks,
+    count_before,
+    count_through,
+    distinct,
+    divide,
+    gather,
+    is_after,
+    one_hot,
+    prepend,
+    quantile,
+    rank_values,
+    read_step,
+    round_times,
+    run_starts,
+    scale_rows,
+    search_ordered,
+    split_rows,
+    suffix_sum,
+    sum_by,
+)
+from skcr._numerics.core.elastic_net import elastic_net_path
+from skcr._numerics.core.interior_point import ConstrainedSolution, maximize_constrained
+from skcr._numerics.core.limits import log_log_limits, normal_quantile, percentile_limits
+from skcr._numerics.core.linalg import (
+    cholesky,
+    independent_columns,
+    inverse_on,
+    pseudo_inverse,
+    standardize,
+    weighted_gram,
+)
+from skcr._numerics.core.newton import Solution, maximize
+from skcr._numerics.core.odds_rate import Link, inverse_link, link
+from skcr._numerics.core.smoothing import local_linear
+from skcr._numerics.core.splines import (
+    Spline,
+    basis_matrix,
+    basis_products,
+    interior_knots,
+    knot_sequence,
+    slope_basis,
+    spline_basis,
+)
+from skcr._numerics.core.windows import Segments, Windows, sort_key

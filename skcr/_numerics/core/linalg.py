@@ -1,0 +1,105 @@
+"""Linear algebra for information matrices, which may be singular."""
+
+from collections.abc import Callable
+
+import numpy as np
+from scipy.linalg import lapack
+
+from skcr._numerics.core.arrays import blocks
+
+
+def standardize(X: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Centre and scale the columns of X (n, p). Returns them as (p, n), the centres and scales.
+
+    A column that is constant up to round-off becomes exactly zero, with scale 1.
+    """
+    Z = np.empty(X.shape[::-1])
+    for rows in blocks(len(X), min(X.shape[1], 64), cells=2**15):
+        Z[:, rows] = X[rows].T
+    center = Z.mean(axis=1)
+    Z -= center[:, None]
+    scale = np.sqrt(np.einsum("ji,ji->j", Z, Z) / len(X))
+    suspect = np.flatnonzero(scale <= 1e-9 * np.abs(center))
+    constant = suspect[np.ptp(Z[suspect], axis=1) <= 1e-14 * np.abs(center[suspect])]
+    scale[constant], Z[constant] = 1.0, 0.0
+    Z *= 1 / scale[:, None]
+    return Z, center, scale
+
+
+def weighted_gram(X: np.ndarray, weight: np.ndarray) -> np.ndarray:
+    """Compute X diag(weight) X' for X (p, n), and weights that are not negative."""
+    root, gram = np.sqrt(np.maximum(weight, 0)), np.zeros((len(X), len(X)))
+    for part in blocks(len(root), min(len(X), 32)):
+        scaled = X[:, part] * root[part]
+        gram += scaled @ scaled.T
+    return gram
+
+
+def cholesky(matrix: np.ndarray) -> np.ndarray | None:
+    """Give the upper Cholesky factor, or None unless the matrix is positive definite."""
+    # NumPy's routine, since SciPy's has a thread pool of its own that fights with NumPy's.
+    try:
+        factor = np.linalg.cholesky(matrix).T
+    except np.linalg.LinAlgError:
+        return None
+    return factor if np.isfinite(factor.diagonal()).all() else None
+
+
+def positive_solver(matrix: np.ndarray) -> Callable[[np.ndarray], np.ndarray]:
+    """Factor a symmetric matrix, making it positive definite first if need be.
+
+    Solving for a gradient therefore always gives an ascent direction.
+    """
+    if not matrix.size:
+        return np.zeros_like
+    factor = cholesky(matrix)
+    if factor is not None:
+        return lambda right: lapack.dpotrs(factor, right)[0]
+    values, vectors, scale = _scaled_eigen(matrix)
+    vectors = vectors * scale[:, None]
+    shrunk = vectors / np.maximum(np.abs(values), 1e-13)
+    return lambda right: shrunk @ (vectors.T @ right)
+
+
+def solve_positive(matrix: np.ndarray, right: np.ndarray) -> np.ndarray:
+    """Solve one system with `positive_solver`."""
+    return positive_solver(matrix)(right)
+
+
+def _scaled_eigen(matrix: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    diagonal = np.abs(matrix.diagonal())
+    scale = np.where(diagonal > 1e-200, diagonal, 1.0) ** -0.5
+    values, vectors = np.linalg.eigh(matrix * scale * scale[:, None])
+    return values, vectors, scale
+
+
+def pseudo_inverse(matrix: np.ndarray, tol: float = 1e-11) -> tuple[np.ndarray, int]:
+    """Invert a symmetric matrix on its range, whatever its units. Also gives the rank."""
+    values, vectors, scale = _scaled_eigen(matrix)
+    kept = np.abs(values) > tol
+    vectors = vectors[:, kept] * scale[:, None]
+    return (vectors / values[kept]) @ vectors.T, int(kept.sum())
+
+
+def independent_columns(gram: np.ndarray, size: float) -> np.ndarray:
+    """Mark the columns that add something to the earlier ones.
+
+    `size` is the diagonal entry to expect of an ordinary column.
+    """
+    floor = 1e-11 * size
+    factor = cholesky(gram) if gram.size else None
+    if factor is not None and (factor.diagonal() ** 2 > floor).all():
+        return np.ones(len(gram), dtype=bool)
+    keep, factor = np.zeros(len(gram), dtype=bool), np.zeros_like(gram)
+    for k in range(len(gram)):
+        row = gram[k, k:] - factor[:k, k] @ factor[:k, k:]
+        if row[0] > floor:
+            keep[k], factor[k, k:] = True, row / np.sqrt(row[0])
+    return keep
+
+
+def inverse_on(matrix: np.ndarray, free: np.ndarray) -> np.ndarray:
+    """Invert the block of the `free` rows and columns, leaving zeros elsewhere."""
+    inverse, block = np.zeros_like(matrix), np.ix_(free, free)
+    inverse[block] = solve_positive(matrix[block], np.eye(int(free.sum())))
+    return inverse

@@ -1,0 +1,9 @@
+"""Estimates without a model: risk tables, Aalen-Johansen, Gray, the jackknife, ranking."""
+
+from skcr._numerics.curves.aalen_johansen import incidence_variance
+from skcr._numerics.curves.at_risk import AtRisk
+from skcr._numerics.curves.fits import AalenJohansenFit
+from skcr._numerics.curves.gray import gray_score
+from skcr._numerics.curves.jackknife import Jackknife, pseudo_values
+from skcr._numerics.curves.ranking import weight_below, weighted_auc
+from skcr._numerics.curves.risk_table import RiskTable

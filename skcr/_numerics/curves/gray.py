@@ -1,0 +1,70 @@
+"""Score and covariance of Gray's (1988) K-sample test, within one stratum."""
+
+import numpy as np
+
+from skcr._numerics.core import blocks, divide, prepend
+from skcr._numerics.curves.risk_table import RiskTable
+
+
+def _group_curves(table: RiskTable, cause: int, times: np.ndarray) -> np.ndarray:
+    """Read h, R, d1, S- and S of one group at the pooled times of the cause."""
+    at = np.searchsorted(table.times, times)
+    size = np.append(divide(table.at_risk, table.survival_before), 0.0)[at]
+    here = np.append(table.times, np.inf)[at] == times
+    survival = prepend(1.0, table.survival)
+    return np.stack(
+        [
+            size,
+            size * (1 - prepend(0.0, table.incidence(cause))[at]),
+            np.append(table.counts[cause], 0.0)[at] * here,
+            survival[at],
+            survival[at + here],
+        ]
+    )
+
+
+def _competing_weights(
+    table: RiskTable, cause: int, times: np.ndarray, pooled: np.ndarray
+) -> np.ndarray:
+    """Add up w2 e^2 of one group over the stretch before each time of the cause."""
+    at = np.flatnonzero(table.failures > table.counts[cause])
+    stretch = np.searchsorted(times, table.times[at], side="right")
+    ratio = divide(1 - pooled[stretch], table.survival[at])
+    weights = table.jump_variances(cause)[1][at] * ratio**2
+    return np.bincount(stretch, weights, len(times) + 1)[:-1]
+
+
+def gray_score(tables: list[RiskTable], cause: int, rho: float) -> tuple[np.ndarray, np.ndarray]:
+    """Give the score (G,) and its covariance (G, G) for the groups in `tables`."""
+    n_groups = len(tables)
+    times = np.unique(np.concatenate([t.times[t.counts[cause] > 0] for t in tables]))
+    h, R, events, before, after = np.stack(
+        [_group_curves(table, cause, times) for table in tables], axis=1
+    )
+    total, d1 = h.sum(axis=0), events.sum(axis=0)
+    jump = d1 / total
+    pooled = prepend(0.0, np.cumsum(jump))
+    left = 1 - pooled[:-1]
+    # The pooled curve can pass 1 in tiny samples, where a fractional power has no value.
+    base = left if rho == round(rho) else np.maximum(left, 0)
+    weight = np.power(base, rho, out=np.full(len(left), float(rho == 0)), where=base != 0)
+    score = (events - R * (d1 / R.sum(axis=0))) @ weight
+
+    own = divide(jump, h) * (1 - divide(d1 - 1, total * before - 1))
+    other = np.stack([_competing_weights(t, cause, times, pooled) for t in tables])
+    carried, rate = 1 - divide(1 - pooled[1:], after), divide(jump, left)
+
+    # Arrays below are (g, k, time), with time running backwards through the blocks.
+    h, own, other, carried = (a[:, ::-1] for a in (h, own, other, carried))
+    weight, total, rate = weight[::-1], total[::-1], rate[::-1]
+    covariance = np.zeros((n_groups, n_groups))
+    C = np.zeros((n_groups, n_groups, 1))
+    for part in blocks(len(times), n_groups**2):
+        a = np.eye(n_groups)[:, :, None] - h[:, part] / total[part]
+        a *= (weight[part] * h[:, part])[:, None]
+        step = a * rate[part]
+        C = C[:, :, -1:] + np.cumsum(step, axis=2)
+        for vectors, factor in ((a + carried[:, part] * (C - step), own), (C, other)):
+            flat = vectors.reshape(n_groups, -1)
+            covariance += (flat * factor[:, part].ravel()) @ flat.T
+    return score, covariance

@@ -1,0 +1,9 @@
+"""Cox and Fine-Gray models, which differ only in their risk sets.
+
+`RiskSets` go into a `HazardProblem`. Its `HazardSolution` gives variances, and becomes a
+`FineGrayFit` or part of a `CoxFit`, which predict.
+"""
+
+from skcr._numerics.hazards.fits import Baseline, CoxFit, FineGrayFit
+from skcr._numerics.hazards.problem import HazardProblem, HazardSolution, joint_sandwich
+from skcr._numerics.hazards.risk_sets import RiskSets

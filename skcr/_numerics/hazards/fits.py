@@ -1,0 +1,144 @@
+"""Fitted Cox and Fine-Gray models, which predict curves."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from skcr._numerics.core import (
+    Index,
+    Segments,
+    blocks,
+    count_through,
+    distinct,
+    read_step,
+    sort_key,
+    split_rows,
+)
+from skcr._numerics.hazards.problem import HazardSolution
+from skcr._numerics.hazards.product_limit import product_limit
+
+# Beyond this, exp(x) times any hazard saturates every probability.
+_LARGEST_EXPONENT = 300.0
+
+
+def _exp(values: np.ndarray) -> np.ndarray:
+    """Exponentiate without overflow."""
+    return np.exp(np.minimum(values, _LARGEST_EXPONENT))
+
+
+@dataclass(frozen=True)
+class Baseline:
+    """The jumps of K hazards, `log_hazard` (K, m), at m sorted pairs of `strata` and `times`."""
+
+    strata: np.ndarray
+    times: np.ndarray
+    log_hazard: np.ndarray
+
+    @classmethod
+    def of(cls, solutions: list[HazardSolution]) -> Self:
+        """Put the baselines of K solutions on one grid."""
+        every = [solution.problem.sets for solution in solutions]
+        stratified = any(sets.strata.any() for sets in every)
+        keys = [sort_key(sets.strata if stratified else None, sets.times) for sets in every]
+        # Each cause's keys are sorted already, which a stable sort turns to account.
+        grid = distinct(np.sort(np.concatenate(keys), kind="stable"))
+        log_hazard = np.full((len(keys), len(grid)), -np.inf)
+        for row, key, solution in zip(log_hazard, keys, solutions):
+            at = np.searchsorted(grid, key) if len(keys) > 1 else slice(None)
+            row[at] = solution.found.point.log_hazard
+        times = grid.imag.copy() if stratified else grid
+        return cls((grid.real * stratified).astype(np.int32), times, log_hazard)
+
+    def by_stratum(self, stratum: np.ndarray | None) -> Iterator[tuple[Index, slice]]:
+        """Pair the rows of each stratum with its stretch of the grid."""
+        for code, own in enumerate(split_rows(stratum)):
+            if isinstance(own, slice) or len(own):
+                yield own, slice(*np.searchsorted(self.strata, [code, code + 1]))
+
+    def shifted(self, shift: np.ndarray, cumulative: bool) -> np.ndarray:
+        """Give the jumps over exp(shift), or their running sum in each stratum, (K, m)."""
+        with np.errstate(over="ignore"):
+            jumps = np.exp(self.log_hazard - shift)
+        runs = Segments(self.strata, len(self.strata))
+        return runs.accumulate(jumps)[:, :-1] if cumulative else jumps
+
+
+@dataclass(frozen=True)
+class FineGrayFit:
+    """Coefficients (p,), and the subdistribution hazard at covariates `center`.
+
+    The last q covariates are multiplied by `functions` (m, q) of the baseline's times.
+    """
+
+    coef: np.ndarray
+    center: np.ndarray
+    baseline: Baseline
+    functions: np.ndarray
+    ratio_name = "Subdistribution hazard ratio"
+
+    @property
+    def parameters(self) -> np.ndarray:
+        return self.coef
+
+    def at_zero(self, cumulative: bool) -> np.ndarray:
+        """Give the hazard at covariates 0, (1, m)."""
+        fixed, varying = np.split(self.center * self.coef, [self._n_fixed])
+        return self.baseline.shifted(fixed.sum() + self.functions @ varying, cumulative)
+
+    @property
+    def _n_fixed(self) -> int:
+        return len(self.coef) - self.functions.shape[1]
+
+    def curves(
+        self, X: np.ndarray, stratum: np.ndarray | None, times: np.ndarray, cause: int | None
+    ) -> np.ndarray:
+        """Give F(t | x) = 1 - exp(-sum over s <= t of exp(x(s)'b) dL(s)), as (n, T)."""
+        centered, k = X - self.center, self._n_fixed
+        linear, varying = centered[:, :k] @ self.coef[:k], centered[:, k:] * self.coef[k:]
+        hazard = np.zeros((len(X), len(times)))
+        for own, part in self.baseline.by_stratum(stratum):
+            grid, jumps = self.baseline.times[part], self.baseline.log_hazard[0, part]
+            if k == len(self.coef):
+                baseline = read_step(grid, np.cumsum(_exp(jumps)), times)
+                hazard[own] = np.multiply.outer(_exp(linear[own]), baseline)
+                continue
+            reached = count_through(grid, times)
+            m, rows = reached.max(), np.arange(len(X))[own]
+            slopes = np.vstack([self.functions[part].T, np.ones(len(grid)), jumps])[:, :m]
+            for block in blocks(len(rows), m) if m else ():
+                at = rows[block]
+                steps = _exp(np.c_[varying[at], linear[at], np.ones(len(at))] @ slopes)
+                hazard[at] = np.cumsum(steps, axis=1)[:, reached - 1] * (reached > 0)
+        np.expm1(np.negative(hazard, out=hazard), out=hazard)
+        return np.subtract(0.0, hazard, out=hazard)
+
+
+@dataclass(frozen=True)
+class CoxFit:
+    """Coefficients (K, p), and each cause's hazard at covariates `center`."""
+
+    coef: np.ndarray
+    center: np.ndarray
+    baseline: Baseline
+    ratio_name = "Hazard ratio"
+
+    @property
+    def parameters(self) -> np.ndarray:
+        return self.coef.ravel()
+
+    def at_zero(self, cumulative: bool) -> np.ndarray:
+        """Give the hazards at covariates 0, (K, m)."""
+        return self.baseline.shifted(self.coef @ self.center[:, None], cumulative)
+
+    def curves(
+        self, X: np.ndarray, stratum: np.ndarray | None, times: np.ndarray, cause: int | None
+    ) -> np.ndarray:
+        """Give a cause's curves, or the survival for None, as (n, T); see `product_limit`."""
+        risk, result = _exp((X - self.center) @ self.coef.T), np.empty((len(X), len(times)))
+        for own, part in self.baseline.by_stratum(stratum):
+            hazard = _exp(self.baseline.log_hazard[:, part])
+            reached = count_through(self.baseline.times[part], times)
+            result[own] = product_limit(risk[own], hazard, reached, cause)
+        return result

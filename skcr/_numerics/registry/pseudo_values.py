@@ -1,0 +1,53 @@
+"""Exact pseudo-values of excess and population death."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from skcr._numerics.core import prepend
+from skcr._numerics.curves import Jackknife, RiskTable
+from skcr._numerics.registry.population import Cohort, Locator, hazard_moments
+
+
+def relative_pseudo_values(
+    table: RiskTable, cohort: Cohort, excess: bool, times: np.ndarray, area: bool
+) -> Iterator[np.ndarray]:
+    """As `pseudo_values`, for excess or for population death."""
+    ends = np.clip(times, 0, table.times[-1])
+    grid = np.union1d(table.times, ends)
+    jackknife, reached = Jackknife(table, grid), np.searchsorted(grid, ends)
+    plain, timed = hazard_moments(cohort, table.weight, grid[: reached.max() + 1])
+    own = _own_hazard(cohort, grid, jackknife.kernel, times, reached, area)
+    any_death = jackknife.of_events(grid, table.on_grid(grid)[1], table.status > 0, times, area)
+    for k, time in enumerate(times):
+        numerator, stop = np.zeros(len(grid)), reached[k] + 1
+        numerator[:stop] = (time * plain - timed if area else plain)[:stop]
+        population = jackknife.values(numerator, own[k])
+        yield next(any_death) - population if excess else population
+
+
+def _own_hazard(
+    cohort: Cohort,
+    grid: np.ndarray,
+    kernel: np.ndarray,
+    times: np.ndarray,
+    reached: np.ndarray,
+    area: bool,
+) -> np.ndarray:
+    """Integrate kernel x each subject's hazard up to each time, (T, n)."""
+    starts, locate = prepend(0.0, grid[:-1]), Locator(grid)
+    W = np.cumsum(kernel * (grid - starts))
+    M = np.cumsum(kernel * (grid - starts) * (grid + starts) / 2)
+    cells = np.column_stack([grid, kernel, W, M])
+    own = np.empty((len(times), len(cohort.time)))
+    for rows, row, time, drop in cohort.steps(grid[reached.max()]):
+        end, slope, W_end, M_end = cells.take(locate(time), axis=0).T
+        rest = slope * (end - time)
+        W_here, M_here = W_end - rest, M_end - rest * (end + time) / 2
+        for k, last in enumerate(reached):
+            # Both integrals only grow, so stopping at a time is taking a minimum.
+            integral = np.minimum(W_here, W[last])
+            if area:
+                integral = times[k] * integral - np.minimum(M_here, M[last])
+            own[k, rows] = np.bincount(row, drop * integral, rows.stop - rows.start)
+    return own

@@ -1,0 +1,110 @@
+"""A fitted sieve model: its curves, and the likelihood of held-out rows."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.interpolate import BSpline
+
+from skcr._numerics.core import Link, Spline, blocks, inverse_link
+
+_SMALLEST_CHANCE = 1e-12
+
+
+@dataclass(frozen=True)
+class SieveFit:
+    """Coefficients (K, p), and the spline coefficients `gamma` (K, q) at covariates `center`."""
+
+    coef: np.ndarray
+    center: np.ndarray
+    gamma: np.ndarray
+    links: np.ndarray
+    spline: Spline
+
+    @property
+    def parameters(self) -> np.ndarray:
+        return self.coef.ravel()
+
+    @property
+    def ratio_name(self) -> str:
+        names = {0.0: "Subdistribution hazard ratio", 1.0: "Odds ratio"}
+        found = {names.get(a, "Generalised odds ratio") for a in self.links.tolist()}
+        return found.pop() if len(found) == 1 else "Ratio on the scale of each link"
+
+    def curves(
+        self, X: np.ndarray, stratum: np.ndarray | None, times: np.ndarray, cause: int | None
+    ) -> np.ndarray:
+        """Give a cause's curves, or the survival for None, as (n, T)."""
+        result, at = np.empty((len(X), len(times))), times[:, None]
+        for part in blocks(len(X), len(times)):
+            curves = SieveCurves(self, X[part])
+            result[part] = (curves.survival(at) if cause is None else curves.incidence(cause, at)).T
+        return result
+
+
+class SieveCurves:
+    """The curves of the rows of X.
+
+    Curves rise in a straight line from 0 at the origin to the first knot, and are flat
+    after the last. A row whose curves would end above 1 in total is scaled down.
+    """
+
+    def __init__(self, fit: SieveFit, X: np.ndarray) -> None:
+        spline, gamma, links = fit.spline, fit.gamma, fit.links.tolist()
+        linear = fit.coef @ (X - fit.center).T
+        self._spline, knots = spline, spline.knots
+        self._splines = [BSpline.construct_fast(knots, row, 3) for row in gamma]
+        self._links, self._linear = links, linear
+        self._first, self._last = knots[0], knots[-1]
+        ends = zip(gamma[:, -1:] + linear, links)
+        self._total = np.maximum(sum(inverse_link(h, a).value for h, a in ends), 1)
+
+    def _link(self, cause: int, times: np.ndarray) -> Link:
+        inside = np.clip(times, self._first, self._last)
+        h = self._splines[cause](inside) + self._spline.offset(inside)[0]
+        return inverse_link(h + self._linear[cause], self._links[cause])
+
+    def incidence(self, cause: int, times: np.ndarray) -> np.ndarray:
+        """Evaluate at `times` of shape (T, 1) for all rows, or (n,) row by row."""
+        origin = self._spline.origin
+        share = np.clip(times / self._first, 0, 1) if origin < self._first else times > origin
+        if self._spline.instant:
+            share = times >= 0
+        return self._link(cause, times).value * share / self._total
+
+    def survival(self, times: np.ndarray) -> np.ndarray:
+        """The event-free probability, with shapes as in `incidence`."""
+        total = sum(self.incidence(j, times) for j in range(len(self._links)))
+        return np.maximum(1 - total, 0)
+
+    def _density(self, cause: int, times: np.ndarray) -> np.ndarray:
+        curve, inside = self._link(cause, times), np.clip(times, self._first, self._last)
+        density = curve.slope * (
+            self._splines[cause](inside, nu=1) + self._spline.offset(inside)[1]
+        )
+        if self._spline.origin < self._first:
+            density = np.where(times < self._first, curve.value / self._first, density)
+        return density / self._total
+
+    def log_likelihood(
+        self, left: np.ndarray, upper: np.ndarray, status: np.ndarray, entry: np.ndarray | None
+    ) -> np.ndarray:
+        """Each row's log-likelihood, kept finite.
+
+        The model says nothing about what happens after the last knot, so an event
+        that may lie there is credited with all of the probability that is left.
+        """
+        beyond = self.survival(np.full(len(left), self._last)) * (upper > self._last)
+        # An interval from 0 includes any jump there.
+        start = np.where(left > 0, left, -1.0)
+        chance = np.where(status == 0, self.survival(start), beyond)
+        exact = (left == upper) & (left > 0) & (upper <= self._last)
+        for j in range(len(self._links)):
+            within = self.incidence(j, upper) - self.incidence(j, start)
+            chance += (status == j + 1) * np.where(exact, self._density(j, left), within)
+        floor = _SMALLEST_CHANCE / np.where(exact, self._last, 1)
+        result = np.log(np.maximum(chance, floor))
+        if entry is not None:
+            result -= np.log(
+                np.maximum(self.survival(np.where(entry > 0, entry, -1.0)), _SMALLEST_CHANCE)
+            )
+        return result

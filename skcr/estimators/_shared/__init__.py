@@ -1,0 +1,24 @@
+"""What the estimators are made of.
+
+`IncidenceEstimator` is the base of all, and `Regressor` and `Nonparametric` each add one
+layer to it. The rest is composed: a `Sample` goes into a solver, which gives a fit.
+"""
+
+from skcr.estimators._shared.clones import CloneFit
+from skcr.estimators._shared.hazard_solver import (
+    CoxSolver,
+    FineGraySolver,
+    Optimizer,
+    review_sandwich,
+)
+from skcr.estimators._shared.hazard_tables import Diagnostics, event_index
+from skcr.estimators._shared.nonparametric import Nonparametric
+from skcr.estimators._shared.pseudo_solver import CloneSolver, GeeSolver, PseudoValues, choose_times
+from skcr.estimators._shared.regressor import Regressor
+from skcr.estimators._shared.sample import Sample
+from skcr.estimators._shared.sieve_solver import (
+    SieveSolver,
+    check_causes,
+    read_links,
+    warn_of_limits,
+)

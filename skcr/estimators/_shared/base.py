@@ -1,0 +1,179 @@
+"""What every estimator does: read the outcome, predict, score and be saved."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from sklearn.base import BaseEstimator, RegressorMixin
+from sklearn.utils import Tags
+from sklearn.utils.metaestimators import available_if
+from sklearn.utils.validation import check_is_fitted
+
+from skcr._design import Rows
+from skcr._input import (
+    as_horizon,
+    as_query_times,
+    check_aligned,
+    check_result_size,
+    count_rows,
+    label_array,
+    warn,
+)
+from skcr.estimators._shared.sample import Sample, event_quantiles, make_sample
+from skcr.estimators._shared.saving import from_stored, to_stored
+from skcr.metrics import score_model
+from skcr.outcomes import Kind, Outcome, cause_position, parse_y
+
+
+class IncidenceEstimator(RegressorMixin, BaseEstimator):
+    """A subclass provides `fit`, `_read_rows` and `_curves`."""
+
+    cause: Any
+    horizon: Any
+    times_: np.ndarray
+    # Whether `_curves` can give every cause, or only `cause_`.
+    _models_all_causes = True
+
+    def _read_rows(self, X: Any) -> Rows:
+        """Check X for prediction."""
+        raise NotImplementedError
+
+    def _curves(self, rows: Rows, times: np.ndarray, cause: int | None) -> np.ndarray:
+        """Give the (n, T) curves of the cause at position `cause`; None is the survival."""
+        raise NotImplementedError
+
+    def _read_outcome(self, X: Any, y: Any, kind: Kind, *columns: Any) -> Outcome:
+        """Read y, and match it with X and any weights, clusters and censoring groups."""
+        # A fit that fails must not leave an earlier fit half overwritten.
+        self.__dict__.pop("times_", None)
+        outcome = parse_y(y, accept=(kind,), user=type(self).__name__)
+        names = ("sample_weight", "cluster", "censoring_group")
+        check_aligned(X=X, y=y, **dict(zip(names, columns)))
+        return outcome
+
+    def _make_sample(self, rows: Rows, given: Outcome, *columns: Any) -> Sample:
+        """As `make_sample`, and settle `causes_`, `cause_` and `horizon_`."""
+        sample = make_sample(rows, given, *columns)
+        causes = sample.outcome.causes
+        self.causes_ = label_array(causes)
+        self.cause_ = causes[cause_position(self.cause, causes)]
+        if self.cause is None and self.cause_ != given.causes[0]:
+            warn(
+                f"Cause {given.causes[0]!r} has no events in these rows, so `cause=None` "
+                f"means {self.cause_!r} in this fit. Set `cause=` to the one you mean."
+            )
+        self._days_per_unit = given.days_per_unit
+        if self.horizon is None:
+            self.horizon_ = float(event_quantiles(sample, 0.75))
+        else:
+            self.horizon_ = as_horizon(self.horizon, self._days_per_unit)
+        return sample
+
+    def _position(self, cause: Any = None) -> int:
+        """Find a cause among `causes_`; None is the estimator's own."""
+        own = cause_position(self.cause_, self.causes_)
+        position = own if cause is None else cause_position(cause, self.causes_)
+        if position != own and not self._models_all_causes:
+            raise ValueError(
+                f"This {type(self).__name__} models only cause {self.cause_!r}. Fit "
+                f"another with `cause={cause!r}`."
+            )
+        return position
+
+    def _read_query(self, X: Any, times: Any) -> tuple[Rows, np.ndarray]:
+        check_is_fitted(self)
+        at = self.times_
+        if times is not None:
+            at = as_query_times(times, "times", self._days_per_unit)
+        rows = self._read_rows(X)
+        check_result_size(count_rows(rows.X), len(at))
+        return rows, at
+
+    def predict(self, X: Any) -> np.ndarray:
+        """Predict the risk of `cause_` by `horizon_`.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples, n_features)
+            Covariates.
+
+        Returns
+        -------
+        ndarray of shape (n_samples,)
+        """
+        check_is_fitted(self)
+        return self.predict_cumulative_incidence(X, [self.horizon_])[:, 0]
+
+    def predict_cumulative_incidence(
+        self, X: Any, times: ArrayLike | None = None, *, cause: Any = None
+    ) -> np.ndarray:
+        """Predict the probability of having had a cause by each time.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples, n_features)
+            Covariates.
+        times : array-like of shape (n_times,), default=None
+            Times in any order. None means `times_`.
+        cause : label, default=None
+            None means `cause_`.
+
+        Returns
+        -------
+        ndarray of shape (n_samples, n_times)
+            Within [0, 1], non-decreasing in time, and flat after the last follow-up.
+        """
+        rows, at = self._read_query(X, times)
+        return self._curves(rows, at, self._position(cause))
+
+    @available_if(lambda self: self._models_all_causes)
+    def predict_survival(self, X: Any, times: ArrayLike | None = None) -> np.ndarray:
+        """Predict the probability of being free of every cause at each time.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples, n_features)
+            Covariates.
+        times : array-like of shape (n_times,), default=None
+            Times in any order. None means `times_`.
+
+        Returns
+        -------
+        ndarray of shape (n_samples, n_times)
+        """
+        return self._curves(*self._read_query(X, times), None)
+
+    def score(self, X: Any, y: Any, sample_weight: ArrayLike | None = None) -> float:
+        """Give minus the Brier score of `cause_`, averaged over [0, `horizon_`].
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples, n_features)
+            Covariates.
+        y : structured array or DataFrame of shape (n_samples,)
+            The outcome.
+        sample_weight : array-like of shape (n_samples,), default=None
+            Weights of the rows.
+
+        Returns
+        -------
+        float
+            Higher is better. NaN, with a warning, if nobody is followed to `horizon_`.
+        """
+        check_is_fitted(self)
+        return score_model("neg_integrated_brier", self, X, y, sample_weight)
+
+    def __sklearn_is_fitted__(self) -> bool:
+        return hasattr(self, "times_")
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.sparse = True
+        tags.regressor_tags.poor_score = True
+        return tags
+
+    def __getstate__(self) -> dict[str, object]:
+        return to_stored(self.__dict__)
+
+    def __setstate__(self, state: dict[str, object]) -> None:
+        self.__dict__.update(from_stored(state))

@@ -1,0 +1,149 @@
+"""Fit Cox and Fine-Gray models to a sample that is sorted by time."""
+
+from dataclasses import dataclass
+from typing import Any, Self, TypeVar
+
+import numpy as np
+
+from skcr._design import evaluate_time_terms
+from skcr._input import check_number, warn
+from skcr._numerics.core import distinct, standardize
+from skcr._numerics.hazards import (
+    Baseline,
+    CoxFit,
+    FineGrayFit,
+    HazardProblem,
+    HazardSolution,
+    RiskSets,
+)
+from skcr.estimators._shared.estimate import Estimate, name_terms
+from skcr.estimators._shared.sample import Sample
+
+H = TypeVar("H", FineGrayFit, CoxFit)
+
+
+@dataclass(frozen=True)
+class Optimizer:
+    """How to maximise a partial likelihood: the penalty, and when to stop."""
+
+    alpha: float
+    l1_ratio: float
+    max_iter: int
+    tol: float
+
+    def __post_init__(self) -> None:
+        check_number("alpha", self.alpha)
+        check_number("l1_ratio", self.l1_ratio, 0, 1)
+
+    def __call__(self, problem: HazardProblem, init: np.ndarray | None) -> HazardSolution:
+        if self.alpha == 0:
+            return problem.solve(init, self.max_iter, self.tol)
+        alphas = np.array([self.alpha])
+        return next(problem.path(alphas, self.l1_ratio, init, self.max_iter, self.tol))
+
+
+@dataclass(frozen=True)
+class FineGraySolver:
+    """Model the status `code`. The time terms have `functions` (m, q) at its event `times`."""
+
+    optimizer: Optimizer
+    code: int
+    times: np.ndarray
+    functions: np.ndarray
+    repeats_are_weights = True
+
+    @classmethod
+    def of(cls, optimizer: Optimizer, sample: Sample, code: int, time_terms: Any) -> Self:
+        """Evaluate the user's time terms once, so that workers need not call them."""
+        times = distinct(sample.outcome.time[sample.outcome.status == code])
+        return cls(optimizer, code, times, evaluate_time_terms(time_terms, times))
+
+    def _functions(self, sets: RiskSets) -> np.ndarray:
+        if not self.functions.size:
+            return np.empty((len(sets.times), 0))
+        return self.functions[np.searchsorted(self.times, sets.times)]
+
+    def problem(self, sample: Sample) -> HazardProblem:
+        """Set up the likelihood of the sample, or of any part of it."""
+        sets = _risk_sets(sample, self.code, keep_competing=True)
+        return HazardProblem(standardize(sample.rows.X), sets, self._functions(sets))
+
+    def __call__(
+        self, sample: Sample, start: np.ndarray | None = None
+    ) -> Estimate[FineGrayFit, list[HazardSolution]]:
+        problem = self.problem(sample)
+        solution, tail = self.optimizer(problem, start), problem.sets.tail
+        if tail is not None and tail.curve.has_gap:
+            warn(
+                "At some time nobody is at risk (in a censoring group), although more "
+                "subjects enter later. Weights across that gap are a guess. Start the "
+                "analysis at a later time, or merge censoring groups."
+            )
+        baseline, functions = Baseline.of([solution]), self._functions(problem.sets)
+        return _estimate(
+            FineGrayFit(solution.coef, problem.center, baseline, functions), [solution]
+        )
+
+
+@dataclass(frozen=True)
+class CoxSolver:
+    """Model each cause, with the others as censoring."""
+
+    optimizer: Optimizer
+    repeats_are_weights = True
+
+    def __call__(
+        self, sample: Sample, start: np.ndarray | None = None
+    ) -> Estimate[CoxFit, list[HazardSolution]]:
+        columns, solutions = standardize(sample.rows.X), []
+        for k in range(len(sample.outcome.causes)):
+            problem = HazardProblem(columns, _risk_sets(sample, k + 1, keep_competing=False))
+            solutions.append(self.optimizer(problem, None if start is None else start[k]))
+        coef = np.array([solution.coef for solution in solutions])
+        return _estimate(CoxFit(coef, problem.center, Baseline.of(solutions)), solutions)
+
+
+def _risk_sets(sample: Sample, code: int, keep_competing: bool) -> RiskSets:
+    status = sample.outcome.status
+    return RiskSets(
+        sample.outcome.time,
+        status == code,
+        sample.weight,
+        competing=(status > 0) & (status != code) if keep_competing else None,
+        entry=sample.outcome.entry,
+        stratum=sample.rows.group,
+        censoring_group=sample.censoring_group,
+    )
+
+
+def _estimate(fit: H, solutions: list[HazardSolution]) -> Estimate[H, list[HazardSolution]]:
+    found = [solution.found for solution in solutions]
+    return Estimate(
+        fit,
+        solutions,
+        np.reshape([solution.free for solution in solutions], fit.coef.shape),
+        np.reshape([one.moving for one in found], fit.coef.shape),
+        n_iter=max(one.n_iter for one in found),
+        converged=all(one.converged for one in found),
+        diverged=any(one.diverged for one in found),
+    )
+
+
+def review_sandwich(
+    sample: Sample, names: list[str], solutions: list[HazardSolution], errors: np.ndarray
+) -> None:
+    """Warn where the sandwich, which gave `errors`, is known to be too small."""
+    if not all(solution.found.converged for solution in solutions):
+        return
+    stratified = sample.rows.group is not None and sample.cluster is None
+    if stratified and len(sample.row) < 5 * sample.strata_present().sum():
+        warn(
+            "The strata have fewer than five rows on average, which makes the sandwich errors "
+            "too small. For matched sets, pass the strata as `cluster=` too."
+        )
+    elif (low := errors < 0.4 * np.array([one.plain_errors() for one in solutions])).any():
+        warn(
+            f"The standard error of {name_terms(names, low)} is far below the model-based one, "
+            "as happens when a term rests on very few subjects or events. Its limits and "
+            "p-value are too small to trust. Merge rare levels, or drop the term."
+        )

@@ -1,0 +1,55 @@
+"""The tables of a fitted hazard model: baselines, residuals and proportionality."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from skcr._design import Design
+from skcr._numerics.hazards import Baseline
+from skcr.inference import chi_square_table
+
+
+def event_index(design: Design, baseline: Baseline) -> pd.Index:
+    """Label the baseline's grid by time, or by stratum and time."""
+    if design.strata is None:
+        return pd.Index(baseline.times, name="time")
+    labels = [design.strata[baseline.strata], baseline.times]
+    return pd.MultiIndex.from_arrays(labels, names=["stratum", "time"])
+
+
+@dataclass(frozen=True)
+class Diagnostics:
+    """What checks a model later, when the rows are gone.
+
+    `residuals` is (m, p). The rest is the score for adding each term x time, (p,), and its
+    covariance.
+    """
+
+    residuals: np.ndarray | None
+    trend_score: np.ndarray | None = None
+    trend_covariance: np.ndarray | None = None
+
+    def residual_table(self, design: Design, baseline: Baseline) -> pd.DataFrame | None:
+        """Label the residuals by event time and term."""
+        if self.residuals is None:
+            return None
+        terms = pd.Index(np.array(design.names, dtype=object), name="term")
+        return pd.DataFrame(self.residuals, event_index(design, baseline), terms, copy=True)
+
+    def proportionality_table(self, design: Design) -> pd.DataFrame:
+        """Test each fixed term, and then all of them."""
+        score, covariance, k = self.trend_score, self.trend_covariance, design.n_fixed
+        if score is None or covariance is None:
+            raise ValueError(
+                "The proportionality test needs an unpenalised fit with its variance. "
+                'Refit a FineGrayRegressor with `alpha=0` and `variance="sandwich"`.'
+            )
+        if not k:
+            raise ValueError("The model has no fixed terms whose effect could be tested.")
+        parts = [(design.names[j], slice(j, j + 1)) for j in range(k)]
+        return chi_square_table(
+            ((name, score[s], covariance[s, s]) for name, s in [*parts, ("all", slice(k))]),
+            "term",
+            "a column is constant, or the model already has its product with time",
+        )

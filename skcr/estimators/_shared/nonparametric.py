@@ -1,0 +1,277 @@
+"""What the non-parametric estimators share: groups, tables and limits."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+from sklearn.utils import Tags
+from sklearn.utils.validation import check_is_fitted
+
+from skcr._design import Rows, group_labels
+from skcr._input import (
+    Table,
+    as_horizon,
+    as_list,
+    as_query_times,
+    count_rows,
+    encode_groups,
+    forget_features,
+    label_array,
+    match_labels,
+    preview,
+    warn,
+)
+from skcr._numerics.core import (
+    Index,
+    divide,
+    is_after,
+    log_log_limits,
+    read_step,
+    round_times,
+    split_rows,
+)
+from skcr._numerics.curves import AalenJohansenFit, RiskTable
+from skcr._numerics.registry import CrudeFit
+from skcr.estimators._shared.base import IncidenceEstimator
+from skcr.estimators._shared.sample import Sample
+from skcr.outcomes import Kind
+
+GroupFit = AalenJohansenFit | CrudeFit
+
+
+class Nonparametric(IncidenceEstimator):
+    """A subclass's `fit` calls `_read_training`, and then `_fit_groups`."""
+
+    by: Any
+    _groups: list[GroupFit]
+
+    def _read_training(self, X: Any, y: Any, sample_weight: Any, kind: Kind) -> Sample:
+        outcome = self._read_outcome(X, y, kind, sample_weight)
+        forget_features(self)
+        self._by: list[int] = []
+        self.groups_ = codes = None
+        if self.by is not None:
+            table = Table(self, X, reset=True)
+            self._by = [table.position(column, "by") for column in as_list(self.by)]
+            codes, labels = encode_groups(group_labels(table, self._by), f"by={self.by!r}")
+            self.groups_ = label_array(labels)
+        elif len(shape := X.shape if hasattr(X, "shape") else np.asarray(X, object).shape) == 2:
+            self.n_features_in_ = shape[1]
+        sample = self._make_sample(Rows(None, codes), outcome, sample_weight)
+        if self.groups_ is not None and len(sample.row) < len(outcome):
+            used, codes = np.unique(np.asarray(sample.rows.group), return_inverse=True)
+            self.groups_ = self.groups_[used]
+            sample = Sample(Rows(None, codes), sample.outcome, sample.row, sample.weight)
+        return sample
+
+    def _fit_groups(
+        self, sample: Sample, fit_group: Callable[[RiskTable, Index], GroupFit]
+    ) -> Self:
+        """Tabulate each group, and let `fit_group(table, rows)` estimate its curves."""
+        outcome, self._groups, gaps = sample.outcome, [], []
+        for g, rows in enumerate(split_rows(sample.rows.group)):
+            time = outcome.time[rows]
+            weight = None if sample.weight is None else sample.weight[rows]
+            entry = None if outcome.entry is None else outcome.entry[rows]
+            table = RiskTable(time, outcome.status[rows], len(self.causes_), weight, entry)
+            if (gap := table.first_gap()) is not None:
+                gaps.append(
+                    f"{gap:g}" + ("" if self.groups_ is None else f" in group {self.groups_[g]!r}")
+                )
+            self._groups.append(fit_group(table, rows))
+        if gaps:
+            warn(
+                f"Nobody is at risk just after time {', '.join(gaps[:5])}, although more "
+                "subjects enter later. The curves are unreliable from there on. Start "
+                "the analysis at a later time, when enough subjects have entered."
+            )
+        self.origin_ = 0.0 if outcome.entry is None else float(outcome.entry.min())
+        self._counts_are_whole, self._grace = sample.weight is None, outcome.grace
+        known_causes = outcome.kind == "exact"
+        self.times_ = np.unique(outcome.time[outcome.status > 0] if known_causes else outcome.time)
+        return self
+
+    def _read_rows(self, X: Any) -> Rows:
+        if self.groups_ is None:
+            return Rows(np.empty((1 if X is None else count_rows(X), 0)))
+        labels = group_labels(Table(self, X, reset=False), self._by)
+        codes = match_labels(labels, self.groups_.tolist(), "group")
+        return Rows(np.empty((len(codes), 0)), codes)
+
+    def _by_row(self, rows: Rows, curve: Callable[[GroupFit], ArrayLike]) -> np.ndarray:
+        """Give every row the result of its group, on a new first axis."""
+        group = np.zeros(len(rows.X), dtype=np.intp) if rows.group is None else rows.group
+        used = np.flatnonzero(np.bincount(group))
+        results = np.array([curve(self._groups[g]) for g in used])
+        return results.take(np.searchsorted(used, group), axis=0)
+
+    def _curves(self, rows: Rows, times: np.ndarray, cause: int | None) -> np.ndarray:
+        if cause is None:
+            return self._by_row(rows, lambda fit: read_step(fit.times, fit.survival, times, 1.0))
+        return self._by_row(rows, lambda fit: fit.predict(cause, times))
+
+    def predict_interval(
+        self, X: Any, times: ArrayLike | None = None, *, cause: Any = None, level: float = 0.95
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Give pointwise log(-log) limits of each row's curve.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples, n_features) or None
+            Only the `by` columns are used. None gives one row.
+        times : array-like of shape (n_times,), default=None
+            Times in any order. None means `times_`.
+        cause : label, default=None
+            None means `cause_`.
+        level : float, default=0.95
+            The confidence level.
+
+        Returns
+        -------
+        lower, upper : ndarray of shape (n_samples, n_times)
+        """
+        rows, at = self._read_query(X, times)
+        position = self._position(cause)
+
+        def limits(curves: GroupFit) -> tuple[np.ndarray, np.ndarray]:
+            std_error = np.sqrt(curves.estimate(position, at)[1])
+            return log_log_limits(curves.predict(position, at), std_error, level)
+
+        both = self._by_row(rows, limits)
+        return both[:, 0], both[:, 1]
+
+    def _tabulate(self, part: Callable[[GroupFit, int], dict[str, np.ndarray]]) -> pd.DataFrame:
+        """Stack `part(curves, cause)` for every group and cause."""
+        K = len(self.causes_)
+        parts = [part(curves, k) for curves in self._groups for k in range(K)]
+        lengths, labels = [len(own["time"]) for own in parts], {}
+        if self.groups_ is not None:
+            labels["group"] = self.groups_.repeat(K).repeat(lengths)
+        labels["cause"] = np.tile(self.causes_, len(self._groups)).repeat(lengths)
+        columns = {name: np.concatenate([p[name] for p in parts]) for name in parts[0]}
+        return pd.DataFrame(labels | columns)
+
+    def summary(self, times: ArrayLike | None = None, level: float = 0.95) -> pd.DataFrame:
+        """Tabulate every curve.
+
+        Parameters
+        ----------
+        times : array-like of shape (n_times,), default=None
+            None chooses a few round times.
+        level : float, default=0.95
+            The confidence level.
+
+        Returns
+        -------
+        DataFrame of shape (n_groups * n_causes * n_times, 7 or 8)
+            Columns `group` (if any), `cause`, `time`, `n_at_risk` (a sum of weights,
+            if any), `estimate`, `std_error`, `lower` and `upper`. Estimates are NaN
+            past a group's last follow-up.
+        """
+        check_is_fitted(self)
+        if times is None:
+            at = round_times(
+                self.origin_, max(curves.times[-1] for curves in self._groups) + self._grace
+            )
+        else:
+            at = as_query_times(times, "times", self._days_per_unit)
+
+        return self._tabulate(partial(self._read_curve, times=at, level=level))
+
+    def _read_curve(
+        self, curves: GroupFit, cause: int, times: np.ndarray, level: float
+    ) -> dict[str, np.ndarray]:
+        followed = np.where(is_after(times, curves.times[-1] + self._grace), np.nan, 1.0)
+        (estimate, variance), at_risk = curves.estimate(cause, times), curves.at_risk.read(times)
+        return {
+            "time": times,
+            "n_at_risk": at_risk.astype(np.int64) if self._counts_are_whole else at_risk,
+            **_with_limits(estimate * followed, variance * followed, level),
+        }
+
+    def curve_table(self, level: float = 0.95) -> pd.DataFrame:
+        """Tabulate each curve in full, from `origin_` to its group's last follow-up.
+
+        Parameters
+        ----------
+        level : float, default=0.95
+            The confidence level.
+
+        Returns
+        -------
+        DataFrame
+            The columns of `summary`, at all times at which a subject of the group leaves.
+            `CumulativeIncidenceDisplay` draws such a table.
+        """
+        check_is_fitted(self)
+
+        def part(curves: GroupFit, cause: int) -> dict[str, np.ndarray]:
+            # Curves from a life table also move between the deaths.
+            more = np.linspace(self.origin_, curves.times[-1], 500 if self._grace else 1)
+            return self._read_curve(curves, cause, np.union1d(curves.times, more), level)
+
+        return self._tabulate(part)
+
+    def predict_group(self, X: Any) -> np.ndarray:
+        """Give the position in `groups_` of each row's group.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples, n_features) or None
+            Only the `by` columns are used.
+
+        Returns
+        -------
+        ndarray of shape (n_samples,)
+            All 0 where there are no groups.
+        """
+        check_is_fitted(self)
+        rows = self._read_rows(X)
+        return np.zeros(len(rows.X), dtype=np.intp) if rows.group is None else rows.group
+
+    def time_lost(self, horizon: float | None = None, level: float = 0.95) -> pd.DataFrame:
+        """Tabulate the mean time lost to each cause: the area under its curve.
+
+        Parameters
+        ----------
+        horizon : float, default=None
+            The end of the area. None means `horizon_`.
+        level : float, default=0.95
+            The confidence level.
+
+        Returns
+        -------
+        DataFrame of shape (n_groups * n_causes, 6 or 7)
+            Columns `group` (if any), `cause`, `time` (the horizon), `estimate`,
+            `std_error`, `lower` and `upper`, in the unit of time.
+        """
+        check_is_fitted(self)
+        end = self.horizon_ if horizon is None else as_horizon(horizon, self._days_per_unit)
+        last = [c.times[-1] for c in self._groups if c.survival[-1] > 0]
+        if short := [time for time in last if is_after(end, time + self._grace)]:
+            warn(
+                f"The horizon {end:g} is past the last follow-up ({preview(short)}). The "
+                "curves are taken to be flat there, which understates the time lost."
+            )
+
+        def part(curves: GroupFit, cause: int) -> dict[str, np.ndarray]:
+            area, variance = curves.area(cause, end)
+            per_time = divide(1.0, np.array([end]))
+            shares = _with_limits(area * per_time, max(variance, 0) * per_time**2, level)
+            return {"time": np.array([end])} | {k: v * end for k, v in shares.items()}
+
+        return self._tabulate(part)
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.no_validation = tags.input_tags.allow_nan = self.by is None
+        return tags
+
+
+def _with_limits(estimate: np.ndarray, variance: np.ndarray, level: float) -> dict[str, np.ndarray]:
+    std_error = np.sqrt(variance)
+    lower, upper = log_log_limits(estimate, std_error, level)
+    return {"estimate": estimate, "std_error": std_error, "lower": lower, "upper": upper}

@@ -1,0 +1,213 @@
+"""What the regressors share: variances, tables, tests and bootstrap intervals."""
+
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+from sklearn.exceptions import NotFittedError
+from sklearn.utils.validation import check_is_fitted
+
+from skcr._design import Design, Rows, find_term
+from skcr._input import Table, as_list, check_number, check_option
+from skcr._numerics.gee import GeeFit
+from skcr.estimators._shared.base import IncidenceEstimator
+from skcr.estimators._shared.clones import NO_COEFFICIENTS
+from skcr.estimators._shared.estimate import Estimate, Fit, Solver
+from skcr.estimators._shared.sample import Sample
+from skcr.estimators._shared.uncertainty import Uncertainty, check_covariance, refit
+from skcr.inference import Resampling, chi_square_table, coefficient_table
+
+
+class Regressor(IncidenceEstimator):
+    """A subclass's `fit` makes a design, a sample and a solver, and ends with `_record`."""
+
+    variance: str | None
+    n_bootstrap: int
+    n_jobs: int | None
+    random_state: Any
+    verbose: int
+    max_iter: int
+    tol: float
+    _design: Design
+    _fit: Fit
+    _uncertainty: Uncertainty
+
+    def _read_rows(self, X: Any) -> Rows:
+        return self._design.read(Table(self, X, reset=False))
+
+    def _curves(self, rows: Rows, times: np.ndarray, cause: int | None) -> np.ndarray:
+        return self._fit.curves(*rows, times, cause)
+
+    def _check_settings(self, variances: tuple[str, ...]) -> None:
+        check_option("variance", self.variance, (*variances, "bootstrap", None))
+        check_number("max_iter", self.max_iter, whole=True)
+        check_number("tol", self.tol, 1e-300)
+        if self.variance == "bootstrap":
+            check_number("n_bootstrap", self.n_bootstrap, 2, whole=True)
+
+    def _record(
+        self,
+        design: Design,
+        sample: Sample,
+        solver: Solver,
+        estimate: Estimate[Fit, object],
+        covariance: np.ndarray | None,
+    ) -> None:
+        """Keep a fit, with its analytic `covariance` or else the one that `variance` asks for."""
+        self._design, self._fit = replace(design, seen=sample.strata_present()), estimate.fit
+        self.coef_, self.term_names_ = estimate.fit.coef, np.array(design.names, dtype=object)
+        self.n_iter_, self.converged_ = estimate.n_iter, estimate.converged
+        runaway = estimate.moving & estimate.diverged
+        self.estimable_ = np.broadcast_to(estimate.free & ~runaway, self.coef_.shape).copy()
+        estimate.warn_of_faults(type(self).__name__, design.names, self.max_iter > 0)
+        uncertainty = self._resample(sample, solver, estimate)
+        if uncertainty.replicates:
+            draws = np.array([fit.parameters for fit in uncertainty.replicates])
+            draws -= draws.mean(axis=0)
+            covariance = draws.T @ draws / (len(draws) - 1)
+        if covariance is not None:
+            covariance = check_covariance(covariance, self.estimable_, sample)
+        self._uncertainty = replace(uncertainty, covariance=covariance)
+
+    def _resample(
+        self, sample: Sample, solver: Solver, estimate: Estimate[Fit, object]
+    ) -> Uncertainty:
+        results, self.n_bootstrap_failed_ = [], 0
+        if self.variance == "bootstrap":
+            causes = range(len(self.causes_)) if self._models_all_causes else [self._position()]
+            job = partial(refit, solver, sample, (estimate.fit.coef, estimate.free), list(causes))
+            resampling = Resampling(job, sample.n_given, sample.units)
+            results = resampling.run(self.n_bootstrap, self.n_jobs, self.random_state, self.verbose)
+            self.n_bootstrap_failed_ = self.n_bootstrap - len(results)
+        fits, drawn = [fit for fit, _ in results], [strata for _, strata in results]
+        return Uncertainty(None, fits, drawn, sample.strata_within_clusters())
+
+    @property
+    def term_columns_(self) -> np.ndarray:
+        """The position in X of each term's column."""
+        return np.array(self._design.columns, dtype=int)
+
+    @property
+    def ratio_name_(self) -> str | None:
+        """What exp(`coef_`) is, such as "Hazard ratio"; None if it has no meaning."""
+        return self._fit.ratio_name
+
+    @property
+    def has_curve_limits_(self) -> bool:
+        """Whether `predict_interval` can give limits."""
+        analytic = isinstance(self._fit, GeeFit) and self._fit.covariance is not None
+        return analytic or bool(self._uncertainty.replicates)
+
+    @property
+    def covariance_(self) -> np.ndarray:
+        """The covariance of the parameters, in the order of `summary`; NaN if skipped."""
+        if not hasattr(self, "_uncertainty"):
+            raise NotFittedError(f"This {type(self).__name__} is not fitted yet. Call `fit` first.")
+        if self._uncertainty.covariance is None:
+            return np.broadcast_to(np.nan, (len(self._fit.parameters),) * 2)
+        return self._uncertainty.covariance
+
+    @property
+    def standard_errors_(self) -> np.ndarray:
+        """The standard errors, shaped like `coef_`; NaN if skipped."""
+        variances = self.covariance_.diagonal()
+        return np.sqrt(variances[len(variances) - self.coef_.size :]).reshape(self.coef_.shape)
+
+    def _require_variance(self) -> np.ndarray:
+        check_is_fitted(self)
+        if self._uncertainty.covariance is not None:
+            return self._uncertainty.covariance
+        if not hasattr(self, "coef_"):
+            raise ValueError(NO_COEFFICIENTS)
+        if getattr(self, "alpha_", getattr(self, "alpha", 0)):
+            raise ValueError(
+                "A penalised fit has no analytic standard errors: the penalty shrinks the "
+                "coefficients, so the usual limits and p-values would be wrong. Read `coef_`, "
+                'refit with `alpha=0`, or set `variance="bootstrap"` to see the spread.'
+            )
+        raise ValueError(
+            "The variance was skipped (variance=None). Refit with the default "
+            '`variance`, or with `variance="bootstrap"`.'
+        )
+
+    def _index(self) -> pd.Index:
+        if self.coef_.ndim == 1:
+            return pd.Index(self.term_names_, name="term")
+        return pd.MultiIndex.from_product([self.causes_, self.term_names_], names=["cause", "term"])
+
+    def summary(self, level: float = 0.95) -> pd.DataFrame:
+        """Tabulate the coefficients.
+
+        Parameters
+        ----------
+        level : float, default=0.95
+            The confidence level.
+
+        Returns
+        -------
+        DataFrame of shape (n_parameters, 6 or 9)
+            Indexed by term, or by cause and term. Columns `coef`, `std_error`, `z`,
+            `p_value`, `lower` and `upper`; also `ratio`, `ratio_lower` and
+            `ratio_upper` where exp(coef) has a meaning.
+        """
+        std_error, ratio = np.sqrt(self._require_variance().diagonal()), bool(self.ratio_name_)
+        return coefficient_table(self._fit.parameters, std_error, self._index(), level, ratio)
+
+    def wald_test(self, features: Any = None) -> pd.DataFrame:
+        """Test that some coefficients are all zero.
+
+        Parameters
+        ----------
+        features : str, int or list of them, default=None
+            Terms by name, or columns of X by position. None tests all terms.
+
+        Returns
+        -------
+        DataFrame
+            Columns `statistic`, `df` and `p_value`. A row "all", and then one a
+            cause where several are modelled.
+        """
+        covariance, p = self._require_variance(), len(self.term_names_)
+        terms = list(range(p))
+        if features is not None:
+            known = self._design.names, self._design.columns, getattr(self, "n_features_in_", 0)
+            terms = sorted({find_term(feature, *known) for feature in as_list(features)})
+        if not terms:
+            raise ValueError("There are no coefficients to test. Give a feature.")
+        coef = self._fit.parameters
+        by_cause = np.arange(len(coef) - self.coef_.size, len(coef)).reshape(-1, p)[:, terms]
+        parts = [("all", by_cause.ravel())]
+        if len(by_cause) > 1:
+            parts += zip(self.causes_.tolist(), by_cause)
+        return chi_square_table(
+            ((label, coef[at], covariance[np.ix_(at, at)]) for label, at in parts),
+            "test",
+            "some terms have no standard error, or there are too few clusters or replicates",
+        )
+
+    def predict_interval(
+        self, X: Any, times: ArrayLike | None = None, *, cause: Any = None, level: float = 0.95
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Give pointwise percentile limits of the curves. Needs `variance="bootstrap"`.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples, n_features)
+            Covariates.
+        times : array-like of shape (n_times,), default=None
+            Times in any order. None means `times_`.
+        cause : label, default=None
+            None means `cause_`.
+        level : float, default=0.95
+            The confidence level.
+
+        Returns
+        -------
+        lower, upper : ndarray of shape (n_samples, n_times)
+        """
+        rows, at = self._read_query(X, times)
+        lower, upper = self._uncertainty.curve_limits(rows, at, self._position(cause), level)
+        return lower, upper

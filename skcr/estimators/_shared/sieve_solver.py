@@ -1,0 +1,136 @@
+"""Fit the sieve model: its links and knots, and checks that the data can support it."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from skcr._input import Label, as_finite, check_number, preview, warn
+from skcr._numerics.core import Spline, as_counts, interior_knots, knot_sequence
+from skcr._numerics.sieve import SieveFit, SieveSolution, solve_sieve
+from skcr.estimators._shared.estimate import Estimate
+from skcr.estimators._shared.sample import Sample
+from skcr.outcomes import Outcome
+
+MAX_KNOTS = 1000
+# With a smaller share followed from time 0, the data do not hold the curves down there.
+ANCHOR_BELOW = 0.1
+
+
+@dataclass(frozen=True)
+class SieveSolver:
+    """Place the knots for a sample, and maximise the likelihood."""
+
+    links: list[float]
+    knots: int | ArrayLike | None
+    k: float
+    max_iter: int
+    tol: float
+    repeats_are_weights = True
+
+    def __call__(
+        self, sample: Sample, start: np.ndarray | None = None
+    ) -> Estimate[SieveFit, SieveSolution]:
+        outcome, spline = sample.outcome, choose_spline(sample, self.knots, self.k)
+        weight = np.ones(len(outcome)) if sample.weight is None else sample.weight
+        rows = outcome.time, np.asarray(outcome.upper), outcome.status, outcome.entry, weight
+        s = solve_sieve(
+            sample.rows.X, *rows, spline, self.links, max_iter=self.max_iter, tol=self.tol
+        )
+        return Estimate(s.fit, s, s.free, s.moving, s.n_iter, s.converged, s.diverged)
+
+
+def read_links(link: Any, causes: list[Label]) -> np.ndarray:
+    """Give each cause's link as a number."""
+    if isinstance(link, Mapping):
+        links = [link[c] for c in causes] if set(link) == set(causes) else []
+    else:
+        links = list(link) if isinstance(link, list | tuple | np.ndarray) else [link] * len(causes)
+    if len(links) != len(causes):
+        raise ValueError(
+            f"link must be one value, or one for each cause with events "
+            f"({preview(causes, 10)}); received {link!r}."
+        )
+    named = {"cloglog": 0.0, "logit": 1.0}
+    links = [named.get(a, a) if isinstance(a, str) else a for a in links]
+    for a in links:
+        check_number('link, if not "cloglog" or "logit",', a)
+    return np.array(links, dtype=float)
+
+
+def check_causes(given: Outcome, observed: Outcome) -> None:
+    """Refuse a labelled cause without events, whose curve has no finite estimate."""
+    if given.labelled and (absent := [c for c in given.causes if c not in observed.causes]):
+        raise ValueError(
+            f"Cause {preview(absent)} has no events in these rows, so its curve cannot be "
+            "fitted. Merge it with another cause, or build y again from these rows alone."
+        )
+
+
+def _interval_ends(sample: Sample) -> tuple[np.ndarray, np.ndarray | None]:
+    """Pool all left ends and the finite right ends, an exact time once."""
+    left, upper = sample.outcome.time, np.asarray(sample.outcome.upper)
+    wide = np.isfinite(upper) & (upper > left)
+    ends = np.concatenate([left, upper[wide]])
+    if sample.weight is None:
+        return ends, None
+    counts = as_counts(sample.weight)
+    return ends, np.concatenate([counts, counts[wide]])
+
+
+def choose_spline(sample: Sample, knots: Any, k: float) -> Spline:
+    """Place the knots. The default is that of intccr 3."""
+    ends, counts = _interval_ends(sample)
+    low, high = ends.min(), ends.max()
+    if not sample.outcome.time.any() or not ((ends > low) & (ends < high)).any():
+        raise ValueError(
+            f"These intervals (n_samples={len(sample.row)}) cannot identify a curve: that takes "
+            "three or more distinct ends, and somebody seen event-free after time 0. The left ends "
+            f"are {preview(np.unique(sample.outcome.time))}, and all ends "
+            f"{preview(np.unique(ends))}. With a single visit time, use logistic regression."
+        )
+    if np.ndim(knots):
+        interior = np.unique(as_finite(knots, "knots"))
+        if ((interior <= low) | (interior >= high)).any():
+            raise ValueError(
+                f"knots must lie strictly between the first and last interval ends, "
+                f"{low:g} and {high:g}; received {preview(interior, 10)}."
+            )
+    else:
+        if knots is None:
+            check_number("k", k, 1e-9)
+            total = len(ends) if counts is None else counts.sum()
+            knots = int(k * np.cbrt(total) + 1e-9)
+        check_number("The number of knots", knots, 0, MAX_KNOTS, whole=True)
+        interior = interior_knots(ends, counts, knots)
+    entry, anchored = sample.outcome.entry, False
+    if entry is not None:
+        anchored = bool(np.average(entry == 0, weights=sample.weight) < ANCHOR_BELOW)
+        low = entry.min(initial=low, where=anchored | (entry > 0))
+    return Spline(knot_sequence(interior, low, high), anchored, not np.all(sample.outcome.upper))
+
+
+def warn_of_limits(sample: Sample, spline: Spline) -> None:
+    """Warn of a late origin, and of more parameters than the data can bear."""
+    outcome, p, knots = sample.outcome, sample.rows.X.shape[1], spline.knots
+    if spline.origin > 0.02 * knots[-1]:
+        warn(
+            f"Nobody is followed before time {spline.origin:g}. The curves, and the ratios too, "
+            "therefore describe those still event-free then, and not everyone from time 0."
+        )
+    events = np.bincount(outcome.status)[1:]
+    if p > events.min() / 10:
+        warn(
+            f"There are {p} covariates, but cause {outcome.causes[events.argmin()]!r} has "
+            f"only {events.min()} events. The rule of thumb is at most one covariate for "
+            "ten events of the rarest cause; beyond it, estimates can be unstable."
+        )
+    distinct = np.count_nonzero(np.unique(_interval_ends(sample)[0]))
+    if distinct < len(knots) - 4:
+        warn(
+            f"The intervals have {distinct} distinct ends after time 0, for "
+            f"{len(knots) - 4} spline coefficients. The data identify the curves at those "
+            "times only, not between them. Read the curves there, or use fewer `knots`."
+        )
