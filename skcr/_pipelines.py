@@ -1,5 +1,6 @@
 """Reach the final estimator through any nesting of pipelines and searches."""
 
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -34,33 +35,54 @@ def final_step(estimator: BaseEstimator, fitted: bool = True) -> BaseEstimator:
     return estimator
 
 
-def unwrap(estimator: BaseEstimator, X: Any) -> tuple[BaseEstimator, Any]:
-    """Give the fitted final estimator, and X as that estimator sees it."""
-    while inner := _inner(estimator, fitted=True):
-        if isinstance(estimator, Pipeline) and X is not None:
-            for _, step in estimator.steps[:-1]:
-                if step is not None and not isinstance(step, str):
-                    X = step.transform(X)
-        estimator = inner[1]
-    if not hasattr(estimator, "predict_cumulative_incidence"):
-        raise TypeError(
-            f"{type(estimator).__name__} does not predict cumulative incidence. Pass an "
-            "skcr estimator, or a pipeline or search that ends in one."
-        )
-    return estimator, X
-
-
-def final_feature_names(estimator: BaseEstimator) -> list[str] | None:
-    """Give the names of the columns that a pipeline hands to its final estimator."""
-    names = None
+def transformers(estimator: BaseEstimator) -> Iterator[BaseEstimator]:
+    """Yield the fitted steps that X passes through on its way to the final estimator."""
     while inner := _inner(estimator, fitted=True):
         for _, step in estimator.steps[:-1] if isinstance(estimator, Pipeline) else ():
             if step is not None and not isinstance(step, str):
-                if not hasattr(step, "get_feature_names_out"):
-                    return None
-                names = step.get_feature_names_out(names)
+                yield step
         estimator = inner[1]
+
+
+def transform_rows(estimator: BaseEstimator, X: Any) -> Any:
+    """Give X as the final estimator sees it."""
+    for step in transformers(estimator) if X is not None else ():
+        X = step.transform(X)
+    return X
+
+
+def unwrap(estimator: BaseEstimator, X: Any) -> tuple[BaseEstimator, Any]:
+    """Give the fitted final estimator, which must be one of skcr's, and X as it sees it."""
+    final = final_step(estimator)
+    if not hasattr(final, "predict_cumulative_incidence"):
+        raise TypeError(
+            f"{type(final).__name__} does not predict cumulative incidence. Pass an "
+            "skcr estimator, or a pipeline or search that ends in one."
+        )
+    return final, transform_rows(estimator, X)
+
+
+def final_feature_names(estimator: BaseEstimator) -> list[str] | None:
+    """Give the names of the columns that reach the final estimator; None if unknown."""
+    if (names := getattr(final_step(estimator), "feature_names_in_", None)) is None:
+        for step in transformers(estimator):
+            try:
+                names = step.get_feature_names_out(names)
+            except (AttributeError, ValueError):
+                names = None
     return None if names is None else list(names)
+
+
+def term_names(estimator: BaseEstimator) -> dict[str, str]:
+    """Map the final estimator's names of its terms to those that the pipeline knows."""
+    final, given = final_step(estimator), final_feature_names(estimator) or []
+    own = getattr(final, "term_names_", None)
+    if own is None:
+        own = [f"x{k}" for k in range(np.shape(getattr(final, "coef_", ()))[-1])]
+    elif hasattr(final, "feature_names_in_"):
+        given = []
+    renamed = {f"x{k}": name for k, name in enumerate(given)}
+    return {name: renamed.get(name, name) for name in own}
 
 
 def predict_cumulative_incidence(

@@ -23,7 +23,7 @@ from skcr._input import (
     take_rows,
 )
 from skcr._pipelines import final_step, predict_cumulative_incidence
-from skcr.outcomes import Outcome, parse_y
+from skcr.outcomes import Outcome, parse_y, warn_if_alphabetical
 
 __all__ = ["StratifiedCauseKFold", "cross_val_predict_incidence"]
 
@@ -159,6 +159,8 @@ def cross_val_predict_incidence(
     estimator = clone(estimator)
     final = final_step(estimator, fitted=False)
     if getattr(final, "cause", 0) is None:
+        if cause is None:
+            warn_if_alphabetical(outcome.causes)
         final.set_params(cause=outcome.causes[0] if cause is None else cause)
     predictions = Parallel(n_jobs=n_jobs)(
         delayed(_fit_and_predict)(estimator, X, y, params, split, at, cause) for split in splits

@@ -1,6 +1,7 @@
 """Plain, slow implementations of the definitions, written with loops and dense arrays."""
 
 import itertools
+from collections import Counter
 
 import numpy as np
 import pandas as pd
@@ -43,44 +44,61 @@ def nudged(function, weight, step=1e-6):
 
 
 class HazardModel:
-    """Fine-Gray, or Cox if `keep` is False, with a dense rows x event times array."""
+    """Fine-Gray, or Cox if `keep` is False, with a dense rows x event times array.
 
-    def __init__(self, X, time, status, weight, entry, stratum, group, terms=(), keep=True):
+    Efron's ties make d steps of d events.
+    """
+
+    def __init__(
+        self, X, time, status, weight, entry, stratum, group, terms=(), efron=False, keep=True
+    ):
         self.time, self.status, self.weight, self.group = time, status, weight, group
         self.entry = np.full(len(time), -1.0) if entry is None else entry
-        self.slots = sorted({(s, t) for s, t, k in zip(stratum, time, status) if k == 1})
-        s, self.t = np.array(self.slots).T
+        self.as_crr = entry is None and not efron
+        events = Counter((s, t) for s, t, k in zip(stratum, time, status) if k == 1)
+        self.slots = sorted(events)
+        counts = [events[slot] if efron else 1 for slot in self.slots]
+        self.step_of = np.repeat(np.eye(len(counts)), counts, axis=1)
+        s, self.t = np.repeat(self.slots, counts, axis=0).T
         same = stratum[:, None] == s
         self.event = same & (time[:, None] == self.t) & (status[:, None] == 1)
         self.own = same & (self.entry[:, None] < self.t) & (time[:, None] >= self.t)
         self.kept = same & keep & (status[:, None] > 1) & (time[:, None] < self.t)
-        self.share = self.own.astype(float)
+        self.share = self.own - self.event * np.concatenate([np.arange(d) / d for d in counts])
+        self.event = self.event / np.repeat(counts, counts)
         self.factors = {g: list(self._factors(group == g)) for g in set(group)}
         for i, j in zip(*np.nonzero(self.kept)):
-            between = [f for u, f, *_ in self.factors[group[i]] if time[i] <= u < self.t[j]]
-            self.share[i, j] = np.prod(between) * (self.t[j] <= time[group == group[i]].max())
+            mine, t = group == group[i], self.t[j]
+            factors = [(u, f, empty) for u, f, _, empty in self.factors[group[i]] if u < t]
+            observed = t <= time[mine].max() and not factors[-1][2]
+            self.share[i, j] = np.prod([f for u, f, _ in factors if u >= time[i]]) * observed
         fixed = [np.outer(x, np.ones(len(s))) for x in X.T]
         self.Z = np.stack(fixed + [np.outer(X[:, k], f(self.t)) for k, f in terms], axis=2)
 
     def _factors(self, members):
-        """Yield u, the factor of H there, and the derivatives of its log in the weights."""
-        w, time, entry = self.weight * members, self.time, self.entry
+        """Yield u, H's factor there, its log's derivatives in the weights, and if H is then 0."""
+        w, time, entry, emptied = self.weight * members, self.time, self.entry, False
         for u in np.unique(np.r_[time[members], entry[members]]):
-            at_risk, staying = (entry < u) & (time >= u), (entry < u) & (time > u)
-            censored, entering = (time == u) & (self.status == 0), entry == u
-            Y, R, factor = w @ at_risk, w @ staying, 1.0
-            by_censoring = by_entry = np.zeros(len(w))
-            restarts = R == 0 and (members & (entry >= u)).any()
-            if Y > 0 and not (restarts and w @ censored == Y):
-                factor *= 1 - w @ censored / Y
-                by_censoring = -(censored - at_risk * (w @ censored) / Y) / Y
-            if R > 0:
-                factor *= 1 + w @ entering / R
-                by_entry = (staying | entering) / (R + w @ entering) - staying / R
-            yield u, factor, by_censoring * members, by_entry * members
+            at_risk = members & (entry < u) & (time >= u)
+            censored = at_risk & (time == u) & (self.status == 0)
+            if self.as_crr:
+                Y, c = w @ at_risk or 1, w @ censored
+                yield u, 1 - c / Y, -(censored - at_risk * c / Y) / Y, False
+                continue
+            survivors, after = (
+                at_risk & ((time > u) | censored),
+                members & (entry <= u) & (time > u),
+            )
+            factor, slope = 1.0, np.zeros(len(w))
+            if survivors.any():
+                factor, slope = 1 / (w @ survivors), survivors / -(w @ survivors)
+            if after.any() and (survivors.any() or emptied):
+                factor, slope = factor * (w @ after), slope + after / (w @ after)
+            emptied = survivors.any() and not after.any()
+            yield u, factor, slope, emptied
 
     def at(self, coef, psi="Fine and Gray"):
-        """`psi` may instead be the exact "derivative", or count own-group events as "crr" does."""
+        """`psi` may instead count own-group events, as "crr" does."""
         w, linear = self.weight, self.Z @ coef
         risk = self.share * np.exp(linear)
         d, total = w @ self.event, w @ risk
@@ -91,20 +109,18 @@ class HazardModel:
         for g, factors in self.factors.items():
             rows = self.group == g
             counted = (w * rows) @ self.event / d if psi == "crr" else np.ones(len(d))
-            for u, _, by_censoring, by_entry in factors:
-                q = (counted * (self.t >= u)) @ terms[rows & (self.time < u)].sum(axis=0)
-                q_entry = terms[rows & (self.time <= u)][:, self.t > u].sum(axis=(0, 1))
-                if psi == "derivative":
-                    at_risk = rows & (self.entry < u) & (self.time >= u)
-                    censored = at_risk & (self.time == u) & (self.status == 0)
-                    q = q_entry * (w @ at_risk) / (w @ (at_risk & ~censored) or 1)
-                influence -= np.outer(by_censoring, q) + np.outer(by_entry, q_entry)
+            for u, _, slope, _ in factors:
+                if self.as_crr:
+                    q = (counted * (self.t >= u)) @ terms[rows & (self.time < u)].sum(axis=0)
+                else:
+                    q = terms[rows & (self.time <= u)][:, self.t > u].sum(axis=(0, 1))
+                influence -= np.outer(slope, q)
         return {
             "value": w @ (self.event * linear).sum(axis=1) - d @ np.log(total),
-            "residuals": np.einsum("i,ij,ijk->jk", w, self.event, deviation),
+            "residuals": self.step_of @ np.einsum("i,ij,ijk->jk", w, self.event, deviation),
             "information": np.einsum("i,ij,ijk,ijl->kl", w, expected, deviation, deviation),
             "influence": influence,
-            "hazard": d / total,
+            "hazard": self.step_of @ (d / total),
         }
 
 

@@ -33,8 +33,10 @@ from skcr._input.labels import (
     plain_spelling,
 )
 from skcr._input.messages import (
+    as_replicate,
     collect_warnings,
     describe_rows,
+    in_replicate,
     preview,
     refuse_missing,
     refuse_rows,

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 _collected: ContextVar[list[Warning] | None] = ContextVar("collected", default=None)
+_resampling: ContextVar[bool] = ContextVar("resampling", default=False)
 
 
 def warn(message: str, category: type[Warning] = UserWarning) -> None:
@@ -42,6 +43,21 @@ def collect_warnings() -> Iterator[list[Warning]]:
         yield collected
     finally:
         _collected.reset(token)
+
+
+@contextmanager
+def as_replicate() -> Iterator[None]:
+    """Mark the fits inside as replicates, whose repeated rows would mislead a review."""
+    token = _resampling.set(True)
+    try:
+        yield
+    finally:
+        _resampling.reset(token)
+
+
+def in_replicate() -> bool:
+    """Tell whether this fit is one of a bootstrap's."""
+    return _resampling.get()
 
 
 def preview(values: Iterable[Any], limit: int = 5) -> str:

@@ -10,11 +10,18 @@ from skcr._design import read_design
 from skcr._input import Table
 from skcr._numerics.core import distinct
 from skcr._numerics.hazards import CoxFit, joint_sandwich
-from skcr.estimators._shared import CoxSolver, Optimizer, Regressor, event_index, review_sandwich
+from skcr.estimators._shared import (
+    CoxSolver,
+    Optimizer,
+    Regressor,
+    event_index,
+    review_sandwich,
+    review_ties,
+)
 
 
 class CauseSpecificCoxRegressor(Regressor):
-    """Cox models for the hazards of all causes, with Breslow's handling of ties.
+    """Cox models for the hazards of all causes.
 
     A coefficient describes the rate of a cause among those still event-free. The
     curves combine all of the hazards, and add to 1 with the survival.
@@ -27,11 +34,14 @@ class CauseSpecificCoxRegressor(Regressor):
         The time that they are about. None is the 75th percentile of the event times.
     alpha, l1_ratio : float, default=0.0
         The elastic-net penalty of each cause's model, as in `FineGrayRegressor`.
+    ties : {"breslow", "efron"}, default="breslow"
+        How to treat events at one time. Efron's method, the default of R's coxph,
+        is more accurate with coarse times, and a warning says when that matters.
     strata : str or int, default=None
         A column of X whose values each get their own baselines.
-    variance : {"sandwich", "information", "bootstrap"} or None, default="sandwich"
-        "information" is the model-based variance, which is not valid with weights or
-        clusters. None skips standard errors. A penalised fit has only the bootstrap.
+    variance : str or None, default="sandwich"
+        As in `FineGrayRegressor`, or "information": the model-based variance, which is not
+        valid with weights or clusters.
     max_iter, tol, n_bootstrap, n_jobs, random_state, verbose
         As in `FineGrayRegressor`.
 
@@ -76,6 +86,7 @@ class CauseSpecificCoxRegressor(Regressor):
         horizon: float | None = None,
         alpha: float = 0.0,
         l1_ratio: float = 0.0,
+        ties: str = "breslow",
         strata: str | int | None = None,
         variance: str | None = "sandwich",
         max_iter: int = 100,
@@ -89,6 +100,7 @@ class CauseSpecificCoxRegressor(Regressor):
         self.horizon = horizon
         self.alpha = alpha
         self.l1_ratio = l1_ratio
+        self.ties = ties
         self.strata = strata
         self.variance = variance
         self.max_iter = max_iter
@@ -123,7 +135,7 @@ class CauseSpecificCoxRegressor(Regressor):
         self
         """
         self._check_settings(("sandwich", "information"))
-        solver = CoxSolver(Optimizer(self.alpha, self.l1_ratio, self.max_iter, self.tol))
+        solver = CoxSolver(Optimizer(self.ties, self.alpha, self.l1_ratio, self.max_iter, self.tol))
         if self.variance == "information" and not (sample_weight is None and cluster is None):
             raise ValueError(
                 'variance="information" is not valid with weights or clusters. Use '
@@ -142,6 +154,7 @@ class CauseSpecificCoxRegressor(Regressor):
         self._record(design, sample, solver, estimate, covariance)
         if variance == "sandwich":
             review_sandwich(sample, design.names, solutions, self.standard_errors_)
+        review_ties(sample, design.names, solutions, solver.optimizer)
         self.log_likelihood_ = sum(solution.found.point.value for solution in solutions)
         self.strata_, self.times_ = design.strata, distinct(self._fit.baseline.times)
         return self

@@ -17,8 +17,9 @@ from skcr.estimators._shared import (
     Optimizer,
     Regressor,
     Sample,
-    event_index,
+    baseline_series,
     review_sandwich,
+    review_ties,
 )
 
 
@@ -40,6 +41,9 @@ class FineGrayRegressor(Regressor):
         * (l1_ratio * |coef|_1 + (1 - l1_ratio) / 2 * |coef|_2^2)``, on X as given.
     l1_ratio : float, default=0.0
         0 is ridge and 1 is the lasso.
+    ties : {"breslow", "efron"}, default="breslow"
+        How to treat events at one time. Breslow's method is that of cmprsk::crr. Efron's
+        is more accurate with coarse times, and a warning says when that matters.
     strata : str or int, default=None
         A column of X whose values each get their own baseline.
     time_terms : dict, default=None
@@ -47,8 +51,9 @@ class FineGrayRegressor(Regressor):
         fixed terms. The function maps an array of times to an array of that shape.
     fixed : list of str or int, default=None
         The columns with a constant effect. None is all but the strata.
-    variance : {"sandwich", "bootstrap"} or None, default="sandwich"
+    variance : {"sandwich", "bootstrap", "cluster_jackknife"} or None, default="sandwich"
         How to get standard errors; None skips them. A penalised fit has no sandwich.
+        "cluster_jackknife" refits without each cluster, and is right for few of them.
     init : array-like of shape (n_terms,), default=None
         Starting coefficients. None is zero.
     max_iter : int, default=100
@@ -120,6 +125,7 @@ class FineGrayRegressor(Regressor):
         horizon: float | None = None,
         alpha: float = 0.0,
         l1_ratio: float = 0.0,
+        ties: str = "breslow",
         strata: str | int | None = None,
         time_terms: Mapping[str, tuple[str | int, Callable]] | None = None,
         fixed: Any = None,
@@ -136,6 +142,7 @@ class FineGrayRegressor(Regressor):
         self.horizon = horizon
         self.alpha = alpha
         self.l1_ratio = l1_ratio
+        self.ties = ties
         self.strata = strata
         self.time_terms = time_terms
         self.fixed = fixed
@@ -176,7 +183,7 @@ class FineGrayRegressor(Regressor):
         self
         """
         self._check_settings(("sandwich",))
-        optimizer = Optimizer(self.alpha, self.l1_ratio, self.max_iter, self.tol)
+        optimizer = Optimizer(self.ties, self.alpha, self.l1_ratio, self.max_iter, self.tol)
         design, sample = self._read_training(X, y, sample_weight, cluster, censoring_group)
         solver = FineGraySolver.of(optimizer, sample, self._position() + 1, self.time_terms)
         self._fit_sample(design, sample, solver, self._read_init(len(design.names)))
@@ -213,6 +220,7 @@ class FineGrayRegressor(Regressor):
         self._record(design, sample, solver, estimate, sandwich)
         if self.variance == "sandwich" and not penalised:
             review_sandwich(sample, design.names, [solution], self.standard_errors_)
+        review_ties(sample, design.names, [solution], solver.optimizer)
         self.times_ = solver.times
 
     def _read_init(self, n_terms: int) -> np.ndarray | None:
@@ -229,17 +237,17 @@ class FineGrayRegressor(Regressor):
     @property
     def baseline_hazard_(self) -> pd.Series:
         """The jumps of the subdistribution hazard at covariates 0, by event time."""
-        return pd.Series(self._fit.at_zero(False)[0], event_index(self._design, self._fit.baseline))
+        return baseline_series(self._design, self._fit, self.cause_, cumulative=False)
 
     @property
     def baseline_cumulative_hazard_(self) -> pd.Series:
         """The cumulative subdistribution hazard at covariates 0, by event time."""
-        return pd.Series(self._fit.at_zero(True)[0], event_index(self._design, self._fit.baseline))
+        return baseline_series(self._design, self._fit, self.cause_, cumulative=True)
 
     @property
     def schoenfeld_residuals_(self) -> pd.DataFrame | None:
         """Each event time's contribution to the gradient, one column a term."""
-        return self._diagnostics.residual_table(self._design, self._fit.baseline)
+        return self._diagnostics.residual_table(self._design, self._fit.baseline, self.cause_)
 
     def proportionality_test(self) -> pd.DataFrame:
         """Test whether each fixed effect changes linearly with time.
@@ -255,4 +263,4 @@ class FineGrayRegressor(Regressor):
             the global test, "all".
         """
         check_is_fitted(self)
-        return self._diagnostics.proportionality_table(self._design)
+        return self._about(self._diagnostics.proportionality_table(self._design))

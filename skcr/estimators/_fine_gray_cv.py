@@ -36,10 +36,10 @@ class FineGrayCV(Regressor):
     eps : float, default=None
         The smallest automatic penalty, as a share of the lasso's largest. None is
         0.001, or 0.05 with more terms than events.
-    cause, horizon, strata, time_terms, fixed, max_iter, tol
+    cause, horizon, ties, strata, time_terms, fixed, max_iter, tol
         As in `FineGrayRegressor`.
-    variance : {"bootstrap"} or None, default=None
-        The bootstrap holds the chosen penalty fixed.
+    variance : {"bootstrap", "cluster_jackknife"} or None, default=None
+        Resampling holds the chosen penalty fixed.
     n_bootstrap, random_state, verbose
         As in `FineGrayRegressor`.
     n_jobs : int, default=None
@@ -83,6 +83,7 @@ class FineGrayCV(Regressor):
         eps: float | None = None,
         cause: Any = None,
         horizon: float | None = None,
+        ties: str = "breslow",
         strata: str | int | None = None,
         time_terms: Mapping[str, tuple[str | int, Callable]] | None = None,
         fixed: Any = None,
@@ -100,6 +101,7 @@ class FineGrayCV(Regressor):
         self.eps = eps
         self.cause = cause
         self.horizon = horizon
+        self.ties = ties
         self.strata = strata
         self.time_terms = time_terms
         self.fixed = fixed
@@ -155,7 +157,7 @@ class FineGrayCV(Regressor):
         self.l1_ratio_, self.alphas_ = grids[r]
         self.alpha_, self.cv_scores_ = float(self.alphas_[best]), scores[r].T
         self.coef_path_, n_iter = self._path(model, self.alphas_, self.l1_ratio_)
-        optimizer = Optimizer(self.alpha_, self.l1_ratio_, self.max_iter, self.tol)
+        optimizer = Optimizer(self.ties, self.alpha_, self.l1_ratio_, self.max_iter, self.tol)
         start = self.coef_path_[:, best]
         final._fit_sample(design, sample, replace(solver, optimizer=optimizer), start)
         forget_features(self)
@@ -200,7 +202,7 @@ class FineGrayCV(Regressor):
         shared = FineGrayRegressor().get_params().keys() - {"alpha", "l1_ratio", "init"}
         final = FineGrayRegressor(**{name: getattr(self, name) for name in shared})
         design, sample = final._read_training(*data)
-        optimizer, code = Optimizer(0, 0, self.max_iter, self.tol), final._position() + 1
+        optimizer, code = Optimizer(self.ties, 0, 0, self.max_iter, self.tol), final._position() + 1
         return final, design, sample, FineGraySolver.of(optimizer, sample, code, self.time_terms)
 
     def _ratios(self) -> list[float]:

@@ -1,6 +1,7 @@
 """Regression on pseudo-observations."""
 
 from dataclasses import replace
+from itertools import product
 from typing import Any, Self, cast
 
 import numpy as np
@@ -10,9 +11,9 @@ from sklearn.utils import Tags, get_tags
 from sklearn.utils.validation import check_is_fitted
 
 from skcr._design import Design, Rows, read_design
-from skcr._input import Table, check_option, encode_groups, warn
-from skcr._numerics.core import is_after, normal_quantile, percentile_limits
-from skcr._numerics.gee import LINKS, GeeFit
+from skcr._input import Table, check_option, describe_rows, encode_groups, warn
+from skcr._numerics.core import critical_value, is_after
+from skcr._numerics.gee import LINKS, GeeFit, gee_covariance
 from skcr.estimators._shared import (
     CloneFit,
     CloneSolver,
@@ -21,8 +22,9 @@ from skcr.estimators._shared import (
     Regressor,
     Sample,
     choose_times,
+    review_slopes,
 )
-from skcr.inference import MEASURES, pseudo_score
+from skcr.inference import MEASURES, pseudo_score, warn_of_few_clusters
 from skcr.outcomes import LifeTable, outcome_kind
 
 _OF_ONE_KIND_OF_FIT = (
@@ -48,6 +50,9 @@ class PseudoObsRegressor(Regressor):
     link : {"identity", "log", "logit", "cloglog"}, default="identity"
         Coefficients are risk differences, or logs of risk ratios, odds ratios or
         subdistribution hazard ratios. Time lost takes the first two.
+    slopes : {"shared", "by_time"}, default="shared"
+        Whether a covariate has one effect at all times, or its own at each. Shared slopes
+        give a warning where they fit badly. With `estimator`, each time has its own model.
     estimator : regressor, default=None
         Any scikit-learn regressor. A clone is fitted at each time in place of the GEE,
         on X as it is given.
@@ -59,8 +64,9 @@ class PseudoObsRegressor(Regressor):
     horizon : float, default=None
         The time that `predict` and `score` are about. None is the last of `times` if
         those are given, or else the 75th percentile of the event times.
-    variance : {"sandwich", "jackknife", "bootstrap"} or None, default="sandwich"
-        The bootstrap recomputes the pseudo-values, and is the only one for `estimator`.
+    variance : str or None, default="sandwich"
+        As in `FineGrayRegressor`, or geepack's one-step "jackknife". "bootstrap" and
+        "cluster_jackknife" recompute the pseudo-values, and are the only ones for `estimator`.
     max_iter, tol, n_bootstrap, n_jobs, random_state, verbose
         As in `FineGrayRegressor`.
 
@@ -70,8 +76,8 @@ class PseudoObsRegressor(Regressor):
         The increasing times of the pseudo-values.
     intercept_ : ndarray of shape (n_times,)
         The GEE's intercepts. They come first in `summary` and `covariance_`.
-    coef_ : ndarray of shape (n_features,)
-        Its slopes.
+    coef_ : ndarray of shape (n_features,) or (n_times, n_features)
+        Its slopes, shared or by time.
     term_names_ : ndarray of shape (n_features,)
         The name of each slope.
     estimable_ : ndarray of bool, shaped like `coef_`
@@ -108,6 +114,7 @@ class PseudoObsRegressor(Regressor):
         times: int | ArrayLike = 6,
         measure: str = "incidence",
         link: str = "identity",
+        slopes: str = "shared",
         estimator: Any = None,
         life_table: LifeTable | None = None,
         cause: Any = None,
@@ -123,6 +130,7 @@ class PseudoObsRegressor(Regressor):
         self.times = times
         self.measure = measure
         self.link = link
+        self.slopes = slopes
         self.estimator = estimator
         self.life_table = life_table
         self.cause = cause
@@ -182,13 +190,17 @@ class PseudoObsRegressor(Regressor):
             estimate = solver(sample)
             self._fit, self.estimators_ = estimate.fit, estimate.fit.estimators
             self._uncertainty = self._resample(sample, solver, estimate)
+            if self.variance == "bootstrap":
+                warn_of_few_clusters(sample.cluster)
         else:
-            self._fit_gee(design, sample, GeeSolver(values, self.link, self.max_iter, self.tol))
+            gee = GeeSolver(values, self.link, self.slopes == "by_time", self.max_iter, self.tol)
+            self._fit_gee(design, sample, gee)
         self.times_ = times
         return self
 
     def _check_model(self) -> None:
         self._check_settings(("sandwich", "jackknife"))
+        check_option("slopes", self.slopes, ("shared", "by_time"))
         check_option("measure", self.measure, MEASURES)
         if self.estimator is not None:
             check_option("link, with an estimator,", self.link, LINKS[:1])
@@ -198,17 +210,27 @@ class PseudoObsRegressor(Regressor):
 
     def _fit_gee(self, design: Design, sample: Sample, solver: GeeSolver) -> None:
         estimate, centered, covariance = solver(sample), None, None
+        fit = estimate.fit
         if self.variance in ("sandwich", "jackknife"):
-            centered = estimate.solution.covariance(sample.cluster, self.variance == "jackknife")
-            covariance = estimate.fit.uncentered(centered)
+            centered = gee_covariance(
+                estimate.solution, sample.cluster, self.variance == "jackknife"
+            )
+            covariance = fit.uncentered(centered)
         self._record(design, sample, solver, estimate, covariance)
-        if fits := cast(list[GeeFit], self._uncertainty.replicates):
-            center = estimate.fit.center
-            centered = np.cov([fit.parameters_at(center) for fit in fits], rowvar=False)
-        self._fit = replace(estimate.fit, covariance=centered)
-        self.intercept_ = self._fit.parameters[: len(solver.values.times)]
+        if replicates := cast(list[GeeFit], self._uncertainty.replicates):
+            draws = [one.parameters_at(fit.center) for one in replicates]
+            centered = self._uncertainty.covariance_of(draws, fit.parameters_at(fit.center))
+        self._fit, self.intercept_ = (
+            replace(fit, covariance=centered),
+            fit.parameters[: len(fit.times)],
+        )
+        review_slopes(sample, design.names, fit, estimate.solution[0])
 
     def _index(self) -> pd.Index:
+        if self.coef_.ndim == 2:
+            slopes = product(self.times_, self.term_names_)
+            rows = [*((time, "intercept") for time in self.times_), *slopes]
+            return pd.MultiIndex.from_tuples(rows, names=["time", "term"])
         intercepts = [f"intercept (t={time:.10g})" for time in self.times_]
         return pd.Index([*intercepts, *self.term_names_], name="term", dtype=object)
 
@@ -284,7 +306,12 @@ class PseudoObsRegressor(Regressor):
         rows, at = self._read_query(X, times)
         self._position(cause)
         self._require_variance()
-        lower, upper = self._fit.limits(rows.X, at, normal_quantile(level))
+        lower, upper = self._fit.limits(rows.X, at, critical_value(level, self._uncertainty.df))
+        if (empty := ((lower == upper) & (at > 0) & (self.link in LINKS[:2])).any(axis=1)).any():
+            warn(
+                f"The {self.link} link predicts an impossible value, and so limits of no width, "
+                f'for {describe_rows(empty)}. Use link="logit", or link="log" for time lost.'
+            )
         return lower, upper
 
     def predict_average(self, X: Any, level: float = 0.95) -> pd.DataFrame:
@@ -311,12 +338,17 @@ class PseudoObsRegressor(Regressor):
         if isinstance(self._fit, CloneFit) and self._uncertainty.replicates:
             fits = cast(list[CloneFit], [self._fit, *self._uncertainty.replicates])
             own, *draws = (fit.means(rows.X).mean(axis=0) for fit in fits)
-            columns = own, np.std(draws, axis=0, ddof=1), *percentile_limits(np.array(draws), level)
+            error = np.sqrt(self._uncertainty.covariance_of(draws, own).diagonal())
+            unit = at if self._fit.area else 1.0
+            limits = self._uncertainty.limits(np.array(draws) / unit, own / unit, level)
+            columns = own, error, *np.multiply(limits, unit)
         else:
             self._require_variance()
-            columns = cast(GeeFit, self._fit).average(rows.X, normal_quantile(level))
+            columns = cast(GeeFit, self._fit).average(
+                rows.X, critical_value(level, self._uncertainty.df)
+            )
         names = ("time", "estimate", "std_error", "lower", "upper")
-        return pd.DataFrame(dict(zip(names, (at, *columns))))
+        return self._about(pd.DataFrame(dict(zip(names, (at, *columns)))))
 
     def score(self, X: Any, y: Any, sample_weight: ArrayLike | None = None) -> float:
         """Give minus the Brier score averaged over [0, `horizon_`].

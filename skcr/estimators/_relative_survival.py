@@ -5,6 +5,7 @@ from typing import Any, Self
 from numpy.typing import ArrayLike
 from sklearn.utils.validation import check_is_fitted
 
+from skcr._input import check_option
 from skcr._numerics.registry import CrudeFit
 from skcr.estimators._shared import Nonparametric
 from skcr.inference import pseudo_score
@@ -23,6 +24,9 @@ class RelativeSurvivalCIF(Nonparametric):
         Death rates of the general population. It must be given before `fit`.
     by : str, int or list of them, default=None
         The columns of X that form groups. None ignores X, which may be None.
+    variance : {"influence", "relsurv"}, default="influence"
+        "influence" allows for chance in who the patients are. "relsurv" gives that
+        package's errors, which hold their ages fixed and are far too small for "population".
     cause : {"excess", "population"}, default=None
         The cause that `predict` and `score` are about. None is "excess".
     horizon : float, default=None
@@ -59,11 +63,13 @@ class RelativeSurvivalCIF(Nonparametric):
         *,
         life_table: LifeTable | None = None,
         by: Any = None,
+        variance: str = "influence",
         cause: Any = None,
         horizon: float | None = None,
     ) -> None:
         self.life_table = life_table
         self.by = by
+        self.variance = variance
         self.cause = cause
         self.horizon = horizon
 
@@ -83,6 +89,7 @@ class RelativeSurvivalCIF(Nonparametric):
         -------
         self
         """
+        check_option("variance", self.variance, ("influence", "relsurv"))
         sample = self._read_training(X, y, sample_weight, "relative")
         if outcome_kind(self.life_table) != "relative" or self.life_table is None:
             raise ValueError(
@@ -90,7 +97,9 @@ class RelativeSurvivalCIF(Nonparametric):
                 "LifeTable.from_frame or LifeTable.from_hmd."
             )
         with follow(sample.outcome, self.life_table) as cohort:
-            return self._fit_groups(sample, lambda t, rows: CrudeFit.of(t, cohort.take(rows)))
+            return self._fit_groups(
+                sample, lambda t, rows: CrudeFit.of(t, cohort.take(rows), self.variance)
+            )
 
     def score(self, X: Any, y: Any, sample_weight: ArrayLike | None = None) -> float:
         """Give minus the mean squared error of `predict` against pseudo-values.

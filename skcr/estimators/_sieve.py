@@ -36,8 +36,9 @@ class SieveCIFRegressor(Regressor):
     horizon : float, default=None
         The time that it is about. None is the 75th percentile of the midpoints of the
         events' intervals.
-    variance : {"information", "sandwich", "bootstrap"} or None, default="information"
-        "information" becomes "sandwich" with weights or clusters. None skips it.
+    variance : str or None, default="information"
+        "information" becomes "sandwich" with weights or clusters. The other choices are
+        as in `FineGrayRegressor`.
     max_iter : int, default=200
         The most interior-point steps.
     tol : float, default=1e-9

@@ -3,7 +3,7 @@
 `__all__` is public. The other names are for the rest of skcr.
 """
 
-from skcr.inference._bootstrap import BootstrapResult, bootstrap, check_same_columns, seeded_clone
+from skcr.inference._bootstrap import BootstrapResult, bootstrap, seeded_clone
 from skcr.inference._gray import gray_test
 from skcr.inference._pseudo import (
     MEASURES,
@@ -11,7 +11,8 @@ from skcr.inference._pseudo import (
     pseudo_observations,
     pseudo_score,
 )
-from skcr.inference._resampling import Resampling
-from skcr.inference._tables import chi_square_table, coefficient_table
+from skcr.inference._resampling import LOST_COLUMN, Resampling
+from skcr.inference._reviews import warn_of_few_clusters, warn_of_thin_start
+from skcr.inference._tables import about, chi_square_table, coefficient_rows, coefficient_table
 
 __all__ = ["BootstrapResult", "bootstrap", "gray_test", "pseudo_observations"]

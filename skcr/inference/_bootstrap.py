@@ -6,10 +6,13 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from numpy.typing import ArrayLike
+from scipy.special import ndtr
 from sklearn.base import BaseEstimator, clone
 
 from skcr._input import (
+    Label,
     check_aligned,
     check_number,
     collect_warnings,
@@ -21,6 +24,9 @@ from skcr._input import (
 from skcr._numerics.core import percentile_limits
 from skcr._pipelines import final_step
 from skcr.inference._resampling import Resampling
+from skcr.inference._reviews import warn_of_few_clusters
+from skcr.inference._statistic import Matcher, Values
+from skcr.inference._tables import about
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,26 +38,44 @@ class BootstrapResult:
     estimate : ndarray
         The statistic on the full data.
     replicates : ndarray of shape (n_bootstrap - n_failed, ...)
-        The statistic on each resample that could be fitted.
+        The statistic on each resample that could be fitted. A named value that a
+        resample lacks is NaN, and is left out of its error and limits.
     n_failed : int
-        The number of resamples that could not.
+        The number of resamples that could not be fitted.
+    names : dict or None
+        The labels of the flattened statistic: a list of them for each of "term", "cause"
+        and the like.
+    cause : label or None
+        The cause, if the model is about one.
     """
 
     estimate: np.ndarray
     replicates: np.ndarray
     n_failed: int
+    names: dict[str, list] | None = None
+    cause: Label = None
+
+    def _frame(self) -> pd.DataFrame:
+        return pd.DataFrame(self.replicates.reshape(len(self.replicates), self.estimate.size))
+
+    @property
+    def n_absent(self) -> np.ndarray:
+        """How many replicates lack each value, shaped like `estimate`."""
+        return np.isnan(self.replicates).sum(axis=0)
 
     @property
     def standard_errors(self) -> np.ndarray:
         """The standard deviation of the replicates, shaped like `estimate`."""
-        return self.replicates.std(axis=0, ddof=1)
+        with np.errstate(invalid="ignore"):
+            return np.array(self._frame().std()).reshape(self.estimate.shape)[()]
 
     @property
     def covariance(self) -> np.ndarray:
-        """The covariance of the flattened statistic, (estimate.size, estimate.size)."""
-        flat = self.replicates.reshape(len(self.replicates), self.estimate.size)
-        flat = flat - flat.mean(axis=0)
-        return flat.T @ flat / (len(flat) - 1)
+        """The covariance of the flattened statistic, (estimate.size, estimate.size).
+
+        Each entry is from the replicates that have both of its values.
+        """
+        return np.array(self._frame().cov())
 
     def confidence_interval(self, level: float = 0.95) -> tuple[np.ndarray, np.ndarray]:
         """Give percentile limits.
@@ -68,15 +92,32 @@ class BootstrapResult:
         """
         return percentile_limits(self.replicates, level)
 
+    def summary(self, level: float = 0.95) -> pd.DataFrame:
+        """Tabulate the statistic, under its names if it has any.
 
-def _coefficients(fitted: BaseEstimator) -> np.ndarray:
-    final = final_step(fitted)
-    if not hasattr(final, "coef_"):
-        raise ValueError(
-            f"{type(final).__name__} has no coef_. Say what to bootstrap, as in "
-            "`statistic=lambda fitted: fitted.predict(X_new)`."
-        )
-    return final.coef_
+        Parameters
+        ----------
+        level : float, default=0.95
+            The confidence level.
+
+        Returns
+        -------
+        DataFrame of shape (estimate.size, 6)
+            Columns `estimate`, `std_error`, the percentile limits `lower` and `upper`,
+            `p_value` and `n_absent`. The p-value is Wald's, for a true value of 0. It is NaN
+            for a value that some replicates lack, as it would not allow for the selection.
+        """
+        estimate, error = self.estimate.ravel(), np.ravel(self.standard_errors)
+        lower, upper = map(np.ravel, self.confidence_interval(level))
+        absent = np.ravel(self.n_absent)
+        p_value = 2 * ndtr(-np.abs(estimate) / np.where((error > 0) & (absent == 0), error, np.nan))
+        columns = {"estimate": estimate, "std_error": error, "lower": lower, "upper": upper}
+        table = pd.DataFrame(columns | {"p_value": p_value, "n_absent": absent})
+        positions = enumerate(np.indices(self.estimate.shape))
+        if names := self.names or {f"axis {k}": at.ravel().tolist() for k, at in positions}:
+            index = pd.MultiIndex.from_arrays(list(names.values()), names=list(names))
+            table.index = index if len(names) > 1 else index.get_level_values(0)
+        return table if self.cause is None else about(table, self.cause)
 
 
 def seeded_clone(estimator: BaseEstimator, seed: Any) -> BaseEstimator:
@@ -109,30 +150,42 @@ def _template(
 def _refit(
     template: BaseEstimator,
     data: tuple[Any, Any, dict[str, Any]],
-    statistic: Callable[[BaseEstimator], ArrayLike] | None,
-    original: tuple[np.ndarray, np.ndarray | None],
+    matcher: Matcher,
     counts: np.ndarray,
     seed: int,
-) -> np.ndarray:
+) -> np.ndarray | None:
     rows = np.repeat(np.arange(len(counts)), counts)
     fitted = fit_on_rows(seeded_clone(template, seed), *data, rows)
-    final, (estimate, estimable) = final_step(fitted), original
-    if not getattr(final, "converged_", True):
+    if not getattr(final_step(fitted), "converged_", True):
         raise ValueError("the fit did not converge.")
-    value = np.asarray((statistic or _coefficients)(fitted), dtype=float)
-    if value.shape != estimate.shape:
-        raise ValueError(f"the statistic had shape {value.shape}, not {estimate.shape}.")
-    if (np.isfinite(estimate) & ~np.isfinite(value)).any():
-        raise ValueError("the statistic was not finite.")
-    if statistic is None and estimable is not None:
-        check_same_columns(estimable, final.estimable_)
-    return value
+    return matcher.match(fitted, data[0], counts)
 
 
-def check_same_columns(original: np.ndarray, replicate: np.ndarray) -> None:
-    """Refuse a replicate in which a coefficient is 0 only because its column is idle."""
-    if (original & ~replicate).any():
-        raise ValueError("a column was constant or collinear in the resample.")
+def _collect(
+    estimate: Values, results: list[np.ndarray | None], n_bootstrap: int, cause: Label
+) -> BootstrapResult:
+    """Stack the replicates, and report the values that some of them lack."""
+    if unmatched := sum(result is None for result in results):
+        raise ValueError(
+            f"In {unmatched} of {n_bootstrap} resamples the model got other columns than on the "
+            "full data, and there are no names to match its terms by. Give every step of the "
+            "pipeline `get_feature_names_out`, and leave `statistic` None or have it return a "
+            "Series indexed by term. Or bootstrap predictions, which need no matching."
+        )
+    replicates, names = np.array(results), None
+    if estimate.labels is not None:
+        levels = [level or f"axis {k}" for k, level in enumerate(estimate.levels)]
+        names = dict(zip(levels, map(list, zip(*estimate.labels))))
+        absent = (np.isnan(replicates).sum(axis=0) * ~np.isnan(estimate.array)).ravel()
+        if absent.any():
+            name = ", ".join(map(str, estimate.labels[absent.argmax()]))
+            warn(
+                f"{np.count_nonzero(absent)} term(s) were absent from some resamples, most of all "
+                f"{name!r} from {absent.max()} of {len(results)}; see `n_absent`. Their errors "
+                "and limits are from the resamples that have them, and so ignore the selection. "
+                "For limits that allow for it, bootstrap predictions."
+            )
+    return BootstrapResult(estimate.array, replicates, n_bootstrap - len(results), names, cause)
 
 
 def bootstrap(
@@ -155,6 +208,9 @@ def bootstrap(
     error or does not converge. Failures are counted and reported, and it is an error
     if most replicates fail.
 
+    Where a selector or an encoder gives each resample other columns, coefficients are
+    matched by name. If the names are unknown, that is an error.
+
     Parameters
     ----------
     estimator : estimator
@@ -164,8 +220,8 @@ def bootstrap(
     y : structured array or DataFrame of shape (n_samples,)
         The outcome.
     statistic : callable, default=None
-        Maps a fitted estimator to a number or an array. None takes the final step's
-        `coef_`.
+        Maps a fitted estimator to a number, an array, or a Series or DataFrame, whose
+        values are matched by label. None takes the final step's `coef_`, by term.
     n_bootstrap : int, default=200
         The number of resamples.
     cluster : array-like of shape (n_samples,), default=None
@@ -200,14 +256,16 @@ def bootstrap(
 
     fitted = seeded_clone(estimator, random_state)
     with collect_warnings() as caught:
-        fitted.fit(X, y, **params)
-        estimate = np.array((statistic or _coefficients)(fitted), dtype=float)
-    for warning in caught:
+        warn_of_few_clusters(codes)
+        matcher = Matcher(statistic, fitted.fit(X, y, **params), X)
+    for warning in {str(warning): warning for warning in caught}.values():
         warn(str(warning), type(warning))
 
     template = _template(estimator, fitted, needs_variance=statistic is not None)
-    original = estimate, getattr(final_step(fitted), "estimable_", None)
-    job = partial(_refit, template, (X, y, params), statistic, original)
-    resampling = Resampling(job, count_rows(y), codes)
+    resampling = Resampling(
+        partial(_refit, template, (X, y, params), matcher), count_rows(y), codes
+    )
     results = resampling.run(n_bootstrap, n_jobs, random_state, verbose, caught)
-    return BootstrapResult(estimate, np.array(results), n_bootstrap - len(results))
+    final = final_step(fitted)
+    cause = None if hasattr(final, "predict_survival") else getattr(final, "cause_", None)
+    return _collect(matcher.estimate, results, n_bootstrap, cause)

@@ -22,7 +22,15 @@ from skcr._input import (
 from skcr._numerics.core import is_after, split_rows
 from skcr._numerics.curves import RiskTable, pseudo_values
 from skcr._numerics.registry import relative_pseudo_values
-from skcr.outcomes import LifeTable, Outcome, cause_position, follow, outcome_kind, parse_y
+from skcr.outcomes import (
+    LifeTable,
+    Outcome,
+    cause_position,
+    follow,
+    outcome_kind,
+    parse_y,
+    warn_if_alphabetical,
+)
 
 MEASURES = ("incidence", "time_lost")
 
@@ -132,6 +140,8 @@ def pseudo_observations(
         refuse_rows(weight == 0, "sample_weight is 0", "Remove those rows.")
     group = None if groups is None else encode_groups(groups, "groups")[0]
     position = cause_position(cause, outcome.causes)
+    if cause is None:
+        warn_if_alphabetical(outcome.causes)
     return compute_pseudo_values(
         outcome, at, position, measure == "time_lost", life_table, weight, group
     )

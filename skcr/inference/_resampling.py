@@ -15,7 +15,9 @@ from sklearn.utils import check_random_state
 from sklearn.utils.parallel import Parallel, delayed
 from tqdm import tqdm
 
-from skcr._input import collect_warnings, warn
+from skcr._input import as_replicate, collect_warnings, warn
+
+LOST_COLUMN = "a column was constant or collinear in the resample."
 
 R = TypeVar("R")
 # A replicate's result, error and warnings.
@@ -29,13 +31,17 @@ class Resampling(Generic[R]):
     job: Callable[[np.ndarray, int], R]
     n_rows: int
     cluster: np.ndarray | None
+    # Whether replicate k leaves out cluster k, instead of drawing.
+    jackknife: bool = False
 
     def __sizeof__(self) -> int:
         # joblib sends an argument to Dask once, rather than with each task, if it is big.
         return 1024 + 8 * self.n_rows
 
-    def draw(self, rng: np.random.Generator) -> np.ndarray:
+    def draw(self, rng: np.random.Generator, number: int) -> np.ndarray:
         """Count how often each row is drawn."""
+        if self.jackknife:
+            return np.not_equal(np.asarray(self.cluster), number).astype(np.intp)
         n = self.n_rows if self.cluster is None else self.cluster.max() + 1
         counts = np.bincount(rng.integers(n, size=n), minlength=n)
         return counts if self.cluster is None else counts[self.cluster]
@@ -70,10 +76,15 @@ class Resampling(Generic[R]):
                 bar.update(len(batch))
         if len(outcomes) != n_bootstrap:
             raise RuntimeError(
-                f"Only {len(outcomes)} of {n_bootstrap} replicates came back: a worker died, or the "
-                "job was cancelled. Check that the workers have enough memory, and run it again."
+                f"Only {len(outcomes)} of {n_bootstrap} replicates came back: a worker died, or "
+                "the job was cancelled. Give the workers enough memory, and run it again."
             )
 
+        if self.jackknife and (errors := [error for _, error, _ in outcomes if error]):
+            raise ValueError(
+                f"The cluster jackknife needs a fit without each cluster, and {len(errors)} "
+                f"failed: {errors[0]} Drop or merge any term that rests on one cluster."
+            )
         _report(outcomes, known)
         return [cast(R, result) for result, error, _ in outcomes if error is None]
 
@@ -98,9 +109,9 @@ def _run_batch(resampling: Resampling, entropy: int, numbers: range) -> list[_Ou
     for number in numbers:
         # A stream for each replicate makes results independent of the batching.
         rng = np.random.default_rng([entropy, number])
-        with collect_warnings() as caught:
+        with collect_warnings() as caught, as_replicate():
             try:
-                result = resampling.job(resampling.draw(rng), int(rng.integers(2**31)))
+                result = resampling.job(resampling.draw(rng, number), int(rng.integers(2**31)))
             except Exception as error:
                 outcomes.append((None, f"{type(error).__name__}: {error}", set()))
             else:

@@ -4,24 +4,34 @@ from collections.abc import Iterable
 
 import numpy as np
 import pandas as pd
-from scipy.special import chdtrc, ndtr
+from scipy.special import chdtrc, fdtrc, ndtr, stdtr
+from sklearn.base import BaseEstimator
 
 from skcr._input import Label, label_array, warn
-from skcr._numerics.core import normal_quantile, pseudo_inverse
+from skcr._numerics.core import critical_value, pseudo_inverse
+
+
+def about(table: pd.DataFrame, cause: Label) -> pd.DataFrame:
+    """Head a table with its cause, in a way that leaves its cells as they are."""
+    table.columns.name, table.attrs["cause"] = f"cause: {cause}", cause
+    return table
 
 
 def coefficient_table(
-    coef: np.ndarray, std_error: np.ndarray, index: pd.Index, level: float, ratio: bool
+    coef: np.ndarray, std_error: np.ndarray, index: pd.Index, level: float, ratio: bool, df: float
 ) -> pd.DataFrame:
-    """Tabulate estimates with Wald limits, and exp(coef) if that is a `ratio`."""
-    margin = normal_quantile(level) * std_error
+    """Tabulate estimates with Wald limits, and exp(coef) if that is a `ratio`.
+
+    With finite `df`, limits and p-values are from the t distribution.
+    """
+    margin = critical_value(level, df) * std_error
     with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
         z = coef / std_error
         table = {
             "coef": coef,
             "std_error": std_error,
             "z": z,
-            "p_value": 2 * ndtr(-np.abs(z)),
+            "p_value": 2 * (ndtr(-np.abs(z)) if df == np.inf else stdtr(df, -np.abs(z))),
             "lower": coef - margin,
             "upper": coef + margin,
         }
@@ -33,11 +43,15 @@ def coefficient_table(
 
 
 def chi_square_table(
-    tests: Iterable[tuple[Label, np.ndarray, np.ndarray]], index_name: str, why: str
+    tests: Iterable[tuple[Label, np.ndarray, np.ndarray]],
+    index_name: str,
+    why: str,
+    residual_df: float = np.inf,
 ) -> pd.DataFrame:
     """Test that each (label, vector, covariance) has mean zero.
 
-    Parts without a variance are left out, with a warning that says `why`.
+    Parts without a variance are left out, with a warning that says `why`. A covariance
+    with finite `residual_df` makes it Hotelling's test.
     """
     labels, rows = [], []
     for label, vector, covariance in tests:
@@ -50,6 +64,19 @@ def chi_square_table(
             )
         statistic = vector[usable] @ inverse @ vector[usable] if df else np.nan
         labels.append(label)
-        rows.append((statistic, df, chdtrc(df, statistic)))
+        p_value = chdtrc(df, statistic)
+        if residual_df < np.inf and df:
+            spare = residual_df - df + 1
+            p_value = fdtrc(df, spare, statistic * spare / (df * residual_df))
+        rows.append((statistic, df, p_value))
     index = pd.Index(label_array(labels), name=index_name, tupleize_cols=False)
     return pd.DataFrame(rows, index=index, columns=["statistic", "df", "p_value"])
+
+
+def coefficient_rows(model: BaseEstimator) -> tuple[str, list[Label]]:
+    """Say what the rows of a two-dimensional `coef_` stand for, and list them."""
+    if hasattr(model, "predict_survival"):
+        return "cause", model.causes_.tolist()
+    if hasattr(model, "times_"):
+        return "time", model.times_.tolist()
+    return "row", list(range(len(model.coef_)))

@@ -7,36 +7,26 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from skcr._input import MAX_GROUPS, as_horizon, check_number, warn
-from skcr._numerics.core import (
-    Index,
-    as_counts,
-    count_through,
-    is_after,
-    log_log_limits,
-    prepend,
-    quantile,
-    split_rows,
-)
-from skcr._numerics.curves import RiskTable, incidence_variance
+from skcr._numerics.core import Index, as_counts, is_after, quantile, split_rows
+from skcr._numerics.curves import AalenJohansenFit, RiskTable
+from skcr.inference import about
 from skcr.metrics._truth import Truth
 
 
-def _observe(truth: Truth, rows: Index, horizon: float) -> tuple[float, float]:
-    """Give the Aalen-Johansen estimate of some rows, and its standard error."""
+def _observe(truth: Truth, rows: Index, horizon: np.ndarray, level: float) -> np.ndarray:
+    """Give the Aalen-Johansen estimate of some rows, its standard error and its limits."""
     outcome, weight = truth.outcome.take(rows), truth.table.weight
+    # The cause against all others is enough.
+    status = np.where(outcome.status == truth.code, 1, 2 * (outcome.status > 0))
     table = RiskTable(
-        outcome.time,
-        outcome.status,
-        len(truth.table.counts) - 1,
-        None if weight is None else weight[rows],
-        outcome.entry,
+        outcome.time, status, 2, None if weight is None else weight[rows], outcome.entry
     )
     if is_after(horizon, table.times[-1]) and table.survival[-1] > 0:
-        return np.nan, np.nan
-    reached = count_through(table.times, horizon)
-    variance = incidence_variance(table, truth.code, "aalen")
-    estimate = prepend(0.0, table.incidence(truth.code))[reached]
-    return min(estimate, 1.0), np.sqrt(prepend(0.0, variance)[reached])
+        return np.full(4, np.nan)
+    fit = AalenJohansenFit.of(table, "aalen", n_causes=1)
+    risk, variance = fit.estimate(0, horizon)
+    error = np.sqrt(variance)
+    return np.concatenate([risk, error, *fit.limits(0, horizon, risk, error, level)])
 
 
 def calibration_curve(
@@ -83,14 +73,14 @@ def calibration_curve(
     if len(values := pd.unique(predicted)) <= n_bins:
         edges = np.sort(values)
     bins = [r for r in split_rows(np.searchsorted(edges, predicted)) if predicted[r].size]
-    observed, std_error = np.array([_observe(truth, rows, at) for rows in bins]).T
+    found = [_observe(truth, rows, np.array([at]), level) for rows in bins]
+    observed, std_error, lower, upper = np.transpose(found)
     if np.isnan(observed).any():
         warn(
             f"The observed risk is undefined (NaN) in {np.isnan(observed).sum()} bin(s), "
             f"where nobody is followed to time {at:g}. Use fewer bins or an earlier horizon."
         )
-    lower, upper = log_log_limits(observed, std_error, level)
-    return pd.DataFrame(
+    table = pd.DataFrame(
         {
             "predicted": [np.average(predicted[r], weights=truth.weight[r]) for r in bins],
             "observed": observed,
@@ -100,3 +90,4 @@ def calibration_curve(
             "n": [predicted[rows].size for rows in bins],
         }
     )
+    return about(table, truth.cause)

@@ -11,6 +11,7 @@ from skcr._pipelines import unwrap
 from skcr.metrics._brier import SCORE_POINTS, brier, time_average
 from skcr.metrics._ranking import auc, concordance
 from skcr.metrics._truth import Truth
+from skcr.outcomes import own_cause
 
 METRICS = ("neg_brier", "neg_integrated_brier", "ipa", "auc", "concordance")
 
@@ -26,7 +27,7 @@ def score_model(
 ) -> float:
     """Score a fitted final estimator, by default at its own cause and horizon."""
     check_aligned(X=X, y=y)
-    wanted = model.cause_ if cause is None else cause
+    wanted = own_cause(model) if cause is None else cause
     truth = Truth(y, wanted, sample_weight, f"The metric {metric!r}", trusted=True)
     first = next(iter(truth.outcome.causes), wanted)
     if cause is None and model.cause is None and first not in list(model.causes_):

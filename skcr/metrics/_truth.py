@@ -16,7 +16,8 @@ from skcr._input import (
 )
 from skcr._numerics.core import count_through, divide, is_after, prepend
 from skcr._numerics.curves import RiskTable
-from skcr.outcomes import Outcome, cause_position, parse_y
+from skcr.inference import warn_of_thin_start
+from skcr.outcomes import Outcome, cause_position, parse_y, warn_if_alphabetical
 
 
 class Horizons(NamedTuple):
@@ -70,6 +71,9 @@ class Truth:
             outcome, weight = outcome.take(self.rows), weight[self.rows]
         causes = _causes_with(outcome, cause, trusted)
         self.code = cause_position(cause, causes) + 1
+        if cause is None:
+            warn_if_alphabetical(causes)
+        warn_of_thin_start(outcome, weight)
         self.cause, self.outcome = causes[self.code - 1], outcome
         self.table = table = RiskTable(
             outcome.time, outcome.status, len(causes), weight, outcome.entry

@@ -1,19 +1,19 @@
 """The one parser of `y`, and the checked outcome that it returns."""
 
-from collections.abc import Collection
 from dataclasses import dataclass, field, replace
 from typing import Any, Literal
 
 import numpy as np
 
 from skcr._input import DAYS_PER_YEAR, Label, as_frame, is_frame, preview, refuse_rows
+from skcr._numerics.core import Index
 from skcr.outcomes._builders import FIELD_ORDER, as_vital_status
+from skcr.outcomes._causes import RELATIVE_CAUSES
 from skcr.outcomes._fields import exact_fields, interval_fields, relative_fields
 from skcr.outcomes._status import encode_status
 
 Kind = Literal["exact", "interval", "relative"]
 
-RELATIVE_CAUSES = ("excess", "population")
 
 _ALIASES = {"status": "event", "time": "duration"}
 _WHO_TAKES = {
@@ -72,7 +72,7 @@ class Outcome:
         """Whether anybody enters after time 0."""
         return self.entry is not None and bool(self.entry.any())
 
-    def take(self, rows: np.ndarray) -> "Outcome":
+    def take(self, rows: Index) -> "Outcome":
         """Select rows."""
         arrays = {name: getattr(self, name) for name in FIELD_ORDER}
         return replace(
@@ -96,20 +96,6 @@ class Outcome:
             status=np.concatenate([[0], np.cumsum(seen)])[self.status],
             causes=tuple(cause for cause, kept in zip(self.causes, seen) if kept),
         )
-
-
-def cause_position(cause: Any, causes: Collection[Label]) -> int:
-    """Find a cause among `causes`; None is the first."""
-    known = list(causes)
-    if cause is None and known:
-        return 0
-    if np.ndim(cause) == 0 and cause in known:
-        return known.index(cause)
-    raise ValueError(
-        f"Unknown cause {cause!r}: it has no events in these data. The causes are "
-        f"{preview(known, 10) or 'none'}. Set `cause` to one of them; in "
-        "cross-validation, StratifiedCauseKFold spreads a rare cause over the folds."
-    )
 
 
 def _columns_of(y: Any) -> dict[str, Any]:

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from skcr._input import as_horizon, check_aligned, count_rows
 from skcr._pipelines import unwrap
 from skcr.metrics import calibration_curve
+from skcr.outcomes import name_cause, own_cause
 from skcr.plotting import _canvas as canvas
 
 if TYPE_CHECKING:
@@ -73,7 +74,7 @@ class CalibrationDisplay:
         check_aligned(X=X, y=y)
         model, rows = unwrap(estimator, X)
         at = model.horizon_ if horizon is None else as_horizon(horizon)
-        cause = model.cause_ if cause is None else cause
+        cause = own_cause(model) if cause is None else cause
         risk = model.predict_cumulative_incidence(rows, [at], cause=cause)[:, 0]
         options.setdefault("name", type(model).__name__)
         risk = np.broadcast_to(risk, count_rows(y))
@@ -137,7 +138,8 @@ class CalibrationDisplay:
         canvas.label(self.line_, look.get("label", name))
         top = min(1.1 * max(ax.dataLim.x1, ax.dataLim.y1, 1e-3), 1.02)
         ax.set(xlim=(0, top), ylim=(0, top))
-        ax.set_xlabel(f"Predicted risk by time {self.horizon:g}")
+        of = f" of {name_cause(table.attrs['cause'])}" if "cause" in table.attrs else ""
+        ax.set_xlabel(f"Predicted risk{of} by time {self.horizon:g}", **canvas.LITERAL)
         ax.set_ylabel("Observed risk (Aalen-Johansen)")
         canvas.add_legend(ax, loc="best")
         return self

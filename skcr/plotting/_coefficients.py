@@ -7,7 +7,10 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from sklearn.utils.validation import check_is_fitted
 
+from skcr._input import label_array
 from skcr._pipelines import final_step
+from skcr.inference import coefficient_rows
+from skcr.outcomes import name_cause
 from skcr.plotting import _canvas as canvas
 from skcr.plotting._terms import chosen_terms
 
@@ -82,9 +85,13 @@ class CoefficientDisplay:
         if not np.isnan(model.standard_errors_).all():
             table = model.summary(level).iloc[-len(table) :][table.columns]
         table = table.where(model.estimable_.reshape(-1, 1).repeat(3, axis=1))
-        causes = model.causes_ if model.coef_.ndim == 2 else [model.cause_]
+        kind, causes = (
+            coefficient_rows(model) if model.coef_.ndim == 2 else ("cause", [model.cause_])
+        )
+        if kind == "time":
+            causes = [f"{name_cause(model.cause_)}, time {time:.4g}" for time in model.times_]
         table = table.reset_index(drop=True).assign(
-            cause=np.repeat(causes, len(names)), term=names * len(causes)
+            cause=label_array(causes).repeat(len(names)), term=names * len(causes)
         )
         table = table.iloc[np.add.outer(range(0, len(table), len(names)), terms).ravel()]
         name = model.ratio_name_ if ratio else None
@@ -100,6 +107,7 @@ class CoefficientDisplay:
         *,
         names: Any = None,
         ratio: bool = False,
+        cause: Any = None,
         **options: Any,
     ) -> Self:
         """Draw estimates from any source, such as `bootstrap`.
@@ -114,6 +122,8 @@ class CoefficientDisplay:
             Their names.
         ratio : bool, default=False
             Draw exp(coef), on a log scale.
+        cause : label, default=None
+            The cause to name above the plot.
         **options
             Passed to `plot`, such as `ax`.
 
@@ -121,7 +131,8 @@ class CoefficientDisplay:
         -------
         CoefficientDisplay
         """
-        table = pd.DataFrame({"coef": np.asarray(coef, dtype=float), "cause": ""})
+        table = pd.DataFrame({"coef": np.asarray(coef, dtype=float)})
+        table["cause"] = "" if cause is None else cause
         table["term"] = canvas.as_names(names, len(table), "names", "x")
         for name, limit in (("lower", lower), ("upper", upper)):
             table[name] = np.nan if limit is None else np.asarray(limit, dtype=float)
@@ -147,7 +158,7 @@ class CoefficientDisplay:
         """
         causes = list(self.table.groupby("cause", sort=False))
         terms = causes[0][1]["term"].tolist()
-        height = 1.4 + len(terms) * (0.15 + 0.15 * len(causes))
+        height = 1.6 + 0.1 * len(causes) + len(terms) * (0.15 + 0.15 * len(causes))
         self.ax_ = ax = canvas.get_axes(ax, (6.4, min(height, 40)))
         self.figure_, self.points_ = ax.figure, []
         for k, (cause, own) in enumerate(causes):
@@ -163,16 +174,24 @@ class CoefficientDisplay:
                 ax.text(
                     0.02, row, "not estimable", color=points.get_color(), fontsize="small", **where
                 )
-            if len(causes) > 1:
-                canvas.label(points, cause if isinstance(cause, str) else f"cause {cause}")
+            if cause != "":
+                canvas.label(points, name_cause(cause))
         ax.axvline(float(self.ratio), color="0.5", linestyle=":", zorder=0)
         if self.ratio:
             _log_axis(ax)
         ax.set_yticks(range(len(terms)), terms, **canvas.LITERAL)
         ax.set_ylim(len(terms) - 0.5, -0.5)
         ax.set_xlabel(self.xlabel if xlabel is None else xlabel, **canvas.LITERAL)
-        canvas.add_legend(ax, loc="lower center", bbox_to_anchor=(0.5, 1), ncols=4)
+        canvas.add_legend(
+            ax, loc="lower center", bbox_to_anchor=(0.5, 1), ncols=_legend_columns(ax)
+        )
         return self
+
+
+def _legend_columns(ax: "Axes") -> int:
+    """Give as many columns as the longest name leaves room for."""
+    longest = max(len(str(line.get_label())) for line in ax.lines)
+    return int(np.clip(canvas.size_in_inches(ax)[0] / (0.7 + 0.08 * longest), 1, 4))
 
 
 def _log_axis(ax: "Axes") -> None:

@@ -66,8 +66,8 @@ def _chosen_groups(model: BaseEstimator, X: Any, groups: Any) -> list[Label]:
 
 def group_curves(
     model: BaseEstimator, X: Any, times: Any, cause: Any, groups: Any, level: float | None
-) -> tuple[list[Curve], pd.DataFrame]:
-    """Give the curves of a non-parametric fit, and its numbers at risk (groups, times)."""
+) -> tuple[list[Curve], pd.DataFrame, pd.DataFrame | None]:
+    """Give the curves of a non-parametric fit, its numbers at risk, and any counts of people."""
     chosen, causes = _chosen_groups(model, X, groups), _causes(model, cause)
     table = model.curve_table(level or 0.95)
     end = table["time"][table["group"].isin(chosen) if "group" in table else table.index].max()
@@ -81,13 +81,19 @@ def group_curves(
     table = table.drop_duplicates(table.columns.intersection(["group", "cause", "time"]))
     table = table.drop(columns=["lower", "upper"] * (level is None))
     found = {(curve.group, curve.cause): curve for curve in table_curves(table)}
-    counts = (
-        model.summary(ticks)["n_at_risk"].to_numpy().reshape(-1, len(model.causes_), len(ticks))
+    every, summary = (
+        [None] if model.groups_ is None else model.groups_.tolist(),
+        model.summary(ticks),
     )
-    every = [None] if model.groups_ is None else model.groups_.tolist()
-    index = pd.Index(chosen, dtype=object, tupleize_cols=False)
-    at_risk = pd.DataFrame(counts[list(map(every.index, chosen)), 0], index, ticks)
-    return [found[group, cause] for group in chosen for cause in causes], at_risk
+
+    def by_group(column: str) -> pd.DataFrame:
+        counts = summary[column].to_numpy().reshape(len(every), -1, len(ticks))
+        index = pd.Index(chosen, dtype=object, tupleize_cols=False)
+        return pd.DataFrame(counts[list(map(every.index, chosen)), 0], index, ticks)
+
+    people = by_group("n_subjects_at_risk") if "n_subjects_at_risk" in summary else None
+    curves = [found[group, cause] for group in chosen for cause in causes]
+    return curves, by_group("n_at_risk"), people
 
 
 def row_curves(

@@ -8,7 +8,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from sklearn.utils.validation import check_is_fitted
 
-from skcr._input import Label, as_query_times, count_rows, preview, warn
+from skcr._input import Label, as_query_times, check_option, count_rows, preview, warn
 from skcr._pipelines import unwrap
 from skcr.plotting import _canvas as canvas
 from skcr.plotting._curve_data import Curve, group_curves, row_curves, table_curves
@@ -35,6 +35,8 @@ class CumulativeIncidenceDisplay:
         another display.
     numbers_at_risk : DataFrame of shape (n_groups, n_times), default=None
         The table that `at_risk=True` draws: one row a group, with the times as columns.
+    subjects_at_risk : DataFrame of shape (n_groups, n_times), default=None
+        The counts of people, where `numbers_at_risk` holds sums of weights.
 
     Attributes
     ----------
@@ -59,10 +61,14 @@ class CumulativeIncidenceDisplay:
     """
 
     def __init__(
-        self, curves: pd.DataFrame | list[Curve], numbers_at_risk: pd.DataFrame | None = None
+        self,
+        curves: pd.DataFrame | list[Curve],
+        numbers_at_risk: pd.DataFrame | None = None,
+        subjects_at_risk: pd.DataFrame | None = None,
     ) -> None:
         self.curves = table_curves(curves) if isinstance(curves, pd.DataFrame) else curves
         self.numbers_at_risk = numbers_at_risk
+        self.subjects_at_risk = subjects_at_risk
 
     @classmethod
     def from_estimator(
@@ -161,12 +167,12 @@ class CumulativeIncidenceDisplay:
         self,
         ax: "Axes | None" = None,
         *,
-        at_risk: bool = False,
+        at_risk: bool | str = False,
         stacked: bool = False,
         labels: Sequence[Any] | Mapping[Any, Any] | None = None,
         styles: Sequence[Mapping] | Mapping[Any, Mapping] | None = None,
         xlabel: str = "Time",
-        ylabel: str = "Cumulative incidence",
+        ylabel: str | None = None,
         legend: bool = True,
         **line_options: Any,
     ) -> Self:
@@ -176,8 +182,9 @@ class CumulativeIncidenceDisplay:
         ----------
         ax : matplotlib Axes, default=None
             Where to draw. Tables and further panels share its room.
-        at_risk : bool, default=False
-            Show the numbers at risk below the curves.
+        at_risk : bool or "subjects", default=False
+            Show the numbers at risk below the curves. With weights, True shows their sums and
+            "subjects" counts the people; the title says which.
         stacked : bool, default=False
             Stack the causes as areas, in one panel a group.
         labels : list or dict, default=None
@@ -186,7 +193,8 @@ class CumulativeIncidenceDisplay:
         styles : list of dict, or dict of dict, default=None
             matplotlib properties for each curve, or keyed as `labels` is.
         xlabel, ylabel : str
-            The axis labels.
+            The axis labels. The vertical one is "Cumulative incidence", with the cause if there
+            is just one.
         legend : bool, default=True
             Whether to draw a legend. It is left out for more than 24 curves.
         **line_options
@@ -196,11 +204,16 @@ class CumulativeIncidenceDisplay:
         -------
         self
         """
+        if isinstance(at_risk, str):
+            check_option("at_risk, unless it is True or False,", at_risk, ["subjects"])
         if at_risk and self.numbers_at_risk is None:
             raise ValueError("Numbers at risk need an AalenJohansenCIF or a RelativeSurvivalCIF.")
         self._causes = list(dict.fromkeys(curve.cause for curve in self.curves))
         self._groups = list(dict.fromkeys(curve.group for curve in self.curves))
         self._renamed = self._by_key(labels, "labels")
+        if ylabel is None:
+            named = len(self._causes) == 1 and self._causes[0] not in (None, "curve 0")
+            ylabel = "Cumulative incidence" + named * f" of {self._name('cause', self._causes[0])}"
         panels = [[g] for g in self._groups] if stacked else [self._groups]
         rows = len(panels[0]) if at_risk else 0
         self.ax_ = canvas.get_axes(ax, (3.2 + 3.2 * len(panels), 4.4 + 0.25 * rows))
@@ -223,7 +236,7 @@ class CumulativeIncidenceDisplay:
             axes.set_xlabel(xlabel, **canvas.LITERAL)
             axes.set_ylabel(ylabel, **canvas.LITERAL)
             if at_risk:
-                self._draw_table(axes, groups)
+                self._draw_table(axes, groups, at_risk == "subjects")
             self._frame(axes, stacked, legend and len(own) <= _MOST_IN_LEGEND)
         return self
 
@@ -340,9 +353,13 @@ class CumulativeIncidenceDisplay:
         if not self.table_axes_ and ax.dataLim.x0 < ax.dataLim.x1:
             ax.set_xlim(ax.dataLim.x0, ax.dataLim.x1)
 
-    def _draw_table(self, ax: "Axes", groups: list[Label]) -> None:
-        assert self.numbers_at_risk is not None
-        ticks = self.numbers_at_risk.columns.to_numpy(dtype=float)
+    def _draw_table(self, ax: "Axes", groups: list[Label], subjects: bool) -> None:
+        numbers, title = self.numbers_at_risk, "Number at risk"
+        if self.subjects_at_risk is not None:
+            numbers = self.subjects_at_risk if subjects else numbers
+            title += " (people, unweighted)" if subjects else " (sum of weights)"
+        assert numbers is not None
+        ticks = numbers.columns.to_numpy(dtype=float)
         first, last = min(ticks[0], ax.dataLim.x0), max(ticks[-1], ax.dataLim.x1)
         margin = 0.05 * (last - first) or 0.5
         ax.set(xticks=ticks, xlim=(first - margin, last + margin))
@@ -353,13 +370,13 @@ class CumulativeIncidenceDisplay:
         ]
         table.sharex(ax)
         for row, group in enumerate(groups):
-            counts = self.numbers_at_risk.iloc[self._groups.index(group)]
+            counts = numbers.iloc[self._groups.index(group)]
             for time, count in zip(ticks, counts):
                 table.text(time, row, f"{count:.0f}", ha="center", va="center")
         names = ["" if group is None else self._name("group", group) for group in groups]
         table.set_yticks(range(len(groups)), names, **canvas.LITERAL)
         table.set_ylim(len(groups) - 0.5, -0.5)
-        table.set_title("Number at risk", loc="left", fontsize="medium")
+        table.set_title(title, loc="left", fontsize="medium")
         table.tick_params(length=0, labelbottom=False)
         table.spines[:].set_visible(False)
         self.table_axes_.append(table)

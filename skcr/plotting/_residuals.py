@@ -10,6 +10,7 @@ from sklearn.utils.validation import check_is_fitted
 from skcr._input import as_finite, check_number
 from skcr._numerics.core import local_linear
 from skcr._pipelines import final_step
+from skcr.outcomes import name_cause
 from skcr.plotting import _canvas as canvas
 from skcr.plotting._terms import chosen_terms
 
@@ -27,6 +28,8 @@ class ResidualDisplay:
     ----------
     residuals : DataFrame of shape (n_times, n_terms)
         Indexed by time.
+    cause : label, default=None
+        The cause to name beside each panel.
 
     Attributes
     ----------
@@ -38,8 +41,9 @@ class ResidualDisplay:
         The smooths.
     """
 
-    def __init__(self, residuals: pd.DataFrame) -> None:
+    def __init__(self, residuals: pd.DataFrame, cause: Any = None) -> None:
         self.residuals = residuals
+        self.cause = cause
 
     @classmethod
     def from_estimator(cls, estimator: Any, *, features: Any = None, **options: Any) -> Self:
@@ -70,12 +74,19 @@ class ResidualDisplay:
             residuals.to_numpy()[:, terms],
             residuals.index.get_level_values("time"),
             names=[names[k] for k in terms],
+            cause=model.cause_,
             **options,
         )
 
     @classmethod
     def from_predictions(
-        cls, residuals: ArrayLike, times: ArrayLike, *, names: Any = None, **options: Any
+        cls,
+        residuals: ArrayLike,
+        times: ArrayLike,
+        *,
+        names: Any = None,
+        cause: Any = None,
+        **options: Any,
     ) -> Self:
         """Draw residuals from any source.
 
@@ -87,6 +98,8 @@ class ResidualDisplay:
             Their times.
         names : list of str, default=None
             The name of each term.
+        cause : label, default=None
+            The cause that they are about.
         **options
             Passed to `plot`, such as `ax` and `span`.
 
@@ -96,7 +109,7 @@ class ResidualDisplay:
         """
         table = pd.DataFrame(np.asarray(residuals, dtype=float), as_finite(times, "times"))
         table.columns = canvas.as_names(names, table.shape[1], "names", "x")
-        return cls(table).plot(**options)
+        return cls(table, cause).plot(**options)
 
     def plot(self, ax: "Axes | None" = None, *, span: float = 0.66, xlabel: str = "Time") -> Self:
         """Draw the panels.
@@ -134,5 +147,6 @@ class ResidualDisplay:
             self.lines_ += panel.plot(grid, smooth[:, k], color=canvas.COLORS[1], linewidth=2)
             panel.set_title(self.residuals.columns[k], **canvas.LITERAL)
             panel.set_xlabel(xlabel, **canvas.LITERAL)
-            panel.set_ylabel("Schoenfeld residual")
+            of = "" if self.cause is None else f"\nfor {name_cause(self.cause)}"
+            panel.set_ylabel(f"Schoenfeld residual{of}", **canvas.LITERAL)
         return self

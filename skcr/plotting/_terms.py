@@ -4,7 +4,7 @@ from typing import Any
 
 from skcr._design import find_term
 from skcr._input import as_list
-from skcr._pipelines import final_feature_names, final_step
+from skcr._pipelines import final_step, term_names
 
 
 def chosen_terms(estimator: Any, features: Any) -> tuple[list[str], list[int]]:
@@ -12,12 +12,7 @@ def chosen_terms(estimator: Any, features: Any) -> tuple[list[str], list[int]]:
 
     Names that a pipeline's transformers have dropped are recovered.
     """
-    model = final_step(estimator)
-    names = model.term_names_.tolist()
-    if not hasattr(model, "feature_names_in_"):
-        given = final_feature_names(estimator) or []
-        renamed = {f"x{k}": name for k, name in enumerate(given)}
-        names = [renamed.get(name, name) for name in names]
+    model, names = final_step(estimator), list(term_names(estimator).values())
     wanted = names if features is None else as_list(features)
     known = model.term_names_.tolist(), model.term_columns_.tolist(), model.n_features_in_
     return names, [names.index(f) if f in names else find_term(f, *known) for f in wanted]

@@ -25,9 +25,11 @@ TABLE = load_us_life_table()
 REGRESSORS = {
     "fine-gray": skcr.FineGrayRegressor,
     "time terms": partial(skcr.FineGrayRegressor, time_terms={"log t": (0, np.log)}),
+    "efron": partial(skcr.CauseSpecificCoxRegressor, ties="efron"),
     "cox": skcr.CauseSpecificCoxRegressor,
     "sieve": partial(skcr.SieveCIFRegressor, k=0.5),
     "pseudo": partial(skcr.PseudoObsRegressor, link="cloglog"),
+    "pseudo by time": partial(skcr.PseudoObsRegressor, slopes="by_time"),
     "relative pseudo": partial(skcr.PseudoObsRegressor, life_table=TABLE),
 }
 MODELS = REGRESSORS | {
@@ -45,6 +47,8 @@ pytestmark = pytest.mark.filterwarnings(
     "ignore:.*past the last",
     "ignore:.*distinct ends",
     "ignore:.*rule of thumb",
+    "ignore:One slope",
+    "ignore:.*Breslow",
 )
 TIMES = np.array([0.6, 0, 1e6, 0.01, 0.6, 1.3, 0.31])
 
@@ -103,7 +107,9 @@ def test_row_order_time_unit_and_cause_names_change_nothing(name, seed, tied):
         assert_allclose(renamed, expected, atol=1e-6)
 
 
-@pytest.mark.parametrize("name", [n for n in MODELS if "pseudo" not in n and n != "tree"])
+@pytest.mark.parametrize(
+    "name", [n for n in MODELS if "pseudo" not in n and n not in ("tree", "efron")]
+)
 def test_whole_weights_equal_repeated_rows(name):
     (X, y), counts = data(name, tied=True), np.arange(150) % 4
     rows = np.repeat(np.arange(150), counts)
@@ -163,7 +169,7 @@ def test_queries_in_any_order_alone_or_together_and_after_pickling(name):
     )
 
 
-@pytest.mark.parametrize("name", ["aalen-johansen", "cox", "sieve"])
+@pytest.mark.parametrize("name", ["aalen-johansen", "cox", "efron", "sieve"])
 def test_curves_and_survival_add_to_one(name):
     X, y = data(name)
     model = MODELS[name]().fit(X, y)

@@ -95,15 +95,18 @@ def test_case_solved_on_paper():
     close(FineGrayRegressor().fit(X, y).coef_, [np.log(np.sqrt(10) / 3)])
 
 
-@pytest.mark.filterwarnings("ignore:At some time nobody is at risk")
-@pytest.mark.parametrize(("seed", "on"), list(enumerate(itertools.product([0, 1], repeat=7))))
+@pytest.mark.filterwarnings(
+    "ignore:At some time nobody", "ignore:.*only 1. clusters", "ignore:.*Breslow"
+)
+@pytest.mark.parametrize(("seed", "on"), list(enumerate(itertools.product([0, 1], repeat=8))))
 def test_equals_the_slow_implementation_for_every_mix(seed, on, monkeypatch):
-    tied, weighted, delayed, stratified, grouped, clustered, varying = on
+    tied, weighted, delayed, stratified, grouped, clustered, varying, efron = on
     monkeypatch.setattr(time_terms, "blocks", lambda m, n, cells: blocks(m, 1, 7))
     d, zeros = slow.random_cohort(seed, 70, tied), np.zeros(70, dtype=int)
     entry = d["entry"].to_numpy() if delayed else None
     weight = d["weight"].to_numpy() if weighted else zeros + 1.0
     model = FineGrayRegressor(
+        ties="efron" if efron else "breslow",
         strata="stratum" if stratified else None,
         fixed=list("abc"),
         time_terms=TERMS if varying else None,
@@ -117,7 +120,9 @@ def test_equals_the_slow_implementation_for_every_mix(seed, on, monkeypatch):
     columns = [d[c].to_numpy() for c in (list("abc"), "time", "status")]
     labels = d["stratum"].to_numpy() * stratified, d["group"].to_numpy() * grouped
     terms = [(0, np.log), (1, np.positive)] * varying
-    reference = slow.HazardModel(*columns, weight, entry, *labels, [*terms, (2, np.positive)])
+    reference = slow.HazardModel(
+        *columns, weight, entry, *labels, [*terms, (2, np.positive)], efron
+    )
     full, p = reference.at(np.append(model.coef_, 0)), len(model.coef_)
 
     close(full["residuals"].sum(axis=0)[:p], 0, 1e-7)
@@ -129,9 +134,10 @@ def test_equals_the_slow_implementation_for_every_mix(seed, on, monkeypatch):
     scores = scores.groupby(d["cluster"] if clustered else d.index).sum().to_numpy()
     influence = scores[:, :p] @ np.linalg.inv(full["information"][:p, :p])
     close(model.covariance_, influence.T @ influence)
-    own = np.array(reference.slots)[:, 0] == labels[0][0]
-    hazard = np.exp(reference.Z[0, :, :p] @ model.coef_) * full["hazard"]
-    predicted = model.predict_cumulative_incidence(d[:1], reference.t[own])
+    stratum, times = np.transpose(reference.slots)
+    own, steps = stratum == labels[0][0], reference.step_of.argmax(axis=1)
+    hazard = np.exp(reference.Z[0, steps, :p] @ model.coef_) * full["hazard"]
+    predicted = model.predict_cumulative_incidence(d[:1], times[own])
     close(predicted[0], 1 - np.exp(-np.cumsum(hazard[own])))
     if not varying:
         efficient = scores[:, p] - influence @ full["information"][:p, p]
@@ -139,29 +145,19 @@ def test_equals_the_slow_implementation_for_every_mix(seed, on, monkeypatch):
         close(model.proportionality_test().loc["c", "statistic"], statistic, 1e-6)
 
 
+@pytest.mark.filterwarnings("ignore:.*Breslow")
 @pytest.mark.parametrize("terms", [None, TERMS])
 @pytest.mark.parametrize("censoring", [False, True])
-def test_influence_matches_nudged_weights(terms, censoring):
-    d = slow.random_cohort(3, 80)
+@pytest.mark.parametrize("tied", [False, True])
+def test_influence_matches_nudged_weights(terms, censoring, tied):
+    d = slow.random_cohort(3, 80, tied)
     status = d["status"] if censoring else d["status"].replace(0, 2)
     y, weight = make_y(d["time"], status, entry=d["entry"]), d["weight"].to_numpy()
     model = FineGrayRegressor(fixed=["a", "b"], time_terms=terms)
     covariance = model.fit(d, y, weight).covariance_
     model.set_params(variance=None, init=model.coef_, tol=1e-12)
     influence = slow.nudged(lambda w: model.fit(d, y, w).coef_, weight, 1e-4) * weight[:, None]
-    if censoring:
-        # Fine and Gray's psi divides by Y where the derivative has Y - c. The slow
-        # implementation, which equals ours, can do either.
-        zeros, extra = np.zeros(80), [(0, np.log), (1, np.positive)] * bool(terms)
-        data = d[["a", "b"]].to_numpy(), y["time"], y["status"], weight, y["entry"], zeros, zeros
-        exact = slow.HazardModel(*data, extra).at(model.init, psi="derivative")
-        close(
-            exact["influence"] @ np.linalg.inv(exact["information"]) * weight[:, None],
-            influence,
-            1e-6,
-        )
-    else:
-        assert_allclose(covariance, influence.T @ influence, rtol=1e-6)
+    assert_allclose(covariance, influence.T @ influence, rtol=1e-6)
 
 
 def test_a_subject_copied_within_its_cluster_leaves_the_errors_unchanged(r):
@@ -295,6 +291,7 @@ def test_a_sandwich_known_to_be_too_small_warns():
         FineGrayRegressor().fit(np.c_[X, single], y)
 
 
+@pytest.mark.filterwarnings("ignore:.*only 8 clusters")
 def test_a_stratum_that_a_fit_has_not_seen_has_no_risk_of_zero():
     X, y = make_competing_risks(200, 1, random_state=0)
     centre = np.arange(200) % 8

@@ -12,7 +12,7 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import OneHotEncoder
 
 from skcr import AalenJohansenCIF, PseudoObsRegressor, make_y, pseudo_observations
-from skcr.datasets import load_mgus2, make_competing_risks
+from skcr.datasets import load_mgus2, load_us_life_table, make_competing_risks
 
 LINKS = ["identity", "log", "logit", "cloglog"]
 
@@ -136,3 +136,61 @@ def test_nested_parameters_can_be_searched_and_the_bootstrap_gives_limits():
 def test_bad_settings(r, options, message):
     with pytest.raises((ValueError, TypeError), match=message):
         PseudoObsRegressor(**options).fit(r.X, r.y)
+
+
+@pytest.mark.parametrize("variance", ["sandwich", "jackknife", "bootstrap", "cluster_jackknife"])
+@pytest.mark.parametrize("link", [*LINKS, "life table"])
+def test_slopes_by_time_equal_separate_fits(link, variance):
+    relative = link == "life table"
+    X, y = (part[::3] for part in load_mgus2(return_X_y=True, relative=relative))
+    X, times = X[["age", "sex"]], np.array([2, 5, 10]) * (1 if relative else 12)
+    options = {"variance": variance, "n_bootstrap": 5, "random_state": 0}
+    if relative:
+        options |= {"life_table": load_us_life_table(), "cause": "population"}
+    else:
+        options |= {"link": link, "cause": "death"}
+    columns = {"sample_weight": 1 + X["sex"], "cluster": np.arange(len(y)) % 25}
+    model = PseudoObsRegressor(times=times, slopes="by_time", **options).fit(X, y, **columns)
+    assert model.coef_.shape == model.standard_errors_.shape == (3, 2)
+    for k, time in enumerate(times):
+        alone = PseudoObsRegressor(times=[time], **options).fit(X, y, **columns)
+        assert_allclose(model.summary().loc[time], alone.summary(), rtol=1e-7)
+        assert_allclose(model.wald_test("age").loc[time], alone.wald_test("age").loc["all"], 1e-7)
+        assert_allclose(model.predict_average(X).iloc[k], alone.predict_average(X).iloc[0])
+        row = X[X["age"] == 75][:1]
+        assert_allclose(model.predict_interval(row, [time]), alone.predict_interval(row))
+
+
+def test_slopes_by_time_have_the_joint_covariance_of_least_squares(r):
+    model = PseudoObsRegressor(times=r.times, slopes="by_time").fit(r.X, r.y)
+    values, design = pseudo_observations(r.y, r.times), np.c_[np.ones(120), r.X]
+    solve = np.linalg.pinv(design)
+    influence = np.einsum("ji,it->itj", solve, values - design @ solve @ values)
+    influence = np.c_[influence[:, :, 0], influence[:, :, 1:].reshape(120, -1)]
+    assert_allclose(model.covariance_, influence.T @ influence, atol=1e-12)
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_shared_slope_that_misses_the_horizon_warns_and_own_slopes_do_not():
+    rng = np.random.default_rng(0)
+    x = rng.integers(2, size=(20_000, 1))
+    times = np.c_[
+        rng.uniform(0, 10, len(x)), rng.exponential(np.where(x, 2, 6)), rng.exponential(6, len(x))
+    ]
+    y, model = make_y(times.min(axis=1), times.argmin(axis=1)), PseudoObsRegressor(horizon=0.5)
+    with pytest.warns(UserWarning, match="effect of 'x0' changes.*slopes=.by_time"):
+        assert model.fit(x, y).predict([[1]])[0] > 0.24
+    lower, upper = model.set_params(slopes="by_time").fit(x, y).predict_interval([[1]], [0.5])
+    assert 0.2 < lower < 0.75 * (1 - np.exp(-1 / 3)) < upper < 0.23
+    X, y = make_competing_risks(20_000, random_state=0)
+    assert PseudoObsRegressor(link="cloglog").fit(X, y).converged_
+
+
+def test_limits_of_no_width_come_with_a_warning():
+    X, y = make_competing_risks(300, 1, random_state=0)
+    with pytest.warns(UserWarning, match="By time 1e-06, nobody or everybody"):
+        model = PseudoObsRegressor(times=[1e-6, 1], slopes="by_time").fit(X, y)
+    with pytest.warns(UserWarning, match="By time 1e-06, nobody or everybody"):
+        PseudoObsRegressor(times=[1e-6, 1], estimator=Ridge()).fit(X, y)
+    with pytest.warns(UserWarning, match="impossible value.*position 1"):
+        model.predict_interval([[0], [-9]], [1])

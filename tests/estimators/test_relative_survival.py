@@ -1,4 +1,5 @@
 import json
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -14,6 +15,8 @@ from skcr import (
 )
 from skcr._numerics.registry import crude as relative
 from skcr.datasets import load_mgus2, load_us_life_table
+from tests import slow
+from tests.inference import test_pseudo
 
 CAUSES = ["excess", "population"]
 # The tutorial's last table: estimate, lower and upper at each time, and then years lost.
@@ -39,7 +42,8 @@ def tutorial(published):
 @pytest.mark.parametrize("cause", CAUSES)
 def test_tutorial_curves_and_pseudo_values(tutorial, published, cause):
     _, y, table, expected = tutorial
-    model, times = RelativeSurvivalCIF(life_table=table).fit(None, y), expected["times"]
+    model = RelativeSurvivalCIF(life_table=table, variance="relsurv").fit(None, y)
+    times = expected["times"]
     summary = model.summary(times).query("cause == @cause")
     assert_allclose(summary["estimate"], expected[cause]["incidence"], atol=1e-4, rtol=0)
     assert_allclose(summary["std_error"] ** 2, expected[cause]["incidence_variance"], rtol=0.01)
@@ -53,6 +57,7 @@ def test_tutorial_curves_and_pseudo_values(tutorial, published, cause):
     assert_allclose(lost, values.iloc[:, 6:], atol=0.005, rtol=0)
 
 
+@pytest.mark.filterwarnings("ignore:One slope")
 @pytest.mark.parametrize("name", ["identity", "log", "cloglog", "time_lost"])
 @pytest.mark.parametrize("cause", CAUSES)
 def test_tutorial_regressions(tutorial, cause, name):
@@ -66,6 +71,7 @@ def test_tutorial_regressions(tutorial, cause, name):
         assert_allclose(summary["std_error"], geese[f"{variance}_se"], rtol=0.002)
 
 
+@pytest.mark.filterwarnings("ignore:One slope")
 @pytest.mark.parametrize("cause", CAUSES)
 def test_tutorial_last_table(tutorial, cause):
     X, y, table, expected = tutorial
@@ -85,7 +91,7 @@ def test_tutorial_last_table(tutorial, cause):
 def test_case_solved_on_paper():
     table = LifeTable.from_frame(pd.DataFrame({"age": [0, 61], "year": 2000, "rate": [0.1, 0.3]}))
     y = make_relative_y([0.5, 1], [1, 0], age=[50, 60.25], date=[2000, 2000])
-    model = RelativeSurvivalCIF(life_table=table).fit(None, y)
+    model = RelativeSurvivalCIF(life_table=table, variance="relsurv").fit(None, y)
     population = 0.1 * 0.5 + 0.5 * (0.1 * 0.25 + 0.3 * 0.25)
     summary = model.summary([0.25, 1])
     assert_allclose(summary["estimate"], [-0.025, 0.5 - population, 0.025, population])
@@ -128,3 +134,46 @@ def test_rates_in_percent_warn():
     )
     with pytest.warns(UserWarning, match="not percentages"):
         model.fit(*load_mgus2(return_X_y=True, relative=True))
+
+
+@pytest.mark.parametrize("weighted", [False, True])
+@pytest.mark.parametrize("tied", [False, True])
+def test_the_influence_variance_matches_nudged_weights(weighted, tied):
+    rng = np.random.default_rng(1)
+    subjects = np.c_[rng.integers(0, 7, 25) + (not tied) * rng.random(25), rng.integers(2, size=25)]
+    reference, y = test_pseudo.registry(subjects)
+    weight = rng.uniform(0.5, 2, 25) if weighted else np.ones(25)
+    model = RelativeSurvivalCIF(life_table=test_pseudo.LIFE_TABLE)
+    model.fit(None, y, weight if weighted else None)
+    for time in (0.0, 0.7, 2.0):
+        for area, table in enumerate([model.summary([time]), model.time_lost(time)]):
+            for cause, error in zip(CAUSES, table["std_error"]):
+                estimate = partial(reference.estimate, cause=cause, at=time, area=area)
+                expected = np.linalg.norm(slow.nudged(estimate, weight) * weight)
+                # Between the times of the data, the part for the ages is interpolated.
+                exact = time in y["time"]
+                assert_allclose(error, expected, rtol=1e-6 if exact else 0.01, atol=1e-9)
+
+
+def test_errors_on_mgus2_are_those_of_weighted_pseudo_values():
+    y, table, times = load_mgus2(relative=True).target, load_us_life_table(), [0.3, 1, 5, 10, 25]
+    model = RelativeSurvivalCIF(life_table=table).fit(None, y)
+    for cause in CAUSES:
+        options = {"cause": cause, "life_table": table, "sample_weight": np.ones(len(y))}
+        expected = pseudo_observations(y, times, **options).std(axis=0) / np.sqrt(len(y))
+        assert_allclose(model.summary(times).query("cause == @cause")["std_error"], expected, 2e-3)
+        lost = pseudo_observations(y, [10], measure="time_lost", **options).std() / np.sqrt(len(y))
+        assert_allclose(model.time_lost(10).query("cause == @cause")["std_error"], lost, 2e-3)
+    narrow = RelativeSurvivalCIF(life_table=table, variance="relsurv").fit(None, y)
+    assert [m.summary([1])["std_error"].round(4)[1] for m in (model, narrow)] == [0.0012, 0.0003]
+    with pytest.raises(ValueError, match="variance must be one of"):
+        RelativeSurvivalCIF(life_table=table, variance="aalen").fit(None, y)
+
+
+def test_an_excess_that_may_be_nil_has_limits_that_say_so():
+    table = LifeTable.from_frame(pd.DataFrame({"age": [0], "year": 2000, "rate": [0.1]}))
+    time = np.r_[np.linspace(0.5, 1, 11), np.full(89, 1.0)]
+    y = make_relative_y(time, np.arange(100) < 11, age=60 + 0 * time, date=2000 + 0 * time)
+    early, late = RelativeSurvivalCIF(life_table=table).fit(None, y).summary([0.1, 1]).iloc[:2].iloc
+    assert late["lower"] < 0 < late["estimate"]
+    assert_allclose([early["estimate"], early["upper"]], [-0.01, 0.99 - 0.025**0.01])

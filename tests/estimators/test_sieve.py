@@ -173,6 +173,7 @@ def test_one_cause_and_dozens_of_covariates():
     assert (np.abs(single.coef_ - np.eye(1, 40) / 2) < 4 * single.standard_errors_).all()
 
 
+@pytest.mark.filterwarnings("ignore:There are only .* clusters")
 def test_the_sandwich_matches_nudged_weights_and_respects_clusters():
     X, time, status, _ = three_causes(1500, 4)
     # On this scale of time the true baseline is a line, so no constraint is active.

@@ -105,6 +105,7 @@ def test_labels_appear_as_typed_in_every_display():
         ]
 
 
+@pytest.mark.filterwarnings("ignore:One slope")
 @pytest.mark.parametrize(
     ("final", "ratio"),
     [

@@ -116,6 +116,27 @@ cox <- function(d) {
   )
 }
 
+efron <- function(d) {
+  causes <- seq_len(max(d$status))
+  keep <- function(fit) list(coef = coef(fit), var = fit$var, loglik = fit$loglik[2],
+                             baseline = basehaz(fit, centered = FALSE))
+  d$state <- factor(d$status)
+  d$id <- seq_len(nrow(d))
+  fine_gray <- function(long) {
+    fit <- coxph(Surv(fgstart, fgstop, fgstatus) ~ a + b + c, long, weights = fgwt, eps = 1e-11)
+    list(coef = coef(fit), loglik = fit$loglik[2],
+         curves = 1 - t(summary(survfit(fit, new, se.fit = FALSE), times)$surv))
+  }
+  list(
+    plain = lapply(causes, function(k) keep(
+      coxph(Surv(time, status == k) ~ a + b + c, d, eps = 1e-11))),
+    full = lapply(causes, function(k) keep(
+      coxph(Surv(entry, time, status == k) ~ a + b + c + strata(stratum), d, weights = weight,
+            cluster = cluster, eps = 1e-11))),
+    fine_gray = fine_gray(finegray(Surv(time, state) ~ a + b + c, d))
+  )
+}
+
 pseudo <- function(d) {
   sorted <- order(d$time, d$status == 0)
   values <- jackknife(prodlim(Hist(time, status) ~ 1, d[sorted, ]), times, cause = 1)
@@ -149,7 +170,8 @@ scores <- function(d) {
 for (tied in c(FALSE, TRUE)) for (causes in 2:3) {
   d <- simulate(120, causes, tied, 10 * causes + tied)
   answers <- c(list(data = d, times = times, new = new), curves(d),
-               list(crr = fine_gray(d), cox = cox(d), pseudo = pseudo(d), scores = scores(d)))
+               list(crr = fine_gray(d), cox = cox(d), efron = efron(d), pseudo = pseudo(d),
+                    scores = scores(d)))
   if (!tied) answers$finegray <- expanded(d)
   write_json(answers, sprintf("%s_%d.json", if (tied) "tied" else "untied", causes),
              digits = I(13), dataframe = "columns", auto_unbox = TRUE, null = "null")

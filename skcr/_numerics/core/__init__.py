@@ -27,7 +27,12 @@ from skcr._numerics.core.arrays import (
 )
 from skcr._numerics.core.elastic_net import elastic_net_path
 from skcr._numerics.core.interior_point import ConstrainedSolution, maximize_constrained
-from skcr._numerics.core.limits import log_log_limits, normal_quantile, percentile_limits
+from skcr._numerics.core.limits import (
+    critical_value,
+    log_log_limits,
+    percentile_limits,
+    zero_event_bound,
+)
 from skcr._numerics.core.linalg import (
     cholesky,
     independent_columns,

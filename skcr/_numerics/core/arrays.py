@@ -44,7 +44,7 @@ def count_before(grid: np.ndarray, times: np.ndarray | float) -> np.ndarray:
     return np.searchsorted(grid, np.multiply(times, 1 - 1e-12))
 
 
-def is_after(times: np.ndarray | float, last: float) -> np.ndarray:
+def is_after(times: np.ndarray | float, last: np.ndarray | float) -> np.ndarray:
     """Tell which times are after `last` by more than round-off."""
     return np.greater(times, last * (1 + 1e-12))
 
@@ -163,7 +163,7 @@ def quantile(
     return low + np.where(position - below < 1e-9, 0, position - below) * (high - low)
 
 
-def round_times(first: float, last: float) -> np.ndarray:
+def round_times(first: float, last: np.ndarray | float) -> np.ndarray:
     """Give about half a dozen round times from `first` up to `last`."""
     if last <= first:
         return np.array([first])

@@ -1,7 +1,6 @@
 """Estimates without a model: risk tables, Aalen-Johansen, Gray, the jackknife, ranking."""
 
-from skcr._numerics.curves.aalen_johansen import incidence_variance
-from skcr._numerics.curves.at_risk import AtRisk
+from skcr._numerics.curves.at_risk import AtRisk, thin_start
 from skcr._numerics.curves.fits import AalenJohansenFit
 from skcr._numerics.curves.gray import gray_score
 from skcr._numerics.curves.jackknife import Jackknife, pseudo_values

@@ -5,7 +5,7 @@ from typing import Self
 
 import numpy as np
 
-from skcr._numerics.core import count_through, read_step
+from skcr._numerics.core import count_through, log_log_limits, read_step
 from skcr._numerics.curves.aalen_johansen import (
     aalen_area_variance,
     delta_moments,
@@ -33,9 +33,10 @@ class AalenJohansenFit:
     moments: np.ndarray | None = None
 
     @classmethod
-    def of(cls, table: RiskTable, variance: str) -> Self:
-        """Estimate every cause's curve, with the `variance` "aalen" or "delta"."""
-        codes, delta = range(1, len(table.counts)), variance_method(table, variance) == "delta"
+    def of(cls, table: RiskTable, variance: str, n_causes: int | None = None) -> Self:
+        """Estimate the first `n_causes` or all, with the `variance` "aalen" or "delta"."""
+        codes = range(1, len(table.counts))[:n_causes]
+        delta = variance_method(table, variance) == "delta"
         return cls(
             table.times,
             table.survival,
@@ -53,6 +54,14 @@ class AalenJohansenFit:
     def estimate(self, cause: int, times: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Give the curve and its variance."""
         return self.predict(cause, times), read_step(self.times, self.variance[cause], times)
+
+    def limits(
+        self, cause: int, times: np.ndarray, risk: np.ndarray, error: np.ndarray, level: float
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Give log(-log) limits of a `risk`, or its average up to each time; exact at 0 and 1."""
+        lower, upper = log_log_limits(risk, error, level)
+        bound = self.at_risk.bound(self.times, self.survival, times, level)
+        return np.where(risk > 1 - 1e-12, 1 - bound, lower), np.where(risk == 0, bound, upper)
 
     def area(self, cause: int, horizon: float) -> tuple[float, float]:
         """Give the time lost, the sum of (horizon - s) dF(s) up to then, and its variance."""

@@ -30,7 +30,7 @@ def as_curves(means: np.ndarray, grid: np.ndarray, times: np.ndarray, area: bool
 
 @dataclass(frozen=True)
 class GeeFit:
-    """Intercepts `level` (T,) at covariates `center`, and slopes `coef` (p,).
+    """Intercepts `level` (T,) at covariates `center`, and slopes `coef`, (p,) or (T, p).
 
     `covariance` is of the two. It is kept at the centre, where wild scales cost no
     precision. `area` says that the means are time lost.
@@ -57,14 +57,20 @@ class GeeFit:
         names = ("Risk ratio", "Odds ratio", "Subdistribution hazard ratio")
         return dict(zip(LINKS[1:], ["Ratio of time lost"] if self.area else names)).get(self.link)
 
+    @property
+    def _slope_positions(self) -> np.ndarray:
+        """Where each time's slopes stand among the parameters, (T, p)."""
+        T = len(self.times)
+        return T + np.arange(self.coef.size).reshape(self.coef.shape) + np.zeros((T, 1), dtype=int)
+
     def uncentered(self, covariance: np.ndarray) -> np.ndarray:
         """Turn a covariance at the centre into that of `parameters`."""
         shift, T = np.eye(len(covariance)), len(self.times)
-        shift[:T, T:] = -self.center
+        np.put_along_axis(shift[:T], self._slope_positions, -self.center, axis=1)
         return shift @ covariance @ shift.T
 
     def _linear(self, X: np.ndarray) -> np.ndarray:
-        return ((X - self.center) @ self.coef)[:, None] + self.level
+        return (X - self.center) @ np.atleast_2d(self.coef).T + self.level
 
     def means(self, X: np.ndarray) -> np.ndarray:
         """Give the fitted means at `times`, (n, T)."""
@@ -79,9 +85,11 @@ class GeeFit:
     def limits(self, X: np.ndarray, times: np.ndarray, z: float) -> list[np.ndarray]:
         """Give Wald limits of `curves`, made on the scale of the link."""
         assert self.covariance is not None
-        V, T, centered = self.covariance, len(self.times), X - self.center
-        variance = V.diagonal()[:T] + 2 * centered @ V[T:, :T]
-        variance += np.einsum("ij,ij->i", centered @ V[T:, T:], centered)[:, None]
+        design = np.column_stack([np.ones(len(X)), X - self.center])
+        own = [np.append(t, slopes) for t, slopes in enumerate(self._slope_positions)]
+        variance = np.column_stack(
+            [np.einsum("ij,ij->i", design @ self.covariance[np.ix_(k, k)], design) for k in own]
+        )
         linear, margin = self._linear(X), z * np.sqrt(np.maximum(variance, 0))
         ends = (to_mean(linear + sign * margin, self.link)[0] for sign in (-1, 1))
         return [as_curves(end, self.times, times, self.area) for end in ends]
@@ -89,7 +97,8 @@ class GeeFit:
     def average(self, X: np.ndarray, z: float) -> tuple[np.ndarray, ...]:
         """Give the mean over rows, its delta-method error, and limits on the link scale."""
         mean, slope, _ = to_mean(self._linear(X), self.link)
-        gradient = np.hstack([np.diag(slope.sum(axis=0)), slope.T @ (X - self.center)])
+        gradient = np.eye(len(self.times), len(self.parameters)) * slope.sum(axis=0)[:, None]
+        np.put_along_axis(gradient, self._slope_positions, slope.T @ (X - self.center), axis=1)
         variance = np.einsum("ti,ti->t", gradient @ self.covariance, gradient)
         estimate, std_error = mean.mean(axis=0), np.sqrt(np.maximum(variance, 0)) / len(X)
         linear = to_linear(estimate, self.link)

@@ -1,13 +1,15 @@
 """Generalised estimating equations on pseudo-values.
 
-One intercept a time, shared slopes, constant variance and working independence, so
+One intercept a time, constant variance and working independence, so
 the fit is non-linear least squares. The n x times design is never stacked.
 """
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
+from scipy.linalg import block_diag
 
 from skcr._numerics.core import (
     Index,
@@ -25,7 +27,7 @@ from skcr._numerics.core import (
 from skcr._numerics.gee.links import to_linear, to_mean
 
 
-def _gram(Z: np.ndarray, weights: np.ndarray) -> np.ndarray:
+def stacked_gram(Z: np.ndarray, weights: np.ndarray) -> np.ndarray:
     """The Gram matrix of the stacked design, from Z (p, n) and weights (T, n)."""
     T, cross = len(weights), weights @ Z.T
     gram = np.diag(np.append(weights.sum(axis=1), np.zeros(len(Z))))
@@ -34,7 +36,7 @@ def _gram(Z: np.ndarray, weights: np.ndarray) -> np.ndarray:
     return gram
 
 
-class _Squares:
+class Squares:
     """Minus half the weighted sum of squared residuals, for Z (p, n) and values (T, n)."""
 
     def __init__(
@@ -47,9 +49,9 @@ class _Squares:
             residual, pull, leverage, bend = self.terms(rows)
             self.value -= 0.5 * float(np.einsum("ti,ti->i", residual, residual) @ weight[rows])
             self.gradient += np.append(pull.sum(axis=1), Z[:, rows] @ pull.sum(axis=0))
-            self.gram += _gram(Z[:, rows], leverage)
+            self.gram += stacked_gram(Z[:, rows], leverage)
             if name != "identity":
-                bent += _gram(Z[:, rows], pull * bend)
+                bent += stacked_gram(Z[:, rows], pull * bend)
         # The exact Hessian converges faster than Gauss-Newton, wherever it points uphill.
         exact = self.gram - bent
         self.information = exact if cholesky(exact) is not None else self.gram
@@ -79,7 +81,7 @@ class GeeSolution:
     `free` (p,) marks the columns that are not constant or collinear.
     """
 
-    found: Solution[_Squares]
+    found: Solution[Squares]
     free: np.ndarray
     center: np.ndarray
     scale: np.ndarray
@@ -95,26 +97,39 @@ class GeeSolution:
         fitted = self.found.point.coef
         return self._expand(len(fitted) - self.free.sum()) @ fitted
 
-    def covariance(self, cluster: np.ndarray | None, jackknife: bool) -> np.ndarray:
-        """The sandwich of `coef`, or the one-step jackknife of geepack."""
+    def influence(
+        self, cluster: np.ndarray | None, jackknife: bool
+    ) -> tuple[np.ndarray, Iterable[np.ndarray]]:
+        """Give a matrix, and blocks of rows that it turns into the clusters' influences."""
         point = self.found.point
-        gram, T = point.gram, len(point.values)
+        gram, expand = point.gram, self._expand(len(point.values))
         pieces: Iterable[np.ndarray] = map(point.scores, point.parts())
         if jackknife or cluster is not None:
             scores = sum_by(cluster, np.concatenate(list(pieces)))
             pieces = [scores]
-        if jackknife:
-            changes = _deletion_changes(point, gram, scores, cluster)
-            n, P = scores.shape
-            covariance = changes.T @ changes * ((n - P - 1) / n if n > P + 1 else np.nan)
-        else:
-            bread = inverse_on(gram, np.ones(len(gram), dtype=bool))
-            covariance = bread @ sum(piece.T @ piece for piece in pieces) @ bread
-        return self._expand(T) @ covariance @ self._expand(T).T
+        if not jackknife:
+            return expand @ inverse_on(gram, np.ones(len(gram), dtype=bool)), pieces
+        n, P = scores.shape
+        factor = np.sqrt((n - P - 1) / n) if n > P + 1 else np.nan
+        return expand * factor, [_deletion_changes(point, gram, scores, cluster)]
+
+
+def gee_covariance(
+    solutions: list[GeeSolution], cluster: np.ndarray | None, jackknife: bool
+) -> np.ndarray:
+    """The joint covariance of all of the solutions' intercepts, and then of their slopes.
+
+    With each cluster's score U_i and Gram matrix H_i, the sandwich is the sum of squares of
+    H^-1 U_i. geepack's jackknife is (n - P - 1) / n times that of (H - H_i)^-1 U_i.
+    """
+    breads, pieces = zip(*(solution.influence(cluster, jackknife) for solution in solutions))
+    is_slope = np.arange(len(breads[0])) >= len(solutions[0].found.point.values)
+    bread = block_diag(*breads)[np.argsort(np.tile(is_slope, len(breads)), kind="stable")]
+    return bread @ sum(piece.T @ piece for piece in map(np.hstack, zip(*pieces))) @ bread.T
 
 
 def _deletion_changes(
-    point: _Squares, gram: np.ndarray, scores: np.ndarray, cluster: np.ndarray | None
+    point: Squares, gram: np.ndarray, scores: np.ndarray, cluster: np.ndarray | None
 ) -> np.ndarray:
     """Solve (H - H_i) d = U_i for every cluster, in blocks."""
     T, P = len(point.values), len(gram)
@@ -143,21 +158,25 @@ def solve_gee(
     weight: np.ndarray | None,
     name: str,
     *,
+    by_time: bool,
     max_iter: int,
     tol: float,
-) -> GeeSolution:
-    """Regress pseudo-values (n, T) on X (n, p) with the link called `name`."""
+) -> list[GeeSolution]:
+    """Regress pseudo-values (n, T) on X (n, p), all times together or each `by_time`.
+
+    The mean at time t is g^-1(a_t + x'b), for the link g called `name`. The fit minimises the
+    sum over subjects and times of weight x (pseudo-value - mean)^2 (Klein and Andersen, 2005).
+    """
     Z, center, scale = standardize(X)
     free = independent_columns(Z @ Z.T, len(X))
     Z, values = Z if free.all() else Z[free], values.T
     share = np.ones(len(X)) if weight is None else weight / weight.mean()
 
-    def objective(coef: np.ndarray) -> _Squares:
-        return _Squares(Z, values, share, name, coef)
+    def solve(own: np.ndarray) -> GeeSolution:
+        objective, average = partial(Squares, Z, own, share, name), own @ share / len(X)
+        start = objective(np.append(to_linear(average, name), np.zeros(len(Z))))
+        unit, every = min(np.abs(average).max() ** 2, 1.0) or 1.0, np.ones(len(start.coef), bool)
+        found = maximize(objective, start, every, unit=unit, max_iter=max_iter, tol=tol)
+        return GeeSolution(found, free, center, scale)
 
-    average = values @ share / len(X)
-    start = np.append(to_linear(average, name), np.zeros(len(Z)))
-    unit = min(np.abs(average).max() ** 2, 1.0)
-    every = np.ones(len(start), dtype=bool)
-    solution = maximize(objective, objective(start), every, unit=unit, max_iter=max_iter, tol=tol)
-    return GeeSolution(solution, free, center, scale)
+    return [solve(own) for own in (values[:, None] if by_time else [values])]

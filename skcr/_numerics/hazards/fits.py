@@ -35,6 +35,8 @@ class Baseline:
     strata: np.ndarray
     times: np.ndarray
     log_hazard: np.ndarray
+    # The number of events behind each jump, where Efron's method has met ties.
+    ties: np.ndarray | None = None
 
     @classmethod
     def of(cls, solutions: list[HazardSolution]) -> Self:
@@ -45,11 +47,15 @@ class Baseline:
         # Each cause's keys are sorted already, which a stable sort turns to account.
         grid = distinct(np.sort(np.concatenate(keys), kind="stable"))
         log_hazard = np.full((len(keys), len(grid)), -np.inf)
-        for row, key, solution in zip(log_hazard, keys, solutions):
-            at = np.searchsorted(grid, key) if len(keys) > 1 else slice(None)
-            row[at] = solution.found.point.log_hazard
+        tied = any(sets.ties is not None for sets in every)
+        ties = np.ones(log_hazard.shape, dtype=np.int32) if tied else None
+        for k, (sets, solution) in enumerate(zip(every, solutions)):
+            at = np.searchsorted(grid, keys[k]) if len(keys) > 1 else slice(None)
+            log_hazard[k, at] = solution.found.point.log_hazard
+            if ties is not None and sets.ties is not None:
+                ties[k, at] = sets.ties.count
         times = grid.imag.copy() if stratified else grid
-        return cls((grid.real * stratified).astype(np.int32), times, log_hazard)
+        return cls((grid.real * stratified).astype(np.int32), times, log_hazard, ties)
 
     def by_stratum(self, stratum: np.ndarray | None) -> Iterator[tuple[Index, slice]]:
         """Pair the rows of each stratum with its stretch of the grid."""
@@ -140,5 +146,6 @@ class CoxFit:
         for own, part in self.baseline.by_stratum(stratum):
             hazard = _exp(self.baseline.log_hazard[:, part])
             reached = count_through(self.baseline.times[part], times)
-            result[own] = product_limit(risk[own], hazard, reached, cause)
+            ties = None if self.baseline.ties is None else self.baseline.ties[:, part]
+            result[own] = product_limit(risk[own], hazard, reached, cause, ties)
         return result

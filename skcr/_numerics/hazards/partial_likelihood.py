@@ -1,4 +1,4 @@
-"""Breslow's partial likelihood for fixed covariates, in linear time.
+"""The partial likelihood for fixed covariates, in linear time.
 
 Cox and Fine-Gray models differ only in their risk sets. Covariates are rows of a
 (p, n) array, and are worked through a few at a time, so that temporaries stay small.
@@ -10,6 +10,7 @@ import numpy as np
 
 from skcr._numerics.core import add_to, bin_sum, blocks, gather, weighted_gram
 from skcr._numerics.hazards.risk_sets import RiskSets
+from skcr._numerics.hazards.ties import EfronSums
 
 
 class PartialLikelihood:
@@ -36,8 +37,17 @@ class PartialLikelihood:
 
 
 class Evaluation:
-    """The partial likelihood at one set of coefficients.
+    """The partial likelihood at one set of coefficients b.
 
+    With weights w and risks e = w exp(x'b), a risk set has the total S0 = sum of e, in which
+    a row of the `Tail` counts H(t-) / H(T-) times, and events of total weight d. Then::
+
+        value       = sum over events of w x'b - sum over risk sets of d log S0
+        gradient    = sum over events of w x - X'(e A)
+        information = X' diag(e A) X - sum over risk sets of d mean mean'
+
+    A is a row's sum of the hazards dL = d / S0 over its risk sets. This is Breslow's form of
+    the likelihoods of Cox (1972) and of Fine and Gray (1999); `EfronSums` amends it.
     `time_factor`, where a method takes one, multiplies each risk set's contribution.
 
     Attributes
@@ -57,32 +67,48 @@ class Evaluation:
             self._kept_risk = self._risk[sets.tail.rows] * sets.tail.inverse
             self._kept_total = sets.tail.total(self._kept_risk)
             total += sets.tail.add_up_groups(self._kept_total)
-        self._set_totals(total, shift)
+        self._set_totals(total, shift, None if sets.ties is None else self._risk[sets.failed])
 
-    def _set_totals(self, total: np.ndarray, shift: np.ndarray | float) -> None:
-        events = self.model.sets.events
+    def _set_totals(
+        self, total: np.ndarray, shift: np.ndarray | float, event_risk: np.ndarray | None
+    ) -> None:
+        sets, self._efron = self.model.sets, None
         self._total, self._shift, self.value = total, shift, -np.inf
-        if total.min(initial=1) > 1e-200:
-            self._hazard = events / total
-            self.value = float(self.model.observed @ self.coef - events @ (np.log(total) + shift))
+        if not total.min(initial=1) > 1e-200:
+            return
+        self._hazard = sets.events / total
+        self.value = float(self.model.observed @ self.coef - sets.events @ (np.log(total) + shift))
+        if sets.ties is not None and event_risk is not None:
+            self._event_share = event_risk / total[sets.slot]
+            self._efron = EfronSums(sets.ties, np.bincount(sets.slot, self._event_share))
+            # An event is spared the `_discount` of its own risk set's hazard.
+            self._hazard, self._discount = (a / total for a in self._efron.a)
+            self.value += self._efron.log_gain
 
     @property
     def log_hazard(self) -> np.ndarray:
-        """The log of Breslow's jumps at X = 0, (m,)."""
+        """The log of the hazard's jumps at X = 0, (m,)."""
         return np.log(self._hazard) - self._shift
 
-    def _expect(self, hazard: np.ndarray) -> np.ndarray:
+    def _expect(self, time_factor: np.ndarray | float) -> np.ndarray:
         """Give each row's weighted expected number of events."""
-        sets = self.model.sets
+        sets, hazard = self.model.sets, self._hazard * time_factor
         expected = sets.windows.integrate(hazard)
+        if self._efron is not None:
+            expected[sets.failed] -= (self._discount * time_factor)[sets.slot]
         expected *= self._risk
         if sets.tail is not None:
             add_to(expected, sets.tail.rows, self._kept_risk * sets.tail.integrate(hazard))
         return expected
 
+    @property
+    def _terms(self) -> np.ndarray:
+        """The covariates, of which `_event_part` reads those of the events."""
+        return self.model.X
+
     @cached_property
     def _expected(self) -> np.ndarray:
-        return self._expect(self._hazard)
+        return self._expect(1.0)
 
     @cached_property
     def gradient(self) -> np.ndarray:
@@ -99,6 +125,29 @@ class Evaluation:
             np.divide(total, self._total, out=mean[part])
         return mean
 
+    def _event_part(self, X: np.ndarray) -> np.ndarray:
+        """The part of `mean` that each risk set's own events make up."""
+        sets = self.model.sets
+        return bin_sum(sets.slot, gather(X, sets.failed) * self._event_share, len(sets.times))
+
+    def _gram_of_means(
+        self, X: np.ndarray, mean: np.ndarray, time_factor: np.ndarray | float
+    ) -> np.ndarray:
+        if self._efron is None:
+            return weighted_gram(mean, self.model.sets.events * time_factor)
+        return self._efron.gram(mean, self._event_part(X), time_factor)
+
+    def _moments(self, X: np.ndarray, mean: np.ndarray) -> tuple[np.ndarray, ...]:
+        """Give each risk set's mean over its steps, and its sum of hazard x mean.
+
+        With Efron's ties there follows the part of that sum which its events are spared.
+        """
+        if self._efron is None:
+            return mean, self._hazard * mean
+        both = mean, self._event_part(X)
+        drifts = (self._efron.drift(*both, j) / self._total for j in range(2))
+        return self._efron.sum_of_means(*both) / self.model.sets.events, *drifts
+
     @cached_property
     def mean(self) -> np.ndarray:
         """The mean covariates of each risk set, (p, m)."""
@@ -114,22 +163,27 @@ class Evaluation:
         """The information of some covariates. `time_factor` must not be negative."""
         X = self.model.X if columns is None else self.model.X[columns]
         mean = self.mean if columns is None else self._means(X)
-        events, expected = self.model.sets.events, self._expected
-        if time_factor is not None:
-            events, expected = events * time_factor, self._expect(self._hazard * time_factor)
-        return weighted_gram(X, expected) - weighted_gram(mean, events)
+        if time_factor is None:
+            return weighted_gram(X, self._expected) - self._gram_of_means(X, mean, 1.0)
+        expected = self._expect(time_factor)
+        return weighted_gram(X, expected) - self._gram_of_means(X, mean, time_factor)
 
     @cached_property
     def residuals(self) -> np.ndarray:
         """Each risk set's contribution to the gradient, (p, m)."""
-        residuals = self.mean * -self.model.sets.events
+        mean = self.mean if self._efron is None else self._moments(self._terms, self.mean)[0]
+        residuals = mean * -self.model.sets.events
         return np.add(residuals, self.model.event_totals, out=residuals)
 
     def influence(self, time_factors: list[np.ndarray]) -> np.ndarray:
-        """The derivative of the gradient in each row's weight, (factors, p, n)."""
+        """Each row's effect on the gradient per unit of its weight, (factors, p, n).
+
+        It is x - mean at the row's event, if any, less its sum of exp(x'b) (x - mean) dL over
+        its risk sets, plus its effect through H: eta + psi of Fine and Gray (1999).
+        """
         X, sets, tail = self.model.X, self.model.sets, self.model.sets.tail
         hazards = [self._hazard * factor for factor in time_factors]
-        exposed = [self._expect(hazard) / -sets.weight for hazard in hazards]
+        exposed = [self._expect(factor) / -sets.weight for factor in time_factors]
         at_event = [-factor[sets.slot] for factor in time_factors]
         for own, factor in zip(exposed, at_event):
             add_to(own, sets.failed, -factor)
@@ -139,20 +193,22 @@ class Evaluation:
 
         result = np.empty((len(hazards), *X.shape))
         for part in blocks(*X.shape):
-            mean, event_mean = self.mean[part], gather(self.mean[part], sets.slot)
+            mean, drift, *spared = self._moments(X[part], self.mean[part])
+            event_mean = gather(mean, sets.slot)
+            if spared:
+                event_mean += gather(spared[0], sets.slot) * self._relative[sets.failed]
             if tail is not None:
                 kept = gather(X[part], tail.rows)
-                spread = tail.total(
-                    kept * self._kept_risk
-                ) - self._kept_total * tail.repeat_for_groups(mean)
-            for k, hazard in enumerate(hazards):
-                drift, influence = hazard * mean, result[k, part]
-                np.multiply(sets.windows.integrate(drift), self._relative, out=influence)
+                spread = tail.total(kept * self._kept_risk) * tail.repeat_for_groups(self._hazard)
+                spread -= self._kept_total * tail.repeat_for_groups(drift)
+            for k, factor in enumerate(time_factors):
+                own_drift, influence = drift * factor, result[k, part]
+                np.multiply(sets.windows.integrate(own_drift), self._relative, out=influence)
                 influence += exposed[k] * X[part]
                 add_to(influence, sets.failed, at_event[k] * event_mean)
                 if tail is not None:
-                    later_drift = tail.integrate(drift)
+                    later_drift = tail.integrate(own_drift)
                     add_to(influence, tail.rows, kept_relative * later_drift)
                     by_row = (later[k] * kept - later_drift) * self._kept_risk
-                    tail.add_influence(influence, by_row, tail.repeat_for_groups(hazard) * spread)
+                    tail.add_influence(influence, by_row, tail.repeat_for_groups(factor) * spread)
         return result

@@ -1,6 +1,7 @@
 """Fit a proportional-hazards model and report it in the user's units."""
 
 from collections.abc import Iterator
+from copy import copy
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -43,6 +44,13 @@ class HazardProblem:
             size[size == 0] = 1.0
             self.scale = self.scale * np.append(np.ones(len(Z) - len(size)), size)
             self.likelihood = TimeVaryingLikelihood(Z, sets, functions / size)
+
+    def on(self, sets: RiskSets) -> "HazardProblem":
+        """The same covariates, in risk sets that differ only in their handling of ties."""
+        other = copy(self)
+        other.sets, other.likelihood = sets, copy(self.likelihood)
+        other.likelihood.sets = sets
+        return other
 
     def at(self, coef: np.ndarray) -> Evaluation:
         """Evaluate at coefficients in the user's units."""

@@ -5,13 +5,15 @@ steps. Over a stretch of small hazards, though, the product is a short polynomia
 row's risks, whose coefficients all rows share. Many rows take such stretches at once.
 """
 
+from bisect import bisect_left
 from collections.abc import Callable
+from functools import reduce
 from itertools import combinations_with_replacement
 from math import comb
 
 import numpy as np
 
-from skcr._numerics.core import blocks, prepend, split_rows
+from skcr._numerics.core import blocks, divide, prepend, split_rows
 
 # A stretch holds at most this much hazard, so terms beyond the degree are below 1e-14.
 _STRETCH, _DEGREE = 0.25, 10
@@ -34,50 +36,89 @@ def _multiply(risk: np.ndarray, steps: Steps, reached: np.ndarray, cause: int | 
     return result if cause is None else np.minimum(result * risk[:, cause, None], 1)
 
 
-def _polynomial_steps(hazard: np.ndarray, edges: np.ndarray, cause: int) -> Steps:
-    """Make each stretch between `edges` one step, for risks up to 1."""
+def _single_steps(hazard: np.ndarray, ties: np.ndarray | None, cause: int) -> Steps:
+    """Take each step by itself."""
+
+    def steps(risk: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        if ties is None:
+            return risk @ hazard, hazard[cause]
+        chances = [np.outer(own, jumps) for own, jumps in zip(risk.T, hazard)]
+        for chance, d in zip(chances, ties):
+            chance[:, d > 1] = 1 - np.maximum(1 - chance[:, d > 1] / d[d > 1], 0) ** d[d > 1]
+        return np.sum(chances, axis=0), divide(chances[cause], risk[:, cause, None])
+
+    return steps
+
+
+def _polynomial_steps(
+    hazard: np.ndarray, ties: np.ndarray | None, edges: np.ndarray, alone: np.ndarray, cause: int
+) -> Steps:
+    """Make each stretch between `edges` one step, for risks up to 1.
+
+    The steps `alone` are stretches by themselves, and too large for a polynomial.
+    """
+    exact = _single_steps(hazard[:, alone], None if ties is None else ties[:, alone], cause)
     K, start = len(hazard), np.repeat(edges[:-1], np.diff(edges))
+    # `chance[a]` is the coefficient of risk^(a + 1) in each cause's chance at each step.
+    chance = [hazard.copy()]
+    chance[0][:, alone] = 0.0
+    if ties is not None:
+        for a in range(1, min(_DEGREE, ties.max())):
+            chance.append(chance[-1] * chance[0] * (a / np.maximum(ties, 1) - 1) / (a + 1))
+
+    def times_chance(term: tuple[int, ...], k: int, fewer: int) -> np.ndarray:
+        """The coefficient of `term` in survival x cause k's chance / its risk^(1 - fewer)."""
+        at, powers = bisect_left(term, k), chance[: term.count(k) + 1 - fewer]
+        parts = (c[k] * before[term[:at] + term[at + a + fewer :]] for a, c in enumerate(powers))
+        return reduce(np.add, parts)
+
     # A monomial is a sorted tuple of causes. `before` has its coefficient in the
     # survival from the start of the stretch until just before each step.
     before: dict[tuple[int, ...], np.ndarray] = {(): np.ones(hazard.shape[1])}
     monomials, total = list(before), [np.zeros(len(edges) - 1)]
-    own = [np.add.reduceat(hazard[cause], edges[:-1])]
+    own = [np.add.reduceat(chance[0][cause], edges[:-1])]
     for degree in range(1, _DEGREE + 1):
-        lower, before = before, {}
+        before = {term: c for term, c in before.items() if len(term) >= degree - len(chance)}
         for term in combinations_with_replacement(range(K), degree):
-            places = (term.index(k) for k in set(term))
-            fall = sum(hazard[term[at]] * lower[term[:at] + term[at + 1 :]] for at in places)
-            fallen = prepend(0.0, np.cumsum(fall))
+            fallen = prepend(0.0, np.cumsum(sum(times_chance(term, k, 1) for k in set(term))))
             before[term] = fallen[start] - fallen[:-1]
             monomials.append(term)
             total.append(np.diff(fallen[edges]))
-            own.append(np.add.reduceat(hazard[cause] * before[term], edges[:-1]))
+            own.append(np.add.reduceat(times_chance(term, cause, 0), edges[:-1]))
     parents = [monomials.index(term[:-1]) for term in monomials[1:]]
-    by_monomial = np.array(total), np.array(own)
+    by_monomial, lone = (np.array(total), np.array(own)), np.searchsorted(edges, alone)
 
     def steps(risk: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         powers = np.ones((len(monomials), len(risk)))
         for k, parent in enumerate(parents, start=1):
             np.multiply(powers[parent], risk[:, monomials[k][-1]], out=powers[k])
-        return powers.T @ by_monomial[0], powers.T @ by_monomial[1]
+        total, own = powers.T @ by_monomial[0], powers.T @ by_monomial[1]
+        total[:, lone], own[:, lone] = exact(risk)
+        return total, own
 
     return steps
 
 
 def product_limit(
-    risk: np.ndarray, hazard: np.ndarray, reached: np.ndarray, cause: int | None
+    risk: np.ndarray,
+    hazard: np.ndarray,
+    reached: np.ndarray,
+    cause: int | None,
+    ties: np.ndarray | None = None,
 ) -> np.ndarray:
     """Give one cause's curve, or the survival for `cause` None, after `reached` steps.
 
-    `risk` is (n, K) and `hazard` (K, m). Where a row's hazards at one step add to more
-    than 1, they are scaled to 1.
+    With `risk` (n, K) and `hazard` (K, m), cause k has the chance p = risk x hazard at a step.
+    S is the product of (1 - the sum of the chances), and F the sum of S- p. Chances that add
+    to more than 1 are scaled to 1.
+
+    Efron's hazard for d tied events, `ties` (K, m), is the sum of d small steps, so there
+    p = 1 - (1 - risk x hazard / d)^d. Taken as one step it would overstate the risk.
     """
     hazard, K = hazard[:, : reached.max()], len(hazard)
     n_terms, m = comb(_DEGREE + K, K), hazard.shape[1]
-
-    def single_steps(risk: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        return risk @ hazard, hazard[cause or 0]
-
+    ties = None if ties is None else ties[:, :m]
+    single_steps = _single_steps(hazard, ties, cause or 0)
     if min(len(risk), m) < 5 * n_terms:
         return _multiply(risk, single_steps, reached, cause)
     # Rows of like risk go together, since higher risks need shorter stretches.
@@ -85,14 +126,14 @@ def product_limit(
     result = np.empty((len(risk), len(reached)))
     for rows in split_rows(level.astype(np.intp)):
         own, counts = risk[rows], reached
-        steps: Steps = single_steps
+        steps = single_steps
         top = np.maximum(own.max(axis=0, initial=0), 1e-300)
         cumulative = np.cumsum(top @ hazard) / _STRETCH
         if len(own) > 2 * n_terms and cumulative[-1] < m / 8:
             # A step that crosses into the next stretch stands alone, and is exact.
             crossing = np.flatnonzero(np.diff(np.floor(cumulative), prepend=0))
             edges = np.unique(np.concatenate([[0], crossing, crossing + 1, reached]))
-            steps = _polynomial_steps(hazard * top[:, None], edges, cause or 0)
+            steps = _polynomial_steps(hazard * top[:, None], ties, edges, crossing, cause or 0)
             own, counts = own / top, np.searchsorted(edges, reached)
         result[rows] = _multiply(own, steps, counts, cause)
     return result

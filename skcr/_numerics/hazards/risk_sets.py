@@ -13,6 +13,7 @@ from skcr._numerics.core import (
     sort_key,
 )
 from skcr._numerics.hazards.censoring import ObservationCurve
+from skcr._numerics.hazards.ties import Ties
 
 MAX_PAIRS = 2**25
 
@@ -29,6 +30,8 @@ class RiskSets:
         The time, stratum and weighted number of events of each risk set.
     start, stop : ndarray of shape (n,)
         Row i is in its own right in the risk sets start[i] to stop[i] - 1.
+    ties : Ties or None
+        The steps of Efron's method, if it is asked for and some events are tied.
     tail : Tail or None
         How competing events stay on after that.
     """
@@ -43,6 +46,7 @@ class RiskSets:
         entry: np.ndarray | None = None,
         stratum: np.ndarray | None = None,
         censoring_group: np.ndarray | None = None,
+        efron: bool = False,
     ) -> None:
         self.weight = np.ones(len(time)) if weight is None else weight
         self.weighted = weight is not None
@@ -61,11 +65,12 @@ class RiskSets:
         self.windows = Windows(
             Segments(None if stratum is None else self.strata, m), stratum, self._entered, self.stop
         )
+        self.ties = Ties(self.slot, self.events) if efron and m < len(self.slot) else None
         self.tail = None
         if competing is not None and competing.any():
-            curve = ObservationCurve(
-                time, ~(event | competing), self.weight, entry, censoring_group
-            )
+            late = entry if entry is not None and entry.any() else None
+            censored, as_crr = ~(event | competing), late is None and not efron
+            curve = ObservationCurve(time, censored, self.weight, late, censoring_group, as_crr)
             self.tail = Tail(self, curve, time, competing, stratum, censoring_group)
 
     @property
@@ -156,8 +161,7 @@ class Tail:
         and whose risk set is not. Those are all terms of the rows before u, less all
         terms of the risk sets before u; `by_row` and `by_pair` hold these totals.
         """
-        later = zip(self._after_rows, self._after_pairs)
-        q = [rows.total(by_row) - pairs.total(by_pair) for rows, pairs in later]
+        q = self._after_rows.total(by_row) - self._after_pairs.total(by_pair)
         self.curve.add_influence(influence, q)
 
 

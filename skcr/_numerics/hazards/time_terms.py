@@ -10,9 +10,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from skcr._numerics.core import blocks, scale_rows, weighted_gram
+from skcr._numerics.core import blocks, scale_rows
 from skcr._numerics.hazards.partial_likelihood import Evaluation, PartialLikelihood
 from skcr._numerics.hazards.risk_sets import RiskSets
+from skcr._numerics.hazards.ties import EfronSums
 
 
 class TimeVaryingLikelihood(PartialLikelihood):
@@ -58,8 +59,11 @@ class TimeVaryingEvaluation(Evaluation):
         self._slopes = model.functions * np.append(1.0, coef[k:])
         low, high = self._design.min(axis=0), self._design.max(axis=0)
         self._shift = np.maximum(self._slopes * low, self._slopes * high).sum(axis=1)
-        total, self._plain_mean, self._exposure = self._sweep(1.0)
-        self._set_totals(total, self._shift)
+        sets = model.sets
+        linear = np.einsum("ia,ia->i", self._design[sets.failed], self._slopes[sets.slot])
+        self._event_risk = np.exp(linear - self._shift[sets.slot]) * sets.weight[sets.failed]
+        total, self._plain_mean, self._exposure = self._sweep(np.ones(len(sets.times)))
+        self._set_totals(total, self._shift, self._event_risk)
 
     def _risk_of(
         self, part: slice, rows: np.ndarray, start: np.ndarray, stop: np.ndarray
@@ -93,27 +97,39 @@ class TimeVaryingEvaluation(Evaluation):
                     pieces.append(_Piece(rows, risk, kept, pairs))
             yield part, pieces
 
-    def _sweep(self, time_factor: np.ndarray | float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    def _sweep(self, time_factor: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Give totals (m,), means of X (m, p), and exposures to products of functions."""
         model, sets = self.model, self.model.sets
         width = model.functions.shape[1]
         weighted = scale_rows(sets.weight, np.column_stack([np.ones(len(model.rows)), model.rows]))
         sums = np.zeros((len(sets.times), weighted.shape[1]))
         exposure = np.zeros((len(model.rows), width * width))
-        events = sets.events * time_factor
+        tied = np.bincount(sets.slot, self._event_risk)
+        products = np.einsum("j,ja,jb->jab", time_factor, model.functions, model.functions)
+        products, discount = products.reshape(len(tied), -1), np.zeros(len(tied))
         for part, pieces in self._blocks():
             sums[part] = sum(piece.risk @ weighted[piece.rows] for piece in pieces)
-            hazard = events[part] / np.maximum(sums[part, 0], 1e-200)
-            functions = model.functions[part]
-            products = np.einsum("j,ja,jb->jab", hazard, functions, functions)
+            total = np.maximum(sums[part, 0], 1e-200)
+            hazard = sets.events[part] / total
+            if sets.ties is not None:
+                hazard, discount[part] = EfronSums(sets.ties, tied[part] / total, part).a / total
             for piece in pieces:
-                exposure[piece.rows] += piece.risk.T @ products.reshape(len(hazard), -1)
+                exposure[piece.rows] += piece.risk.T @ scale_rows(hazard, products[part])
+        exposure = scale_rows(sets.weight, exposure)
+        spared = self._event_risk * discount[sets.slot]
+        exposure[sets.failed] -= scale_rows(spared, products[sets.slot])
         mean = sums[:, 1:] / np.maximum(sums[:, :1], 1e-200)
-        return (sums[:, 0], mean, scale_rows(sets.weight, exposure).reshape(-1, width, width))
+        return sums[:, 0], mean, exposure.reshape(-1, width, width)
 
     @cached_property
     def mean(self) -> np.ndarray:
         return (self._plain_mean * self.model.factor).T
+
+    @property
+    def _terms(self) -> np.ndarray:
+        sets, terms = self.model.sets, self.model.X.copy()
+        terms[:, sets.failed] *= self.model.factor[sets.slot].T
+        return terms
 
     @cached_property
     def gradient(self) -> np.ndarray:
@@ -124,11 +140,10 @@ class TimeVaryingEvaluation(Evaluation):
     ) -> np.ndarray:
         model = self.model
         columns = np.arange(len(self.coef)) if columns is None else columns
-        events, exposure = model.sets.events, self._exposure
-        if time_factor is not None:
-            events, exposure = events * time_factor, self._sweep(time_factor)[2]
+        exposure = self._exposure if time_factor is None else self._sweep(time_factor)[2]
+        factor = 1.0 if time_factor is None else time_factor
         X, which = model.rows[:, columns], model.which[columns]
-        information = -weighted_gram(self.mean[columns], events)
+        information = -self._gram_of_means(self._terms[columns], self.mean[columns], factor)
         for function in np.unique(which):
             own = which == function
             information[own] += X[:, own].T @ (X * exposure[:, function, which])
@@ -139,23 +154,26 @@ class TimeVaryingEvaluation(Evaluation):
 
     def _influence(self, time_factor: np.ndarray) -> np.ndarray:
         model, sets, tail = self.model, self.model.sets, self.model.sets.tail
-        X, mean = model.rows, self._plain_mean
-        factor = scale_rows(time_factor, model.factor)
-        hazard = scale_rows(self._hazard, factor)
-        influence = np.zeros(X.shape)
-        influence[sets.failed] = (X[sets.failed] - mean[sets.slot]) * factor[sets.slot]
+        X, factor = model.rows, scale_rows(time_factor, model.factor)
+        mean, drift, *spared = (a.T for a in self._moments(model.X, self._plain_mean.T))
+        hazard, drift = scale_rows(self._hazard, factor), drift * factor
+        influence, own = np.zeros(X.shape), X[sets.failed] - mean[sets.slot]
+        if spared:
+            spread = scale_rows(self._discount[sets.slot], X[sets.failed]) - spared[0][sets.slot]
+            own += scale_rows(self._event_risk / sets.weight[sets.failed], spread)
+        influence[sets.failed] = own * factor[sets.slot]
         by_row = np.zeros((0 if tail is None else len(tail.rows), X.shape[1]))
         by_pair = np.zeros((0 if tail is None else len(tail.pairs), X.shape[1]))
         for part, pieces in self._blocks():
             for rows, risk, kept, pairs in pieces:
                 x, weight = X[rows], sets.weight[rows]
-                terms = x * (risk.T @ hazard[part]) - risk.T @ (hazard[part] * mean[part])
+                terms = x * (risk.T @ hazard[part]) - risk.T @ drift[part]
                 influence[rows] -= terms
                 if pairs is not None:
                     by_row[kept] += scale_rows(weight, terms)
-                    spread = risk @ scale_rows(weight, x)
-                    spread -= scale_rows(risk @ weight, mean[part])
-                    by_pair[pairs[pairs >= 0]] = (hazard[part] * spread)[pairs >= 0]
+                    spread = hazard[part] * (risk @ scale_rows(weight, x))
+                    spread -= scale_rows(risk @ weight, drift[part])
+                    by_pair[pairs[pairs >= 0]] = spread[pairs >= 0]
         influence = np.ascontiguousarray(influence.T)
         if tail is not None:
             tail.add_influence(influence, by_row.T, by_pair.T)

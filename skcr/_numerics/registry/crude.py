@@ -5,19 +5,20 @@ from typing import Self
 
 import numpy as np
 
-from skcr._numerics.core import count_through, prepend, read_step
+from skcr._numerics.core import count_through, critical_value, log_log_limits, prepend, read_step
 from skcr._numerics.curves import AtRisk, RiskTable
+from skcr._numerics.registry.influence import CrudeInfluence
 from skcr._numerics.registry.population import Cohort, hazard_moments
 
 # With more changes of hazard than this, the curve is kept on an even grid instead.
 MAX_KNOTS = 2**17
 
 
-def population_curve(table: RiskTable, cohort: Cohort) -> tuple[np.ndarray, ...]:
-    """Give knots, the probability of population death there, and the area under it.
+def population_curve(table: RiskTable, cohort: Cohort) -> tuple[np.ndarray, np.ndarray]:
+    """Give knots, and four curves at them: P, its area, and the integrals of dP / Y and s dP / Y.
 
-    P(t) is the integral up to t of S(s-) x the mean population hazard of those at risk at s
-    (Cronin and Feuer, 2000). It is linear between the knots.
+    P(t), the probability of population death, is the integral up to t of S(s-) x the mean
+    population hazard of those at risk at s (Cronin and Feuer, 2000). It is linear between knots.
     """
     changes, count = [], 0
     for steps in cohort.steps():
@@ -27,10 +28,12 @@ def population_curve(table: RiskTable, cohort: Cohort) -> tuple[np.ndarray, ...]
             changes = [np.linspace(0, table.times[-1], MAX_KNOTS)]
             break
     knots = np.unique(np.concatenate([[0.0], table.times, *changes]))
-    mass = table.mass[np.searchsorted(table.times, knots)]
+    cell = np.searchsorted(table.times, knots)
     plain, timed = hazard_moments(cohort, table.weight, knots)
-    curve = np.cumsum(mass * plain)
-    return knots, curve, knots * curve - np.cumsum(mass * timed)
+    jumps = table.mass[cell] * np.array([plain, timed])
+    curve, moment = np.cumsum(jumps, axis=1)
+    per_subject = np.cumsum(jumps / table.at_risk[cell], axis=1)
+    return knots, np.vstack([curve, knots * curve - moment, per_subject])
 
 
 @dataclass(frozen=True)
@@ -38,7 +41,7 @@ class CrudeFit:
     """One group's curves of excess (cause 0) and population (cause 1) death.
 
     `survival` and `noise`, d / Y^2, are at the distinct `times`. `population` and
-    `population_area` are at the `knots`.
+    `population_area` are at the `knots`. Without `influence`, variances are relsurv's.
     """
 
     times: np.ndarray
@@ -48,14 +51,20 @@ class CrudeFit:
     knots: np.ndarray
     population: np.ndarray
     population_area: np.ndarray
+    influence: CrudeInfluence | None = None
 
     @classmethod
-    def of(cls, table: RiskTable, cohort: Cohort) -> Self:
-        """Estimate the curves."""
+    def of(cls, table: RiskTable, cohort: Cohort, variance: str) -> Self:
+        """Estimate the curves, with the `variance` "influence" or "relsurv"."""
         squared = table.status * (1.0 if table.weight is None else table.weight**2)
         noise = np.bincount(table.position, squared) / table.at_risk**2
-        curve = population_curve(table, cohort)
-        return cls(table.times, table.survival, AtRisk.of(table), noise, *curve)
+        knots, curves = population_curve(table, cohort)
+        influence = (
+            CrudeInfluence.of(table, cohort, knots, curves) if variance == "influence" else None
+        )
+        curve, area = curves[:2].copy()
+        at_risk = AtRisk.of(table)
+        return cls(table.times, table.survival, at_risk, noise, knots, curve, area, influence)
 
     def _curve(self, cause: int, times: np.ndarray) -> np.ndarray:
         population = np.interp(times, self.knots, self.population)
@@ -74,12 +83,36 @@ class CrudeFit:
         return self._curve(cause, self.times) + (cause == 0) * self.survival
 
     def estimate(self, cause: int, times: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Give a curve F, and relsurv's variance: the sum of noise(s) (offset(s) - F(t))^2."""
-        curve, offset = self._curve(cause, times), self._offset(cause)
+        """Give a curve F and its variance. relsurv's adds up noise(s) (offset(s) - F(t))^2."""
+        curve, zero = self._curve(cause, times), np.zeros(len(times))
+        if self.influence is not None:
+            c = np.array([zero + 1, zero, curve if cause else 1 - curve, zero])
+            return curve, self.influence.variance(self.times, times, c)
+        offset = self._offset(cause)
         a, b, c = (
             read_step(self.times, np.cumsum(self.noise * offset**k), times) for k in range(3)
         )
         return curve, np.maximum(c + curve * (a * curve - 2 * b), 0)
+
+    def limits(
+        self, cause: int, times: np.ndarray, risk: np.ndarray, error: np.ndarray, level: float
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Give limits of a `risk`, or of its average up to each time.
+
+        The excess can truly be 0 or less, which log(-log) limits never cover, so with the
+        influence variance it gets plain ones. Where nobody has died, or everybody, it also
+        gets the exact bound on the risk of any death.
+        """
+        lower, upper = log_log_limits(risk, error, level)
+        if cause == 1:
+            return lower, upper
+        if self.influence is not None:
+            margin = critical_value(level) * error
+            lower, upper = risk - margin, np.minimum(risk + margin, 1)
+        survival = read_step(self.times, self.survival, times, 1.0)
+        bound = self.at_risk.bound(self.times, self.survival, times, level)
+        lower = np.where(survival == 0, np.minimum(lower, risk - bound), lower)
+        return lower, np.where(survival == 1, np.maximum(upper, risk + bound), upper)
 
     def area(self, cause: int, horizon: float) -> tuple[float, float]:
         """Give the area under a curve, and its variance."""
@@ -90,5 +123,8 @@ class CrudeFit:
         area = self.population_area[last] + height * (ends - self.knots[last])
         if cause == 0:
             area = prepend(0.0, np.cumsum((1 - self.survival[:m]) * np.diff(ends))) - area
+        if self.influence is not None:
+            c = np.array([[horizon, -1, area[-1] if cause else horizon - area[-1], cause - 1]]).T
+            return area[-1], self.influence.variance(self.times, ends[-1:], c)[0]
         effect = self._offset(cause)[:m] * (horizon - ends[:-1]) - (area[-1] - area[:-1])
         return area[-1], self.noise[:m] @ effect**2

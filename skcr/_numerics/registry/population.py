@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from skcr._numerics.core import blocks, suffix_sum
+from skcr._numerics.core import blocks, prepend, suffix_sum
 
 
 class MissingRate(LookupError):
@@ -105,6 +105,21 @@ class Locator:
             short = short[self._grid[found[short]] < times[short]]
         found[short] = np.searchsorted(self._grid, times[short])
         return found
+
+
+class KernelIntegrals:
+    """The integrals from 0 of k(s) and s k(s), where k is `kernel` up to each point of `grid`."""
+
+    def __init__(self, grid: np.ndarray, kernel: np.ndarray) -> None:
+        starts, self._locate = prepend(0.0, grid[:-1]), Locator(grid)
+        self.plain = np.cumsum(kernel * (grid - starts))
+        self.timed = np.cumsum(kernel * (grid - starts) * (grid + starts) / 2)
+        self._cells = np.column_stack([grid, kernel, self.plain, self.timed])
+
+    def __call__(self, times: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        end, slope, plain, timed = self._cells.take(self._locate(times), axis=0).T
+        rest = slope * (end - times)
+        return plain - rest, timed - rest * (end + times) / 2
 
 
 def hazard_moments(

@@ -4,9 +4,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from skcr._numerics.core import prepend
 from skcr._numerics.curves import Jackknife, RiskTable
-from skcr._numerics.registry.population import Cohort, Locator, hazard_moments
+from skcr._numerics.registry.population import Cohort, KernelIntegrals, hazard_moments
 
 
 def relative_pseudo_values(
@@ -35,15 +34,11 @@ def _own_hazard(
     area: bool,
 ) -> np.ndarray:
     """Integrate kernel x each subject's hazard up to each time, (T, n)."""
-    starts, locate = prepend(0.0, grid[:-1]), Locator(grid)
-    W = np.cumsum(kernel * (grid - starts))
-    M = np.cumsum(kernel * (grid - starts) * (grid + starts) / 2)
-    cells = np.column_stack([grid, kernel, W, M])
+    integrals = KernelIntegrals(grid, kernel)
+    W, M = integrals.plain, integrals.timed
     own = np.empty((len(times), len(cohort.time)))
     for rows, row, time, drop in cohort.steps(grid[reached.max()]):
-        end, slope, W_end, M_end = cells.take(locate(time), axis=0).T
-        rest = slope * (end - time)
-        W_here, M_here = W_end - rest, M_end - rest * (end + time) / 2
+        W_here, M_here = integrals(time)
         for k, last in enumerate(reached):
             # Both integrals only grow, so stopping at a time is taking a minimum.
             integral = np.minimum(W_here, W[last])

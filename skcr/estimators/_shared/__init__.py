@@ -5,15 +5,17 @@ layer to it. The rest is composed: a `Sample` goes into a solver, which gives a 
 """
 
 from skcr.estimators._shared.clones import CloneFit
-from skcr.estimators._shared.hazard_solver import (
-    CoxSolver,
-    FineGraySolver,
-    Optimizer,
-    review_sandwich,
-)
-from skcr.estimators._shared.hazard_tables import Diagnostics, event_index
+from skcr.estimators._shared.hazard_reviews import review_sandwich, review_ties
+from skcr.estimators._shared.hazard_solver import CoxSolver, FineGraySolver, Optimizer
+from skcr.estimators._shared.hazard_tables import Diagnostics, baseline_series, event_index
 from skcr.estimators._shared.nonparametric import Nonparametric
-from skcr.estimators._shared.pseudo_solver import CloneSolver, GeeSolver, PseudoValues, choose_times
+from skcr.estimators._shared.pseudo_solver import (
+    CloneSolver,
+    GeeSolver,
+    PseudoValues,
+    choose_times,
+    review_slopes,
+)
 from skcr.estimators._shared.regressor import Regressor
 from skcr.estimators._shared.sample import Sample
 from skcr.estimators._shared.sieve_solver import (

@@ -1,6 +1,7 @@
 """What every estimator does: read the outcome, predict, score and be saved."""
 
-from typing import Any
+from inspect import signature
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -21,8 +22,10 @@ from skcr._input import (
 )
 from skcr.estimators._shared.sample import Sample, event_quantiles, make_sample
 from skcr.estimators._shared.saving import from_stored, to_stored
+from skcr.estimators._shared.searches import warn_of_unfair_search
+from skcr.inference import warn_of_thin_start
 from skcr.metrics import score_model
-from skcr.outcomes import Kind, Outcome, cause_position, parse_y
+from skcr.outcomes import Kind, Outcome, cause_position, own_cause, parse_y, warn_if_alphabetical
 
 
 class IncidenceEstimator(RegressorMixin, BaseEstimator):
@@ -62,6 +65,11 @@ class IncidenceEstimator(RegressorMixin, BaseEstimator):
                 f"Cause {given.causes[0]!r} has no events in these rows, so `cause=None` "
                 f"means {self.cause_!r} in this fit. Set `cause=` to the one you mean."
             )
+        elif self.cause is None and not self._models_all_causes:
+            warn_if_alphabetical(causes)
+        groups = sample.rows.group, sample.censoring_group
+        least = 2 if hasattr(self, "by") else 40
+        warn_of_thin_start(sample.outcome, sample.weight, *groups, least=least)
         self._days_per_unit = given.days_per_unit
         if self.horizon is None:
             self.horizon_ = float(event_quantiles(sample, 0.75))
@@ -79,6 +87,10 @@ class IncidenceEstimator(RegressorMixin, BaseEstimator):
                 f"another with `cause={cause!r}`."
             )
         return position
+
+    def _asked(self, cause: Any) -> int:
+        """As `_position`, for a result that does not show its cause."""
+        return self._position(own_cause(self) if cause is None else cause)
 
     def _read_query(self, X: Any, times: Any) -> tuple[Rows, np.ndarray]:
         check_is_fitted(self)
@@ -124,7 +136,7 @@ class IncidenceEstimator(RegressorMixin, BaseEstimator):
             Within [0, 1], non-decreasing in time, and flat after the last follow-up.
         """
         rows, at = self._read_query(X, times)
-        return self._curves(rows, at, self._position(cause))
+        return self._curves(rows, at, self._asked(cause))
 
     @available_if(lambda self: self._models_all_causes)
     def predict_survival(self, X: Any, times: ArrayLike | None = None) -> np.ndarray:
@@ -172,8 +184,15 @@ class IncidenceEstimator(RegressorMixin, BaseEstimator):
         tags.regressor_tags.poor_score = True
         return tags
 
+    def __sklearn_clone__(self) -> Self:
+        warn_of_unfair_search()
+        return super().__sklearn_clone__()
+
     def __getstate__(self) -> dict[str, object]:
         return to_stored(self.__dict__)
 
     def __setstate__(self, state: dict[str, object]) -> None:
+        # Arguments that are newer than the saved model get their defaults.
+        arguments = signature(type(self).__init__).parameters.values()
+        self.__dict__.update({a.name: a.default for a in arguments if a.default is not a.empty})
         self.__dict__.update(from_stored(state))

@@ -7,6 +7,7 @@ import numpy as np
 from sklearn.exceptions import ConvergenceWarning
 
 from skcr._input import preview, warn
+from skcr._numerics.core import Solution
 from skcr.estimators._shared.sample import Sample
 
 
@@ -48,6 +49,16 @@ class Estimate(Generic[F, S]):
     n_iter: int
     converged: bool
     diverged: bool
+
+    @classmethod
+    def of(
+        cls, fit: Fit, solution: object, free: np.ndarray, moving: np.ndarray, found: list[Solution]
+    ) -> "Estimate":
+        """Sum up how several runs of Newton's method, `found`, ended."""
+        n_iter, converged = max(one.n_iter for one in found), all(one.converged for one in found)
+        return Estimate(
+            fit, solution, free, moving, n_iter, converged, any(one.diverged for one in found)
+        )
 
     def warn_of_faults(self, model: str, names: list[str], iterated: bool) -> None:
         """Name the columns that are idle, or did not settle."""

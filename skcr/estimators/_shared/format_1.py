@@ -26,7 +26,10 @@ _DROPPED = (
 
 
 def _group(old: Stored) -> AalenJohansenFit | CrudeFit:
-    shared = old["times"], old["survival"], AtRisk(*old["at_risk"])
+    # A saved model answers as it did. A vast effective size leaves out the bound at a risk of 0.
+    times, weight = old["at_risk"]
+    at_risk = AtRisk(times, weight, None, np.full(len(times), 1e300))
+    shared = old["times"], old["survival"], at_risk
     if "knots" in old:
         return CrudeFit(*shared, old["noise"], old["knots"], old["curve"], old["area"])
     names = ("incidence", "variance", "counts", "moments")
@@ -56,6 +59,8 @@ def _fit(old: Stored, model: Stored) -> Fit:
 def upgrade_format_1(old: Stored) -> dict[str, object]:
     """Give an estimator's attributes as they are now."""
     new = {name: value for name, value in old.items() if name not in _DROPPED.split()}
+    if "life_table" in old and "by" in old and "times_" in old:
+        new["variance"] = "relsurv"
     if "times_" not in old:
         return new
     if "_groups" in old:

@@ -6,7 +6,7 @@ from typing import Any, Self, TypeVar
 import numpy as np
 
 from skcr._design import evaluate_time_terms
-from skcr._input import check_number, warn
+from skcr._input import check_number, check_option, warn
 from skcr._numerics.core import distinct, standardize
 from skcr._numerics.hazards import (
     Baseline,
@@ -16,7 +16,7 @@ from skcr._numerics.hazards import (
     HazardSolution,
     RiskSets,
 )
-from skcr.estimators._shared.estimate import Estimate, name_terms
+from skcr.estimators._shared.estimate import Estimate
 from skcr.estimators._shared.sample import Sample
 
 H = TypeVar("H", FineGrayFit, CoxFit)
@@ -24,16 +24,22 @@ H = TypeVar("H", FineGrayFit, CoxFit)
 
 @dataclass(frozen=True)
 class Optimizer:
-    """How to maximise a partial likelihood: the penalty, and when to stop."""
+    """Which partial likelihood to maximise, with what penalty, and when to stop."""
 
+    ties: str
     alpha: float
     l1_ratio: float
     max_iter: int
     tol: float
 
     def __post_init__(self) -> None:
+        check_option("ties", self.ties, ("breslow", "efron"))
         check_number("alpha", self.alpha)
         check_number("l1_ratio", self.l1_ratio, 0, 1)
+
+    @property
+    def efron(self) -> bool:
+        return self.ties == "efron"
 
     def __call__(self, problem: HazardProblem, init: np.ndarray | None) -> HazardSolution:
         if self.alpha == 0:
@@ -50,7 +56,10 @@ class FineGraySolver:
     code: int
     times: np.ndarray
     functions: np.ndarray
-    repeats_are_weights = True
+
+    @property
+    def repeats_are_weights(self) -> bool:
+        return not self.optimizer.efron
 
     @classmethod
     def of(cls, optimizer: Optimizer, sample: Sample, code: int, time_terms: Any) -> Self:
@@ -65,7 +74,7 @@ class FineGraySolver:
 
     def problem(self, sample: Sample) -> HazardProblem:
         """Set up the likelihood of the sample, or of any part of it."""
-        sets = _risk_sets(sample, self.code, keep_competing=True)
+        sets = make_risk_sets(sample, self.code, True, self.optimizer.efron)
         return HazardProblem(standardize(sample.rows.X), sets, self._functions(sets))
 
     def __call__(
@@ -90,20 +99,25 @@ class CoxSolver:
     """Model each cause, with the others as censoring."""
 
     optimizer: Optimizer
-    repeats_are_weights = True
+
+    @property
+    def repeats_are_weights(self) -> bool:
+        return not self.optimizer.efron
 
     def __call__(
         self, sample: Sample, start: np.ndarray | None = None
     ) -> Estimate[CoxFit, list[HazardSolution]]:
         columns, solutions = standardize(sample.rows.X), []
         for k in range(len(sample.outcome.causes)):
-            problem = HazardProblem(columns, _risk_sets(sample, k + 1, keep_competing=False))
+            sets = make_risk_sets(sample, k + 1, False, self.optimizer.efron)
+            problem = HazardProblem(columns, sets)
             solutions.append(self.optimizer(problem, None if start is None else start[k]))
         coef = np.array([solution.coef for solution in solutions])
         return _estimate(CoxFit(coef, problem.center, Baseline.of(solutions)), solutions)
 
 
-def _risk_sets(sample: Sample, code: int, keep_competing: bool) -> RiskSets:
+def make_risk_sets(sample: Sample, code: int, keep_competing: bool, efron: bool) -> RiskSets:
+    """Form the risk sets of the status `code`: Fine and Gray's, or else Cox's."""
     status = sample.outcome.status
     return RiskSets(
         sample.outcome.time,
@@ -113,37 +127,13 @@ def _risk_sets(sample: Sample, code: int, keep_competing: bool) -> RiskSets:
         entry=sample.outcome.entry,
         stratum=sample.rows.group,
         censoring_group=sample.censoring_group,
+        efron=efron,
     )
 
 
 def _estimate(fit: H, solutions: list[HazardSolution]) -> Estimate[H, list[HazardSolution]]:
+    free = np.reshape([solution.free for solution in solutions], fit.coef.shape)
     found = [solution.found for solution in solutions]
-    return Estimate(
-        fit,
-        solutions,
-        np.reshape([solution.free for solution in solutions], fit.coef.shape),
-        np.reshape([one.moving for one in found], fit.coef.shape),
-        n_iter=max(one.n_iter for one in found),
-        converged=all(one.converged for one in found),
-        diverged=any(one.diverged for one in found),
+    return Estimate.of(
+        fit, solutions, free, np.reshape([one.moving for one in found], free.shape), found
     )
-
-
-def review_sandwich(
-    sample: Sample, names: list[str], solutions: list[HazardSolution], errors: np.ndarray
-) -> None:
-    """Warn where the sandwich, which gave `errors`, is known to be too small."""
-    if not all(solution.found.converged for solution in solutions):
-        return
-    stratified = sample.rows.group is not None and sample.cluster is None
-    if stratified and len(sample.row) < 5 * sample.strata_present().sum():
-        warn(
-            "The strata have fewer than five rows on average, which makes the sandwich errors "
-            "too small. For matched sets, pass the strata as `cluster=` too."
-        )
-    elif (low := errors < 0.4 * np.array([one.plain_errors() for one in solutions])).any():
-        warn(
-            f"The standard error of {name_terms(names, low)} is far below the model-based one, "
-            "as happens when a term rests on very few subjects or events. Its limits and "
-            "p-value are too small to trust. Merge rare levels, or drop the term."
-        )

@@ -6,8 +6,10 @@ import numpy as np
 import pandas as pd
 
 from skcr._design import Design
-from skcr._numerics.hazards import Baseline
-from skcr.inference import chi_square_table
+from skcr._input import Label
+from skcr._numerics.hazards import Baseline, FineGrayFit
+from skcr.inference import about, chi_square_table
+from skcr.outcomes import name_cause
 
 
 def event_index(design: Design, baseline: Baseline) -> pd.Index:
@@ -16,6 +18,12 @@ def event_index(design: Design, baseline: Baseline) -> pd.Index:
         return pd.Index(baseline.times, name="time")
     labels = [design.strata[baseline.strata], baseline.times]
     return pd.MultiIndex.from_arrays(labels, names=["stratum", "time"])
+
+
+def baseline_series(design: Design, fit: FineGrayFit, cause: Label, cumulative: bool) -> pd.Series:
+    """Label the hazard at covariates 0."""
+    index = event_index(design, fit.baseline)
+    return pd.Series(fit.at_zero(cumulative)[0], index, name=name_cause(cause))
 
 
 @dataclass(frozen=True)
@@ -30,12 +38,14 @@ class Diagnostics:
     trend_score: np.ndarray | None = None
     trend_covariance: np.ndarray | None = None
 
-    def residual_table(self, design: Design, baseline: Baseline) -> pd.DataFrame | None:
+    def residual_table(
+        self, design: Design, baseline: Baseline, cause: Label
+    ) -> pd.DataFrame | None:
         """Label the residuals by event time and term."""
         if self.residuals is None:
             return None
-        terms = pd.Index(np.array(design.names, dtype=object), name="term")
-        return pd.DataFrame(self.residuals, event_index(design, baseline), terms, copy=True)
+        index = event_index(design, baseline)
+        return about(pd.DataFrame(self.residuals, index, design.names, copy=True), cause)
 
     def proportionality_table(self, design: Design) -> pd.DataFrame:
         """Test each fixed term, and then all of them."""

@@ -24,15 +24,7 @@ from skcr._input import (
     preview,
     warn,
 )
-from skcr._numerics.core import (
-    Index,
-    divide,
-    is_after,
-    log_log_limits,
-    read_step,
-    round_times,
-    split_rows,
-)
+from skcr._numerics.core import Index, divide, is_after, read_step, round_times, split_rows
 from skcr._numerics.curves import AalenJohansenFit, RiskTable
 from skcr._numerics.registry import CrudeFit
 from skcr.estimators._shared.base import IncidenceEstimator
@@ -40,6 +32,7 @@ from skcr.estimators._shared.sample import Sample
 from skcr.outcomes import Kind
 
 GroupFit = AalenJohansenFit | CrudeFit
+_COLUMNS = ("estimate", "std_error", "lower", "upper")
 
 
 class Nonparametric(IncidenceEstimator):
@@ -116,7 +109,7 @@ class Nonparametric(IncidenceEstimator):
     def predict_interval(
         self, X: Any, times: ArrayLike | None = None, *, cause: Any = None, level: float = 0.95
     ) -> tuple[np.ndarray, np.ndarray]:
-        """Give pointwise log(-log) limits of each row's curve.
+        """Give pointwise limits of each row's curve, as in `summary`.
 
         Parameters
         ----------
@@ -134,11 +127,14 @@ class Nonparametric(IncidenceEstimator):
         lower, upper : ndarray of shape (n_samples, n_times)
         """
         rows, at = self._read_query(X, times)
-        position = self._position(cause)
+        position = self._asked(cause)
 
         def limits(curves: GroupFit) -> tuple[np.ndarray, np.ndarray]:
-            std_error = np.sqrt(curves.estimate(position, at)[1])
-            return log_log_limits(curves.predict(position, at), std_error, level)
+            (estimate, variance), risk = curves.estimate(position, at), curves.predict(position, at)
+            # A negative excess is predicted as 0, but its limits are those of the estimate.
+            center = np.where(risk > 0, risk, estimate)
+            lower, upper = curves.limits(position, at, center, np.sqrt(variance), level)
+            return np.clip(lower, 0, 1), np.clip(upper, 0, 1)
 
         both = self._by_row(rows, limits)
         return both[:, 0], both[:, 1]
@@ -166,10 +162,11 @@ class Nonparametric(IncidenceEstimator):
 
         Returns
         -------
-        DataFrame of shape (n_groups * n_causes * n_times, 7 or 8)
-            Columns `group` (if any), `cause`, `time`, `n_at_risk` (a sum of weights,
-            if any), `estimate`, `std_error`, `lower` and `upper`. Estimates are NaN
-            past a group's last follow-up.
+        DataFrame of shape (n_groups * n_causes * n_times, 7 to 9)
+            Columns `group` (if any), `cause`, `time`, `n_at_risk`, `estimate`, `std_error`,
+            `lower` and `upper`. With weights `n_at_risk` is their sum, and `n_subjects_at_risk`
+            counts the people. Estimates are NaN past a group's last follow-up. Where an
+            estimate is 0 or 1, its limits are exact binomial ones.
         """
         check_is_fitted(self)
         if times is None:
@@ -185,12 +182,18 @@ class Nonparametric(IncidenceEstimator):
         self, curves: GroupFit, cause: int, times: np.ndarray, level: float
     ) -> dict[str, np.ndarray]:
         followed = np.where(is_after(times, curves.times[-1] + self._grace), np.nan, 1.0)
-        (estimate, variance), at_risk = curves.estimate(cause, times), curves.at_risk.read(times)
-        return {
-            "time": times,
-            "n_at_risk": at_risk.astype(np.int64) if self._counts_are_whole else at_risk,
-            **_with_limits(estimate * followed, variance * followed, level),
-        }
+        (risk, variance), at_risk = curves.estimate(cause, times), curves.at_risk
+        counts = {"n_at_risk": at_risk.read(at_risk.weight, times)}
+        if self._counts_are_whole:
+            counts["n_at_risk"] = counts["n_at_risk"].astype(np.int64)
+        elif at_risk.subjects is not None:
+            counts["n_subjects_at_risk"] = at_risk.read(at_risk.subjects, times).astype(np.int64)
+        values = (
+            risk,
+            np.sqrt(variance),
+            *curves.limits(cause, times, risk, np.sqrt(variance), level),
+        )
+        return {"time": times} | counts | {k: v * followed for k, v in zip(_COLUMNS, values)}
 
     def curve_table(self, level: float = 0.95) -> pd.DataFrame:
         """Tabulate each curve in full, from `origin_` to its group's last follow-up.
@@ -259,9 +262,10 @@ class Nonparametric(IncidenceEstimator):
 
         def part(curves: GroupFit, cause: int) -> dict[str, np.ndarray]:
             area, variance = curves.area(cause, end)
-            per_time = divide(1.0, np.array([end]))
-            shares = _with_limits(area * per_time, max(variance, 0) * per_time**2, level)
-            return {"time": np.array([end])} | {k: v * end for k, v in shares.items()}
+            at = np.array([end])
+            risk, error = divide(area, at), divide(np.sqrt(max(variance, 0)), at)
+            shares = risk, error, *curves.limits(cause, at, risk, error, level)
+            return {"time": at} | {name: share * end for name, share in zip(_COLUMNS, shares)}
 
         return self._tabulate(part)
 
@@ -269,9 +273,3 @@ class Nonparametric(IncidenceEstimator):
         tags = super().__sklearn_tags__()
         tags.no_validation = tags.input_tags.allow_nan = self.by is None
         return tags
-
-
-def _with_limits(estimate: np.ndarray, variance: np.ndarray, level: float) -> dict[str, np.ndarray]:
-    std_error = np.sqrt(variance)
-    lower, upper = log_log_limits(estimate, std_error, level)
-    return {"estimate": estimate, "std_error": std_error, "lower": lower, "upper": upper}

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 from sklearn.base import BaseEstimator
 
-from skcr._input import as_durations, check_number, check_result_size, preview, warn
-from skcr._numerics.gee import GeeFit, GeeSolution, solve_gee
+from skcr._input import as_durations, check_number, check_result_size, in_replicate, preview, warn
+from skcr._numerics.gee import GeeFit, GeeSolution, shared_slope_misfit, solve_gee
 from skcr.estimators._shared.clones import CloneFit, fit_clones
 from skcr.estimators._shared.estimate import Estimate
 from skcr.estimators._shared.sample import Sample, event_quantiles
@@ -38,11 +38,17 @@ def choose_times(given: Any, sample: Sample, cause: int, horizon: float) -> np.n
     return times
 
 
-def _check_link_range(
+def _check_range(
     values: np.ndarray, weight: np.ndarray | None, times: np.ndarray, link: str
 ) -> None:
-    """Refuse times at which the link has no finite intercept."""
+    """Refuse times at which the link has no finite intercept, and warn if there is no spread."""
     if link == "identity":
+        if (flat := np.ptp(values, axis=0) < 1e-9).any() and times[flat].any():
+            warn(
+                f"By time {preview(times[flat])}, nobody or everybody has had the cause. All "
+                "pseudo-values are then equal, so the limits there mean nothing. Choose `times` "
+                "between the first and the last event of the cause."
+            )
         return
     mean = np.average(values, axis=0, weights=weight)
     outside = (mean <= 1e-12) | ((mean >= 1 - 1e-12) & (link != "log"))
@@ -75,23 +81,35 @@ class GeeSolver:
 
     values: PseudoValues
     link: str
+    by_time: bool
     max_iter: int
     tol: float
     repeats_are_weights = False
 
     def __call__(
         self, sample: Sample, start: np.ndarray | None = None
-    ) -> Estimate[GeeFit, GeeSolution]:
-        values, times = self.values(sample), self.values.times
-        _check_link_range(values, sample.weight, times, self.link)
-        solution = solve_gee(
-            sample.rows.X, values, sample.weight, self.link, max_iter=self.max_iter, tol=self.tol
+    ) -> Estimate[GeeFit, list[GeeSolution]]:
+        values, times, X = self.values(sample), self.values.times, sample.rows.X
+        _check_range(values, sample.weight, times, self.link)
+        solutions = solve_gee(
+            X,
+            values,
+            sample.weight,
+            self.link,
+            by_time=self.by_time,
+            max_iter=self.max_iter,
+            tol=self.tol,
         )
-        level, coef = np.split(solution.coef, [len(times)])
-        fit = GeeFit(level, coef, solution.center, self.link, times, self.values.area)
-        found, free, moving = solution.found, solution.free, np.zeros(len(coef), dtype=bool)
-        moving[free] = found.moving[len(times) :]
-        return Estimate(fit, solution, free, moving, found.n_iter, found.converged, found.diverged)
+        free, found = solutions[0].free, [solution.found for solution in solutions]
+        level, coef = np.hsplit(
+            np.array([one.coef for one in solutions]), [len(times) // len(found)]
+        )
+        moving = np.zeros(coef.shape, dtype=bool)
+        moving[:, free] = [one.moving[level.shape[1] :] for one in found]
+        if not self.by_time:
+            coef, moving = coef[0], moving[0]
+        fit = GeeFit(level.ravel(), coef, solutions[0].center, self.link, times, self.values.area)
+        return Estimate.of(fit, solutions, free, moving, found)
 
 
 @dataclass(frozen=True)
@@ -104,6 +122,20 @@ class CloneSolver:
     repeats_are_weights = False
 
     def __call__(self, sample: Sample, start: np.ndarray | None = None) -> Estimate[CloneFit, None]:
-        clones = fit_clones(self.estimator, sample, self.values(sample), self.random_state)
+        values = self.values(sample)
+        _check_range(values, sample.weight, self.values.times, "identity")
+        clones = fit_clones(self.estimator, sample, values, self.random_state)
         fit, none = CloneFit(clones, self.values.times, self.values.area), np.zeros(0, dtype=bool)
         return Estimate(fit, None, none, none, 0, True, False)
+
+
+def review_slopes(sample: Sample, names: list[str], fit: GeeFit, solution: GeeSolution) -> None:
+    """Warn where slopes that all times share misfit one of them."""
+    if in_replicate() or not solution.found.converged:
+        return
+    if misfit := shared_slope_misfit(solution, sample.cluster):
+        warn(
+            f"One slope does not suit all times: the effect of {names[misfit.term]!r} changes, and "
+            f"the predicted risks at time {fit.times[misfit.time]:g} are off by about "
+            f'{misfit.change:.3f}, with limits that ignore it. Refit with `slopes="by_time"`.'
+        )

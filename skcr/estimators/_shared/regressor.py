@@ -11,14 +11,15 @@ from sklearn.exceptions import NotFittedError
 from sklearn.utils.validation import check_is_fitted
 
 from skcr._design import Design, Rows, find_term
-from skcr._input import Table, as_list, check_number, check_option
+from skcr._input import Label, Table, as_list, check_number, check_option
 from skcr._numerics.gee import GeeFit
 from skcr.estimators._shared.base import IncidenceEstimator
 from skcr.estimators._shared.clones import NO_COEFFICIENTS
 from skcr.estimators._shared.estimate import Estimate, Fit, Solver
+from skcr.estimators._shared.event_free import EventFree
 from skcr.estimators._shared.sample import Sample
 from skcr.estimators._shared.uncertainty import Uncertainty, check_covariance, refit
-from skcr.inference import Resampling, chi_square_table, coefficient_table
+from skcr.inference import Resampling, about, chi_square_table, coefficient_rows, coefficient_table
 
 
 class Regressor(IncidenceEstimator):
@@ -42,7 +43,9 @@ class Regressor(IncidenceEstimator):
         return self._fit.curves(*rows, times, cause)
 
     def _check_settings(self, variances: tuple[str, ...]) -> None:
-        check_option("variance", self.variance, (*variances, "bootstrap", None))
+        check_option(
+            "variance", self.variance, (*variances, "bootstrap", "cluster_jackknife", None)
+        )
         check_number("max_iter", self.max_iter, whole=True)
         check_number("tol", self.tol, 1e-300)
         if self.variance == "bootstrap":
@@ -65,25 +68,47 @@ class Regressor(IncidenceEstimator):
         estimate.warn_of_faults(type(self).__name__, design.names, self.max_iter > 0)
         uncertainty = self._resample(sample, solver, estimate)
         if uncertainty.replicates:
-            draws = np.array([fit.parameters for fit in uncertainty.replicates])
-            draws -= draws.mean(axis=0)
-            covariance = draws.T @ draws / (len(draws) - 1)
+            draws = [fit.parameters for fit in uncertainty.replicates]
+            covariance = uncertainty.covariance_of(draws, estimate.fit.parameters)
+        if uncertainty.replicates and not isinstance(estimate.fit, GeeFit):
+            coef = np.atleast_2d(self.coef_)[:, : design.n_fixed]
+            event_free = EventFree.of(sample, [k + 1 for k in self._modelled()], coef)
+            uncertainty = replace(uncertainty, event_free=event_free)
         if covariance is not None:
-            covariance = check_covariance(covariance, self.estimable_, sample)
+            cluster = sample.cluster if uncertainty.df == np.inf else None
+            covariance = check_covariance(covariance, self.estimable_, cluster)
         self._uncertainty = replace(uncertainty, covariance=covariance)
+
+    def _modelled(self) -> list[int]:
+        return list(range(len(self.causes_))) if self._models_all_causes else [self._position()]
 
     def _resample(
         self, sample: Sample, solver: Solver, estimate: Estimate[Fit, object]
     ) -> Uncertainty:
         results, self.n_bootstrap_failed_ = [], 0
-        if self.variance == "bootstrap":
-            causes = range(len(self.causes_)) if self._models_all_causes else [self._position()]
-            job = partial(refit, solver, sample, (estimate.fit.coef, estimate.free), list(causes))
-            resampling = Resampling(job, sample.n_given, sample.units)
-            results = resampling.run(self.n_bootstrap, self.n_jobs, self.random_state, self.verbose)
-            self.n_bootstrap_failed_ = self.n_bootstrap - len(results)
+        units, count, jackknife = (
+            sample.units,
+            self.n_bootstrap,
+            self.variance == "cluster_jackknife",
+        )
+        if jackknife:
+            if sample.cluster is None:
+                raise ValueError('variance="cluster_jackknife" needs `cluster=` in `fit`.')
+            units, count = np.full(sample.n_given, -1), int(sample.cluster.max()) + 1
+            units[sample.row] = sample.cluster
+        if jackknife or self.variance == "bootstrap":
+            job = partial(
+                refit, solver, sample, (estimate.fit.coef, estimate.free), self._modelled()
+            )
+            resampling = Resampling(job, sample.n_given, units, jackknife)
+            results = resampling.run(count, self.n_jobs, self.random_state, self.verbose)
+            self.n_bootstrap_failed_ = count - len(results)
         fits, drawn = [fit for fit, _ in results], [strata for _, strata in results]
-        return Uncertainty(None, fits, drawn, sample.strata_within_clusters())
+        df = count - 1 if jackknife else np.inf
+        return Uncertainty(None, fits, drawn, sample.strata_within_clusters(), df)
+
+    def _about(self, table: pd.DataFrame) -> pd.DataFrame:
+        return table if self._models_all_causes else about(table, self.cause_)
 
     @property
     def term_columns_(self) -> np.ndarray:
@@ -151,10 +176,12 @@ class Regressor(IncidenceEstimator):
         DataFrame of shape (n_parameters, 6 or 9)
             Indexed by term, or by cause and term. Columns `coef`, `std_error`, `z`,
             `p_value`, `lower` and `upper`; also `ratio`, `ratio_lower` and
-            `ratio_upper` where exp(coef) has a meaning.
+            `ratio_upper` where exp(coef) has a meaning. With the cluster jackknife, `z` is
+            referred to the t distribution.
         """
         std_error, ratio = np.sqrt(self._require_variance().diagonal()), bool(self.ratio_name_)
-        return coefficient_table(self._fit.parameters, std_error, self._index(), level, ratio)
+        coef, df = self._fit.parameters, self._uncertainty.df
+        return self._about(coefficient_table(coef, std_error, self._index(), level, ratio, df))
 
     def wald_test(self, features: Any = None) -> pd.DataFrame:
         """Test that some coefficients are all zero.
@@ -168,7 +195,7 @@ class Regressor(IncidenceEstimator):
         -------
         DataFrame
             Columns `statistic`, `df` and `p_value`. A row "all", and then one a
-            cause where several are modelled.
+            cause where several are modelled, or one a time where each has its own slopes.
         """
         covariance, p = self._require_variance(), len(self.term_names_)
         terms = list(range(p))
@@ -179,19 +206,24 @@ class Regressor(IncidenceEstimator):
             raise ValueError("There are no coefficients to test. Give a feature.")
         coef = self._fit.parameters
         by_cause = np.arange(len(coef) - self.coef_.size, len(coef)).reshape(-1, p)[:, terms]
-        parts = [("all", by_cause.ravel())]
+        parts: list[tuple[Label, np.ndarray]] = [("all", by_cause.ravel())]
         if len(by_cause) > 1:
-            parts += zip(self.causes_.tolist(), by_cause)
-        return chi_square_table(
+            parts += zip(coefficient_rows(self)[1], by_cause)
+        table = chi_square_table(
             ((label, coef[at], covariance[np.ix_(at, at)]) for label, at in parts),
             "test",
             "some terms have no standard error, or there are too few clusters or replicates",
+            self._uncertainty.df,
         )
+        return self._about(table)
 
     def predict_interval(
         self, X: Any, times: ArrayLike | None = None, *, cause: Any = None, level: float = 0.95
     ) -> tuple[np.ndarray, np.ndarray]:
-        """Give pointwise percentile limits of the curves. Needs `variance="bootstrap"`.
+        """Give pointwise limits of the curves.
+
+        They need `variance="bootstrap"` or `"cluster_jackknife"`. Before the first event, the
+        upper one is an exact binomial bound.
 
         Parameters
         ----------
@@ -209,5 +241,7 @@ class Regressor(IncidenceEstimator):
         lower, upper : ndarray of shape (n_samples, n_times)
         """
         rows, at = self._read_query(X, times)
-        lower, upper = self._uncertainty.curve_limits(rows, at, self._position(cause), level)
+        lower, upper = self._uncertainty.curve_limits(
+            self._fit, rows, at, self._asked(cause), level
+        )
         return lower, upper

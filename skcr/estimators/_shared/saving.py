@@ -11,9 +11,10 @@ from skcr._numerics.core import Spline
 from skcr._numerics.curves import AalenJohansenFit, AtRisk
 from skcr._numerics.gee import GeeFit
 from skcr._numerics.hazards import Baseline, CoxFit, FineGrayFit
-from skcr._numerics.registry import CrudeFit
+from skcr._numerics.registry import CrudeFit, CrudeInfluence
 from skcr._numerics.sieve import SieveFit
 from skcr.estimators._shared.clones import CloneFit
+from skcr.estimators._shared.event_free import EventFree
 from skcr.estimators._shared.format_1 import upgrade_format_1
 from skcr.estimators._shared.hazard_tables import Diagnostics
 from skcr.estimators._shared.uncertainty import Uncertainty
@@ -28,8 +29,10 @@ _CLASSES: dict[str, type] = {
     "clones": CloneFit,
     "cox": CoxFit,
     "crude": CrudeFit,
+    "crude influence": CrudeInfluence,
     "design": Design,
     "diagnostics": Diagnostics,
+    "event-free": EventFree,
     "fine-gray": FineGrayFit,
     "gee": GeeFit,
     "sieve": SieveFit,

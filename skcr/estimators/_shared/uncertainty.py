@@ -1,31 +1,60 @@
 """A regressor's covariance, and the bootstrap fits behind the limits of its curves."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from skcr._design import Rows
 from skcr._input import collect_warnings, count_rows, warn
-from skcr._numerics.core import blocks, percentile_limits
+from skcr._numerics.core import blocks, log_log_limits, percentile_limits
 from skcr.estimators._shared.estimate import Fit, Solver
+from skcr.estimators._shared.event_free import EventFree
 from skcr.estimators._shared.sample import Sample
-from skcr.inference import check_same_columns
+from skcr.inference import LOST_COLUMN, warn_of_few_clusters
 
 
 @dataclass(frozen=True)
 class Uncertainty:
-    """The `covariance` of the parameters, None if skipped, and any bootstrap `replicates`.
+    """The `covariance` of the parameters, None if skipped, and any `replicates`.
 
-    With strata, `drawn` marks those in each replicate.
+    With strata, `drawn` marks those in each replicate. `df` is finite for the cluster
+    jackknife, where it is the number of clusters less 1.
     """
 
     covariance: np.ndarray | None
     replicates: list[Fit]
     drawn: list[np.ndarray]
     strata_within_clusters: bool
+    df: float = np.inf
+    event_free: EventFree | None = None
 
-    def curve_limits(self, rows: Rows, times: np.ndarray, cause: int, level: float) -> np.ndarray:
-        """Give percentile limits, (2, n, T)."""
+    def spread(self, draws: np.ndarray, estimate: np.ndarray) -> np.ndarray:
+        """Scale the replicates' values, so that their sum of squares is the variance.
+
+        The jackknife's is (G - 1) / G times the sum of squares around the estimate, which
+        is CR3 of Bell and McCaffrey (2002).
+        """
+        if self.df == np.inf:
+            return (draws - draws.mean(axis=0)) / np.sqrt(len(draws) - 1)
+        return (draws - estimate) * np.sqrt(self.df / (self.df + 1))
+
+    def covariance_of(self, draws: Sequence[np.ndarray], estimate: np.ndarray) -> np.ndarray:
+        """Give the covariance of any vector, from its value in each replicate."""
+        spread = self.spread(np.array(draws), estimate)
+        return spread.T @ spread
+
+    def limits(self, draws: np.ndarray, estimate: np.ndarray, level: float) -> list[np.ndarray]:
+        """Give percentile limits, or the jackknife's: t limits on the log(-log) scale."""
+        if self.df == np.inf:
+            return list(percentile_limits(draws, level))
+        error = np.sqrt(np.nansum(self.spread(draws, estimate) ** 2, axis=0))
+        return list(log_log_limits(estimate, error, level, self.df))
+
+    def curve_limits(
+        self, main: Fit, rows: Rows, times: np.ndarray, cause: int, level: float
+    ) -> np.ndarray:
+        """Give limits of the `main` fit's curves, (2, n, T)."""
         if not self.replicates:
             raise ValueError(
                 "Limits for this model's curves come from the bootstrap. Refit with "
@@ -42,7 +71,13 @@ class Uncertainty:
             draws = np.array([fit.curves(*own, times, cause) for fit in self.replicates])
             if own.group is not None:
                 draws[~np.array(self.drawn)[:, own.group]] = np.nan
-            limits[:, part] = percentile_limits(draws, level)
+            # Time lost is a share of its horizon.
+            unit = times if getattr(main, "area", False) else 1.0
+            estimate = main.curves(*own, times, cause)
+            limits[:, part] = np.multiply(self.limits(draws / unit, estimate / unit, level), unit)
+            if self.event_free is not None:
+                bound = self.event_free.bound(own, times, cause, level)
+                limits[1, part] = np.maximum(limits[1, part], bound)
         return limits
 
 
@@ -67,11 +102,14 @@ def refit(
         estimate = solver(drawn, start[0])
     if not estimate.converged:
         raise ValueError("the fit did not converge.")
-    check_same_columns(start[1], estimate.free)
+    if (start[1] & ~estimate.free).any():
+        raise ValueError(LOST_COLUMN)
     return estimate.fit, drawn.strata_present()
 
 
-def check_covariance(covariance: np.ndarray, estimable: np.ndarray, sample: Sample) -> np.ndarray:
+def check_covariance(
+    covariance: np.ndarray, estimable: np.ndarray, cluster: np.ndarray | None
+) -> np.ndarray:
     """Put NaN where a variance is unknown, and warn where it cannot be trusted."""
     unknown = np.append(np.zeros(len(covariance) - estimable.size, dtype=bool), ~estimable)
     if (broken := ~(covariance.diagonal() >= 0) & ~unknown).any():
@@ -80,9 +118,14 @@ def check_covariance(covariance: np.ndarray, estimable: np.ndarray, sample: Samp
             'this variance. Use fewer terms, or `variance="bootstrap"`.'
         )
     covariance[unknown | broken] = covariance[:, unknown | broken] = np.nan
-    if sample.cluster is not None and sample.cluster.max() < len(covariance):
+    if (
+        not warn_of_few_clusters(cluster)
+        and cluster is not None
+        and cluster.max() < len(covariance)
+    ):
         warn(
-            f"With {sample.cluster.max() + 1} clusters for {len(covariance)} "
-            "parameters, cluster-robust errors are too small. Use fewer terms."
+            f"With {cluster.max() + 1} clusters for {len(covariance)} "
+            "parameters, cluster-robust errors are too small. Use fewer terms, or "
+            '`variance="cluster_jackknife"`.'
         )
     return (covariance + covariance.T) / 2

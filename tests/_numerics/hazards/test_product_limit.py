@@ -23,3 +23,20 @@ def test_stretches_equal_the_step_by_step_product(n_causes, monkeypatch):
         actual = module.product_limit(risk, hazard, reached, cause)
         assert_allclose(actual, np.array(expected)[reached].T, atol=1e-12, rtol=0)
     assert used
+
+
+@pytest.mark.parametrize("n_rows", [10, 3000])
+def test_tied_events_are_several_small_steps(n_rows):
+    rng = np.random.default_rng(0)
+    risk, ties = np.exp(rng.normal(0, 1, (n_rows, 2))), rng.integers(1, 15, (2, 2000))
+    hazard = ties / np.linspace(30_000, 3000, 2000)
+    hazard[0, 1500], reached = 0.9, np.array([2000, 3, 1501])
+    alive, incidence = [np.ones(n_rows)], [np.zeros(n_rows)]
+    for step, d in zip(hazard.T, ties.T):
+        chances = np.where(d > 1, 1 - np.maximum(1 - risk * step / d, 0) ** d, risk * step)
+        chances /= np.maximum(chances.sum(axis=1), 1)[:, None]
+        incidence.append(incidence[-1] + alive[-1] * chances[:, 0])
+        alive.append(alive[-1] * (1 - chances.sum(axis=1)))
+    for cause, expected in ((None, alive), (0, incidence)):
+        actual = module.product_limit(risk, hazard, reached, cause, ties)
+        assert_allclose(actual, np.array(expected)[reached].T, atol=1e-11, rtol=0)

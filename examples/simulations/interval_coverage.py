@@ -1,0 +1,242 @@
+"""Measure the coverage of every kind of interval, for the docs.
+
+    python examples/simulations/interval_coverage.py [TEXT ...]
+
+A trial takes a study and a seed, and says which of its 95% intervals cover the truth.
+"""
+
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+from designs import COEF, LIFE_TABLE, Registry, Study
+from runner import repeat, update
+from sklearn.linear_model import LinearRegression
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import StandardScaler
+
+import skcr
+from skcr.datasets import make_interval_censored
+from skcr.metrics import calibration_curve
+
+TIMES, PATIENTS = [0.5, 1, 2], np.array([[0, 0.5], [1, -0.5]])
+FINE_GRAY, COX, PSEUDO = (
+    skcr.FineGrayRegressor,
+    skcr.CauseSpecificCoxRegressor,
+    skcr.PseudoObsRegressor,
+)
+SIEVE = partial(skcr.SieveCIFRegressor, link="logit")
+CLOGLOG = partial(PSEUDO, link="cloglog", times=TIMES)
+BY_TIME = partial(PSEUDO, slopes="by_time", times=TIMES)
+EFRON, RESAMPLED = {"ties": "efron"}, {"variance": "bootstrap", "random_state": 0}
+JACKKNIFE = {"variance": "cluster_jackknife"}
+
+
+def inside(truth, limits):
+    lower, upper = limits if isinstance(limits, tuple) else (limits["lower"], limits["upper"])
+    return (np.ravel(lower) <= np.ravel(truth)) & (np.ravel(truth) <= np.ravel(upper))
+
+
+def fit(model, study, seed, columns=slice(None)):
+    X, y, arguments = study.draw(seed)
+    return model.fit(X[:, columns], y, **arguments)
+
+
+def curves(study, seed, times=TIMES, **options):
+    table = fit(skcr.AalenJohansenCIF(by=0, **options), study, seed).summary(times)
+    return inside(study.group_risk(times), table[table["cause"] == 1])
+
+
+def time_lost(study, seed):
+    table = fit(skcr.AalenJohansenCIF(by=0), study, seed).time_lost(2)
+    return inside(study.group_time_lost(2), table[table["cause"] == 1])
+
+
+def calibration(study, seed):
+    X, y, arguments = study.draw(seed)
+    table = calibration_curve(y, study.risk(X, [1])[:, 0], 1, 4, **arguments)
+    return inside(table["predicted"], table)
+
+
+def coefficients(study, seed, kind, **options):
+    table = fit(kind(cause=1, **options), replace(study, cox=kind is COX), seed).summary()
+    return inside(COEF, table[:2] if kind is COX else table[-2:])
+
+
+def predictions(study, seed, kind, **options):
+    study = replace(study, cox=kind is COX)
+    model = fit(kind(cause=1, **options), study, seed)
+    return inside(study.risk(PATIENTS, TIMES), model.predict_interval(PATIENTS, TIMES))
+
+
+def differences(study, seed, **options):
+    table = fit(BY_TIME(**options), study, seed, [0]).summary()
+    return inside(np.diff(study.group_risk(TIMES), axis=0), table[-len(TIMES) :])
+
+
+def group_predictions(study, seed, times=TIMES, **options):
+    model = fit(PSEUDO(times=times, **options), study, seed, [0])
+    return inside(study.group_risk(times), model.predict_interval([[0], [1]]))
+
+
+def lost_difference(study, seed):
+    table = fit(PSEUDO(measure="time_lost", horizon=2), study, seed, [0]).summary()
+    return inside(np.diff(study.group_time_lost(2)), table[-1:])
+
+
+def average(study, seed):
+    X, y, _ = study.draw(seed)
+    return inside(study.risk(X, TIMES).mean(axis=0), CLOGLOG().fit(X, y).predict_average(X))
+
+
+def whole_pipeline(study, seed):
+    X, y, arguments = study.draw(seed)
+    model = make_pipeline(StandardScaler(with_std=False), FINE_GRAY())
+    return inside(COEF, skcr.bootstrap(model, X, y, random_state=0, **arguments).summary())
+
+
+def visits(n, seed, weights=False, **options):
+    X, y, truth = make_interval_censored(n, random_state=seed, return_truth=True)
+    weight = np.random.default_rng([seed, 1]).uniform(1, 4, n) if weights else None
+    model = SIEVE(**options).fit(X, y, weight)
+    if model.has_curve_limits_:
+        limits = model.predict_interval(PATIENTS, TIMES)
+        return inside(truth.cumulative_incidence(PATIENTS, TIMES), limits)
+    return inside(truth.coef, model.summary())
+
+
+def crude(study, seed, cause, area=False):
+    model = fit(skcr.RelativeSurvivalCIF(life_table=LIFE_TABLE), study, seed)
+    covered = []
+    for time in (1, 5, 10):
+        table = model.time_lost(time) if area else model.summary([time])
+        covered.append(inside(study.risk(time, area), table)[cause])
+    return covered
+
+
+def crude_difference(study, seed):
+    table = fit(BY_TIME(times=[2, 5], life_table=LIFE_TABLE), study, seed).summary()
+    young, old = ([study.risk(t, ages=ages)[0] for t in (2, 5)] for ages in ((50, 70), (70, 90)))
+    return inside(np.subtract(old, young), table[-2:])
+
+
+STUDIES = {
+    "plain": Study(),
+    "300 rows": Study(n=300),
+    "whole years": Study(whole_years=True),
+    "whole years, 6,000 rows": Study(n=6000, whole_years=True),
+    "delayed entry": Study(late=0.6),
+    "whole years, delayed entry": Study(late=0.6, whole_years=True),
+    "weights": Study(weights=True),
+    "120 clusters": Study(clusters=120),
+    "30 clusters": Study(clusters=30),
+    "8 clusters": Study(clusters=8),
+    "entry, weights, clusters": Study(late=0.6, weights=True, clusters=200),
+    "rare cause": Study(share=0.05),
+    "registry": Registry(),
+    "registry, weights": Registry(weights=True),
+    "registry, no excess": Registry(excess=0),
+    "400 with visits": 400,
+}
+USUAL = ["plain", "whole years", "delayed entry", "weights", "rare cause"]
+HAZARDS = [
+    *USUAL[:1],
+    *USUAL[2:],
+    "120 clusters",
+    "entry, weights, clusters",
+    "30 clusters",
+    "8 clusters",
+]
+YEARS = ["whole years", "whole years, delayed entry"]
+
+
+def rows(interval, trial, studies, count=2000, **options):
+    return [(interval, name, partial(trial, STUDIES[name], **options), count) for name in studies]
+
+
+def regression_rows(name, kind):
+    common = partial(rows, trial=coefficients, kind=kind)
+    risks = partial(rows, trial=predictions, kind=kind, count=1000)
+    return [
+        *common(f"{name} coefficient", studies=[*HAZARDS, "whole years, 6,000 rows"]),
+        *common(f"{name} coefficient, Efron", studies=YEARS, **EFRON),
+        *common(f"{name} coefficient, cluster jackknife", studies=["8 clusters"], **JACKKNIFE),
+        *common(f"{name} coefficient, bootstrap", studies=["300 rows"], count=1000, **RESAMPLED),
+        *risks(f"{name} curve, bootstrap", studies=["300 rows"], **RESAMPLED),
+        *risks(
+            f"{name} curve, Efron, bootstrap", studies=YEARS[:1], count=500, **EFRON, **RESAMPLED
+        ),
+        *risks(f"{name} curve, cluster jackknife", studies=["8 clusters"], **JACKKNIFE),
+    ]
+
+
+ROWS = [
+    *rows("Aalen-Johansen curve", curves, [*USUAL, YEARS[1]]),
+    *rows("Aalen-Johansen curve, delta method", curves, ["plain"], variance="delta"),
+    *rows("Aalen-Johansen curve, early", curves, ["rare cause"], times=[0.05, 0.1]),
+    *rows("Time lost", time_lost, ["plain", *USUAL[2:]]),
+    *rows("Calibration bin", calibration, ["plain", "weights"]),
+    *regression_rows("Fine-Gray", FINE_GRAY),
+    *regression_rows("Cox", COX),
+    *rows(
+        "Cox coefficient, information", coefficients, ["plain"], kind=COX, variance="information"
+    ),
+    *rows(
+        "Pseudo-value coefficient",
+        coefficients,
+        ["plain", "whole years", "weights", "rare cause", "120 clusters", "8 clusters"],
+        kind=CLOGLOG,
+    ),
+    *rows(
+        "Pseudo-value coefficient, jackknife",
+        coefficients,
+        ["plain"],
+        kind=CLOGLOG,
+        variance="jackknife",
+    ),
+    *rows(
+        "Pseudo-value coefficient, cluster jackknife",
+        coefficients,
+        ["8 clusters"],
+        kind=CLOGLOG,
+        **JACKKNIFE,
+    ),
+    *rows("Pseudo-value risk difference, by time", differences, ["plain", "weights", "rare cause"]),
+    *rows("Pseudo-value difference in time lost", lost_difference, ["plain"]),
+    *rows("Pseudo-value curve", predictions, ["plain"], kind=CLOGLOG),
+    *rows("Pseudo-value curve, by time", group_predictions, ["plain"], slopes="by_time"),
+    *rows(
+        "Pseudo-value curve, shared risk difference",
+        group_predictions,
+        ["whole years, 6,000 rows"],
+        times=[0.25, 1, 2],
+    ),
+    *rows(
+        "Pseudo-value curve, any regressor",
+        group_predictions,
+        ["300 rows"],
+        500,
+        times=[1],
+        estimator=LinearRegression(),
+        **RESAMPLED,
+    ),
+    *rows("Pseudo-value average", average, ["plain"]),
+    *rows("Pseudo-value excess risk difference", crude_difference, ["registry"]),
+    *rows("Sieve coefficient", visits, ["400 with visits"]),
+    *rows("Sieve coefficient, with weights", visits, ["400 with visits"], weights=True),
+    *rows("Sieve curve, bootstrap", visits, ["400 with visits"], 300, **RESAMPLED),
+    *rows("Excess death", crude, ["registry", "registry, weights", "registry, no excess"], cause=0),
+    *rows("Population death", crude, ["registry", "registry, weights"], cause=1),
+    *rows("Years lost to excess death", crude, ["registry"], cause=0, area=True),
+    *rows("Years lost to population death", crude, ["registry"], cause=1, area=True),
+    *rows("Coefficient from bootstrap()", whole_pipeline, ["300 rows", "8 clusters"], 500),
+]
+
+
+def measure(trial, count):
+    covered, warned = repeat(trial, count)
+    return {"Data sets": count, "Coverage": f"{covered:.3f}", "Warned": f"{warned:.3f}"}
+
+
+if __name__ == "__main__":
+    update("coverage", ["Interval", "Design"], ROWS, measure)

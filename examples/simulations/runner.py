@@ -1,0 +1,43 @@
+"""Repeat a trial on many data sets, and keep a table of the docs up to date."""
+
+import argparse
+import warnings
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from joblib import Parallel, delayed
+
+RESULTS = Path(__file__).parents[2] / "docs" / "results"
+
+
+def _once(trial, seed, pattern):
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        outcome = trial(seed)
+    return np.mean(outcome), any(pattern in str(warning.message) for warning in caught)
+
+
+def repeat(trial, count, pattern=""):
+    """Give the mean of `trial(seed)`, and the share of trials with a warning like `pattern`."""
+    trials = Parallel(n_jobs=-1)(delayed(_once)(trial, seed, pattern) for seed in range(count))
+    return np.mean(trials, axis=0)
+
+
+def update(name, labels, rows, measure):
+    """Run `measure(*row)` for the rows that the command line asks for, and rewrite the table.
+
+    A row begins with its `labels`. Rows that are not run keep their last figures.
+    """
+    parser = argparse.ArgumentParser()
+    parser.add_argument("only", nargs="*", help="run the rows that have one of these texts")
+    only, path, table = parser.parse_args().only, RESULTS / f"{name}.csv", []
+    last = pd.read_csv(path, dtype=str).set_index(labels) if only else None
+    for row in rows:
+        key = row[: len(labels)]
+        if not only or any(text in ", ".join(key) for text in only):
+            table.append(dict(zip(labels, key)) | measure(*row[len(labels) :]))
+            print(*table[-1].values(), sep=" | ", flush=True)
+        elif key in last.index:
+            table.append(dict(zip(labels, key)) | last.loc[key].to_dict())
+    pd.DataFrame(table).to_csv(path, index=False)

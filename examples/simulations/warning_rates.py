@@ -1,0 +1,183 @@
+"""Measure how often each warning fires, and the proportionality test rejects, for the docs.
+
+python examples/simulations/warning_rates.py [TEXT ...]
+"""
+
+from functools import partial
+
+import numpy as np
+from designs import Study
+from runner import repeat, update
+from sklearn.feature_selection import SelectFromModel
+from sklearn.model_selection import GridSearchCV
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import StandardScaler
+
+import skcr
+from skcr import AalenJohansenCIF, CauseSpecificCoxRegressor, FineGrayRegressor, PseudoObsRegressor
+from skcr.metrics import incidence_scorer
+
+
+def fitting(model, study, seed, days=None, labels=None):
+    X, y, arguments = study.draw(seed)
+    if days or labels:
+        time = np.ceil(y["time"] * days) if days else y["time"]
+        y = skcr.make_y(
+            time, np.array(labels or [0, 1, 2])[y["status"]], censored=(labels or [0])[0]
+        )
+    model.fit(X, y, **arguments)
+    return 0
+
+
+def two_groups(rate, seed):
+    """Cause 1 has rate 1/6, or `rate` in one group, and the risk at 0.5 is wanted."""
+    rng = np.random.default_rng(seed)
+    x = rng.integers(2, size=2000)
+    waits = rng.exponential(1 / np.where(x, rate, 1 / 6)), rng.exponential(6, 2000)
+    times = np.c_[rng.uniform(0, 10, 2000), *waits]
+    PseudoObsRegressor(horizon=0.5).fit(x[:, None], skcr.make_y(times.min(1), times.argmin(1)))
+    return 0
+
+
+def age_scale(youngest, seed):
+    """The sick enter at ages around 70, and die at a rate that rises with age."""
+    rng = np.random.default_rng(seed)
+    entry = np.maximum(rng.normal(70, 12, 1400), 20)
+    death = (
+        70 + np.log(np.exp(0.03 * (entry - 70)) + rng.exponential(size=1400) * 0.03 / 0.08) / 0.03
+    )
+    time, end = np.minimum(death, entry + 15), entry + 15
+    y = skcr.make_y(time, death < end, entry=np.maximum(entry, youngest).clip(max=time - 1e-6))
+    AalenJohansenCIF().fit(None, y[time > youngest])
+    return 0
+
+
+def resampling(step, seed):
+    X, y, _ = Study(n=300).draw(seed)
+    X = np.c_[X, np.random.default_rng([seed, 1]).normal(size=(len(X), 4))]
+    skcr.bootstrap(make_pipeline(step, FineGrayRegressor()), X, y, n_bootstrap=20, random_state=0)
+    return 0
+
+
+def proportionality(study, seed):
+    X, y, arguments = study.draw(seed)
+    return (
+        FineGrayRegressor().fit(X, y, **arguments).proportionality_test()["p_value"]["all"] < 0.05
+    )
+
+
+FINE_GRAY, COX = (
+    partial(fitting, FineGrayRegressor()),
+    partial(fitting, CauseSpecificCoxRegressor()),
+)
+CLOGLOG, CURVES = (
+    partial(fitting, PseudoObsRegressor(link="cloglog")),
+    partial(fitting, AalenJohansenCIF()),
+)
+WORDS, GRID = ["alive", "relapse", "death"], {"horizon": [0.5, 2]}
+SEARCH = partial(GridSearchCV, FineGrayRegressor(), GRID, cv=2)
+SELECTOR = SelectFromModel(FineGrayRegressor(), max_features=3, threshold=-np.inf)
+
+# For each warning: a piece of its text, then sound analyses, then faulty ones.
+WARNINGS = {
+    "Breslow's ties": (
+        "Breslow",
+        {
+            "Fine-Gray, days": partial(FINE_GRAY, Study(), days=1461),
+            "Fine-Gray, months": partial(FINE_GRAY, Study(), days=48),
+            "Cox, days, 20,000 rows": partial(COX, Study(20_000, cox=True), days=1461),
+            "Cox, months": partial(COX, Study(cox=True), days=48),
+        },
+        {
+            "Fine-Gray, whole years": partial(FINE_GRAY, Study(whole_years=True)),
+            "Cox, whole years": partial(COX, Study(cox=True, whole_years=True)),
+        },
+    ),
+    "Shared slopes": (
+        "One slope",
+        {
+            "the right link": partial(CLOGLOG, Study()),
+            "the right link, 20,000 rows": partial(CLOGLOG, Study(20_000)),
+            "the right link, rare cause": partial(CLOGLOG, Study(share=0.05)),
+            "the right link, weights": partial(CLOGLOG, Study(weights=True)),
+            "no effect": partial(two_groups, 1 / 6),
+        },
+        {"a risk difference that grows": partial(two_groups, 1 / 2)},
+    ),
+    "Thin start": (
+        "few subjects are at risk",
+        {
+            "60% enter late": partial(CURVES, Study(late=0.6)),
+            "95% enter late": partial(CURVES, Study(late=0.95)),
+            "age scale, from 55": partial(age_scale, 55),
+        },
+        {
+            "all enter late": partial(CURVES, Study(late=1)),
+            "age scale, from the youngest": partial(age_scale, 0),
+        },
+    ),
+    "Few clusters": (
+        "clusters",
+        {"30 clusters": partial(FINE_GRAY, Study(clusters=30))},
+        {"8 clusters": partial(FINE_GRAY, Study(clusters=8))},
+    ),
+    "Pseudo-values all equal": (
+        "nobody or everybody",
+        {"default times": partial(fitting, PseudoObsRegressor(), Study(share=0.05))},
+        {
+            "a time of 0.001": partial(
+                fitting, PseudoObsRegressor(times=[0.001, 1]), Study(share=0.05)
+            )
+        },
+    ),
+    "Cause by the alphabet": (
+        "alphabet",
+        {
+            "a named cause": partial(
+                fitting, FineGrayRegressor(cause="death"), Study(), labels=WORDS
+            )
+        },
+        {"no named cause": partial(FINE_GRAY, Study(), labels=WORDS)},
+    ),
+    "Search over the horizon": (
+        "This search",
+        {
+            "a fixed scorer": partial(
+                fitting, SEARCH(scoring=incidence_scorer("ipa", horizon=1)), Study()
+            )
+        },
+        {"the default scorer": partial(fitting, SEARCH(), Study())},
+    ),
+    "Absent terms": (
+        "absent from",
+        {"a scaler": partial(resampling, StandardScaler())},
+        {"a selector": partial(resampling, SELECTOR)},
+    ),
+}
+ROWS = [
+    (name, analysis, verdict, trial, pattern, 200 if name[:2] in ("Ab", "Se") else 1000)
+    for name, (pattern, *kinds) in WARNINGS.items()
+    for verdict, trials in zip(("sound", "faulty"), kinds)
+    for analysis, trial in trials.items()
+]
+TESTED = {
+    "plain": Study(),
+    "delayed entry": Study(late=0.6),
+    "weights": Study(weights=True),
+    "120 clusters": Study(clusters=120),
+    "a fading effect": Study(fading=True),
+}
+for name, study in TESTED.items():
+    verdict = "faulty" if study.fading else "sound"
+    ROWS.append(
+        ("Proportionality test", name, verdict, partial(proportionality, study), None, 2000)
+    )
+
+
+def measure(trial, pattern, count):
+    rejected, warned = repeat(trial, count, pattern or "")
+    return {"Data sets": count, "Fired": f"{warned if pattern else rejected:.3f}"}
+
+
+if __name__ == "__main__":
+    update("warnings", ["Warning", "Analysis", "Which is"], ROWS, measure)
