@@ -127,6 +127,7 @@ STUDIES = {
     "whole years, 6,000 rows": Study(n=6000, whole_years=True),
     "delayed entry": Study(late=0.6),
     "whole years, delayed entry": Study(late=0.6, whole_years=True),
+    "all enter late": Study(late=1),
     "weights": Study(weights=True),
     "120 clusters": Study(clusters=120),
     "30 clusters": Study(clusters=30),
@@ -171,7 +172,7 @@ def regression_rows(name, kind):
 
 
 ROWS = [
-    *rows("Aalen-Johansen curve", curves, [*USUAL, YEARS[1]]),
+    *rows("Aalen-Johansen curve", curves, [*USUAL, YEARS[1], "all enter late"]),
     *rows("Aalen-Johansen curve, delta method", curves, ["plain"], variance="delta"),
     *rows("Aalen-Johansen curve, early", curves, ["rare cause"], times=[0.05, 0.1]),
     *rows("Time lost", time_lost, ["plain", *USUAL[2:]]),
