@@ -41,6 +41,12 @@ def many_strata(n):
     return lambda: skcr.FineGrayRegressor(strata=10).fit(X, y, cluster=cluster)
 
 
+def tied(n):
+    X, y = make_competing_risks(n, 10, random_state=0)
+    y = skcr.make_y(np.ceil(100 * y["time"]), y["status"])
+    return lambda: skcr.FineGrayRegressor(ties="efron").fit(X, y)
+
+
 def sieve(n):
     X, y = make_interval_censored(n, random_state=0)
     return lambda: skcr.SieveCIFRegressor(link="logit").fit(X, y)
@@ -75,11 +81,13 @@ JOBS = {
     "gray_test": gray,
     "FineGrayRegressor": fitting(skcr.FineGrayRegressor()),
     "FineGrayRegressor, strata of 50, clusters of 5": many_strata,
+    "FineGrayRegressor, Efron's ties": tied,
     "FineGrayCV, 5 penalties, 2 folds": fitting(skcr.FineGrayCV(alphas=5, cv=2)),
     "CauseSpecificCoxRegressor": fitting(skcr.CauseSpecificCoxRegressor()),
     "CauseSpecificCoxRegressor, predict": predicting(skcr.CauseSpecificCoxRegressor()),
     "SieveCIFRegressor": sieve,
     "PseudoObsRegressor": fitting(skcr.PseudoObsRegressor()),
+    "PseudoObsRegressor, slopes by time": fitting(skcr.PseudoObsRegressor(slopes="by_time")),
     "PseudoObsRegressor, life table": registry(skcr.PseudoObsRegressor, times=REGISTRY_TIMES),
     "RelativeSurvivalCIF": registry(skcr.RelativeSurvivalCIF),
     "brier_score, 5 times": scoring(metrics.brier_score),
@@ -151,8 +159,8 @@ def plot(results, path):
     ):
         style = {
             "color": colors[k % 5],
-            "marker": "os^"[k // 5],
-            "linestyle": ["-", "--", ":"][k // 5],
+            "marker": "os^Dv"[k // 5],
+            "linestyle": ["-", "--", ":", "-.", (0, (5, 3))][k // 5],
         }
         ax.loglog(own["rows"], own["seconds"], label=name, markersize=4, **style)
     ax.loglog([1e4, 1e6], [2e-4, 2e-2], color="0.5", label="slope of linear growth")

@@ -15,7 +15,10 @@ SCORE_POINTS = 100
 
 
 def brier(truth: Truth, predict: Callable[[slice], np.ndarray], times: np.ndarray) -> np.ndarray:
-    """Score, block by block, the (rows, T) predictions that `predict` gives."""
+    """Score, block by block, the (rows, T) predictions that `predict` gives.
+
+    The score is the sum over subjects of W (case - prediction)^2, with the weights W of `Truth`.
+    """
     at, total = truth.horizons(times), np.zeros(len(times))
     # Models predict best in large batches, and the errors add up best in small ones.
     for batch in blocks(len(truth.outcome), len(times), cells=2**23):

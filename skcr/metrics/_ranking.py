@@ -21,7 +21,11 @@ def _undefined(metric: str, truth: Truth, time: float, has_cases: bool) -> float
 
 
 def auc(truth: Truth, risk: np.ndarray, times: np.ndarray) -> np.ndarray:
-    """Score checked (n, T) predictions."""
+    """Score checked (n, T) predictions.
+
+    It is the sum of W_i W_j [risk_i > risk_j] over cases i and controls j, as a share of the sum
+    of W_i W_j, with the weights W of `Truth`. Ties count half.
+    """
     at, scores = truth.horizons(times), np.full(len(times), np.nan)
     for k in np.flatnonzero(at.defined):
         one = Horizons(*(field[k : k + 1] for field in at))
@@ -36,7 +40,11 @@ def auc(truth: Truth, risk: np.ndarray, times: np.ndarray) -> np.ndarray:
 
 
 def concordance(truth: Truth, risk: np.ndarray, horizon: float) -> float:
-    """Score checked (n,) predictions."""
+    """Score checked (n,) predictions (Wolbers et al., 2014).
+
+    It is the AUC's ratio of sums, with each case compared at its own event time T: against those
+    event-free after T, with weight 1 / G(T), and those with a competing event by T.
+    """
     table, whole = truth.table, truth.horizons(np.array([horizon]))
     if not whole.defined[0]:
         return np.nan

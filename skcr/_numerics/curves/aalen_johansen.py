@@ -84,8 +84,13 @@ def variance_method(table: RiskTable, asked: str) -> str:
 def incidence_variance(table: RiskTable, cause: int, method: str) -> np.ndarray:
     """The variance of F at every time.
 
-    "delta" is the infinitesimal jackknife. Without weights or delayed entry it is the
-    formula in the appendix of Scrucca et al. (2007).
+    "aalen" is the sum over s <= t of w(d1) (1 - r)^2 + w(d2) r^2, where r = (F(t) - F(s)) / S(s)
+    and w(x) = (S- / Y)^2 x (1 - (x - 1) / (Y - 1)).
+
+    "delta" is the sum over subjects of (weight x D)^2, where D is the derivative of F(t) in the
+    weight. With a = S- / Y and b = (F(t) - F(s)) / (Y - d), D is the sum over s <= t of
+    a (own event - at risk x d1 / Y) - b (any event - at risk x d / Y). Without weights or
+    delayed entry it is the formula in appendix A of Scrucca et al. (2007).
     """
     if variance_method(table, method) == "aalen":
         return np.maximum(_aalen_variance(table, cause), 0)

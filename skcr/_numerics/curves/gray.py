@@ -35,7 +35,18 @@ def _competing_weights(
 
 
 def gray_score(tables: list[RiskTable], cause: int, rho: float) -> tuple[np.ndarray, np.ndarray]:
-    """Give the score (G,) and its covariance (G, G) for the groups in `tables`."""
+    """Give the score (G,) and its covariance (G, G) for the groups in `tables`.
+
+    Group g has h_g = Y_g / S_g- and R_g = h_g (1 - F_g-), with totals h, R and d1. The pooled
+    curve has the jumps dF0 = d1 / h, and gives the weight L = (1 - F0-)^rho. Then::
+
+        score_g = sum over times of L (d1_g - d1 R_g / R)
+        V_gg'   = sum over times and groups k of own_k u_gk u_g'k + other_k C_gk C_g'k
+
+    Here a_gk = L h_g ([g = k] - h_k / h), C_gk is the sum of a_gk dF0 / (1 - F0-) over later
+    times, and u = a + `carried` x C. `own` and `other` are the variances of group k's jumps
+    for this cause and, carried into F, for the others.
+    """
     n_groups = len(tables)
     times = np.unique(np.concatenate([t.times[t.counts[cause] > 0] for t in tables]))
     h, R, events, before, after = np.stack(

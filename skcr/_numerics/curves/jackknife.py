@@ -62,6 +62,10 @@ class Jackknife:
 def pseudo_values(
     table: RiskTable, cause: int, times: np.ndarray, area: bool
 ) -> Iterator[np.ndarray]:
-    """Yield, for each time, the pseudo-values (n,) of a cause's incidence or the area under it."""
+    """Yield, for each time, the pseudo-values (n,) of a cause's incidence or the area under it.
+
+    Subject i's value is n F - (n - 1) F_(-i), where F_(-i) leaves it out (Andersen, Klein and
+    Rosthoj, 2003). With weights it is F + (sum of weights) x the derivative of F in its weight.
+    """
     jackknife, mine = Jackknife(table, table.times), table.status == cause
     return jackknife.of_events(table.times, table.counts[cause], mine, times, area)

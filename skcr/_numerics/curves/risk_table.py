@@ -83,7 +83,10 @@ class RiskTable:
         return self.survival_before / self.at_risk
 
     def incidence(self, cause: int) -> np.ndarray:
-        """The Aalen-Johansen curve of status `cause`."""
+        """Give F(t), the sum over s <= t of S(s-) d1(s) / Y(s) (Aalen and Johansen, 1978).
+
+        d1 counts the events of status `cause`, and S is the all-cause Kaplan-Meier curve.
+        """
         return np.cumsum(self.mass * self.counts[cause])
 
     def jump_variances(self, cause: int) -> tuple[np.ndarray, np.ndarray]:

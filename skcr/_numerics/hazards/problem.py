@@ -105,7 +105,10 @@ class HazardProblem:
         max_iter: int,
         tol: float,
     ) -> Iterator["HazardSolution"]:
-        """Minimise -loglik / sum(weights) + the elastic-net penalty, for each alpha."""
+        """Minimise the penalised objective for each alpha (Zou and Hastie, 2005).
+
+        It is ``-loglik / sum(weights) + alpha (l1_ratio |b|_1 + (1 - l1_ratio) |b|_2^2 / 2)``.
+        """
         model, rotation, Z = self, None, self.likelihood.X.T
         fixed = type(self.likelihood) is PartialLikelihood
         if l1_ratio == 0 and fixed and Z.shape[1] > len(Z) and max_iter > 0:
@@ -173,7 +176,10 @@ class HazardSolution:
     ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Give the sandwich, then the score for adding each term x time and its covariance.
 
-        A product with time that the model already explains gets variance 0.
+        The sandwich is I^-1 (sum of U U') I^-1, where U is a cluster's weighted sum of
+        `Evaluation.influence`. The score is the sum of time x Schoenfeld residual. Its covariance
+        is the sum of (W - J I^-1 U)(W - J I^-1 U)', where W and J are U and I with each risk set
+        multiplied by its time. A product that the model already explains gets variance 0.
         """
         point, times = self.found.point, self.problem.sets.times
         trend = (times - times.min()) / (np.ptp(times) or 1.0)

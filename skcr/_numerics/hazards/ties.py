@@ -24,7 +24,7 @@ class EfronSums:
 
     Step k has the total risk S0 / v, where v = 1 / (1 - ratio k / d). Its mean covariates
     are v (M - E k / d), where M is the whole set's mean, and E its events' part of M. So
-    all that is needed is `a`[j], the sums of share (k / d)^j v, and `b`[j], those with v^2.
+    all that is needed is a[j], the sums of share (k / d)^j v, and b[j], those with v^2.
     """
 
     def __init__(self, ties: Ties, ratio: np.ndarray, part: slice | None = None) -> None:

@@ -197,7 +197,16 @@ def _chunks(rows: np.ndarray) -> Iterator[np.ndarray]:
 
 
 class SieveLikelihood:
-    """The log-likelihood of rows (left, upper]; call it with flattened parameters."""
+    """The log-likelihood of rows (left, upper]; call it with flattened parameters.
+
+    It is the weighted sum of the logs of (Park et al., 2019, section 2)::
+
+        F_j(upper) - F_j(left)        for cause j in an interval
+        dF_j / dt                     for cause j at an exact time
+        1 - sum over j of F_j(left)   for a censored row
+
+    each divided by 1 - sum over j of F_j(entry), where entry is delayed.
+    """
 
     def __init__(
         self,
