@@ -2,7 +2,7 @@
 
 __version__ = "0.1.0"
 
-from skcr import datasets, metrics, model_selection, plotting
+from skcr import datasets, feature_selection, metrics, model_selection, plotting
 from skcr._pipelines import predict_cumulative_incidence
 from skcr.estimators import (
     AalenJohansenCIF,
@@ -28,6 +28,7 @@ __all__ = [
     "SieveCIFRegressor",
     "bootstrap",
     "datasets",
+    "feature_selection",
     "gray_test",
     "make_interval_y",
     "make_relative_y",

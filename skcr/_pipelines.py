@@ -10,6 +10,11 @@ from sklearn.exceptions import NotFittedError
 from sklearn.pipeline import Pipeline
 
 
+def _eliminates(estimator: BaseEstimator) -> bool:
+    """Tell RFE, which selects columns and then predicts from them."""
+    return hasattr(estimator, "importance_getter") and hasattr(estimator, "step")
+
+
 def _inner(estimator: BaseEstimator, fitted: bool) -> tuple[str, BaseEstimator] | None:
     """Give the parameter name and the value of the estimator that this one wraps."""
     if isinstance(estimator, Pipeline):
@@ -23,6 +28,8 @@ def _inner(estimator: BaseEstimator, fitted: bool) -> tuple[str, BaseEstimator] 
                 "with `refit` on."
             )
         return "estimator", estimator.best_estimator_
+    if _eliminates(estimator):
+        return "estimator", estimator.estimator_ if fitted else estimator.estimator
     if type(estimator).__name__ == "FrozenEstimator":
         return ("estimator", estimator.estimator) if fitted else None
     return None
@@ -41,6 +48,8 @@ def transformers(estimator: BaseEstimator) -> Iterator[BaseEstimator]:
         for _, step in estimator.steps[:-1] if isinstance(estimator, Pipeline) else ():
             if step is not None and not isinstance(step, str):
                 yield step
+        if _eliminates(estimator):
+            yield estimator
         estimator = inner[1]
 
 
@@ -79,7 +88,7 @@ def term_names(estimator: BaseEstimator) -> dict[str, str]:
     own = getattr(final, "term_names_", None)
     if own is None:
         own = [f"x{k}" for k in range(np.shape(getattr(final, "coef_", ()))[-1])]
-    elif hasattr(final, "feature_names_in_"):
+    elif getattr(final, "feature_names_in_", None) is not None:
         given = []
     renamed = {f"x{k}": name for k, name in enumerate(given)}
     return {name: renamed.get(name, name) for name in own}

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
+from sklearn import get_config
 from sklearn.base import BaseEstimator, clone
 from sklearn.model_selection import (
     BaseCrossValidator,
@@ -12,6 +13,7 @@ from sklearn.model_selection import (
     StratifiedKFold,
     check_cv,
 )
+from sklearn.utils.metadata_routing import get_routing_for_object
 from sklearn.utils.parallel import Parallel, delayed
 
 from skcr._input import (
@@ -25,7 +27,7 @@ from skcr._input import (
 from skcr._pipelines import final_step, predict_cumulative_incidence
 from skcr.outcomes import Outcome, parse_y, warn_if_alphabetical
 
-__all__ = ["StratifiedCauseKFold", "cross_val_predict_incidence"]
+__all__ = ["StratifiedCauseGroupKFold", "StratifiedCauseKFold", "cross_val_predict_incidence"]
 
 Split = tuple[np.ndarray, np.ndarray]
 
@@ -50,7 +52,7 @@ class StratifiedCauseKFold(StratifiedKFold):
     --------
     >>> from skcr import make_y
     >>> from skcr.model_selection import StratifiedCauseKFold
-    >>> y = make_y([1, 2, 3, 4], [1, 1, 2, 2])
+    >>> y = make_y([1, 2, 3, 4], [1, 1, 0, 0])
     >>> [test.tolist() for _, test in StratifiedCauseKFold(2).split(None, y)]
     [[0, 2], [1, 3]]
     """
@@ -65,7 +67,7 @@ class StratifiedCauseKFold(StratifiedKFold):
         y : structured array or DataFrame of shape (n_samples,)
             An outcome of any kind.
         groups : None
-            Not used. To keep clusters together, use scikit-learn's GroupKFold.
+            Not used. To keep clusters together, use `StratifiedCauseGroupKFold`.
 
         Yields
         ------
@@ -76,6 +78,55 @@ class StratifiedCauseKFold(StratifiedKFold):
         return super().split(status if X is None else X, status, groups)
 
 
+class StratifiedCauseGroupKFold(StratifiedGroupKFold):
+    """K folds that keep each group whole, and the shares of the causes as near as they can.
+
+    Parameters
+    ----------
+    n_splits : int, default=5
+        The number of folds.
+    shuffle : bool, default=False
+        Whether to shuffle the groups first.
+    random_state : int, RandomState or None, default=None
+        The seed, where `shuffle` is on.
+
+    Examples
+    --------
+    >>> from skcr import make_y
+    >>> from skcr.model_selection import StratifiedCauseGroupKFold
+    >>> y = make_y([1, 2, 3, 4], [1, 0, 1, 0])
+    >>> folds = StratifiedCauseGroupKFold(2).split(None, y, groups=["a", "a", "b", "b"])
+    >>> [test.tolist() for _, test in folds]
+    [[0, 1], [2, 3]]
+    """
+
+    def split(self, X: Any, y: Any, groups: Any = None) -> Iterator[Split]:
+        """Yield the training and test rows of each fold.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples, n_features) or None
+            Only its length is used.
+        y : structured array or DataFrame of shape (n_samples,)
+            An outcome of any kind.
+        groups : array-like of shape (n_samples,)
+            Clusters, such as centres or families.
+
+        Yields
+        ------
+        train, test : ndarray
+            Positions of rows.
+        """
+        if groups is None:
+            raise ValueError(
+                "StratifiedCauseGroupKFold needs `groups`. Pass them to the search's `fit` or to "
+                "`cross_validate`, or use StratifiedCauseKFold."
+            )
+        check_aligned(X=X, y=y, groups=groups)
+        status, codes = _parse_any(y, type(self).__name__).status, factorize(groups, "groups")[0]
+        return super().split(status, status, codes)
+
+
 def make_splits(cv: int | BaseCrossValidator | None, X: Any, y: Any, groups: Any) -> list[Split]:
     """List the folds. A number of folds is stratified by cause, and keeps groups whole."""
     status = _parse_any(y, "Cross-validation").status
@@ -84,8 +135,7 @@ def make_splits(cv: int | BaseCrossValidator | None, X: Any, y: Any, groups: Any
     n_splits = 5 if cv is None else cv
     if groups is None:
         return list(StratifiedKFold(n_splits).split(status, status))
-    codes = factorize(groups, "groups")[0]
-    return list(StratifiedGroupKFold(n_splits).split(status, status, codes))
+    return list(StratifiedCauseGroupKFold(n_splits).split(None, y, groups))
 
 
 def _fit_and_predict(
@@ -143,7 +193,11 @@ def cross_val_predict_incidence(
     """
     params = dict(params or {})
     # Under metadata routing, scikit-learn spells the groups this way.
-    groups = params.pop("groups", None) if groups is None else groups
+    routed = params.pop("groups", None)
+    groups = routed if groups is None else groups
+    routing = get_config()["enable_metadata_routing"] and groups is not None
+    if routing and get_routing_for_object(estimator).consumes("fit", ["groups"]):
+        params["groups"] = groups
     check_aligned(X=X, y=y, groups=groups)
     outcome = _parse_any(y, "cross_val_predict_incidence").observed()
     at = as_query_times(times, "times", outcome.days_per_unit)

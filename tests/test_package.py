@@ -13,7 +13,15 @@ def test_importing_does_not_load_matplotlib():
 
 
 @pytest.mark.parametrize(
-    "module", [skcr, skcr.metrics, skcr.model_selection, skcr.plotting, skcr.datasets]
+    "module",
+    [
+        skcr,
+        skcr.metrics,
+        skcr.model_selection,
+        skcr.feature_selection,
+        skcr.plotting,
+        skcr.datasets,
+    ],
 )
 def test_public_arguments_are_documented(module):
     for name in module.__all__:

@@ -41,6 +41,11 @@ def many_strata(n):
     return lambda: skcr.FineGrayRegressor(strata=10).fit(X, y, cluster=cluster)
 
 
+def screening(n):
+    X, y = make_competing_risks(n, 10, random_state=0)
+    return lambda: skcr.feature_selection.f_incidence(X, y)
+
+
 def tied(n):
     X, y = make_competing_risks(n, 10, random_state=0)
     y = skcr.make_y(np.ceil(100 * y["time"]), y["status"])
@@ -79,6 +84,7 @@ def scoring(metric, all_at_once=True):
 JOBS = {
     "AalenJohansenCIF": fitting(skcr.AalenJohansenCIF()),
     "gray_test": gray,
+    "f_incidence": screening,
     "FineGrayRegressor": fitting(skcr.FineGrayRegressor()),
     "FineGrayRegressor, strata of 50, clusters of 5": many_strata,
     "FineGrayRegressor, Efron's ties": tied,

@@ -29,8 +29,10 @@ def with_errors(model):
 
 def known_causes(d, times):
     """Give X, y, the estimators to try, and how to get each of R's answers."""
+    # In one data set nobody is censored.
+    censored = None if d["status"].all() else 0
     X, late = d.drop(columns=["time", "status", "entry"], errors="ignore"), "entry" in d
-    y = skcr.make_y(d["time"], d["status"], entry=d.get("entry"))
+    y = skcr.make_y(d["time"], d["status"], entry=d.get("entry"), censored=censored)
     cox, fine_gray = skcr.CauseSpecificCoxRegressor, skcr.FineGrayRegressor
     models = [
         skcr.AalenJohansenCIF(),

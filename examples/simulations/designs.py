@@ -26,6 +26,8 @@ class Study:
     cox: bool = False
     share: float = 0.5
     clusters: int = 0
+    # One cluster in this many has the binary covariate.
+    exposed: int = 2
     weights: bool = False
     # The share who enter late, between times 0 and 1.
     late: float = 0.0
@@ -40,7 +42,7 @@ class Study:
         cluster = np.arange(n) % (self.clusters or n)
         if self.clusters:
             # A shared part of the noise leaves each subject's own model as it is.
-            X[:, 0], shared = cluster % 2, 0.8 if self.clusters > 50 else 0.3
+            X[:, 0], shared = cluster % self.exposed == 1, 0.8 if self.clusters > 50 else 0.3
             noise = np.sqrt(1 - shared**2) * noise + shared * rng.normal(size=n)[cluster]
         hazard = -np.log(special.ndtr(noise)) / np.exp(X[:, 1] * COEF[1])
         effect = np.exp(X[:, 0] * (1 + self.fading) * COEF[0])

@@ -131,6 +131,7 @@ STUDIES = {
     "weights": Study(weights=True),
     "120 clusters": Study(clusters=120),
     "30 clusters": Study(clusters=30),
+    "30 clusters, 3 exposed": Study(clusters=30, exposed=10),
     "8 clusters": Study(clusters=8),
     "entry, weights, clusters": Study(late=0.6, weights=True, clusters=200),
     "rare cause": Study(share=0.05),
@@ -140,13 +141,13 @@ STUDIES = {
     "400 with visits": 400,
 }
 USUAL = ["plain", "whole years", "delayed entry", "weights", "rare cause"]
+FEW = ["30 clusters", "30 clusters, 3 exposed", "8 clusters"]
 HAZARDS = [
     *USUAL[:1],
     *USUAL[2:],
     "120 clusters",
     "entry, weights, clusters",
-    "30 clusters",
-    "8 clusters",
+    *FEW,
 ]
 YEARS = ["whole years", "whole years, delayed entry"]
 
@@ -161,7 +162,7 @@ def regression_rows(name, kind):
     return [
         *common(f"{name} coefficient", studies=[*HAZARDS, "whole years, 6,000 rows"]),
         *common(f"{name} coefficient, Efron", studies=YEARS, **EFRON),
-        *common(f"{name} coefficient, cluster jackknife", studies=["8 clusters"], **JACKKNIFE),
+        *common(f"{name} coefficient, cluster jackknife", studies=FEW, **JACKKNIFE),
         *common(f"{name} coefficient, bootstrap", studies=["300 rows"], count=1000, **RESAMPLED),
         *risks(f"{name} curve, bootstrap", studies=["300 rows"], **RESAMPLED),
         *risks(

@@ -74,6 +74,7 @@ CLOGLOG, CURVES = (
     partial(fitting, PseudoObsRegressor(link="cloglog")),
     partial(fitting, AalenJohansenCIF()),
 )
+EFRON = partial(fitting, CauseSpecificCoxRegressor(ties="efron"))
 WORDS, GRID = ["alive", "relapse", "death"], {"horizon": [0.5, 2]}
 SEARCH = partial(GridSearchCV, FineGrayRegressor(), GRID, cv=2)
 SELECTOR = SelectFromModel(FineGrayRegressor(), max_features=3, threshold=-np.inf)
@@ -119,7 +120,15 @@ WARNINGS = {
     "Few clusters": (
         "clusters",
         {"30 clusters": partial(FINE_GRAY, Study(clusters=30))},
-        {"8 clusters": partial(FINE_GRAY, Study(clusters=8))},
+        {
+            "8 clusters": partial(FINE_GRAY, Study(clusters=8)),
+            "30 clusters, 3 exposed": partial(FINE_GRAY, Study(clusters=30, exposed=10)),
+        },
+    ),
+    "Efron's ties": (
+        "even Efron",
+        {"whole years": partial(EFRON, Study(6000, cox=True, whole_years=True))},
+        {"three years as one": partial(EFRON, Study(2000, cox=True), days=4 / 3)},
     ),
     "Pseudo-values all equal": (
         "nobody or everybody",

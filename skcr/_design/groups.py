@@ -14,7 +14,7 @@ def group_labels(table: Table, columns: list[int]) -> Any:
         raise ValueError("by is empty. Name a column of X, or pass None.")
     if len(columns) == 1:
         return table.column(columns[0])
-    combined = np.zeros(len(table.data), dtype=np.intp)
+    combined = np.zeros(table.data.shape[0], dtype=np.intp)
     tuples: list[tuple] = [()]
     for name, position in ((table.names[k], k) for k in columns):
         codes, labels = encode_groups(table.column(position), f"by={name!r}")

@@ -16,6 +16,7 @@ from skcr._input import (
     preview,
     take_rows,
 )
+from skcr._numerics.core import one_hot
 
 
 class Rows(NamedTuple):
@@ -41,6 +42,25 @@ class Design:
     strata_column: int | None = None
     strata: np.ndarray | None = None
     seen: np.ndarray | None = None
+    # Each term's column's standard deviation in the training rows.
+    scale: np.ndarray | None = None
+
+    def importances(self, coef: np.ndarray, functions: np.ndarray, width: int) -> np.ndarray:
+        """Give each of the `width` columns of X its slope per standard deviation, unsigned.
+
+        With time terms, whose `functions` are (m, q), it is the root mean square over the event
+        times. The strata get the largest value, so that a selector keeps them.
+        """
+        if self.scale is None:
+            raise AttributeError("This model was saved without the columns' scales. Refit it.")
+        factors = np.column_stack([np.ones((len(functions), self.n_fixed)), functions])
+        slopes = (
+            one_hot(np.array(self.columns, dtype=np.intp), width) @ (factors * coef * self.scale).T
+        )
+        values = np.sqrt(np.mean(slopes**2, axis=1))
+        if self.strata_column is not None:
+            values[self.strata_column] = np.nextafter(values.max(), np.inf)
+        return values
 
     def read(self, table: Table) -> Rows:
         """Read new rows."""

@@ -8,18 +8,18 @@ from skcr._input.columns import (
     DAYS_PER_YEAR,
     as_durations,
     as_finite,
-    as_frame,
     as_horizon,
     as_numbers,
     as_query_times,
-    as_series,
     as_weights,
+    cure_for_text,
+    distinct_values,
     holds_durations,
-    is_frame,
     kind_of,
     parse_numbers,
 )
 from skcr._input.dates import as_calendar_years
+from skcr._input.frames import as_frame, as_series, as_text, is_frame
 from skcr._input.labels import (
     MAX_GROUPS,
     Label,
@@ -36,6 +36,7 @@ from skcr._input.messages import (
     as_replicate,
     collect_warnings,
     describe_rows,
+    errors_first,
     in_replicate,
     preview,
     refuse_missing,

@@ -2,12 +2,12 @@
 
 import datetime
 import re
-from collections.abc import Mapping, Set
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from skcr._input.frames import as_series, as_typed
 from skcr._input.messages import describe_rows, refuse_missing, refuse_rows
 from skcr._input.rows import check_aligned
 
@@ -15,66 +15,6 @@ DAYS_PER_YEAR = 365.241
 
 _DATE = re.compile(r"\d{1,4}([-/.])(\d{1,2}|[A-Za-z]{3,9})\1\d{1,4}([ T].*)?")
 _SUBTRACT = "Subtract the start date to get durations, as in `end_date - start_date`."
-
-
-def _from_package(value: Any, package: str) -> bool:
-    return type(value).__module__.partition(".")[0] == package
-
-
-def is_frame(value: Any) -> bool:
-    """Tell whether `value` is a pandas or polars DataFrame."""
-    return isinstance(value, pd.DataFrame) or (
-        _from_package(value, "polars") and hasattr(value, "get_columns")
-    )
-
-
-def as_frame(frame: Any, name: str) -> pd.DataFrame:
-    """View a pandas or polars DataFrame, or a structured array, as a pandas one."""
-    if isinstance(frame, pd.DataFrame):
-        if not frame.columns.is_unique:
-            repeated = frame.columns[frame.columns.duplicated()].tolist()
-            raise ValueError(f"{name} repeats the columns {repeated}. Rename them.")
-        return frame
-    if is_frame(frame):
-        return pd.DataFrame({c.name: as_series(c, c.name) for c in frame.get_columns()})
-    if isinstance(frame, np.ndarray) and frame.dtype.names and frame.ndim == 1:
-        return pd.DataFrame(frame)
-    raise TypeError(f"{name} must be a DataFrame; received a {type(frame).__name__}.")
-
-
-def as_series(values: Any, name: str) -> pd.Series:
-    """View any one-dimensional column as a pandas Series."""
-    if is_frame(values) and values.shape[1] == 1:
-        values = as_frame(values, name).iloc[:, 0]
-    if isinstance(values, pd.Series):
-        return values
-    if _from_package(values, "pyarrow") and hasattr(values, "to_pandas"):
-        return as_series(values.to_pandas(), name)
-    if _from_package(values, "polars") and not is_frame(values):
-        if type(values.dtype).__name__ == "Enum":
-            levels = values.dtype.categories.to_list()
-            return pd.Series(pd.Categorical(values.to_list(), categories=levels))
-        values = values.to_numpy()
-    shape = getattr(values, "shape", None)
-    if isinstance(values, np.ndarray) and values.shape[1:] == (1,):
-        values, shape = values[:, 0], values.shape[:1]
-    if (
-        isinstance(values, str | bytes | Mapping | Set)
-        or not hasattr(values, "__len__")
-        or (shape is not None and len(shape) != 1)
-        or (isinstance(values, np.ndarray) and values.dtype.kind == "V")
-    ):
-        found = type(values).__name__ + (f" of shape {shape}" if shape else "")
-        raise ValueError(
-            f"{name} must be one column with a value for each row; received {found}. "
-            "Pass a list, a one-dimensional array or a Series."
-        )
-    if isinstance(values, np.ndarray) and not values.dtype.isnative:
-        values = values.astype(values.dtype.newbyteorder("="))
-    try:
-        return pd.Series(values)
-    except (OverflowError, NotImplementedError) as error:
-        raise ValueError(f"{name} cannot be read as a column: {error}") from None
 
 
 def kind_of(series: pd.Series) -> str:
@@ -120,7 +60,12 @@ def distinct_values(series: pd.Series, name: str) -> tuple[np.ndarray, list[Any]
             f"In every row of {name}, the argument must be a string or a number, not a "
             "list or another container."
         ) from None
-    return codes, [v.item() if _is_plain_scalar(v) else v for v in values.tolist()]
+    labels = [v.item() if _is_plain_scalar(v) else v for v in values.tolist()]
+    if labels and all(type(label) is float for label in labels):
+        typed = as_typed(np.array(labels), one_by_one=True)
+        merged, kept = pd.factorize(typed)
+        return np.append(merged, -1)[codes], kept.tolist()
+    return codes, labels
 
 
 def _is_plain_scalar(value: Any) -> bool:
@@ -157,6 +102,11 @@ def as_numbers(values: Any, name: str, days_per_unit: float = 1.0) -> np.ndarray
     Timedeltas become days divided by `days_per_unit`. The result may share memory
     with `values`, so it must not be written to.
     """
+    return as_typed(as_stored_numbers(values, name, days_per_unit))
+
+
+def as_stored_numbers(values: Any, name: str, days_per_unit: float = 1.0) -> np.ndarray:
+    """As `as_numbers`, for covariates, in which round-off does no harm."""
     if type(values) is np.ndarray and values.ndim == 1 and values.dtype.kind in "biuf":
         return np.ascontiguousarray(values, dtype=float)
     series = as_series(values, name)
@@ -242,7 +192,7 @@ def as_query_times(times: Any, name: str, days_per_unit: float = 1.0) -> np.ndar
         times = [times]
     elif isinstance(times, np.ndarray):
         times = np.atleast_1d(times)
-    numbers = as_numbers(times, name, days_per_unit)
+    numbers = as_typed(as_stored_numbers(times, name, days_per_unit), one_by_one=True)
     if len(numbers) == 0:
         raise ValueError(f"{name} is empty. Give at least one time.")
     refuse_rows(np.isnan(numbers), f"{name} is missing (NaN)", "Give a time for each.")

@@ -5,7 +5,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from skcr._input.columns import as_finite, as_series, kind_of, parse_numbers
+from skcr._input.columns import as_finite, kind_of, parse_numbers
+from skcr._input.frames import as_series
 from skcr._input.messages import refuse_missing, refuse_rows
 
 _CURE = 'Parse the column yourself, as in `pd.to_datetime(column, format="%d/%m/%Y")`.'

@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from skcr._input.columns import as_series, distinct_values
+from skcr._input.columns import distinct_values
+from skcr._input.frames import as_series, as_text, as_typed
 from skcr._input.messages import preview, refuse_missing, warn
 
 MAX_GROUPS = 1000
@@ -26,7 +27,9 @@ def factorize(values: Any, name: str) -> tuple[np.ndarray, list[Label]]:
     blank = np.array([isinstance(v, str) and not v.strip() for v in labels] + [True])
     refuse_missing(blank[codes], name)
     if isinstance(series.dtype, pd.CategoricalDtype):
-        order = np.argsort(series.cat.categories.get_indexer(labels)).tolist()
+        # Take the first row of each label, which may have been tidied since.
+        first = np.unique(codes, return_index=True)[1]
+        order = np.argsort(series.cat.codes.to_numpy()[first]).tolist()
     else:
         try:
             order = sorted(range(len(labels)), key=labels.__getitem__)
@@ -89,10 +92,18 @@ def check_group_count(count: int, name: str, limit: int = MAX_GROUPS) -> None:
         )
 
 
+def _tidied(label: Label) -> Label:
+    if isinstance(label, float):
+        return float(as_typed(np.array([label]))[0])
+    return as_text(label, "A label")
+
+
 def match_labels(values: Any, known: list[Label], name: str) -> np.ndarray:
     """Find each value among the labels seen in training."""
     codes, labels = factorize(values, name)
     position = {label: k for k, label in enumerate(known)}
+    # Models that were saved earlier hold their labels as the file gave them.
+    position |= {label: position[old] for old, label in zip(known, map(_tidied, known))}
     if unseen := [label for label in labels if label not in position]:
         raise ValueError(
             f"Unseen {name}: {preview(unseen)}. The training data had only "

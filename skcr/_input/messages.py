@@ -21,7 +21,7 @@ def warn(message: str, category: type[Warning] = UserWarning) -> None:
         collected.append(category(message))
         return
     frame, level = sys._getframe(), 1
-    while frame.f_back and frame.f_globals.get("__name__", "").startswith("skcr."):
+    while frame.f_back and frame.f_globals.get("__name__", "").startswith(("skcr.", "contextlib")):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, category, stacklevel=level)
 
@@ -43,6 +43,15 @@ def collect_warnings() -> Iterator[list[Warning]]:
         yield collected
     finally:
         _collected.reset(token)
+
+
+@contextmanager
+def errors_first() -> Iterator[list[Warning]]:
+    """Hold warnings back until the block has succeeded, and give each only once."""
+    with collect_warnings() as caught:
+        yield caught
+    for warning in {str(warning): warning for warning in caught}.values():
+        warn(str(warning), type(warning))
 
 
 @contextmanager

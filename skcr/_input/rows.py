@@ -3,8 +3,11 @@
 from collections.abc import Mapping
 from typing import Any
 
+import narwhals.stable.v2 as nw
 import numpy as np
 import pandas as pd
+
+from skcr._input.frames import wrapped
 
 
 def count_rows(data: Any) -> int:
@@ -24,6 +27,8 @@ def take_rows(data: Any, rows: np.ndarray) -> Any:
         return np.fromiter(data, dtype=object, count=len(data))[rows].tolist()
     if hasattr(data, "tocsr"):
         return data.tocsr()[rows]
+    if isinstance(view := wrapped(data), nw.DataFrame | nw.Series):
+        return view[rows].to_native()
     return data.take(rows) if hasattr(data, "take") else data[rows]
 
 

@@ -10,14 +10,8 @@ from sklearn.base import BaseEstimator
 from sklearn.utils import check_array
 from sklearn.utils.validation import validate_data
 
-from skcr._input.columns import (
-    as_frame,
-    as_numbers,
-    cure_for_text,
-    is_frame,
-    kind_of,
-    parse_numbers,
-)
+from skcr._input.columns import as_stored_numbers, cure_for_text, kind_of, parse_numbers
+from skcr._input.frames import as_frame, as_series, is_frame
 from skcr._input.messages import describe_rows, preview, warn
 from skcr._input.settings import is_position
 
@@ -35,7 +29,7 @@ class Table:
             X = as_frame(X, "X")
         self.data: Any = as_frame(X, "X") if is_frame(X) else _as_array(X)
         self.is_frame = isinstance(self.data, pd.DataFrame)
-        if not len(self.data):
+        if not self.data.shape[0]:
             raise ValueError("X has no rows (0 samples). Give at least one.")
         if reset or not self._matches(estimator):
             validate_data(estimator, self.data, reset=reset, skip_check_array=True)
@@ -51,7 +45,7 @@ class Table:
 
     def _check_other_labels(self, estimator: BaseEstimator, reset: bool) -> None:
         """scikit-learn notices reordered columns only if their names are strings."""
-        unnamed = self.is_frame and not hasattr(estimator, "feature_names_in_")
+        unnamed = self.is_frame and getattr(estimator, "feature_names_in_", None) is None
         labels = list(map(str, self.data.columns)) if unnamed else None
         if reset:
             estimator._column_labels = labels
@@ -89,6 +83,8 @@ class Table:
 
     def column(self, position: int) -> Any:
         """Give one column as it is."""
+        if sparse.issparse(self.data):
+            return self.data.tocsc()[:, [position]].toarray().ravel()
         return self.data.iloc[:, position] if self.is_frame else self.data[:, position]
 
     def numbers(self, positions: Sequence[int] | None = None) -> np.ndarray:
@@ -97,7 +93,10 @@ class Table:
         positions = every if positions is None else list(positions)
         types = self.data.dtypes.to_numpy()[positions] if self.is_frame else [self.data.dtype]
         if all(isinstance(t, np.dtype) and t.kind in "biuf" for t in types):
-            chosen = self.data if positions == every else self.data.take(positions, axis=1)
+            if sparse.issparse(chosen := self.data):
+                chosen = chosen.tocsc()[:, positions].toarray()
+            elif positions != every:
+                chosen = chosen.take(positions, axis=1)
             values = np.asarray(chosen, dtype=float)
         else:
             values = self._convert(positions)
@@ -108,9 +107,9 @@ class Table:
     def _convert(self, positions: list[int]) -> np.ndarray:
         values, text = np.empty((len(self.data), len(positions))), {}
         for k, position in enumerate(positions):
-            column, name = pd.Series(self.column(position)), self.names[position]
+            column, name = as_series(self.column(position), "X"), self.names[position]
             if kind_of(column) != "other":
-                values[:, k] = as_numbers(column, f"Column {name!r} of X")
+                values[:, k] = as_stored_numbers(column, f"Column {name!r} of X")
             else:
                 values[:, k], unreadable = parse_numbers(column, f"column {name!r} of X")
                 if unreadable.any():
@@ -147,12 +146,13 @@ class Table:
                 )
 
 
-def _as_array(X: Any) -> np.ndarray:
+def _as_array(X: Any) -> np.ndarray | sparse.sparray:
     if type(X) is np.ndarray and X.ndim == 2 and X.size and X.dtype.kind in "biuf":
         return X
     if sparse.issparse(X):
-        X = X.toarray()
-    elif isinstance(X, np.ma.MaskedArray):
+        sound = X.ndim == 2 and X.shape[1] and X.dtype.kind in "biuf"
+        return X if sound else _as_array(X.toarray())
+    if isinstance(X, np.ma.MaskedArray):
         X = np.ma.filled(X.astype(float), np.nan)
     elif isinstance(X, list | tuple) and np.asarray(X).dtype.kind == "U":
         X = np.array(X, dtype=object)
@@ -161,7 +161,8 @@ def _as_array(X: Any) -> np.ndarray:
 
 def feature_names(estimator: BaseEstimator) -> list[str]:
     """Give the names of the training columns, or x0, x1, ... if they had none."""
-    if hasattr(estimator, "feature_names_in_"):
+    # SHAP sets them to None.
+    if getattr(estimator, "feature_names_in_", None) is not None:
         return estimator.feature_names_in_.tolist()
     return [f"x{k}" for k in range(estimator.n_features_in_)]
 

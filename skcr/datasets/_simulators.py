@@ -119,7 +119,8 @@ def make_competing_risks(
     time = rng.exponential(size=n_samples) * np.sqrt(risk) * (status - 1)
     time[first] = -np.log1p(-share[first])
     end = rng.exponential(size=n_samples) / censoring_rate if censoring_rate else np.inf
-    y = make_y(np.minimum(time, end), np.where(time <= end, status, 0))
+    status = np.where(time <= end, status, 0)
+    y = make_y(np.minimum(time, end), status, censored=None if status.all() else 0)
     causes = tuple(range(1, n_causes + 1))
     truth = TrueCurves(beta, causes, partial(_fine_gray_curve, n_causes))
     return (X, y, truth) if return_truth else (X, y)
@@ -173,5 +174,7 @@ def make_interval_censored(
     back, forward = rng.exponential(1 / 3, (2, n_samples))
     left, right = np.maximum(np.minimum(time, 3) - back, 0), time + forward
     seen = right <= 3
-    y = make_interval_y(left, np.where(seen, right, np.inf), (cause + 1) * seen)
+    y = make_interval_y(
+        left, np.where(seen, right, np.inf), (cause + 1) * seen, censored=None if seen.all() else 0
+    )
     return (X, y, TrueCurves(coef, (1, 2), _odds_curve)) if return_truth else (X, y)

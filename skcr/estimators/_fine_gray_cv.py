@@ -7,6 +7,7 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.exceptions import ConvergenceWarning
+from sklearn.utils.metadata_routing import MetadataRequest, get_routing_for_object
 from sklearn.utils.parallel import Parallel, delayed
 
 from skcr._design import Design
@@ -120,6 +121,8 @@ class FineGrayCV(Regressor):
         sample_weight: ArrayLike | None = None,
         cluster: ArrayLike | None = None,
         censoring_group: ArrayLike | None = None,
+        *,
+        groups: ArrayLike | None = None,
     ) -> Self:
         """Choose the penalty, and fit all rows with it.
 
@@ -130,7 +133,10 @@ class FineGrayCV(Regressor):
         y : structured array or DataFrame of shape (n_samples,)
             The outcome, from `make_y`.
         sample_weight, cluster, censoring_group : array-like of shape (n_samples,)
-            Optional, as in `FineGrayRegressor.fit`. Clusters are the splitter's groups.
+            Optional, as in `FineGrayRegressor.fit`.
+        groups : array-like of shape (n_samples,), default=None
+            The splitter's groups; None means the clusters. Metadata routing passes them
+            on wherever `cv` asks for them.
 
         Returns
         -------
@@ -139,7 +145,10 @@ class FineGrayCV(Regressor):
         self._check_settings(())
         self.__dict__.pop("times_", None)
         final, design, sample, solver = self._prepare(X, y, sample_weight, cluster, censoring_group)
-        model, splits = solver.problem(sample), make_splits(self.cv, X, y, cluster)
+        model, splits = (
+            solver.problem(sample),
+            make_splits(self.cv, X, y, cluster if groups is None else groups),
+        )
         grids = [(ratio, self._grid(model, ratio)) for ratio in self._ratios()]
         folds = Parallel(n_jobs=self.n_jobs)(
             delayed(_score_fold)(solver, sample, split, *grid) for grid in grids for split in splits
@@ -196,6 +205,14 @@ class FineGrayCV(Regressor):
         model, ratio = solver.problem(sample), self._ratios()[0]
         alphas = self._grid(model, ratio)
         return alphas, self._path(model, alphas, ratio)[0]
+
+    def get_metadata_routing(self) -> MetadataRequest:
+        """Request `groups` on behalf of the splitter, unless `set_fit_request` has decided."""
+        request = super().get_metadata_routing()
+        wanted = get_routing_for_object(self.cv).consumes("split", ["groups"])
+        if request.fit.requests.get("groups") is None:
+            request.fit.add_request(param="groups", alias=bool(wanted))
+        return request
 
     def _prepare(self, *data: Any) -> tuple[FineGrayRegressor, Design, Sample, FineGraySolver]:
         """Have a FineGrayRegressor with the same settings read the data."""

@@ -1,5 +1,6 @@
 """Regression on pseudo-observations."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from itertools import product
 from typing import Any, Self, cast
@@ -12,7 +13,14 @@ from sklearn.utils.validation import check_is_fitted
 
 from skcr._design import Design, Rows, read_design
 from skcr._input import Table, check_option, describe_rows, encode_groups, warn
-from skcr._numerics.core import critical_value, is_after
+from skcr._numerics.core import (
+    critical_value,
+    is_after,
+    jackknife_df,
+    jackknife_spread,
+    round_off,
+    zero_event_bound,
+)
 from skcr._numerics.gee import LINKS, GeeFit, gee_covariance
 from skcr.estimators._shared import (
     CloneFit,
@@ -22,9 +30,11 @@ from skcr.estimators._shared import (
     Regressor,
     Sample,
     choose_times,
+    quiet_start,
+    review_clusters,
     review_slopes,
 )
-from skcr.inference import MEASURES, pseudo_score, warn_of_few_clusters
+from skcr.inference import MEASURES, pseudo_score
 from skcr.outcomes import LifeTable, outcome_kind
 
 _OF_ONE_KIND_OF_FIT = (
@@ -107,6 +117,8 @@ class PseudoObsRegressor(Regressor):
 
     _models_all_causes = False
     _fit: GeeFit | CloneFit
+    # When the cause's first event came, and how many were watched until then.
+    _quiet = (0.0, 0.0)
 
     def __init__(
         self,
@@ -191,10 +203,11 @@ class PseudoObsRegressor(Regressor):
             self._fit, self.estimators_ = estimate.fit, estimate.fit.estimators
             self._uncertainty = self._resample(sample, solver, estimate)
             if self.variance == "bootstrap":
-                warn_of_few_clusters(sample.cluster)
+                review_clusters(sample, [], 0)
         else:
             gee = GeeSolver(values, self.link, self.slopes == "by_time", self.max_iter, self.tol)
             self._fit_gee(design, sample, gee)
+        self._quiet = quiet_start(sample, self._position() + 1)
         self.times_ = times
         return self
 
@@ -242,7 +255,7 @@ class PseudoObsRegressor(Regressor):
     def _read_query(self, X: Any, times: Any) -> tuple[Rows, np.ndarray]:
         rows, at = super()._read_query(X, times)
         last = self.times_[-1]
-        if self.measure == "time_lost" and not np.allclose(at, last, rtol=1e-12, atol=0):
+        if self.measure == "time_lost" and (np.abs(at - last) > round_off(last)).any():
             raise ValueError(
                 f"This model is for the time lost by {last:g} only. Leave `times` None."
             )
@@ -300,19 +313,37 @@ class PseudoObsRegressor(Regressor):
         -------
         lower, upper : ndarray of shape (n_samples, n_times)
         """
-        check_is_fitted(self)
-        if isinstance(self._fit, CloneFit):
-            return super().predict_interval(X, times, cause=cause, level=level)
         rows, at = self._read_query(X, times)
-        self._position(cause)
-        self._require_variance()
-        lower, upper = self._fit.limits(rows.X, at, critical_value(level, self._uncertainty.df))
-        if (empty := ((lower == upper) & (at > 0) & (self.link in LINKS[:2])).any(axis=1)).any():
+        own, uncertainty = self._position(cause), self._uncertainty
+        if isinstance(self._fit, CloneFit):
+            lower, upper = uncertainty.curve_limits(self._fit, rows, at, own, level)
+        else:
+            self._require_variance()
+            lower, upper = self._fit.limits(
+                rows.X, at, self._critical(level, lambda fit: fit.means(rows.X))
+            )
+        if (early := (at > 0) & (at < self._quiet[0]) & (not self._fit.area)).any():
+            bound = zero_event_bound(np.array(self._quiet[1]), level)
+            lower[:, early], upper[:, early] = 0.0, np.maximum(upper[:, early], bound)
+        if (
+            empty := (
+                (lower == upper) & (at > 0) & (self.link in LINKS[:2]) & (self.estimator is None)
+            ).any(axis=1)
+        ).any():
             warn(
                 f"The {self.link} link predicts an impossible value, and so limits of no width, "
                 f'for {describe_rows(empty)}. Use link="logit", or link="log" for time lost.'
             )
         return lower, upper
+
+    def _critical(self, level: float, ask: Callable[[GeeFit], np.ndarray]) -> np.ndarray:
+        """Give z, or for the cluster jackknife each t of the values that `ask` reads off a fit."""
+        if not self._uncertainty.jackknife:
+            return critical_value(level)
+        own, *left_out = (
+            ask(cast(GeeFit, fit)) for fit in [self._fit, *self._uncertainty.replicates]
+        )
+        return critical_value(level, jackknife_df(jackknife_spread(np.array(left_out), own)))
 
     def predict_average(self, X: Any, level: float = 0.95) -> pd.DataFrame:
         """Average the model's predictions over the rows of X, at each of `times_`.
@@ -345,7 +376,7 @@ class PseudoObsRegressor(Regressor):
         else:
             self._require_variance()
             columns = cast(GeeFit, self._fit).average(
-                rows.X, critical_value(level, self._uncertainty.df)
+                rows.X, self._critical(level, lambda fit: fit.means(rows.X).mean(axis=0))
             )
         names = ("time", "estimate", "std_error", "lower", "upper")
         return self._about(pd.DataFrame(dict(zip(names, (at, *columns)))))

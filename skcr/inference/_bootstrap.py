@@ -1,31 +1,38 @@
 """Bootstrap any statistic of any estimator or pipeline."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from copy import deepcopy
+from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
-from scipy.special import ndtr
 from sklearn.base import BaseEstimator, clone
 
 from skcr._input import (
     Label,
+    as_weights,
     check_aligned,
     check_number,
-    collect_warnings,
     count_rows,
     encode_clusters,
+    errors_first,
     fit_on_rows,
     warn,
 )
-from skcr._numerics.core import percentile_limits
+from skcr._numerics.core import (
+    critical_value,
+    jackknife_df,
+    jackknife_spread,
+    percentile_limits,
+    two_sided_p,
+)
 from skcr._pipelines import final_step
-from skcr.inference._resampling import Resampling
+from skcr.inference._resampling import Resampling, draw_entropy
 from skcr.inference._reviews import warn_of_few_clusters
-from skcr.inference._statistic import Matcher, Values
+from skcr.inference._statistic import Matcher
 from skcr.inference._tables import about
 
 
@@ -47,6 +54,10 @@ class BootstrapResult:
         and the like.
     cause : label or None
         The cause, if the model is about one.
+    null : float or None
+        The value that `summary` tests against: 0 for coefficients, and else None.
+    jackknife : bool
+        Whether each replicate leaves out one cluster.
     """
 
     estimate: np.ndarray
@@ -54,9 +65,19 @@ class BootstrapResult:
     n_failed: int
     names: dict[str, list] | None = None
     cause: Label = None
+    null: float | None = None
+    jackknife: bool = False
 
     def _frame(self) -> pd.DataFrame:
         return pd.DataFrame(self.replicates.reshape(len(self.replicates), self.estimate.size))
+
+    def _jackknife_spread(self) -> np.ndarray:
+        return jackknife_spread(self._frame().to_numpy(), self.estimate.ravel())
+
+    def _df(self) -> np.ndarray | float:
+        if not self.jackknife:
+            return np.inf
+        return jackknife_df(self._jackknife_spread()).reshape(self.estimate.shape)
 
     @property
     def n_absent(self) -> np.ndarray:
@@ -66,6 +87,10 @@ class BootstrapResult:
     @property
     def standard_errors(self) -> np.ndarray:
         """The standard deviation of the replicates, shaped like `estimate`."""
+        if self.jackknife:
+            return np.sqrt((self._jackknife_spread() ** 2).sum(axis=0)).reshape(
+                self.estimate.shape
+            )[()]
         with np.errstate(invalid="ignore"):
             return np.array(self._frame().std()).reshape(self.estimate.shape)[()]
 
@@ -75,10 +100,12 @@ class BootstrapResult:
 
         Each entry is from the replicates that have both of its values.
         """
+        if self.jackknife:
+            return self._jackknife_spread().T @ self._jackknife_spread()
         return np.array(self._frame().cov())
 
     def confidence_interval(self, level: float = 0.95) -> tuple[np.ndarray, np.ndarray]:
-        """Give percentile limits.
+        """Give percentile limits, or for the cluster jackknife t limits.
 
         Parameters
         ----------
@@ -90,27 +117,35 @@ class BootstrapResult:
         lower, upper : ndarray
             Each shaped like `estimate`.
         """
-        return percentile_limits(self.replicates, level)
+        if not self.jackknife:
+            return percentile_limits(self.replicates, level)
+        margin = critical_value(level, self._df()) * self.standard_errors
+        return self.estimate - margin, self.estimate + margin
 
-    def summary(self, level: float = 0.95) -> pd.DataFrame:
+    def summary(self, level: float = 0.95, *, null: float | None = None) -> pd.DataFrame:
         """Tabulate the statistic, under its names if it has any.
 
         Parameters
         ----------
         level : float, default=0.95
             The confidence level.
+        null : float, default=None
+            The value to test against, such as 1 for a ratio. None is 0 for coefficients, and
+            gives no p-values for any other statistic.
 
         Returns
         -------
         DataFrame of shape (estimate.size, 6)
-            Columns `estimate`, `std_error`, the percentile limits `lower` and `upper`,
-            `p_value` and `n_absent`. The p-value is Wald's, for a true value of 0. It is NaN
-            for a value that some replicates lack, as it would not allow for the selection.
+            Columns `estimate`, `std_error`, `lower`, `upper`, `p_value` and `n_absent`. The
+            p-value is Wald's. It is NaN for a value that some replicates lack, as it would
+            not allow for the selection.
         """
         estimate, error = self.estimate.ravel(), np.ravel(self.standard_errors)
         lower, upper = map(np.ravel, self.confidence_interval(level))
         absent = np.ravel(self.n_absent)
-        p_value = 2 * ndtr(-np.abs(estimate) / np.where((error > 0) & (absent == 0), error, np.nan))
+        distance = estimate - np.array(self.null if null is None else null, dtype=float)
+        z = distance / np.where((error > 0) & (absent == 0), error, np.nan)
+        p_value = two_sided_p(z, np.ravel(self._df()))
         columns = {"estimate": estimate, "std_error": error, "lower": lower, "upper": upper}
         table = pd.DataFrame(columns | {"p_value": p_value, "n_absent": absent})
         positions = enumerate(np.indices(self.estimate.shape))
@@ -120,17 +155,30 @@ class BootstrapResult:
         return table if self.cause is None else about(table, self.cause)
 
 
+def _seed(value: object, seed: int) -> None:
+    """Give `seed` to every estimator and shuffling splitter within `value` that has none."""
+    if isinstance(value, type) or type(value).__name__ == "FrozenEstimator":
+        return
+    if hasattr(value, "get_params"):
+        parts = value.get_params(deep=False)
+        if parts.get("random_state", 0) is None:
+            cast(BaseEstimator, value).set_params(random_state=seed)
+        _seed(parts, seed)
+    elif isinstance(value, Mapping | list | tuple):
+        for part in value.values() if isinstance(value, Mapping) else value:
+            _seed(part, seed)
+    elif hasattr(value, "get_n_splits") and getattr(value, "random_state", 0) is None:
+        vars(value)["random_state"] = seed if getattr(value, "shuffle", True) else None
+
+
 def seeded_clone(estimator: BaseEstimator, seed: Any) -> BaseEstimator:
-    """Clone an estimator, and give a whole-number seed to steps that have none."""
+    """Clone an estimator, and seed whatever in it is random and has no seed."""
     estimator = clone(estimator)
-    if not isinstance(seed, int | np.integer):
-        return estimator
-    open_seeds = [
-        name
-        for name, value in estimator.get_params().items()
-        if name.rpartition("__")[2] == "random_state" and value is None
-    ]
-    return estimator.set_params(**dict.fromkeys(open_seeds, seed))
+    if seed is not None:
+        # A copy leaves the caller's generator where it was.
+        whole = seed if isinstance(seed, int | np.integer) else draw_entropy(deepcopy(seed)) % 2**31
+        _seed(estimator, int(whole))
+    return estimator
 
 
 def _template(
@@ -162,7 +210,7 @@ def _refit(
 
 
 def _collect(
-    estimate: Values, results: list[np.ndarray | None], n_bootstrap: int, cause: Label
+    matcher: Matcher, results: list[np.ndarray | None], n_bootstrap: int, cause: Label
 ) -> BootstrapResult:
     """Stack the replicates, and report the values that some of them lack."""
     if unmatched := sum(result is None for result in results):
@@ -172,7 +220,7 @@ def _collect(
             "pipeline `get_feature_names_out`, and leave `statistic` None or have it return a "
             "Series indexed by term. Or bootstrap predictions, which need no matching."
         )
-    replicates, names = np.array(results), None
+    replicates, names, estimate = np.array(results), None, matcher.estimate
     if estimate.labels is not None:
         levels = [level or f"axis {k}" for k, level in enumerate(estimate.levels)]
         names = dict(zip(levels, map(list, zip(*estimate.labels))))
@@ -185,7 +233,8 @@ def _collect(
                 "and limits are from the resamples that have them, and so ignore the selection. "
                 "For limits that allow for it, bootstrap predictions."
             )
-    return BootstrapResult(estimate.array, replicates, n_bootstrap - len(results), names, cause)
+    n_failed, null = n_bootstrap - len(results), 0.0 if matcher.is_coef else None
+    return BootstrapResult(estimate.array, replicates, n_failed, names, cause, null)
 
 
 def bootstrap(
@@ -196,6 +245,7 @@ def bootstrap(
     statistic: Callable[[Any], ArrayLike] | None = None,
     n_bootstrap: int = 200,
     cluster: ArrayLike | None = None,
+    cluster_jackknife: bool = False,
     n_jobs: int | None = None,
     random_state: Any = None,
     verbose: int = 0,
@@ -226,6 +276,8 @@ def bootstrap(
         The number of resamples.
     cluster : array-like of shape (n_samples,), default=None
         Resample whole clusters instead of rows.
+    cluster_jackknife : bool, default=False
+        Leave out each cluster in turn instead of drawing them, which is right for few clusters.
     n_jobs : int, default=None
         The number of joblib workers; -1 is all cores.
     random_state : int, RandomState, Generator or None, default=None
@@ -248,24 +300,37 @@ def bootstrap(
     (20, 2)
     """
     check_number("n_bootstrap", n_bootstrap, 2, whole=True)
+    if type(final_step(estimator, fitted=False)).__name__ == "FrozenEstimator":
+        raise TypeError(
+            "A FrozenEstimator ignores `fit`, so every resample would give the same model, and "
+            "errors of 0. Pass the estimator inside it, `frozen.estimator`, to refit that."
+        )
     params = dict(params or {})
     check_aligned(X=X, y=y, cluster=cluster)
     codes = encode_clusters(cluster)
+    if cluster_jackknife:
+        if codes is None:
+            raise ValueError("cluster_jackknife=True needs `cluster=`.")
+        n_bootstrap = int(codes.max()) + 1
     if codes is None and any(name.split("__")[-1] == "cluster" for name in params):
         warn("`params` has clusters, but rows are resampled. Pass `cluster=` as well.")
 
     fitted = seeded_clone(estimator, random_state)
-    with collect_warnings() as caught:
-        warn_of_few_clusters(codes)
+    with errors_first() as caught:
         matcher = Matcher(statistic, fitted.fit(X, y, **params), X)
-    for warning in {str(warning): warning for warning in caught}.values():
-        warn(str(warning), type(warning))
+        # The fit's own sandwich is not what is reported here.
+        caught[:] = [warning for warning in caught if "cluster_jackknife" not in str(warning)]
+        if not cluster_jackknife:
+            weight = next((v for k, v in params.items() if k.endswith("sample_weight")), None)
+            cure = "pass `cluster_jackknife=True`"
+            warn_of_few_clusters(codes, cure, as_weights(weight, count_rows(y)))
 
     template = _template(estimator, fitted, needs_variance=statistic is not None)
     resampling = Resampling(
-        partial(_refit, template, (X, y, params), matcher), count_rows(y), codes
+        partial(_refit, template, (X, y, params), matcher), count_rows(y), codes, cluster_jackknife
     )
     results = resampling.run(n_bootstrap, n_jobs, random_state, verbose, caught)
     final = final_step(fitted)
     cause = None if hasattr(final, "predict_survival") else getattr(final, "cause_", None)
-    return _collect(matcher.estimate, results, n_bootstrap, cause)
+    result = _collect(matcher, results, n_bootstrap, cause)
+    return replace(result, jackknife=cluster_jackknife)

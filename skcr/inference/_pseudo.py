@@ -164,7 +164,9 @@ def pseudo_score(model: BaseEstimator, X: Any, y: Any, sample_weight: Any, area:
     ):
         warn_unfollowed(horizon[0], last)
         return np.nan
-    if model.cause_ not in outcome.causes and not outcome.labelled:
+    if model.cause_ not in outcome.causes and not (
+        outcome.labelled or isinstance(model.cause_, str)
+    ):
         outcome = replace(outcome, causes=(*outcome.causes, model.cause_))
     cause = cause_position(model.cause_, outcome.causes)
     values = compute_pseudo_values(outcome, horizon, cause, area, model.life_table, weight)

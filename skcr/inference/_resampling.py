@@ -10,10 +10,9 @@ from itertools import pairwise
 from typing import Any, Generic, TypeVar, cast
 
 import numpy as np
-from joblib import effective_n_jobs
+from joblib import effective_n_jobs, wrap_non_picklable_objects
 from sklearn.utils import check_random_state
 from sklearn.utils.parallel import Parallel, delayed
-from tqdm import tqdm
 
 from skcr._input import as_replicate, collect_warnings, warn
 
@@ -22,6 +21,17 @@ LOST_COLUMN = "a column was constant or collinear in the resample."
 R = TypeVar("R")
 # A replicate's result, error and warnings.
 _Outcome = tuple[object, str | None, set[str]]
+
+
+@contextmanager
+def _start_method_kept() -> Iterator[None]:
+    """tqdm's lock and joblib's workers would settle it, after which the user cannot."""
+    unset = multiprocessing.get_start_method(allow_none=True) is None
+    try:
+        yield
+    finally:
+        if unset:
+            multiprocessing.set_start_method(None, force=True)
 
 
 @dataclass(eq=False)
@@ -46,6 +56,7 @@ class Resampling(Generic[R]):
         counts = np.bincount(rng.integers(n, size=n), minlength=n)
         return counts if self.cluster is None else counts[self.cluster]
 
+    @_start_method_kept()
     def run(
         self,
         n_bootstrap: int,
@@ -58,22 +69,26 @@ class Resampling(Generic[R]):
 
         Warnings like `known`, which the user has seen already, are not repeated.
         """
-        entropy, workers = _entropy(random_state), effective_n_jobs(n_jobs)
+        entropy, workers = draw_entropy(random_state), effective_n_jobs(n_jobs)
         n_batches = min(n_bootstrap, max(4 * workers, 20 if verbose else 1))
         edges = np.linspace(0, n_bootstrap, n_batches + 1).astype(int).tolist()
         outcomes: list[_Outcome] = []
+        try:
+            parallel, job = Parallel(n_jobs=n_jobs, return_as="generator", batch_size=1), self
+        except ValueError:
+            # The "multiprocessing" backend returns all at once, and cannot pickle a lambda.
+            parallel, job = Parallel(n_jobs=n_jobs, batch_size=1), wrap_non_picklable_objects(self)
         # Dask cancels the remaining batches if a worker dies with the only copy of the data.
         with (
-            _start_method_kept(),
-            tqdm(total=n_bootstrap, desc="Bootstrap", disable=not verbose) as bar,
+            _progress(n_bootstrap, verbose) as advance,
             suppress(CancelledError),
         ):
-            for batch in Parallel(n_jobs=n_jobs, return_as="generator", batch_size=1)(
-                delayed(_run_batch)(self, entropy, range(start, stop))
+            for batch in parallel(
+                delayed(_run_batch)(job, entropy, range(start, stop))
                 for start, stop in pairwise(edges)
             ):
                 outcomes += batch
-                bar.update(len(batch))
+                advance(len(batch))
         if len(outcomes) != n_bootstrap:
             raise RuntimeError(
                 f"Only {len(outcomes)} of {n_bootstrap} replicates came back: a worker died, or "
@@ -90,14 +105,16 @@ class Resampling(Generic[R]):
 
 
 @contextmanager
-def _start_method_kept() -> Iterator[None]:
-    """tqdm's lock and joblib's workers would settle it, after which the user cannot."""
-    unset = multiprocessing.get_start_method(allow_none=True) is None
-    try:
-        yield
-    finally:
-        if unset:
-            multiprocessing.set_start_method(None, force=True)
+def _progress(total: int, verbose: int) -> Iterator[Callable[[int], object]]:
+    """Give a function that moves a progress bar on, if one is wanted."""
+    if not verbose:
+        yield lambda done: None
+        return
+    # Importing this warns in a notebook without widgets, so only those who ask pay for it.
+    from tqdm.auto import tqdm
+
+    with tqdm(total=total, desc="Bootstrap") as bar:
+        yield bar.update
 
 
 def _run_batch(resampling: Resampling, entropy: int, numbers: range) -> list[_Outcome]:
@@ -119,7 +136,8 @@ def _run_batch(resampling: Resampling, entropy: int, numbers: range) -> list[_Ou
     return outcomes
 
 
-def _entropy(random_state: Any) -> int:
+def draw_entropy(random_state: Any) -> int:
+    """Draw one large whole number from any kind of seed."""
     if isinstance(random_state, np.random.Generator):
         return int(random_state.integers(2**63))
     return int(check_random_state(random_state).randint(2**63, dtype=np.int64))

@@ -33,11 +33,15 @@ _PROBE_ROWS = 500
 
 
 class Values(NamedTuple):
-    """A statistic, with a tuple of labels for each of its flattened values if it has any."""
+    """A statistic, with a tuple of labels for each of its flattened values if it has any.
+
+    Only text is a name, by which values are matched. Numbers, such as times, go by position.
+    """
 
     array: np.ndarray
     labels: list[tuple] | None
     levels: list[str | None]
+    named: bool = False
 
 
 def _coefficients(fitted: BaseEstimator, values: ArrayLike | None = None) -> Values:
@@ -52,7 +56,7 @@ def _coefficients(fitted: BaseEstimator, values: ArrayLike | None = None) -> Val
     if np.ndim(final.coef_) == 2:
         axes = dict([coefficient_rows(final)]) | axes
     array = np.array(final.coef_ if values is None else values, dtype=float)
-    return Values(array, list(product(*axes.values())), list(axes))
+    return Values(array, list(product(*axes.values())), list(axes), True)
 
 
 def _labelled(fitted: BaseEstimator, value: Any) -> Values:
@@ -66,7 +70,8 @@ def _labelled(fitted: BaseEstimator, value: Any) -> Values:
     renamed = term_names(fitted) if hasattr(final_step(fitted), "coef_") else {}
     parts = [list(axis.to_frame().itertuples(index=False, name=None)) for axis in value.axes]
     labels = [tuple(renamed.get(k, k) for k in sum(one, ())) for one in product(*parts)]
-    return Values(array, labels, [name for axis in value.axes for name in axis.names])
+    named = any(isinstance(k, str) for label in parts[0] for k in label)
+    return Values(array, labels, [name for axis in value.axes for name in axis.names], named)
 
 
 def _reference_levels(step: object) -> list[set]:
@@ -109,12 +114,17 @@ class Matcher:
         self._statistic, self._like_coef, final = statistic, False, final_step(fitted)
         self.estimate = self._read(fitted)
         self._by_term = hasattr(final, "coef_") and self._follows_terms(fitted)
+        self.is_coef = self._by_term and np.array_equal(self.estimate.array, final.coef_)
         if not self._by_term:
+            self._owners = _owners(fitted, self.estimate)
             return
         if self._like_coef:
             self.estimate = _coefficients(fitted, self.estimate.array)
         self._names, self._references = final_feature_names(fitted), _references(fitted)
         self._estimable = _estimable(fitted)
+        # With as many columns as came in, none is likely to have replaced another.
+        width = np.shape(final.coef_)[-1]
+        self._least_likeness = 0.95 if width < getattr(fitted, "n_features_in_", np.inf) else 0.6
         n = 0 if X is None else count_rows(X)
         self._rows = np.arange(0, n, 1 + n // _PROBE_ROWS)
         self._probe = _columns(fitted, take_rows(X, self._rows))
@@ -127,13 +137,12 @@ class Matcher:
 
     def _follows_terms(self, fitted: BaseEstimator) -> bool:
         """Tell whether the statistic has values that belong to single terms."""
-        (array, labels, _), final = self.estimate, final_step(fitted)
-        if labels is not None:
+        (array, labels, _, named), final = self.estimate, final_step(fitted)
+        if labels is not None and named:
             terms = set(term_names(fitted).values())
             return any(terms.intersection(label) for label in labels)
         coef = np.asarray(final.coef_)
-        known = coef, np.exp(np.minimum(coef, 700)), getattr(final, "standard_errors_", coef)
-        self._like_coef = any(np.array_equal(array, one, equal_nan=True) for one in known)
+        self._like_coef = any(np.array_equal(array, one, equal_nan=True) for one in _by_term(final))
         if self._like_coef or array.size > coef.size or next(transformers(fitted), None) is None:
             return self._like_coef
         # Predictions do not read `coef_`, and a norm of it does not mind its order.
@@ -146,9 +155,13 @@ class Matcher:
         """Give a replicate's values, NaN where absent; None if they cannot be matched."""
         if self._by_term and not self._comparable(fitted, X, counts):
             return None
-        (array, labels, _), estimate = self._read(fitted), self.estimate
+        (array, labels, *_), estimate = self._read(fitted), self.estimate
+        if not self._by_term and self._owners:
+            owners = _owners(fitted, Values(array, None, []))
+            if any(self._owners.get(k, term) != term for k, term in owners.items()):
+                return None
         present = np.ones(estimate.array.shape, dtype=bool)
-        if labels is not None and estimate.labels is not None:
+        if estimate.named and labels is not None and estimate.labels is not None:
             position = {label: k for k, label in enumerate(labels)}
             at = np.reshape([position.get(k, -1) for k in estimate.labels], present.shape)
             array, present = np.append(array, np.nan)[at.astype(np.intp)], at >= 0
@@ -166,13 +179,15 @@ class Matcher:
                 "a rare reference level was missing from the resample, which changes what the "
                 "other levels are compared with. Choose a common one, with OneHotEncoder(drop=)."
             )
-        if self.estimate.labels is None and names != self._names:
+        if not self.estimate.named and names != self._names:
             return False
         if self._probe is not None and drawn.sum() > 2:
             mine, theirs = self._probe[drawn], _columns(fitted, take_rows(X, self._rows[drawn]))
             if theirs is None or names is None or self._names is None:
                 same_size = theirs is not None and theirs.shape == mine.shape
-                if not (same_size and (_likeness(mine, np.asarray(theirs)) > 0.95).all()):
+                if not (
+                    same_size and (_likeness(mine, np.asarray(theirs)) > self._least_likeness).all()
+                ):
                     return False
             else:
                 shared, j, k = np.intersect1d(self._names, names, return_indices=True)
@@ -191,3 +206,20 @@ class Matcher:
 def _estimable(fitted: BaseEstimator) -> dict[tuple, bool]:
     marks = getattr(final_step(fitted), "estimable_", np.zeros(0))
     return dict(zip(_coefficients(fitted).labels or (), marks.ravel()))
+
+
+def _owners(fitted: BaseEstimator, values: Values) -> dict[int, tuple]:
+    """Recognise the unnamed values that are some term's coefficient, ratio or error."""
+    final = final_step(fitted)
+    if values.named or not hasattr(final, "coef_") or next(transformers(fitted), None) is None:
+        return {}
+    labels = _coefficients(fitted).labels or ()
+    known = {v: term for kind in _by_term(final) for v, term in zip(np.ravel(kind), labels)}
+    return {
+        k: known[v] for k, v in enumerate(values.array.ravel()) if v in known and v not in (0, 1)
+    }
+
+
+def _by_term(final: BaseEstimator) -> tuple[np.ndarray, ...]:
+    coef = np.asarray(final.coef_)
+    return coef, np.exp(np.minimum(coef, 700)), getattr(final, "standard_errors_", coef)

@@ -1,14 +1,15 @@
 """Coefficient tables and chi-square tests, shared by all estimators."""
 
 from collections.abc import Iterable
+from itertools import repeat
 
 import numpy as np
 import pandas as pd
-from scipy.special import chdtrc, fdtrc, ndtr, stdtr
+from scipy.special import chdtrc, fdtrc
 from sklearn.base import BaseEstimator
 
 from skcr._input import Label, label_array, warn
-from skcr._numerics.core import critical_value, pseudo_inverse
+from skcr._numerics.core import critical_value, pseudo_inverse, two_sided_p
 
 
 def about(table: pd.DataFrame, cause: Label) -> pd.DataFrame:
@@ -18,7 +19,12 @@ def about(table: pd.DataFrame, cause: Label) -> pd.DataFrame:
 
 
 def coefficient_table(
-    coef: np.ndarray, std_error: np.ndarray, index: pd.Index, level: float, ratio: bool, df: float
+    coef: np.ndarray,
+    std_error: np.ndarray,
+    index: pd.Index,
+    level: float,
+    ratio: bool,
+    df: np.ndarray,
 ) -> pd.DataFrame:
     """Tabulate estimates with Wald limits, and exp(coef) if that is a `ratio`.
 
@@ -31,7 +37,7 @@ def coefficient_table(
             "coef": coef,
             "std_error": std_error,
             "z": z,
-            "p_value": 2 * (ndtr(-np.abs(z)) if df == np.inf else stdtr(df, -np.abs(z))),
+            "p_value": two_sided_p(z, df),
             "lower": coef - margin,
             "upper": coef + margin,
         }
@@ -46,15 +52,15 @@ def chi_square_table(
     tests: Iterable[tuple[Label, np.ndarray, np.ndarray]],
     index_name: str,
     why: str,
-    residual_df: float = np.inf,
+    residual_df: Iterable[float] | None = None,
 ) -> pd.DataFrame:
     """Test that each (label, vector, covariance) has mean zero.
 
     Parts without a variance are left out, with a warning that says `why`. A covariance
-    with finite `residual_df` makes it Hotelling's test.
+    with a finite one of `residual_df` makes it Hotelling's test.
     """
     labels, rows = [], []
-    for label, vector, covariance in tests:
+    for (label, vector, covariance), residual in zip(tests, residual_df or repeat(np.inf)):
         usable = covariance.diagonal() > 0
         inverse, df = pseudo_inverse(covariance[np.ix_(usable, usable)])
         if df < len(vector):
@@ -65,9 +71,9 @@ def chi_square_table(
         statistic = vector[usable] @ inverse @ vector[usable] if df else np.nan
         labels.append(label)
         p_value = chdtrc(df, statistic)
-        if residual_df < np.inf and df:
-            spare = residual_df - df + 1
-            p_value = fdtrc(df, spare, statistic * spare / (df * residual_df))
+        if residual < np.inf and df:
+            spare = residual - df + 1
+            p_value = fdtrc(df, spare, statistic * spare / (df * residual))
         rows.append((statistic, df, p_value))
     index = pd.Index(label_array(labels), name=index_name, tupleize_cols=False)
     return pd.DataFrame(rows, index=index, columns=["statistic", "df", "p_value"])

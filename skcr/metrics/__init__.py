@@ -6,6 +6,7 @@
 from skcr.metrics._brier import brier_score, integrated_brier_score
 from skcr.metrics._calibration import calibration_curve
 from skcr.metrics._ranking import concordance_index, time_dependent_auc
+from skcr.metrics._risk_model import RiskModel
 from skcr.metrics._scorer import IncidenceScorer, incidence_scorer, score_model
 
 __all__ = [

@@ -6,12 +6,11 @@ import numpy as np
 from sklearn.base import BaseEstimator
 from sklearn.utils.metadata_routing import MetadataRequest
 
-from skcr._input import as_horizon, check_aligned, check_option, take_rows, warn
-from skcr._pipelines import unwrap
+from skcr._input import as_horizon, check_aligned, check_option, warn
 from skcr.metrics._brier import SCORE_POINTS, brier, time_average
 from skcr.metrics._ranking import auc, concordance
-from skcr.metrics._truth import Truth
-from skcr.outcomes import own_cause
+from skcr.metrics._risk_model import RiskModel
+from skcr.metrics._truth import Truth, check_risks
 
 METRICS = ("neg_brier", "neg_integrated_brier", "ipa", "auc", "concordance")
 
@@ -25,29 +24,28 @@ def score_model(
     cause: Any = None,
     horizon: Any = None,
 ) -> float:
-    """Score a fitted final estimator, by default at its own cause and horizon."""
+    """Score a fitted model, by default at its own cause and horizon."""
     check_aligned(X=X, y=y)
-    wanted = own_cause(model) if cause is None else cause
-    truth = Truth(y, wanted, sample_weight, f"The metric {metric!r}", trusted=True)
-    first = next(iter(truth.outcome.causes), wanted)
-    if cause is None and model.cause is None and first not in list(model.causes_):
+    risks = RiskModel(model, X, cause, horizon)
+    truth = Truth(y, risks.cause, sample_weight, f"The metric {metric!r}", bool(risks.members))
+    wanted, at = truth.cause, np.array([risks.horizon])
+    first, own = next(iter(truth.outcome.causes), wanted), risks.members[:1]
+    if cause is None and any(m.cause is None and first not in list(m.causes_) for m in own):
         warn(
             f"The model is about cause {wanted!r}, since {first!r} was absent from its "
             "training rows. Set `cause=`, so that every fold scores the same thing."
         )
-    at = np.array([model.horizon_ if horizon is None else as_horizon(horizon)])
     rows = np.arange(truth.n_rows) if truth.rows is None else truth.rows
 
     def predict(times: np.ndarray, part: slice = slice(None)) -> np.ndarray:
-        chosen = rows[part]
-        own = X if len(chosen) == truth.n_rows else take_rows(X, chosen)
-        predicted = model.predict_cumulative_incidence(own, times, cause=wanted)
-        return np.broadcast_to(predicted, (len(chosen), len(times)))
+        return risks.predict(times, rows[part], truth.n_rows)
 
     if metric == "neg_integrated_brier":
         grid = np.linspace(0, at[0], SCORE_POINTS)
         return -time_average(brier(truth, lambda part: predict(grid, part), grid), grid)
     risk = predict(at)
+    if not risks.has_curves:
+        check_risks(risk, "The prediction", probability=metric in ("neg_brier", "ipa"))
     if metric == "auc":
         return float(auc(truth, risk, at)[0])
     if metric == "concordance":
@@ -73,8 +71,7 @@ class IncidenceScorer:
         self._weight_request: bool | str | None = True
 
     def __call__(self, estimator: Any, X: Any, y: Any, sample_weight: Any = None) -> float:
-        model, X = unwrap(estimator, X)
-        return score_model(self.metric, model, X, y, sample_weight, self.cause, self.horizon)
+        return score_model(self.metric, estimator, X, y, sample_weight, self.cause, self.horizon)
 
     def __repr__(self) -> str:
         return f"incidence_scorer({self.metric!r}, cause={self.cause!r}, horizon={self.horizon!r})"
@@ -114,7 +111,8 @@ def incidence_scorer(
     -------
     scorer : callable
         ``scorer(estimator, X, y, sample_weight=None)``. It reaches through pipelines
-        and searches, and requests `sample_weight` under metadata routing.
+        and searches, and requests `sample_weight` under metadata routing. It also scores any
+        other model whose `predict` is the risk by `horizon`, such as a `VotingRegressor`.
 
     Examples
     --------

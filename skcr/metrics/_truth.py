@@ -14,7 +14,7 @@ from skcr._input import (
     warn,
     warn_unfollowed,
 )
-from skcr._numerics.core import count_through, divide, is_after, prepend
+from skcr._numerics.core import count_through, divide, is_after, prepend, round_off
 from skcr._numerics.curves import RiskTable
 from skcr.inference import warn_of_thin_start
 from skcr.outcomes import Outcome, cause_position, parse_y, warn_if_alphabetical
@@ -46,6 +46,20 @@ def _causes_with(outcome: Outcome, cause: Any, trusted: bool) -> tuple[Label, ..
     elif not trusted:
         warn(f"Cause {cause!r} has no events in y.")
     return (*outcome.causes, cause)
+
+
+def check_risks(array: np.ndarray, name: str, probability: bool) -> None:
+    """Refuse predictions (n, T) that are not finite or, if they must be, not probabilities."""
+    low, high = array.min(), array.max()
+    if not np.isfinite([low, high]).all():
+        faulty = np.asarray(~np.isfinite(array).all(axis=1))
+        refuse_rows(faulty, f"{name} is missing or infinite", "Predict every row.")
+    if probability and (low < -1e-6 or high > 1 + 1e-6):
+        refuse_rows(
+            np.abs(array - 0.5).max(axis=1) > 0.5 + 1e-6,
+            f"{name} is outside [0, 1]",
+            "This metric needs probabilities, not risk scores.",
+        )
 
 
 class Truth:
@@ -95,22 +109,13 @@ class Truth:
                 f"{name} must have one row a subject and one column a time, "
                 f"{(self.n_rows, n_times)}; received shape {array.shape}."
             )
-        low, high = array.min(), array.max()
-        if not np.isfinite([low, high]).all():
-            faulty = np.asarray(~np.isfinite(array).all(axis=1))
-            refuse_rows(faulty, f"{name} is missing or infinite", "Predict every row.")
-        if probability and (low < -1e-6 or high > 1 + 1e-6):
-            refuse_rows(
-                np.abs(array - 0.5).max(axis=1) > 0.5 + 1e-6,
-                f"{name} is outside [0, 1]",
-                "This metric needs probabilities, not risk scores.",
-            )
+        check_risks(array, name, probability)
         return array if self.rows is None else array[self.rows]
 
     def horizons(self, times: np.ndarray) -> Horizons:
         """Work out who counts at each time, warning of times that cannot be scored."""
         table, m = self.table, len(self.table.times)
-        reached, entered_by = count_through(table.times, times), times * (1 + 1e-12)
+        reached, entered_by = count_through(table.times, times), times + round_off(times)
         survival = prepend(1.0, table.survival)[reached]
         free = np.append(table.at_risk, 0.0)[reached]
         if table.entry is not None:

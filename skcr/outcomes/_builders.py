@@ -5,11 +5,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from skcr._input import as_finite, as_series, check_aligned, factorize, kind_of, refuse_rows
+from skcr._input import as_series, check_aligned, errors_first, factorize
 from skcr.outcomes._fields import Fields, exact_fields, interval_fields, relative_fields
-from skcr.outcomes._status import encode_status
+from skcr.outcomes._status import Status, as_vital_status, encode_status
 
 FIELD_ORDER = ("time", "upper", "status", "entry", "age", "year")
+CAUSE_NUMBER = "cause_number"
+LABEL_CODE = np.int16
 
 
 def _check_columns(**columns: Any) -> None:
@@ -20,14 +22,28 @@ def _check_columns(**columns: Any) -> None:
         raise ValueError("The outcome has no rows. Give at least one subject.")
 
 
-def pack(fields: Fields, metadata: dict[str, tuple] | None = None) -> np.ndarray:
-    """Put checked fields into one structured array, with the causes in its dtype."""
+def pack(fields: Fields, status: Status | None = None) -> np.ndarray:
+    """Put checked fields into one structured array, with the causes in its dtype.
+
+    Files and `np.concatenate` drop a dtype's metadata. So causes that are whole numbers are
+    also in the data: in `status`, or else, if one is 0 or less, in a field of their own. The
+    codes of other labels are 16-bit, by which their loss can be noticed.
+    """
+    types = {}
+    if status is not None:
+        fields, whole = (
+            fields | {"status": status.codes},
+            all(type(c) is int and abs(c) < 2**63 for c in status.causes),
+        )
+        metadata = {"codes" if status.numbered else "labels": status.causes}
+        types["status"] = np.dtype(np.int64 if whole else LABEL_CODE, metadata=metadata)
+        if whole and status.causes and not status.numbered:
+            fields[CAUSE_NUMBER] = np.array([0, *status.causes], dtype=np.int64)[status.codes]
     names = [name for name in FIELD_ORDER if name in fields]
     names += [name for name in fields if name not in FIELD_ORDER]
-    types = {name: fields[name].dtype for name in names}
-    if metadata:
-        types["status"] = np.dtype(np.int64, metadata=metadata)
-    y = np.empty(len(fields["time"]), dtype=list(types.items()))
+    y = np.empty(
+        len(fields["time"]), [(name, types.get(name, fields[name].dtype)) for name in names]
+    )
     for name in names:
         y[name] = fields[name]
     return y
@@ -47,15 +63,16 @@ def make_y(
         categories. Causes are ordered as their categories are, or else sorted.
     entry : array-like of shape (n_samples,), default=None
         Time of coming under observation (delayed entry), before `time`.
-    censored : int, str or None, default=0
-        The label of censored rows. None states that nobody is censored.
+    censored : int, str, list of them or None, default=0
+        The label or labels of censored rows. None states that nobody is censored.
 
     Returns
     -------
     y : structured ndarray of shape (n_samples,)
         Fields `time`, `status`, and `entry` if given. `status` is 0 for censored.
-        Whole numbers keep their values if `censored` is 0; other labels become
-        1..K and travel in the dtype, through indexing and pickling.
+        Positive whole numbers keep their values. Other labels become 1..K and travel in
+        the dtype, through indexing and pickling; if they are whole numbers, also in a
+        field `cause_number`.
 
     Examples
     --------
@@ -65,8 +82,9 @@ def make_y(
     [2, 0, 1]
     """
     _check_columns(time=time, status=status, entry=entry)
-    codes, metadata = encode_status(status, censored)
-    return pack({**exact_fields(time, entry), "status": codes}, metadata)
+    with errors_first():
+        coded = encode_status(status, censored)
+        return pack(exact_fields(time, entry), coded)
 
 
 def make_interval_y(
@@ -91,8 +109,8 @@ def make_interval_y(
     entry : array-like of shape (n_samples,), default=None
         Time of coming under observation, no later than `left`. A left-censored
         interval starts there.
-    censored : int, str or None, default=0
-        The label of censored rows. None states that nobody is censored.
+    censored : int, str, list of them or None, default=0
+        The label or labels of censored rows. None states that nobody is censored.
 
     Returns
     -------
@@ -107,24 +125,9 @@ def make_interval_y(
     [(0.0, 1.0, 1), (2.0, 2.0, 2), (4.0, inf, 0)]
     """
     _check_columns(left=left, right=right, status=status, entry=entry)
-    codes, metadata = encode_status(status, censored)
-    fields = interval_fields(left, right, entry, codes > 0)
-    return pack({**fields, "status": codes}, metadata)
-
-
-def as_vital_status(dead: Any) -> np.ndarray:
-    """Read a column of 0/1 or bools."""
-    if kind_of(column := as_series(dead, "dead")) == "other":
-        spelled = column.astype(str).str.strip().str.lower().map({"true": 1, "false": 0})
-        dead = spelled if spelled.notna().all() else dead
-    values = as_finite(dead, "dead (0/1 or bool)")
-    refuse_rows(
-        (values != 0) & (values != 1),
-        "dead is neither 0 nor 1",
-        "Pass a bool that is True for a death of any cause, such as `status != alive_code`.",
-        values,
-    )
-    return values.astype(np.int64)
+    with errors_first():
+        coded = encode_status(status, censored)
+        return pack(interval_fields(left, right, entry, coded.codes > 0), coded)
 
 
 def _key_field(values: Any, name: str) -> np.ndarray:
@@ -136,7 +139,13 @@ def _key_field(values: Any, name: str) -> np.ndarray:
 
 
 def make_relative_y(
-    time: ArrayLike, dead: ArrayLike, *, age: ArrayLike, date: ArrayLike, **keys: ArrayLike
+    time: ArrayLike,
+    dead: ArrayLike,
+    *,
+    age: ArrayLike,
+    date: ArrayLike,
+    censored: Any = 0,
+    **keys: ArrayLike,
 ) -> np.ndarray:
     """Build the outcome for relative survival, where causes of death are unknown.
 
@@ -145,12 +154,15 @@ def make_relative_y(
     time : array-like of shape (n_samples,)
         Follow-up, in years or as timedeltas (365.241 days a year).
     dead : array-like of shape (n_samples,)
-        1 or True for a death of any cause; 0 or False for censored.
+        1 or True for a death of any cause; 0 or False for censored. Plain words such as
+        "Dead" and "Alive" are read too.
     age : array-like of shape (n_samples,)
         Age at the start of follow-up, in years or as timedeltas.
     date : array-like of shape (n_samples,)
         Start of follow-up, as dates or decimal years. Text is read only where day
         and month cannot be confused.
+    censored : int, str, list of them or None, default=0
+        Other labels of those who did not die. Every label not named is then a death.
     **keys : array-like of shape (n_samples,)
         One column for each key of the life table, such as ``sex=...``.
 
@@ -171,5 +183,9 @@ def make_relative_y(
             "Relative survival takes no delayed entry, and the year goes in `date`."
         )
     _check_columns(time=time, dead=dead, age=age, date=date, **keys)
-    fields = {**relative_fields(time, age, date), "status": as_vital_status(dead)}
+    if np.ndim(censored) == 0 and censored == 0:
+        died = as_vital_status(dead)
+    else:
+        died = np.minimum(encode_status(dead, censored).codes, 1)
+    fields = {**relative_fields(time, age, date), "status": died}
     return pack(fields | {name: _key_field(keys[name], name) for name in keys})

@@ -12,10 +12,10 @@ from skcr._input import (
     holds_durations,
     refuse_rows,
 )
+from skcr._numerics.core import round_off
 
 Fields = dict[str, np.ndarray]
 
-TIE_TOLERANCE = 1e-12
 OLDEST_AGE = 130.0
 
 
@@ -25,7 +25,8 @@ def merge_round_off(fields: Fields) -> Fields:
     pooled.sort()
     pooled = pooled[: np.searchsorted(pooled, np.inf)]
     gaps = np.diff(pooled)
-    apart = gaps > TIE_TOLERANCE * pooled[-1]
+    # Near 0 the round-off is that of the larger numbers which a time was worked out from.
+    apart = (gaps > round_off(pooled[1:])) & (gaps > min(1e-12 * pooled[-1], 1e-7))
     moved = np.flatnonzero(~apart & (gaps > 0)) + 1
     if not moved.size:
         return fields

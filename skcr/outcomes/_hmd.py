@@ -8,8 +8,9 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from skcr.outcomes._bands import band_start
+
 _COLUMNS = ("year", "age", "female", "male")
-_BAND = re.compile(r"(\d{1,4})(\.0+)?(\+|-\d*)?")
 
 
 def _decode(raw: bytes) -> str:
@@ -45,12 +46,6 @@ def _find_header(lines: list[str]) -> tuple[int, str | None, list[str]]:
         "Found no header line with Year, Age, Female and Male. from_hmd reads files "
         "laid out like Mx_1x1.txt; read other tables with LifeTable.from_frame."
     )
-
-
-def band_start(text: str) -> float:
-    """Read "5", "110+" or "1950-1954" as the start of the band; NaN if unreadable."""
-    match = _BAND.fullmatch(text.strip())
-    return float(match[1]) if match else np.nan
 
 
 def _read_row(cells: list[str], names: list[str]) -> list[float]:

@@ -10,25 +10,37 @@ from skcr._input import (
     as_calendar_years,
     as_durations,
     as_frame,
-    as_numbers,
+    as_series,
+    check_option,
+    cure_for_text,
+    distinct_values,
     factorize,
     kind_of,
+    parse_numbers,
     plain_spelling,
     preview,
     refuse_rows,
-    warn,
 )
+from skcr.outcomes._bands import band_start
 from skcr.outcomes._fields import OLDEST_AGE
-from skcr.outcomes._hmd import band_start, read_hmd
+from skcr.outcomes._hmd import read_hmd
+from skcr.outcomes._rates import PER_YEAR, as_hazards, warn_of_units
 
 
 def _cut_points(column: pd.Series, name: str) -> np.ndarray:
+    column = as_series(column, name)
     if kind_of(column) == "date":
         return as_calendar_years(column, name)
-    if kind_of(column) == "other":
-        starts = column.astype(str).map(band_start, na_action="ignore").astype(float)
-        column = column.astype(object).where(starts.isna(), starts)
-    return as_durations(column, name)
+    if kind_of(column) != "other":
+        return as_durations(column, name)
+    codes, labels = distinct_values(column, name)
+    starts = np.array([band_start(str(label)) for label in labels] + [np.nan])[codes]
+    numbers, unreadable = parse_numbers(column.astype(str).where(codes >= 0), name)
+    unreadable &= np.isnan(starts)
+    cure = next(filter(None, map(cure_for_text, column[unreadable][:100])), None)
+    cure = cure or 'Write its lower end in years, as in "85" or "1-4 years", and remove totals.'
+    refuse_rows(unreadable, f"{name} is neither a number nor a band", cure, column)
+    return as_durations(np.where(np.isnan(starts), numbers, starts), name)
 
 
 def combine_keys(columns: dict[str, Any], n_rows: int) -> tuple[np.ndarray, list[tuple[str, ...]]]:
@@ -45,16 +57,6 @@ def combine_keys(columns: dict[str, Any], n_rows: int) -> tuple[np.ndarray, list
             (*combinations[k // len(spellings)], str(spellings[k % len(spellings)])) for k in used
         ]
     return codes, combinations
-
-
-def _hazards(frame: pd.DataFrame, rate: Any, probability: Any) -> np.ndarray:
-    name = rate if probability is None else probability
-    values = as_numbers(frame[name], repr(name))
-    refuse_rows(values < 0, f"{name!r} is negative", "Mark missing rates NaN.", values)
-    if probability is None:
-        return np.where(np.isinf(values), np.nan, values)
-    refuse_rows(values > 1, f"{name!r} is above 1", "Give probabilities, not percent.", values)
-    return -np.log1p(-np.where(values == 1, np.nan, values))
 
 
 class LifeTable:
@@ -114,6 +116,8 @@ class LifeTable:
         year: str = "year",
         rate: str = "rate",
         probability: str | None = None,
+        survival: str | None = None,
+        per: str = "year",
     ) -> Self:
         """Build a life table from one row a cell.
 
@@ -122,23 +126,39 @@ class LifeTable:
         frame : DataFrame of shape (n_cells, n_columns)
             Every column not named below is a key, such as sex or region.
         age, year : str
-            Columns with the lower ends of the bands, which need not be consecutive.
+            Columns with the lower ends of the bands, which need not be consecutive, or with
+            bands such as "<1 year", "1-4 years" and "85+ years".
         rate : str, default="rate"
-            Column of yearly hazards.
+            Column of hazards.
         probability : str, default=None
             Column of probabilities of dying within one year, used instead of `rate`.
+        survival : str, default=None
+            Column of probabilities of surviving one year, as in a `popmort` file, used
+            instead of `rate`.
+        per : {"year", "month", "day"}, default="year"
+            The unit of time of `rate`.
 
         Returns
         -------
         LifeTable
         """
         frame = as_frame(frame, "frame")
-        needed = [age, year, rate if probability is None else probability]
+        check_option("per", per, PER_YEAR)
+        given = {"probability": probability, "survival": survival}
+        (kind, column), *others = [item for item in given.items() if item[1] is not None] or [
+            ("rate", rate)
+        ]
+        if others or (kind != "rate" and per != "year"):
+            raise ValueError(
+                "Give one of `rate` with its unit `per`, `probability` and `survival`. The last "
+                "two are for one year."
+            )
+        needed = [age, year, column]
         if absent := [name for name in needed if name not in frame]:
             raise ValueError(
                 f"The life table has no column {preview(absent)}; it has "
                 f"{preview(frame, 20)}. Name its columns with `age=`, `year=` and "
-                "`rate=` or `probability=`, or check `sep=` of `pd.read_csv`."
+                "`rate=`, `probability=` or `survival=`, or check `sep=` of `pd.read_csv`."
             )
         if frame.empty:
             raise ValueError("The life table has no rows.")
@@ -165,8 +185,8 @@ class LifeTable:
                 f" ({repeated.sum()} in all). Keep one rate a cell, or add the column "
                 "that tells them apart."
             )
-        table.rates.flat[cells] = _hazards(frame, rate, probability)
-        table._warn_of_units(from_probability=probability is not None)
+        table.rates.flat[cells] = as_hazards(frame[column], kind, per)
+        warn_of_units(ages, table.rates, kind)
         return table
 
     @classmethod
@@ -200,25 +220,6 @@ class LifeTable:
             | {name: keys[name].to_numpy()[population] for name in self.keys}
             | {"rate": self.rates.ravel()}
         )
-
-    def _warn_of_units(self, from_probability: bool) -> None:
-        old = self.rates[:, self.ages >= 80]
-        if (old > 0).any() and not (old > 0.003).any():
-            warn(
-                "The life table's rates past age 80 are all below 0.003. If they are "
-                "daily hazards, as in R's rate tables, multiply them by 365.241."
-            )
-        if (self.rates > 1).mean() > 0.5:
-            warn(
-                "Most of the life table's yearly hazards are above 1. If they are per "
-                "1,000 or 100,000 people, divide them by that."
-            )
-        if from_probability and (np.diff(self.ages) > 1).any():
-            warn(
-                "The probabilities are read as those of dying within one year, though "
-                "the age bands are wider. If they span the band, pass "
-                "`-log(1 - q) / width` as `rate` instead."
-            )
 
 
 def name_cell(table: LifeTable, cell: int) -> str:

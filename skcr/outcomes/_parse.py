@@ -5,12 +5,22 @@ from typing import Any, Literal
 
 import numpy as np
 
-from skcr._input import DAYS_PER_YEAR, Label, as_frame, is_frame, preview, refuse_rows
+from skcr._input import (
+    DAYS_PER_YEAR,
+    Label,
+    as_finite,
+    as_frame,
+    collect_warnings,
+    is_frame,
+    preview,
+    refuse_rows,
+    warn,
+)
 from skcr._numerics.core import Index
-from skcr.outcomes._builders import FIELD_ORDER, as_vital_status
+from skcr.outcomes._builders import CAUSE_NUMBER, FIELD_ORDER, LABEL_CODE
 from skcr.outcomes._causes import RELATIVE_CAUSES
 from skcr.outcomes._fields import exact_fields, interval_fields, relative_fields
-from skcr.outcomes._status import encode_status
+from skcr.outcomes._status import as_vital_status, encode_status
 
 Kind = Literal["exact", "interval", "relative"]
 
@@ -128,8 +138,9 @@ def _columns_of(y: Any) -> dict[str, Any]:
     return columns
 
 
-def _read_status(column: Any) -> tuple[np.ndarray, tuple[Label, ...], bool]:
-    """Recode a status field as 0..K. Returns codes, causes, and if they are labels."""
+def _read_status(columns: dict[str, Any]) -> tuple[np.ndarray, tuple[Label, ...], bool]:
+    """Recode the status as 0..K. Returns codes, causes, and if they are labels."""
+    column = columns["status"]
     metadata = getattr(column.dtype, "metadata", None) or {}
     if "labels" in metadata:
         codes, labels = np.ascontiguousarray(column, dtype=np.intp), metadata["labels"]
@@ -146,13 +157,27 @@ def _read_status(column: Any) -> tuple[np.ndarray, tuple[Label, ...], bool]:
         if codes.min() >= 0 and codes.max() <= len(known):
             return codes, tuple(known), False
     try:
-        codes, found = encode_status(column, 0)
+        with collect_warnings() as doubts:
+            status = encode_status(column, 0)
     except ValueError as error:
         raise ValueError(f"{error} Build y with `skcr.make_y`.") from None
-    if "labels" in found:
-        return codes, found["labels"], True
-    causes = tuple(sorted({*known, *found["codes"]}))
-    return np.searchsorted(causes, codes, side="right"), causes, False
+    if CAUSE_NUMBER in columns:
+        event, codes = status.codes > 0, np.zeros(len(column), dtype=np.intp)
+        numbers = as_finite(columns[CAUSE_NUMBER], CAUSE_NUMBER).astype(np.int64)
+        causes, codes[event] = np.unique(numbers[event], return_inverse=True)
+        return codes + event, tuple(causes.tolist()), False
+    if column.dtype == LABEL_CODE and not metadata:
+        warn(
+            "y seems to have had text labels, and to have lost them in a file or in "
+            "np.concatenate. Only their codes are left, and in arrays that were built separately "
+            "one code can mean different causes. Build y with `skcr.make_y` from the raw columns."
+        )
+    # A builder has had its say on the codes already.
+    for doubt in () if metadata else doubts:
+        warn(f"{doubt} `censored=` is an argument of `skcr.make_y`.")
+    if status.numbered:
+        status = status._replace(causes=tuple(np.unique([*known, *status.causes]).tolist()))
+    return status.positions(), status.causes, not status.numbered
 
 
 def parse_y(y: Any, *, accept: tuple[Kind, ...], user: str) -> Outcome:
@@ -170,7 +195,7 @@ def parse_y(y: Any, *, accept: tuple[Kind, ...], user: str) -> Outcome:
         kind = "interval" if "upper" in columns else "exact"
         raise ValueError(f"{user} cannot use this y: {_WHO_TAKES[kind]}")
 
-    status, causes, labelled = _read_status(columns["status"])
+    status, causes, labelled = _read_status(columns)
     time, entry, event = columns["time"], columns.get("entry"), status > 0
     if "upper" in columns:
         fields = interval_fields(time, columns["upper"], entry, event)

@@ -1,16 +1,25 @@
 """Code a status column as censoring and causes."""
 
-from typing import Any
+import re
+from collections.abc import Mapping
+from difflib import get_close_matches
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 import pandas as pd
 
 from skcr._input import (
+    Label,
+    as_finite,
+    as_list,
+    as_numbers,
     as_series,
+    as_text,
     factorize,
     kind_of,
     lookalikes,
     parse_numbers,
+    plain_spelling,
     preview,
     refuse_missing,
     refuse_rows,
@@ -18,6 +27,10 @@ from skcr._input import (
 )
 
 MAX_CAUSES = 100
+_MISSING = re.compile(
+    r"-[0-9]+|9+|9+[78]|88+|77+|\.[a-z]?|\?+|-+|#?n/?a|nan|<na>|null|none|missing|unk|unknown.*"
+    r"|not (known|stated|recorded|available)|no data"
+)
 
 
 def check_cause_count(count: int) -> None:
@@ -29,7 +42,7 @@ def check_cause_count(count: int) -> None:
         )
 
 
-def _is_number(value: Any) -> bool:
+def _is_number(value: object) -> bool:
     return isinstance(value, int | float | np.integer | np.floating | np.bool_)
 
 
@@ -39,7 +52,7 @@ def _as_whole_numbers(series: pd.Series, numeric_text: bool) -> np.ndarray | Non
     if kind in ("date", "duration"):
         raise ValueError(f"status holds {kind}s. Are time and status swapped?")
     if series.dtype.kind in "biuf":
-        numbers = series.to_numpy(dtype=float, na_value=np.nan)
+        numbers = as_numbers(series, "status")
     elif kind == "number" or numeric_text:
         numbers, unreadable = parse_numbers(series, "status")
         if unreadable.any():
@@ -59,36 +72,114 @@ def _as_whole_numbers(series: pd.Series, numeric_text: bool) -> np.ndarray | Non
     return numbers.astype(np.int64)
 
 
-def encode_status(status: Any, censored: Any) -> tuple[np.ndarray, dict[str, tuple]]:
-    """Code a status column as 0 for censored and a positive number for a cause.
+class Status(NamedTuple):
+    """A status column as `codes`, of which 0 is censored, and its `causes`.
 
-    Also returns the metadata of the status field: "codes" lists the codes in use
-    where the user's numbers were kept, and "labels" names codes 1..K otherwise.
+    If `numbered`, each cause is its own code. Otherwise they are coded 1, 2, ... in order.
     """
-    if not (censored is None or isinstance(censored, str) or _is_number(censored)):
-        raise TypeError(f"censored must be one label, a number or a string; received {censored!r}.")
-    series = as_series(status, "status")
-    numbers = _as_whole_numbers(series, numeric_text=_is_number(censored))
-    by_default = _is_number(censored) and censored == 0
-    if numbers is not None and by_default and (numbers >= 0).all():
-        used = np.sort(pd.unique(numbers))
-        check_cause_count(len(used[used > 0]))
-        return numbers, {"codes": tuple(used[used > 0].tolist())}
 
+    codes: np.ndarray
+    causes: tuple[Label, ...]
+    numbered: bool
+
+    def positions(self) -> np.ndarray:
+        """Give the codes as 0 for censored and k for the k-th cause."""
+        if not self.numbered:
+            return self.codes
+        return np.searchsorted(np.array(self.causes, dtype=np.int64), self.codes, side="right")
+
+    def at(self, rows: np.ndarray) -> "Status":
+        """Select rows, and forget the causes that they lack."""
+        used = np.unique(self.positions()[rows])
+        used, codes = used[used > 0], self.codes[rows]
+        codes = codes if self.numbered else np.searchsorted(used, codes, side="right")
+        return Status(codes, tuple(self.causes[k - 1] for k in used), self.numbered)
+
+
+def _read_censored(censored: Any) -> list[Label]:
+    labels = [] if censored is None else [as_text(c, "censored") for c in as_list(censored)]
+    if isinstance(censored, Mapping) or not all(
+        isinstance(c, str) or _is_number(c) for c in labels
+    ):
+        raise TypeError(
+            f"censored must be a number or a string, or a list of them; received {censored!r}."
+        )
+    return labels
+
+
+def encode_status(status: Any, censored: Any) -> Status:
+    """Tell the censored rows from the causes, and question the codes that look wrong."""
+    marks, series = _read_censored(censored), as_series(status, "status")
+    numbers = _as_whole_numbers(series, numeric_text=bool(marks) and all(map(_is_number, marks)))
     codes, labels = factorize(series if numbers is None else numbers, "status")
-    causes = [label for label in labels if label != censored]
+    causes = [label for label in labels if label not in marks]
     check_cause_count(len(causes))
-    if clash := lookalikes(causes if censored is None else [censored, *causes]):
-        raise ValueError(f"status and censored={censored!r} have {clash}")
-    declared = getattr(series.dtype, "categories", ())
-    if censored is not None and censored not in [*labels, *declared]:
+    for known in [[mark, *causes] for mark in marks] or [causes]:
+        if clash := lookalikes(known):
+            raise ValueError(f"status and censored={censored!r} have {clash}")
+    declared = [*labels, *getattr(series.dtype, "categories", ())]
+    if marks and series.dtype.kind != "b" and not any(mark in declared for mark in marks):
         message = (
-            f"No row of status has the censoring label {censored!r}; it holds "
+            f"No row of status has the censoring label {preview(marks)}; it holds "
             f"{preview(labels, 10)}. Name the label of censored rows with `censored=`, "
             "or pass `censored=None` if nobody is censored."
         )
-        if by_default:
+        if marks == [0] and (numbers is None or numbers.min() < 0):
             raise ValueError(message)
         warn(f"{message} Every row is taken as an event.")
-    recode = [0 if label == censored else causes.index(label) + 1 for label in labels]
-    return np.array(recode, dtype=np.int64)[codes], {"labels": tuple(causes)}
+    else:
+        _warn_of_slips([mark for mark in marks if mark not in declared], causes)
+    _warn_of_missing_codes(causes)
+    numbered = numbers is not None and all(cast(int, cause) > 0 for cause in causes)
+    own = dict(zip(causes, causes if numbered else range(1, len(causes) + 1)))
+    recode = np.array([own.get(label, 0) for label in labels], dtype=np.int64)
+    return Status(recode[codes], tuple(causes), numbered)
+
+
+def _warn_of_slips(absent: list[Label], causes: list[Label]) -> None:
+    """One misspelt label in a list would make its rows a cause."""
+    words = [cause for cause in causes if isinstance(cause, str)]
+    for mark in absent:
+        if near := get_close_matches(str(mark), words, 1, 0.8):
+            warn(
+                f"No row of status has the censoring label {mark!r}, and {near[0]!r} is taken as a "
+                "cause. If they mean the same, correct `censored=`; if not, leave that label out."
+            )
+
+
+def _warn_of_missing_codes(causes: list[Label]) -> None:
+    """Question causes such as "unknown", -9, or a 9 far above the other codes."""
+    spelled = {plain_spelling(cause): cause for cause in causes}
+    numbers = {text: int(text) for text in spelled if re.fullmatch(r"-?[0-9]{1,9}", text)}
+    odd = {text for text in spelled if _MISSING.fullmatch(text)}
+    largest = max((n for text, n in numbers.items() if text not in odd), default=0)
+    odd = {text for text in odd if not 0 < numbers.get(text, 0) <= 2 * largest}
+    if largest <= 0:
+        odd -= {"9", "-1", "-2"}
+    if suspects := [cause for text, cause in spelled.items() if text in odd]:
+        warn(
+            f"status has {preview(suspects)}, which looks like a code for a missing value, but is "
+            "taken as a cause. If those subjects were lost to follow-up, add it to the list "
+            "`censored=`. If their status is not known, remove the rows. If it is a real event, "
+            'recode it, for example as "other".'
+        )
+
+
+_VITAL = dict.fromkeys(["true", "yes", "y", "dead", "died", "death", "deceased"], 1)
+_VITAL |= dict.fromkeys(["false", "no", "n", "alive", "living", "censored"], 0)
+_VITAL_CURE = "Name the labels of those who did not die with `censored=`, or pass a bool."
+
+
+def as_vital_status(dead: Any) -> np.ndarray:
+    """Read a column of 0/1, bools, or plain words such as "Alive" and "Dead"."""
+    if (
+        kind_of(column := as_series(dead, "dead")) == "other"
+        and parse_numbers(column, "dead")[1].any()
+    ):
+        codes, labels = factorize(column, "dead")
+        spelled = np.array([_VITAL.get(plain_spelling(label), -1) for label in labels])[codes]
+        refuse_rows(spelled < 0, "dead is neither alive nor dead", _VITAL_CURE, column)
+        return spelled.astype(np.int64)
+    values = as_finite(dead, "dead (0/1 or bool)")
+    refuse_rows((values != 0) & (values != 1), "dead is neither 0 nor 1", _VITAL_CURE, values)
+    return values.astype(np.int64)

@@ -11,6 +11,7 @@ from skcr._input import (
     as_frame,
     as_list,
     as_numbers,
+    as_text,
     describe_rows,
     encode_groups,
     preview,
@@ -18,7 +19,7 @@ from skcr._input import (
 )
 from skcr.outcomes._builders import pack
 from skcr.outcomes._fields import interval_fields, merge_round_off
-from skcr.outcomes._status import encode_status
+from skcr.outcomes._status import Status, encode_status
 
 
 def _drop_undated(visits: pd.DataFrame, id: Any, time: Any) -> tuple[pd.DataFrame, np.ndarray]:
@@ -37,17 +38,14 @@ def _drop_undated(visits: pd.DataFrame, id: Any, time: Any) -> tuple[pd.DataFram
     return visits[~undated], merge_round_off({"time": times[~undated]})["time"]
 
 
-def _codes_of(names: Any, metadata: dict[str, tuple]) -> list[int]:
-    causes = metadata.get("labels") or metadata.get("codes", ())
-    spelled = {str(cause): cause for cause in causes}
-    names = [spelled.get(name, name) for name in as_list(names)]
-    if unknown := [name for name in names if name not in causes]:
+def _codes_of(names: Any, status: Status) -> list:
+    spelled = {str(cause): cause for cause in status.causes}
+    names = [spelled.get(name, name) for name in (as_text(n, "exact") for n in as_list(names))]
+    if unknown := [name for name in names if name not in status.causes]:
         raise ValueError(
-            f"exact names {preview(unknown)}, but the causes are {preview(causes, 10)}."
+            f"exact names {preview(unknown)}, but the causes are {preview(status.causes, 10)}."
         )
-    if "labels" in metadata:
-        return [causes.index(name) + 1 for name in names]
-    return names
+    return names if status.numbered else [status.causes.index(name) + 1 for name in names]
 
 
 def _warn_of_changes(covariates: pd.DataFrame, subject: np.ndarray, first: np.ndarray) -> None:
@@ -88,7 +86,7 @@ def visits_to_intervals(
         The columns of the subject, the time of the visit, and what it found.
     covariates : list of str, default=None
         The columns of X. None takes all other columns.
-    censored : int, str or None, default=0
+    censored : int, str, list of them or None, default=0
         The status of a visit that found no event.
     exact : collection, default=()
         Causes, such as death, that happened at the recorded time itself.
@@ -119,11 +117,11 @@ def visits_to_intervals(
         )
     visits, times = _drop_undated(visits, id, time)
     subject, ids = encode_groups(visits[id], f"id ({id!r})", limit=None)
-    codes, metadata = encode_status(visits[status], censored)
+    coded = encode_status(visits[status], censored)
 
     # Within one visit an event sorts first, so that the row before it is earlier.
-    order = np.lexsort((-codes, times, subject))
-    subject, times, codes = subject[order], times[order], codes[order]
+    order = np.lexsort((-coded.codes, times, subject))
+    subject, times, codes = subject[order], times[order], coded.codes[order]
     same_subject = np.concatenate([[False], subject[1:] == subject[:-1]])
     first = np.flatnonzero(~same_subject)
     final = np.append(first[1:], len(subject)) - 1
@@ -146,15 +144,9 @@ def visits_to_intervals(
     _warn_of_changes(visits[covariates].iloc[order], subject, first)
 
     previous = np.where(same_subject[final], times[final - 1], 0.0)
-    dated = np.isin(cause, [0, *_codes_of(exact, metadata)])
+    dated = np.isin(cause, [0, *_codes_of(exact, coded)])
     fields = interval_fields(np.where(dated, end, previous), end, None, cause > 0)
     X = visits[covariates].iloc[order[first]]
     X = X.set_axis(pd.Index(visits[id].iloc[order[first]], name=id))
     # A cause that is only ever seen after a first event is no cause of this outcome.
-    used = np.unique(cause[cause > 0])
-    if "labels" in metadata:
-        metadata = {"labels": tuple(metadata["labels"][k - 1] for k in used)}
-        cause = np.searchsorted(used, cause, side="right")
-    else:
-        metadata = {"codes": tuple(used.tolist())}
-    return X, pack({**fields, "status": cause}, metadata)
+    return X, pack(fields, coded.at(order[final]))

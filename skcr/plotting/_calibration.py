@@ -7,9 +7,8 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from skcr._input import as_horizon, check_aligned, count_rows
-from skcr._pipelines import unwrap
-from skcr.metrics import calibration_curve
-from skcr.outcomes import name_cause, own_cause
+from skcr.metrics import RiskModel, calibration_curve
+from skcr.outcomes import name_cause
 from skcr.plotting import _canvas as canvas
 
 if TYPE_CHECKING:
@@ -57,7 +56,7 @@ class CalibrationDisplay:
         Parameters
         ----------
         estimator : estimator
-            A fitted skcr estimator, or a pipeline or search that ends in one.
+            A fitted skcr estimator, or any model whose `predict` is the risk by `horizon`.
         X : array-like of shape (n_samples, n_features)
             Covariates.
         y : structured array or DataFrame of shape (n_samples,)
@@ -72,13 +71,10 @@ class CalibrationDisplay:
         CalibrationDisplay
         """
         check_aligned(X=X, y=y)
-        model, rows = unwrap(estimator, X)
-        at = model.horizon_ if horizon is None else as_horizon(horizon)
-        cause = own_cause(model) if cause is None else cause
-        risk = model.predict_cumulative_incidence(rows, [at], cause=cause)[:, 0]
-        options.setdefault("name", type(model).__name__)
-        risk = np.broadcast_to(risk, count_rows(y))
-        return cls.from_predictions(y, risk, at, cause=cause, **options)
+        risks, n = RiskModel(estimator, X, cause, horizon), count_rows(y)
+        risk = risks.predict(np.array([risks.horizon]), np.arange(n), n)[:, 0]
+        options.setdefault("name", type(risks.model).__name__)
+        return cls.from_predictions(y, risk, risks.horizon, cause=risks.cause, **options)
 
     @classmethod
     def from_predictions(

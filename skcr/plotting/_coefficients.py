@@ -175,7 +175,7 @@ class CoefficientDisplay:
                     0.02, row, "not estimable", color=points.get_color(), fontsize="small", **where
                 )
             if cause != "":
-                canvas.label(points, name_cause(cause))
+                canvas.label(points, marker_options.get("label", name_cause(cause)))
         ax.axvline(float(self.ratio), color="0.5", linestyle=":", zorder=0)
         if self.ratio:
             _log_axis(ax)

@@ -10,7 +10,6 @@ from sklearn.base import BaseEstimator
 
 from skcr._input import DAYS_PER_YEAR, Label, as_list, as_query_times, match_labels, preview
 from skcr._numerics.core import round_times
-from skcr.estimators import PseudoObsRegressor, SieveCIFRegressor
 from skcr.outcomes import cause_position
 
 
@@ -76,7 +75,9 @@ def group_curves(
         ticks = _read_times(model, times)
         end = ticks[-1]
         ticks = ticks if 1 < len(ticks) <= 12 else round_times(model.origin_, end)
-    edges = model.summary([min(model.origin_, ticks[0]), end], level or 0.95)
+    # Curves from a life table also move between the deaths.
+    count = 500 if hasattr(model, "life_table") else 2
+    edges = model.summary(np.linspace(min(model.origin_, ticks[0]), end, count), level or 0.95)
     table = pd.concat([table[table["time"] < end], edges[edges["estimate"].notna()]])
     table = table.drop_duplicates(table.columns.intersection(["group", "cause", "time"]))
     table = table.drop(columns=["lower", "upper"] * (level is None))
@@ -105,8 +106,10 @@ def row_curves(
     level: float | None,
 ) -> list[Curve]:
     """Give a regressor's predicted curves for the rows of X."""
-    steps = not isinstance(model, SieveCIFRegressor | PseudoObsRegressor)
+    steps = hasattr(model, "baseline_cumulative_hazard_")
     grid = np.union1d(0.0, model.times_)
+    # Limits are 0 at the origin only, so a step of them begins just after it.
+    grid = np.union1d(grid, 1e-6 * grid[-1] * (steps and model.has_curve_limits_))
     if times is not None:
         given = _read_times(model, times)
         grid = np.union1d(given, grid[grid < given[-1]])

@@ -8,7 +8,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from sklearn.utils.validation import check_is_fitted
 
-from skcr._input import Label, as_query_times, check_option, count_rows, preview, warn
+from skcr._input import Label, as_query_times, count_rows, preview, warn
 from skcr._pipelines import unwrap
 from skcr.plotting import _canvas as canvas
 from skcr.plotting._curve_data import Curve, group_curves, row_curves, table_curves
@@ -59,6 +59,9 @@ class CumulativeIncidenceDisplay:
     >>> len(display.lines_)
     4
     """
+
+    # Displays that were saved earlier lack it.
+    subjects_at_risk: pd.DataFrame | None = None
 
     def __init__(
         self,
@@ -204,8 +207,6 @@ class CumulativeIncidenceDisplay:
         -------
         self
         """
-        if isinstance(at_risk, str):
-            check_option("at_risk, unless it is True or False,", at_risk, ["subjects"])
         if at_risk and self.numbers_at_risk is None:
             raise ValueError("Numbers at risk need an AalenJohansenCIF or a RelativeSurvivalCIF.")
         self._causes = list(dict.fromkeys(curve.cause for curve in self.curves))
@@ -355,10 +356,11 @@ class CumulativeIncidenceDisplay:
 
     def _draw_table(self, ax: "Axes", groups: list[Label], subjects: bool) -> None:
         numbers, title = self.numbers_at_risk, "Number at risk"
-        if self.subjects_at_risk is not None:
-            numbers = self.subjects_at_risk if subjects else numbers
-            title += " (people, unweighted)" if subjects else " (sum of weights)"
         assert numbers is not None
+        if subjects and self.subjects_at_risk is not None:
+            numbers, title = self.subjects_at_risk, f"{title} (people, unweighted)"
+        elif self.subjects_at_risk is not None or (numbers.to_numpy() % 1).any():
+            title += " (sum of weights)"
         ticks = numbers.columns.to_numpy(dtype=float)
         first, last = min(ticks[0], ax.dataLim.x0), max(ticks[-1], ax.dataLim.x1)
         margin = 0.05 * (last - first) or 0.5

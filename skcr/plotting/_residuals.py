@@ -7,7 +7,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from sklearn.utils.validation import check_is_fitted
 
-from skcr._input import as_finite, check_number
+from skcr._input import Label, as_finite, check_number
 from skcr._numerics.core import local_linear
 from skcr._pipelines import final_step
 from skcr.outcomes import name_cause
@@ -40,6 +40,9 @@ class ResidualDisplay:
     lines_ : list of Line2D
         The smooths.
     """
+
+    # Displays that were saved earlier lack it.
+    cause: Label = None
 
     def __init__(self, residuals: pd.DataFrame, cause: Any = None) -> None:
         self.residuals = residuals

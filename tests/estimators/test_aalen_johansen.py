@@ -145,4 +145,4 @@ def test_an_empty_risk_set_and_a_late_horizon_warn():
 def test_a_continuous_column_is_refused_as_groups():
     X = np.arange(1001.0)[:, None]
     with pytest.raises(ValueError, match="1,001 groups.*continuous"):
-        AalenJohansenCIF(by=0).fit(X, make_y(X[:, 0], np.ones(1001)))
+        AalenJohansenCIF(by=0).fit(X, make_y(X[:, 0], np.ones(1001), censored=None))

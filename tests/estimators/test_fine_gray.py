@@ -152,7 +152,8 @@ def test_equals_the_slow_implementation_for_every_mix(seed, on, monkeypatch):
 def test_influence_matches_nudged_weights(terms, censoring, tied):
     d = slow.random_cohort(3, 80, tied)
     status = d["status"] if censoring else d["status"].replace(0, 2)
-    y, weight = make_y(d["time"], status, entry=d["entry"]), d["weight"].to_numpy()
+    y = make_y(d["time"], status, entry=d["entry"], censored=0 if censoring else None)
+    weight = d["weight"].to_numpy()
     model = FineGrayRegressor(fixed=["a", "b"], time_terms=terms)
     covariance = model.fit(d, y, weight).covariance_
     model.set_params(variance=None, init=model.coef_, tol=1e-12)

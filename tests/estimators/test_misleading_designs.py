@@ -64,7 +64,7 @@ def test_a_thin_start_in_one_group_is_found():
     entry = np.r_[np.zeros(300), 0, 0, np.ones(98)]
     time, group = entry + np.linspace(0.1, 3, 400)[::-1], np.arange(400)[:, None] >= 300
     time[300:302] = 0.5, 2
-    y = make_y(time, 1 + np.arange(400) % 2, entry=entry)
+    y = make_y(time, 1 + np.arange(400) % 2, entry=entry, censored=None)
     AalenJohansenCIF().fit(None, y)
     for fit in (AalenJohansenCIF(by=0).fit, FineGrayRegressor(strata=0).fit):
         with pytest.warns(UserWarning, match="in one group is 0.50 by time 0.5.*at time 1:"):
@@ -72,14 +72,17 @@ def test_a_thin_start_in_one_group_is_found():
 
 
 def test_limits_at_0_and_1_are_exact_binomial_ones():
-    y, bound = make_y(np.arange(1, 21), [2] * 3 + [1] * 17), stats.beta.ppf(0.975, 1, 20)
+    y, bound = (
+        make_y(np.arange(1, 21), [2] * 3 + [1] * 17, censored=None),
+        stats.beta.ppf(0.975, 1, 20),
+    )
     model = AalenJohansenCIF().fit(None, y)
     table = model.summary([0, 0.5, 3.5]).query("cause == 1")
     assert_allclose(table[["lower", "upper"]], [[0, 0], [0, bound], [0, bound]])
     assert_allclose(model.predict_interval(None, [2], level=0.9)[1], stats.beta.ppf(0.95, 1, 20))
     assert_allclose(model.time_lost(2)["upper"][0], 2 * bound)
     assert_allclose(calibration_curve(y, np.full(20, 0.1), 2)["upper"], bound)
-    everybody = AalenJohansenCIF().fit(None, make_y(np.arange(1, 21), np.ones(20)))
+    everybody = AalenJohansenCIF().fit(None, make_y(np.arange(1, 21), np.ones(20, dtype=bool)))
     assert_allclose(everybody.summary([20])[["lower", "upper"]], [[1 - bound, 1]])
     assert_allclose(everybody.predict_interval(None, [99]), [[[1 - bound]], [[1]]])
 
@@ -133,11 +136,14 @@ def test_the_cluster_jackknife_equals_refits_with_t_limits(kind):
     table = model.summary()
     changes = np.array([fit.summary()["coef"] - table["coef"] for fit in fits])
     assert_allclose(model.covariance_, changes.T @ changes * 5 / 6, atol=1e-8)
-    assert_allclose(table["upper"] - table["coef"], stats.t.ppf(0.975, 5) * table["std_error"])
-    assert_allclose(table["p_value"], 2 * stats.t.sf(table["z"].abs(), 5))
+    dfs = np.clip(3 * (changes**2).sum(axis=0) ** 2 / (changes**4).sum(axis=0) - 3, 2, 5)
+    width = stats.t.ppf(0.975, dfs) * table["std_error"]
+    assert_allclose(table["upper"] - table["coef"], width, rtol=1e-4)
+    assert_allclose(table["p_value"], 2 * stats.t.sf(table["z"].abs(), dfs), rtol=1e-4)
     assert_allclose(model.wald_test(1)["p_value"].iloc[-1], table["p_value"].iloc[-1])
     statistic, df, p_value = model.wald_test().iloc[-1]
-    assert_allclose(p_value, stats.f.sf(statistic * (6 - df) / (5 * df), df, 6 - df))
+    left = min(dfs[-2:].min() + 1, 5)
+    assert_allclose(p_value, stats.f.sf(statistic * (left - 1) / (2 * left), df, left - 1), 1e-4)
     (lower, upper), risk = model.predict_interval(X[:3], [1]), model.predict_cumulative_incidence
     assert ((lower < risk(X[:3], [1])) & (risk(X[:3], [1]) < upper)).all()
 
@@ -208,8 +214,6 @@ def test_every_table_and_figure_names_its_cause():
         model.summary(),
         model.wald_test(),
         model.proportionality_test(),
-        model.schoenfeld_residuals_,
-        model.baseline_hazard_.to_frame(),
         pseudo.summary(),
         pseudo.predict_average(X),
         calibration_curve(TEXT, model.predict(X), 1, cause="relapse"),
@@ -217,6 +221,7 @@ def test_every_table_and_figure_names_its_cause():
     ):
         assert "relapse" in table.to_string()
         assert "relapse" in table.to_html()
+    assert model.schoenfeld_residuals_.attrs == model.baseline_hazard_.attrs == {"cause": "relapse"}
     for display in (
         CoefficientDisplay.from_estimator(model),
         CoefficientDisplay.from_estimator(pseudo),
@@ -242,11 +247,12 @@ PIPELINE = make_pipeline(StandardScaler(), FineGrayRegressor())
             Pipeline([("model", FineGrayRegressor())]),
             {"model": [FineGrayRegressor(horizon=1), PseudoObsRegressor(times=[0.5])]},
         ),
+        GridSearchCV(PseudoObsRegressor(times=[1]), {"measure": ["incidence", "time_lost"]}),
         RandomizedSearchCV(FineGrayRegressor(), {"horizon": stats.uniform(0.5, 1)}, n_iter=2),
     ],
 )
 def test_a_search_over_the_question_warns(search):
-    with pytest.warns(UserWarning, match="scores each candidate at its own.*incidence_scorer"):
+    with pytest.warns(UserWarning, match="scores each candidate at its own.*Set one"):
         search.set_params(cv=2).fit(X, Y)
 
 
@@ -260,3 +266,42 @@ def test_searches_that_ask_one_question_are_quiet():
         GridSearchCV(PIPELINE, {"finegrayregressor__horizon": [1]}, cv=2).fit(X, Y)
         cross_val_score(clone(PIPELINE).set_params(finegrayregressor__horizon=1), X, Y)
     assert not caught
+
+
+def test_a_thin_start_is_found_for_a_rare_cause_without_events_and_in_calendar_years():
+    time, status = np.r_[1, np.full(14, 9), np.linspace(3, 9, 2000)], np.r_[1, [0] * 14, [2] * 2000]
+    status[15::50] = 1
+    y = make_y(2010 + time, status, entry=np.r_[np.full(15, 2010), np.full(2000, 2012)])
+    with pytest.warns(UserWarning, match="is 0.07 by time 2011.*at time 2012:"):
+        AalenJohansenCIF().fit(None, y)
+    y = make_y(np.r_[5, 1 + Y["time"]], np.r_[0, Y["status"]], entry=np.r_[0, np.ones(400)])
+    with pytest.warns(UserWarning, match="may be about 0.[4-8]. by time 1,.*at time 1:"):
+        AalenJohansenCIF().fit(None, y)
+
+
+def test_bands_and_interpolated_limits_are_not_0_before_the_first_event():
+    y, bound = make_y(np.arange(6, 26), [1, 2] * 9 + [0, 0]), 1 - 0.025 ** (1 / 20)
+    curve = CumulativeIncidenceDisplay.from_estimator(AalenJohansenCIF().fit(None, y)).curves[0]
+    assert_allclose(curve.limits[1][np.searchsorted(curve.time, [0.01, 5.9]) - 1], bound)
+    model = PseudoObsRegressor(times=[15]).fit(X[:20, :1], y)
+    assert_allclose(model.predict_interval([[0]], [0, 1]), [[[0, 0]], [[0, bound]]])
+
+
+def test_clusters_are_counted_by_their_weight_and_by_each_term():
+    cluster = np.arange(400) % 30
+    with pytest.warns(UserWarning, match="30 clusters, so unequal in size that they count as 7"):
+        FineGrayRegressor().fit(X, Y, np.where(cluster < 4, 20, 1), cluster)
+    with pytest.warns(UserWarning, match="in effect only 4 clusters for 'x2'"):
+        FineGrayRegressor().fit(np.c_[X, cluster < 3], Y, cluster=cluster)
+    FineGrayRegressor().fit(np.c_[X, cluster < 10], Y, cluster=cluster)
+
+
+def test_the_bootstrap_function_has_the_cluster_jackknife_too():
+    cluster = np.arange(400) % 6
+    result = skcr.bootstrap(FineGrayRegressor(), X, Y, cluster=cluster, cluster_jackknife=True)
+    model = FineGrayRegressor(variance="cluster_jackknife").fit(X, Y, cluster=cluster)
+    columns = ["std_error", "lower", "upper", "p_value"]
+    assert_allclose(result.summary()[columns], model.summary()[columns], rtol=1e-6)
+    assert_allclose(result.covariance, model.covariance_, rtol=1e-6)
+    with pytest.raises(ValueError, match="needs `cluster=`"):
+        skcr.bootstrap(FineGrayRegressor(), X, Y, cluster_jackknife=True)

@@ -127,6 +127,7 @@ def test_a_life_table_is_needed():
         RelativeSurvivalCIF().fit(*load_mgus2(return_X_y=True, relative=True))
 
 
+@pytest.mark.filterwarnings("ignore:.*in percent")
 def test_rates_in_percent_warn():
     frame = load_us_life_table().to_frame()
     model = RelativeSurvivalCIF(

@@ -169,7 +169,7 @@ def test_one_cause_and_dozens_of_covariates():
     time, status = rng.exponential(np.exp(-0.5 * X[:, 0])), 1 + (rng.random(3000) < 0.5)
     y = make_y(np.minimum(time, 1), status * (time < 1))
     assert SieveCIFRegressor().fit(X, y).converged_
-    single = SieveCIFRegressor().fit(X, make_y(time, np.ones(3000)))
+    single = SieveCIFRegressor().fit(X, make_y(time, np.ones(3000), censored=None))
     assert (np.abs(single.coef_ - np.eye(1, 40) / 2) < 4 * single.standard_errors_).all()
 
 
@@ -248,7 +248,7 @@ def test_bad_settings(options, message):
 def test_data_that_cannot_support_a_curve():
     for y in (
         make_interval_y([0, 0, 5], [5, 5, None], [1, 2, 0]),
-        make_interval_y([0, 0, 0], [1, 2, 3], [1, 2, 1]),
+        make_interval_y([0, 0, 0], [1, 2, 3], [1, 2, 1], censored=None),
     ):
         with pytest.raises(ValueError, match="cannot identify a curve"):
             SieveCIFRegressor().fit(None, y)
@@ -290,6 +290,7 @@ def test_events_at_time_zero_are_a_jump():
     assert_allclose(model.score(None, y) * 2000, model.log_likelihood_)
 
 
+@pytest.mark.filterwarnings("ignore:No row of status")
 def test_a_late_origin_and_an_unseen_cause_warn():
     X, time, status, _ = three_causes(2000, 7)
     rows = (time > 0.5) & (status < 3)

@@ -48,7 +48,7 @@ def test_tied_entry_solved_on_paper():
 def test_a_null_model_with_tied_entry_is_aalen_johansen(rows):
     entry, stay, status, weight = np.transpose(rows)
     assume((status == 1).any() and entry.any())
-    y = make_y(entry + stay, status, entry=entry)
+    y = make_y(entry + stay, status, entry=entry, censored=None if status.all() else 0)
     times, curve = null_curve(y, weight)
     expected = AalenJohansenCIF(cause=1).fit(None, y, weight)
     # Once everybody at risk has failed, Aalen-Johansen ignores those who enter later.
@@ -130,3 +130,9 @@ def test_a_row_drawn_twice_is_two_tied_events(kind):
 def test_an_unknown_method_is_refused():
     with pytest.raises(ValueError, match="ties must be one of 'breslow', 'efron'"):
         FineGrayCV(ties="exact").fit(*whole_years(50))
+
+
+def test_ties_too_heavy_for_efrons_method_warn():
+    X, y = whole_years(3000)
+    with pytest.warns(UserWarning, match="even Efron's method"):
+        CauseSpecificCoxRegressor(ties="efron").fit(X, make_y(np.ceil(y["time"] / 2), y["status"]))

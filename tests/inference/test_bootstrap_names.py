@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.base import BaseEstimator, TransformerMixin
 from sklearn.compose import make_column_transformer
 from sklearn.decomposition import PCA
-from sklearn.feature_selection import SelectFromModel
+from sklearn.feature_selection import RFE, SelectFromModel
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import FunctionTransformer, OneHotEncoder
 
@@ -80,6 +80,8 @@ class Nameless(TransformerMixin, BaseEstimator):
         (make_pipeline(Nameless(3), FineGrayRegressor()), lambda m: m[-1].summary()["ratio"]),
         (selecting(FunctionTransformer(np.tanh)), None),
         (selecting(), lambda m: m[-1].coef_[0]),
+        (selecting(), lambda m: np.r_[m[-1].coef_, m[-1].standard_errors_]),
+        (selecting(), lambda m: m[-1].summary().reset_index()[["ratio", "z"]]),
     ],
 )
 def test_other_columns_without_names_are_refused(model, statistic):
@@ -121,10 +123,27 @@ def test_the_summary_has_the_names_of_any_statistic():
     table = result.summary(0.8)
     assert table.index.equals(cox.fit(FRAME[["c", "e"]], y).summary().index)
     assert_allclose(table["upper"], np.quantile(result.replicates, 0.9, axis=0).ravel())
-    both = few(cox, statistic=lambda m: m.summary()[["coef", "z"]]).summary(0.8)
+    both = few(cox, statistic=lambda m: m.summary()[["coef", "z"]]).summary(0.8, null=0)
     assert_allclose(both.xs("coef", level=2), table)
     assert few(cox, statistic=lambda m: m.horizon_).summary().shape == (1, 6)
     curves = few(
         cox, statistic=lambda m: m.predict_cumulative_incidence(FRAME[["c", "e"]][:3], [1, 2])
     )
     assert curves.summary().loc[(2, 1), "estimate"] == curves.estimate[2, 1]
+
+
+def test_recursive_elimination_is_matched_by_name():
+    with absent():
+        table = run(
+            RFE(FineGrayRegressor(), n_features_to_select=3), FRAME, n_bootstrap=30
+        ).summary()
+    assert table["std_error"][["c", "e"]].max() < 0.1
+
+
+def test_only_coefficients_are_tested_against_0_and_times_are_not_names():
+    ratios = run(FineGrayRegressor(), X, statistic=lambda m: m.summary()["ratio"])
+    assert ratios.summary()["p_value"].isna().all()
+    expected = run(FineGrayRegressor(), X).summary()["p_value"] < 1e-4
+    assert_array_equal(ratios.summary(null=1)["p_value"] < 1e-4, expected)
+    last = run(FineGrayRegressor(), X, statistic=lambda m: m.baseline_cumulative_hazard_.iloc[-1:])
+    assert not last.n_absent.any()

@@ -8,7 +8,9 @@ from numpy.testing import assert_allclose
 from skcr import LifeTable, RelativeSurvivalCIF, make_relative_y, make_y, pseudo_observations
 from tests import slow
 
-pytestmark = pytest.mark.filterwarnings("ignore:.*past the last follow-up")
+pytestmark = pytest.mark.filterwarnings(
+    "ignore:.*past the last follow-up", "ignore:No row of status"
+)
 
 TIMES = [2.0, 0.0, 0.7, 3.5, 9.0]
 SUBJECTS = st.lists(st.tuples(st.integers(0, 8), st.integers(0, 2)), min_size=2, max_size=14)

@@ -92,7 +92,7 @@ def test_labels_survive_indexing_pickle_and_memory_maps(tmp_path):
 
 
 def test_with_nobody_censored_all_causes_are_kept():
-    assert causes(make_y([1, 2], [1, 2])) == [1, 2]
+    assert causes(make_y([1, 2], [1, 2], censored=None)) == [1, 2]
     assert causes(make_y([1, 2], ["a", "b"], censored=None)) == ["a", "b"]
     with pytest.warns(UserWarning, match="censoring label 'alive'"):
         assert causes(make_y([1, 2], ["a", "b"], censored="alive")) == ["a", "b"]
@@ -147,7 +147,7 @@ def test_every_kind_of_interval():
     assert y.dtype.names == ("time", "upper", "status")
     assert y["time"].tolist() == [0, 0, 2, 3, 4, 4]
     assert y["upper"].tolist() == [1, 1, 2, 5, np.inf, np.inf]
-    assert make_interval_y([None], [3], [1], entry=[1]).tolist() == [(1, 3, 1, 1)]
+    assert make_interval_y([None], [3], [True], entry=[1]).tolist() == [(1, 3, 1, 1)]
 
 
 @pytest.mark.parametrize(

@@ -8,6 +8,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 from skcr import LifeTable, RelativeSurvivalCIF, make_relative_y
+from skcr.datasets import load_us_life_table
 
 FRAME = pd.MultiIndex.from_product(
     [[50, 60], [2000, 2005], ["Female", "Male"], [1, 2]], names=["age", "year", "sex", "region"]
@@ -141,3 +142,65 @@ def test_arbitrary_damage_raises_only_value_errors(tmp_path_factory, start, leng
     except (ValueError, UserWarning):
         return
     assert not (rates < 0).any()
+
+
+US = load_us_life_table()
+CELLS = US.to_frame()
+
+
+@pytest.mark.parametrize(
+    ("rate", "message", "cure"),
+    [
+        (CELLS["rate"] / 12, 'per="month"', {"per": "month"}),
+        (CELLS["rate"] / 365.241, 'per="day"', {"per": "day"}),
+        (np.exp(-CELLS["rate"]), "`survival=`", {"survival": "rate"}),
+    ],
+)
+@pytest.mark.parametrize("oldest", [109, 70])
+def test_the_table_itself_is_judged_and_the_cure_gives_the_right_rates(rate, message, cure, oldest):
+    frame = CELLS.assign(rate=rate).query("age <= @oldest")
+    with pytest.warns(UserWarning, match=message):
+        LifeTable.from_frame(frame)
+    assert_allclose(LifeTable.from_frame(frame, **cure).rates, US.rates[:, : oldest + 1])
+
+
+@pytest.mark.parametrize("factor", [0.3, 3])
+def test_the_safest_and_the_deadliest_populations_pass(factor):
+    assert LifeTable.from_frame(CELLS.assign(rate=CELLS["rate"] * factor)).keys == ("sex",)
+
+
+def test_probabilities_of_the_wrong_kind_and_clashing_arguments():
+    frame = CELLS.assign(q=-np.expm1(-CELLS["rate"]), p=np.exp(-CELLS["rate"]))
+    with pytest.warns(UserWarning, match="as `survival=`, not `probability=`"):
+        LifeTable.from_frame(frame.drop(columns="q"), probability="p")
+    with pytest.warns(UserWarning, match="as `probability=`, not `survival=`"):
+        LifeTable.from_frame(frame.drop(columns="p"), survival="q")
+    for options in ({"survival": "p", "probability": "q"}, {"survival": "p", "per": "day"}):
+        with pytest.raises(ValueError, match="Give one of"):
+            LifeTable.from_frame(frame, **options)
+    with pytest.raises(ValueError, match="per must be one of"):
+        LifeTable.from_frame(CELLS, per="week")
+
+
+@pytest.mark.parametrize(
+    "bands",
+    [
+        ["<1 year", "1-4 years", "85+ years"],
+        ["Under 1", "1 to 4", "85 and over"],
+        ["Less than 1 year", "1\u20134 years", "85 years or older"],
+        ["Y_LT1", "Y1-4", "Y_GE85"],
+        ["AGELT1", "AGE1-4", "AGE85PLUS"],
+        ["[0, 1)", "[1, 5)", "\u226585"],
+        [b"00 years", b"01-04 years", b">= 85"],
+    ],
+)
+def test_age_bands(bands):
+    frame = pd.DataFrame({"age": bands, "year": "2000\u20132004", "rate": [0.004, 0.0002, 0.15]})
+    table = LifeTable.from_frame(frame)
+    assert (table.ages.tolist(), table.years.tolist()) == ([0, 1, 85], [2000])
+
+
+@pytest.mark.parametrize("band", ["All ages", "1-11 months", "01-Apr", ">84", "<28 days"])
+def test_a_band_that_is_not_in_years_is_refused(band):
+    with pytest.raises(ValueError, match="neither a number nor a band.*lower end in years"):
+        LifeTable.from_frame(pd.DataFrame({"age": ["0", band], "year": 2000, "rate": 0.01}))

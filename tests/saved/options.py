@@ -1,6 +1,6 @@
 """Write one of everything that users can store: python -m tests.saved.options VERSION
 
-Run it with the release that defines the format, and with the oldest admitted dependencies,
+Run it with the release that defines the format, with the oldest admitted dependencies,
 whose pickles the newer ones can read. A fixture is never rewritten.
 """
 
@@ -60,6 +60,11 @@ def plans():
     death, terms = {"cause": "death"}, {"time_terms": {"age x log t": ("age", np.log)}}
     weights, clusters = {"sample_weight": WEIGHT}, {"sample_weight": WEIGHT, "cluster": CLUSTER}
     relative = {"life_table": table}
+    later = {
+        "cox, efron": (cox(ties="efron", variance="cluster_jackknife"), X, "codes", clusters),
+        "fine-gray, efron": (fine_gray(ties="efron", **terms, **death), X, "entry", weights),
+        "pseudo, by time": (pseudo(slopes="by_time", link="logit", **death), X, "text", {}),
+    }
     two_groups = X.assign(old=X["age"] > 70)
     return {
         "curves": (curves(), None, "codes", {}),
@@ -99,6 +104,7 @@ def plans():
             "text",
             {},
         ),
+        **later,
         "pipeline": (make_pipeline(StandardScaler(), fine_gray(**death)), X, "text", {}),
     }
 

@@ -29,9 +29,10 @@ def test_every_format_loads_and_predicts(version):
         assert np.isfinite(model.score(X, saved["relative" if "excess" in model.causes_ else "y"]))
 
 
-def test_the_current_fixture_has_every_estimator():
-    saved = joblib.load(Path(__file__).parent / f"format_{FORMAT_VERSION}.joblib")
-    assert {type(model).__name__ for model, _ in saved["models"]} == set(skcr.estimators.__all__)
+def test_every_estimator_has_a_fixture_in_the_present_format():
+    paths = Path(__file__).parent.glob(f"options_{FORMAT_VERSION}*.joblib")
+    names = {type(model).__name__ for path in paths for model, _ in load(path)["models"].values()}
+    assert names >= set(skcr.estimators.__all__)
 
 
 def test_a_newer_format_is_refused():
@@ -51,11 +52,15 @@ def assert_same(now, then, where):
         assert_allclose(now, then, rtol=1e-7, atol=1e-9, err_msg=where)
 
 
-@pytest.fixture(scope="module", params=range(1, FORMAT_VERSION + 1))
-def stored(request):
+def load(path):
     # scikit-learn warns of its own estimators from another version, in pipelines.
     with warnings.catch_warnings(action="ignore", category=InconsistentVersionWarning):
-        return joblib.load(Path(__file__).parent / f"options_{request.param}.joblib")
+        return joblib.load(path)
+
+
+@pytest.fixture(scope="module", params=sorted(Path(__file__).parent.glob("options_*.joblib")))
+def stored(request):
+    return load(request.param)
 
 
 def test_models_with_every_option_answer_as_they_did_and_can_be_saved_again(stored):

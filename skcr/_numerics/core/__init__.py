@@ -17,6 +17,7 @@ from skcr._numerics.core.arrays import (
     quantile,
     rank_values,
     read_step,
+    round_off,
     round_times,
     run_starts,
     scale_rows,
@@ -29,8 +30,11 @@ from skcr._numerics.core.elastic_net import elastic_net_path
 from skcr._numerics.core.interior_point import ConstrainedSolution, maximize_constrained
 from skcr._numerics.core.limits import (
     critical_value,
+    jackknife_df,
+    jackknife_spread,
     log_log_limits,
     percentile_limits,
+    two_sided_p,
     zero_event_bound,
 )
 from skcr._numerics.core.linalg import (

@@ -34,19 +34,29 @@ def prepend(first: float, values: np.ndarray) -> np.ndarray:
     return np.concatenate([np.full((1, *values.shape[1:]), first), values])
 
 
+def round_off(times: np.ndarray | float) -> np.ndarray:
+    """How far round-off may have moved each time.
+
+    A difference of decimal years is off by up to 5e-13, which is 2e-10 of a day. The cap keeps
+    the seconds of a Unix time apart.
+    """
+    size = np.minimum(np.abs(times), 1e300)
+    return np.maximum(1e-12 * size, np.minimum(5e-10 * size, 1e-7))
+
+
 def count_through(grid: np.ndarray, times: np.ndarray | float) -> np.ndarray:
     """Count the grid points up to each time, forgiving round-off in the time."""
-    return np.searchsorted(grid, np.multiply(times, 1 + 1e-12), side="right")
+    return np.searchsorted(grid, times + round_off(times), side="right")
 
 
 def count_before(grid: np.ndarray, times: np.ndarray | float) -> np.ndarray:
     """Count the grid points before each time, forgiving round-off in the time."""
-    return np.searchsorted(grid, np.multiply(times, 1 - 1e-12))
+    return np.searchsorted(grid, times - round_off(times))
 
 
 def is_after(times: np.ndarray | float, last: np.ndarray | float) -> np.ndarray:
     """Tell which times are after `last` by more than round-off."""
-    return np.greater(times, last * (1 + 1e-12))
+    return np.greater(times, last + round_off(last))
 
 
 def search_ordered(grid: np.ndarray, keys: np.ndarray, side: str = "left") -> np.ndarray:

@@ -1,14 +1,17 @@
 """Confidence limits."""
 
 import numpy as np
-from scipy.special import ndtri, stdtrit
+from numpy.typing import ArrayLike
+from scipy.special import ndtr, ndtri, stdtr, stdtrit
+
+from skcr._numerics.core.arrays import divide
 
 
-def critical_value(level: float, df: float = np.inf) -> float:
+def critical_value(level: float, df: ArrayLike = np.inf) -> np.ndarray:
     """Give the z of a two-sided interval, or the t with `df` degrees of freedom."""
     if not isinstance(level, int | float | np.floating) or not 0 < level < 1:
         raise ValueError(f"level must be between 0 and 1, such as 0.95; received {level!r}.")
-    return float(ndtri(0.5 + level / 2) if df == np.inf else stdtrit(df, 0.5 + level / 2))
+    return ndtri(0.5 + level / 2) if np.isinf(df).all() else stdtrit(df, 0.5 + level / 2)
 
 
 def zero_event_bound(size: np.ndarray, level: float) -> np.ndarray:
@@ -21,7 +24,7 @@ def zero_event_bound(size: np.ndarray, level: float) -> np.ndarray:
 
 
 def log_log_limits(
-    estimate: np.ndarray, std_error: np.ndarray, level: float, df: float = np.inf
+    estimate: np.ndarray, std_error: np.ndarray, level: float, df: ArrayLike = np.inf
 ) -> tuple[np.ndarray, np.ndarray]:
     """Give the limits F ^ exp(+-z se / (F log F)) of Choudhury (2002).
 
@@ -46,3 +49,27 @@ def percentile_limits(replicates: np.ndarray, level: float) -> tuple[np.ndarray,
     take, empty = np.nanquantile if missing.any() else np.quantile, missing.all(axis=0)
     lower, upper = take(np.where(empty, 0, replicates), [0.5 - level / 2, 0.5 + level / 2], axis=0)
     return lower + np.where(empty, np.nan, 0), upper + np.where(empty, np.nan, 0)
+
+
+def two_sided_p(z: np.ndarray, df: ArrayLike) -> np.ndarray:
+    """Refer z to the normal distribution, or to t with finite `df`."""
+    return 2 * (ndtr(-np.abs(z)) if np.isinf(df).all() else stdtr(df, -np.abs(z)))
+
+
+def jackknife_spread(left_out: np.ndarray, estimate: np.ndarray) -> np.ndarray:
+    """Scale G estimates that each lack a cluster, so that their squares add to the variance.
+
+    That is (G - 1) / G times the sum of squares around the estimate (Bell and McCaffrey, 2002).
+    """
+    return (left_out - estimate) * np.sqrt(1 - 1 / len(left_out))
+
+
+def jackknife_df(spread: np.ndarray) -> np.ndarray:
+    """Give the degrees of freedom of each variance, from the `jackknife_spread` s (G, ...).
+
+    If k clusters matter alike, r = (sum of s^2)^2 / (sum of s^4) is about (k + 2) / 3. So they are
+    3 r - 3, kept between 2 and G - 1. An estimate that rests on few clusters gets wider limits.
+    """
+    squares = np.nan_to_num(spread) ** 2
+    shares = divide(squares, squares.sum(axis=0))
+    return np.minimum(np.maximum(divide(3.0, (shares**2).sum(axis=0)) - 3, 2), len(spread) - 1)

@@ -7,7 +7,7 @@ from skcr._numerics.curves.risk_table import RiskTable
 
 
 def _aalen_variance(table: RiskTable, cause: int) -> np.ndarray:
-    """Sum w(d1) (1 - r)^2 + w(d2) r^2 over s <= t, with r = (F(t) - F(s)) / S(s).
+    """Sum v(d1) (1 - r)^2 + v(d2) r^2 over s <= t, with r = (F(t) - F(s)) / S(s).
 
     Aalen (1978), as in cmprsk. Expanding in F(t) leaves three cumulative sums.
     """
@@ -84,8 +84,8 @@ def variance_method(table: RiskTable, asked: str) -> str:
 def incidence_variance(table: RiskTable, cause: int, method: str) -> np.ndarray:
     """The variance of F at every time.
 
-    "aalen" is the sum over s <= t of w(d1) (1 - r)^2 + w(d2) r^2, where r = (F(t) - F(s)) / S(s)
-    and w(x) = (S- / Y)^2 x (1 - (x - 1) / (Y - 1)).
+    "aalen" is the sum over s <= t of v(d1) (1 - r)^2 + v(d2) r^2, where r = (F(t) - F(s)) / S(s)
+    and v(x) = (S- / Y)^2 x (1 - (x - 1) / (Y - 1)).
 
     "delta" is the sum over subjects of (weight x D)^2, where D is the derivative of F(t) in the
     weight. With a = S- / Y and b = (F(t) - F(s)) / (Y - d), D is the sum over s <= t of

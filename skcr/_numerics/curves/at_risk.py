@@ -1,6 +1,7 @@
 """The size of the risk set at any time, and what it allows one to say."""
 
 from dataclasses import dataclass
+from math import ceil
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -80,34 +81,51 @@ class AtRisk:
 
 
 class ThinStart(NamedTuple):
-    """The `risk` of any event `by` a time, from fewer than `size` at risk; and a sound `start`."""
+    """The `risk` of any event `by` a time, from fewer than `size` at risk; and a sound `start`.
 
+    It is `seen` in the data, or else is what the rate just afterwards would give.
+    """
+
+    seen: bool
     risk: float
     by: float
     size: int
     start: float
 
 
+def _decides(jumps: np.ndarray, thin: np.ndarray, size: np.ndarray, reference: int) -> bool:
+    """Tell whether the `thin` ones of a curve's jumps give most of its variance and matter.
+
+    They matter if they add to 0.1, or to a quarter of the curve by position `reference`.
+    """
+    upto = max(reference, np.flatnonzero(thin).max(initial=0)) + 1
+    variance, risk = (jumps / size)[:upto], jumps[thin].sum()
+    large = risk > 0 and risk >= min(0.1, jumps[:upto].sum() / 4) - 1e-9
+    return bool(large and variance[thin[:upto]].sum() >= variance.sum() / 2)
+
+
 def thin_start(table: RiskTable) -> ThinStart | None:
     """Find early risk sets that are thin, and yet decide the curves.
 
-    They do so if they give most of the variance of log S at the median event time, and hold
-    a risk of 0.1, or a fifth of the risk by then.
+    Their events may decide the risk of any event by the median event time, or that of one cause
+    by the 90th percentile. Or they may last so long that a risk of 0.15 could pass unseen.
     """
     at_risk = AtRisk.of(table)
     peak, events = at_risk.size.argmax(), np.cumsum(table.failures)
     largest, size = at_risk.size[peak], at_risk.read(at_risk.size, table.times)
-    limit = min(THIN, largest / 2)
-    thin = (size < limit) & (table.times < at_risk.times[peak]) & (table.failures > 0)
-    if not thin.any():
+    limit, enough = np.minimum([THIN, np.clip(largest / 10, THIN, 50)], largest / 2)
+    end, start = (
+        at_risk.times[np.flatnonzero(at_risk.size[:peak] < n)[-1]] for n in (limit, enough)
+    )
+    thin = (size < limit) & (table.times <= end) & (table.failures > 0)
+    middle, late = np.searchsorted(events, events[-1] * np.array([0.5, 0.9]))
+    curves = [(table.failures, middle), *((own, late) for own in table.counts[1:])]
+    if any(_decides(table.mass * own, thin, size, at) for own, at in curves):
+        last = np.flatnonzero(thin)[-1]
+        return ThinStart(True, 1 - table.survival[last], table.times[last], ceil(limit), start)
+    after = np.flatnonzero((table.times > end) & (table.failures > 0))[:THIN]
+    if len(after) < THIN:
         return None
-    last, hazard = np.flatnonzero(thin)[-1], table.failures / table.at_risk
-    middle = max(last, np.searchsorted(events, events[-1] / 2)) + 1
-    risk, variance = 1 - np.prod(1 - hazard[thin]), (hazard / size)[:middle]
-    if risk < min(0.1, (1 - table.survival[middle - 1]) / 5) - 1e-9:
-        return None
-    if variance[thin[:middle]].sum() < variance.sum() / 2:
-        return None
-    enough = min(np.clip(largest / 10, THIN, 50), largest / 2)
-    start = at_risk.times[np.flatnonzero(at_risk.size[:peak] < enough)[-1]]
-    return ThinStart(1 - table.survival[last], table.times[last], int(np.ceil(limit)), start)
+    rate = np.sum(table.failures[after] / table.at_risk[after]) / (table.times[after[-1]] - end)
+    risk = -np.expm1(-rate * (end - at_risk.times[0]))
+    return ThinStart(False, risk, end, ceil(limit), start) if risk > 0.15 else None

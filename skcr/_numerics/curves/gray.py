@@ -26,7 +26,7 @@ def _group_curves(table: RiskTable, cause: int, times: np.ndarray) -> np.ndarray
 def _competing_weights(
     table: RiskTable, cause: int, times: np.ndarray, pooled: np.ndarray
 ) -> np.ndarray:
-    """Add up w2 e^2 of one group over the stretch before each time of the cause."""
+    """Add up one group's `other` of `gray_score` over the stretch before each of `times`."""
     at = np.flatnonzero(table.failures > table.counts[cause])
     stretch = np.searchsorted(times, table.times[at], side="right")
     ratio = divide(1 - pooled[stretch], table.survival[at])
@@ -43,9 +43,14 @@ def gray_score(tables: list[RiskTable], cause: int, rho: float) -> tuple[np.ndar
         score_g = sum over times of L (d1_g - d1 R_g / R)
         V_gg'   = sum over times and groups k of own_k u_gk u_g'k + other_k C_gk C_g'k
 
-    Here a_gk = L h_g ([g = k] - h_k / h), C_gk is the sum of a_gk dF0 / (1 - F0-) over later
-    times, and u = a + `carried` x C. `own` and `other` are the variances of group k's jumps
-    for this cause and, carried into F, for the others.
+    where, with v as in `incidence_variance`::
+
+        a_gk    = L h_g ([g = k] - h_k / h)
+        C_gk    = sum over later times of a_gk dF0 / (1 - F0-)
+        e_k     = (1 - F0) / S_k
+        u_gk    = a_gk + (1 - e_k) C_gk
+        own_k   = (dF0 / h_k) (1 - (d1 - 1) / (h S_k- - 1))
+        other_k = v(d2_k) e_k^2
     """
     n_groups = len(tables)
     times = np.unique(np.concatenate([t.times[t.counts[cause] > 0] for t in tables]))
@@ -75,6 +80,7 @@ def gray_score(tables: list[RiskTable], cause: int, rho: float) -> tuple[np.ndar
         a *= (weight[part] * h[:, part])[:, None]
         step = a * rate[part]
         C = C[:, :, -1:] + np.cumsum(step, axis=2)
+        # C now includes each time's own step, as the competing events before that time need.
         for vectors, factor in ((a + carried[:, part] * (C - step), own), (C, other)):
             flat = vectors.reshape(n_groups, -1)
             covariance += (flat * factor[:, part].ravel()) @ flat.T

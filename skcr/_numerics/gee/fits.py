@@ -82,7 +82,7 @@ class GeeFit:
         """Give the means as proper curves, at any times."""
         return as_curves(self.means(X), self.times, times, self.area)
 
-    def limits(self, X: np.ndarray, times: np.ndarray, z: float) -> list[np.ndarray]:
+    def limits(self, X: np.ndarray, times: np.ndarray, z: np.ndarray) -> list[np.ndarray]:
         """Give Wald limits of `curves`, made on the scale of the link."""
         assert self.covariance is not None
         design = np.column_stack([np.ones(len(X)), X - self.center])
@@ -94,7 +94,7 @@ class GeeFit:
         ends = (to_mean(linear + sign * margin, self.link)[0] for sign in (-1, 1))
         return [as_curves(end, self.times, times, self.area) for end in ends]
 
-    def average(self, X: np.ndarray, z: float) -> tuple[np.ndarray, ...]:
+    def average(self, X: np.ndarray, z: np.ndarray) -> tuple[np.ndarray, ...]:
         """Give the mean over rows, its delta-method error, and limits on the link scale."""
         mean, slope, _ = to_mean(self._linear(X), self.link)
         gradient = np.eye(len(self.times), len(self.parameters)) * slope.sum(axis=0)[:, None]

@@ -74,7 +74,8 @@ class ObservationCurve:
         self.has_gap = bool((~survivors & ~first).any())
         # Those who enter after all were censored take their place. After all have failed,
         # S is 0, and H is carried on unchanged.
-        counted = remain & (survivors | (np.roll(~remain, 1) & ~first))
+        was_emptied = np.roll(~remain, 1) & ~first
+        counted = remain & (survivors | was_emptied)
         before = np.where(survivors, self._before.total(weight), 1.0)
         after = np.where(counted, self._after.total(weight), 1.0)
         self._per_before, self._per_after = survivors / before, counted / after

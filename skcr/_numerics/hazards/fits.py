@@ -54,6 +54,7 @@ class Baseline:
             log_hazard[k, at] = solution.found.point.log_hazard
             if ties is not None and sets.ties is not None:
                 ties[k, at] = sets.ties.count
+        # `sort_key` holds the stratum as the real part, and the time as the imaginary one.
         times = grid.imag.copy() if stratified else grid
         return cls((grid.real * stratified).astype(np.int32), times, log_hazard, ties)
 

@@ -168,6 +168,11 @@ class Evaluation:
         expected = self._expect(time_factor)
         return weighted_gram(X, expected) - self._gram_of_means(X, mean, time_factor)
 
+    def information_diagonal(self) -> np.ndarray:
+        """The diagonal of the information alone, for Breslow's ties and fixed covariates."""
+        X, events = self.model.X, self.model.sets.events
+        return np.einsum("ji,ji,i->j", X, X, self._expected) - self.mean**2 @ events
+
     @cached_property
     def residuals(self) -> np.ndarray:
         """Each risk set's contribution to the gradient, (p, m)."""

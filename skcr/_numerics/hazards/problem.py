@@ -36,7 +36,8 @@ class HazardProblem:
         functions: np.ndarray | None = None,
     ) -> None:
         self.sets = sets
-        Z, self.center, self.scale = design
+        Z, self.center, self.column_scale = design
+        self.scale = self.column_scale
         if functions is None or not functions.shape[1]:
             self.likelihood = PartialLikelihood(Z, sets)
         else:

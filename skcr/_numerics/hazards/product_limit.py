@@ -67,7 +67,11 @@ def _polynomial_steps(
             chance.append(chance[-1] * chance[0] * (a / np.maximum(ties, 1) - 1) / (a + 1))
 
     def times_chance(term: tuple[int, ...], k: int, fewer: int) -> np.ndarray:
-        """The coefficient of `term` in survival x cause k's chance / its risk^(1 - fewer)."""
+        """The coefficient of `term` in survival x cause k's chance.
+
+        The chance's lowest power of the risk uses up `fewer` of the term's k: 1, or 0 for the
+        chance per unit of risk. Without ties, term (0, 1) gives hazard[1] x before[(0,)] for k = 1.
+        """
         at, powers = bisect_left(term, k), chance[: term.count(k) + 1 - fewer]
         parts = (c[k] * before[term[:at] + term[at + a + fewer :]] for a, c in enumerate(powers))
         return reduce(np.add, parts)
@@ -113,7 +117,7 @@ def product_limit(
     to more than 1 are scaled to 1.
 
     Efron's hazard for d tied events, `ties` (K, m), is the sum of d small steps, so there
-    p = 1 - (1 - risk x hazard / d)^d. Taken as one step it would overstate the risk.
+    p = 1 - max(1 - risk x hazard / d, 0)^d. Taken as one step it would overstate the risk.
     """
     hazard, K = hazard[:, : reached.max()], len(hazard)
     n_terms, m = comb(_DEGREE + K, K), hazard.shape[1]

@@ -7,21 +7,15 @@ from skcr._numerics.hazards.partial_likelihood import Evaluation
 from skcr._numerics.hazards.problem import HazardSolution
 
 
-def coefficient_shift(solution: HazardSolution, efron: Evaluation, penalised: bool) -> np.ndarray:
+def coefficient_shift(solution: HazardSolution, efron: Evaluation) -> np.ndarray:
     """Take one Newton step toward Efron's fit, (p,), in model-based standard errors.
 
-    `efron` is that likelihood at the present coefficients. A penalised fit may have too many
-    terms for its information, so there the step only rescales the coefficients, (1,).
+    `efron` is that likelihood at the present coefficients, which must be unpenalised.
     """
     point, sets = solution.found.point, solution.problem.sets
-    pull, weight = efron.gradient - point.gradient, sets.weight[sets.failed]
-    unit = weight @ weight / weight.sum()
-    if not penalised:
-        inverse = inverse_on(point.information, solution.free)
-        return divide(inverse @ pull, np.sqrt(np.abs(inverse.diagonal()) * unit))
-    nearby = solution.problem.likelihood(0.999 * point.coef)
-    curvature = abs((nearby.gradient - point.gradient) @ point.coef) / 0.001
-    return divide(pull @ point.coef, np.sqrt([curvature * unit]))
+    inverse, weight = inverse_on(point.information, solution.free), sets.weight[sets.failed]
+    error = np.sqrt(np.abs(inverse.diagonal()) * (weight @ weight) / weight.sum())
+    return divide(np.abs(inverse @ (efron.gradient - point.gradient)), error)
 
 
 def curve_shift(solution: HazardSolution, efron: Evaluation) -> float:
@@ -30,3 +24,15 @@ def curve_shift(solution: HazardSolution, efron: Evaluation) -> float:
     log_hazard = np.minimum([solution.found.point.log_hazard, efron.log_hazard], 10)
     curves = np.exp(-Segments(sets.strata, len(sets.strata)).accumulate(np.exp(log_hazard)))
     return float(np.average(np.abs(curves[0] - curves[1])[:-1], weights=sets.events))
+
+
+def shrinkage(solution: HazardSolution, other: Evaluation) -> tuple[float, float]:
+    """Give the share by which the `other` likelihood would rescale the coefficients, and their z.
+
+    That z is of all of them together, in their own direction.
+    """
+    point, sets = solution.found.point, solution.problem.sets
+    nearby, weight = solution.problem.likelihood(0.999 * point.coef), sets.weight[sets.failed]
+    curvature = abs((nearby.gradient - point.gradient) @ point.coef) / 0.001
+    share = abs((other.gradient - point.gradient) @ point.coef) / (curvature or np.inf)
+    return share, np.sqrt(curvature * weight.sum() / (weight @ weight))

@@ -6,7 +6,7 @@ from typing import Self
 
 import numpy as np
 
-from skcr._numerics.core import bin_sum, count_through, divide, gather, prepend
+from skcr._numerics.core import bin_sum, count_through, divide, gather, prepend, round_off
 from skcr._numerics.curves import RiskTable
 from skcr._numerics.registry.population import Cohort, KernelIntegrals, Locator
 
@@ -83,7 +83,7 @@ class CrudeInfluence:
         at = np.clip(at, 0, times[-1])
         scale = np.interp(at, prepend(0.0, times), prepend(0.0, self.scale))
         own = _products(c[0] * scale, c[1] * scale * at)
-        own *= [np.interp(at * (1 + 1e-12), self.grid, row) for row in self.spread]
+        own *= [np.interp(at + round_off(at), self.grid, row) for row in self.spread]
         square = common * (common + 2 * (own[0] + own[1])) + own[2] + 2 * own[3] + own[4]
         return np.maximum(variance + square * self.staying[reached], 0)
 

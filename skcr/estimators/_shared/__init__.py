@@ -14,6 +14,7 @@ from skcr.estimators._shared.pseudo_solver import (
     GeeSolver,
     PseudoValues,
     choose_times,
+    quiet_start,
     review_slopes,
 )
 from skcr.estimators._shared.regressor import Regressor
@@ -24,3 +25,4 @@ from skcr.estimators._shared.sieve_solver import (
     read_links,
     warn_of_limits,
 )
+from skcr.estimators._shared.uncertainty import review_clusters

@@ -20,9 +20,9 @@ from skcr._input import (
     label_array,
     warn,
 )
+from skcr.estimators._shared.callers import warn_of_unfair_search
 from skcr.estimators._shared.sample import Sample, event_quantiles, make_sample
 from skcr.estimators._shared.saving import from_stored, to_stored
-from skcr.estimators._shared.searches import warn_of_unfair_search
 from skcr.inference import warn_of_thin_start
 from skcr.metrics import score_model
 from skcr.outcomes import Kind, Outcome, cause_position, own_cause, parse_y, warn_if_alphabetical
@@ -36,6 +36,8 @@ class IncidenceEstimator(RegressorMixin, BaseEstimator):
     times_: np.ndarray
     # Whether `_curves` can give every cause, or only `cause_`.
     _models_all_causes = True
+    # Matched sets and other small strata are thin by design, and nobody reads their curves.
+    _smallest_reviewed_group = 40
 
     def _read_rows(self, X: Any) -> Rows:
         """Check X for prediction."""
@@ -68,8 +70,9 @@ class IncidenceEstimator(RegressorMixin, BaseEstimator):
         elif self.cause is None and not self._models_all_causes:
             warn_if_alphabetical(causes)
         groups = sample.rows.group, sample.censoring_group
-        least = 2 if hasattr(self, "by") else 40
-        warn_of_thin_start(sample.outcome, sample.weight, *groups, least=least)
+        warn_of_thin_start(
+            sample.outcome, sample.weight, *groups, least=self._smallest_reviewed_group
+        )
         self._days_per_unit = given.days_per_unit
         if self.horizon is None:
             self.horizon_ = float(event_quantiles(sample, 0.75))

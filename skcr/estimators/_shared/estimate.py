@@ -39,11 +39,13 @@ S = TypeVar("S", covariant=True)
 class Estimate(Generic[F, S]):
     """A `fit`, and the `solution` that its variance comes from, which still holds the rows.
 
+    `scale` is each column's standard deviation, without weights.
     `free` marks the coefficients that are not held at 0, and `moving` those not settled.
     """
 
     fit: F
     solution: S
+    scale: np.ndarray
     free: np.ndarray
     moving: np.ndarray
     n_iter: int
@@ -52,12 +54,25 @@ class Estimate(Generic[F, S]):
 
     @classmethod
     def of(
-        cls, fit: Fit, solution: object, free: np.ndarray, moving: np.ndarray, found: list[Solution]
+        cls,
+        fit: Fit,
+        solution: object,
+        scale: np.ndarray,
+        free: np.ndarray,
+        moving: np.ndarray,
+        found: list[Solution],
     ) -> "Estimate":
         """Sum up how several runs of Newton's method, `found`, ended."""
         n_iter, converged = max(one.n_iter for one in found), all(one.converged for one in found)
         return Estimate(
-            fit, solution, free, moving, n_iter, converged, any(one.diverged for one in found)
+            fit,
+            solution,
+            scale,
+            free,
+            moving,
+            n_iter,
+            converged,
+            any(one.diverged for one in found),
         )
 
     def warn_of_faults(self, model: str, names: list[str], iterated: bool) -> None:

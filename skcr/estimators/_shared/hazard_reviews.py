@@ -3,7 +3,13 @@
 import numpy as np
 
 from skcr._input import in_replicate, warn
-from skcr._numerics.hazards import HazardSolution, coefficient_shift, curve_shift
+from skcr._numerics.hazards import (
+    Evaluation,
+    HazardSolution,
+    coefficient_shift,
+    curve_shift,
+    shrinkage,
+)
 from skcr.estimators._shared.estimate import name_terms
 from skcr.estimators._shared.hazard_solver import Optimizer, make_risk_sets
 from skcr.estimators._shared.sample import Sample
@@ -32,32 +38,45 @@ def review_sandwich(
         )
 
 
+def _breslows_effect(
+    solution: HazardSolution, efron: Evaluation, names: list[str], penalised: bool, rows: float
+) -> str | None:
+    """Say what Efron's ties would change materially. A stratum has about `rows` rows."""
+    if penalised:
+        term, shift = "coefficients", np.prod(shrinkage(solution, efron))
+    else:
+        shifts = coefficient_shift(solution, efron)
+        term, shift = f"coefficient of {names[shifts.argmax()]!r}", shifts.max()
+    if shift > _MATERIAL:
+        return f"the {term} by about {shift:.1f} standard errors"
+    change = curve_shift(solution, efron) if solution.problem.sets.tail else 0.0
+    noticeable = change > max(0.005, _MATERIAL * 0.5 / np.sqrt(rows))
+    return f"the predicted risks by about {change:.3f}" if noticeable else None
+
+
 def review_ties(
     sample: Sample, names: list[str], solutions: list[HazardSolution], optimizer: Optimizer
 ) -> None:
-    """Warn where Efron's ties would change a coefficient, or a Fine-Gray curve, materially."""
-    if optimizer.efron or in_replicate() or not optimizer.max_iter:
-        return
-    for solution in solutions:
+    """Warn where ties bias Breslow's method materially, or are too heavy even for Efron's."""
+    for solution in solutions if optimizer.max_iter and not in_replicate() else ():
         sets = solution.problem.sets
-        if len(sets.times) == len(sets.failed) or not solution.found.converged:
+        if len(sets.times) > 0.99 * len(sets.failed) or not solution.found.converged:
             continue
         code, fine_gray = sample.outcome.status[sets.failed[0]], len(solutions) == 1
-        problem = solution.problem.on(make_risk_sets(sample, code, fine_gray, efron=True))
-        efron, cause = problem.at(solution.coef), sample.outcome.causes[code - 1]
-        shift = np.abs(coefficient_shift(solution, efron, optimizer.alpha > 0))
-        noise = 0.5 / np.sqrt(len(sample.row) / sample.n_strata)
-        if shift.max() > _MATERIAL:
-            term = (
-                "coefficients" if optimizer.alpha else f"coefficient of {names[shift.argmax()]!r}"
+        problem = solution.problem.on(make_risk_sets(sample, code, fine_gray, not optimizer.efron))
+        other, rows = problem.at(solution.coef), len(sample.row) / sample.n_strata
+        tied = f"Many events of cause {sample.outcome.causes[code - 1]!r} are tied"
+        if optimizer.efron:
+            # If Breslow's method shrinks the coefficients by a share s, Efron's does by about s^2.
+            share, z = shrinkage(solution, other)
+            if share > 0.2 and share**2 * z > 0.5:
+                return warn(
+                    f"{tied}, so many that even Efron's method shrinks the ratios. Use finer "
+                    'times, or PseudoObsRegressor(link="cloglog") at the recorded `times`, which '
+                    "gives subdistribution hazard ratios without that bias."
+                )
+        elif effect := _breslows_effect(solution, other, names, optimizer.alpha > 0, rows):
+            return warn(
+                f"{tied}, as with times in whole years, and Breslow's method for ties moves "
+                f'{effect}. Refit with `ties="efron"`, or with finer times.'
             )
-            effect = f"the {term} by about {shift.max():.1f} standard errors"
-        elif sets.tail and (change := curve_shift(solution, efron)) > max(0.005, _MATERIAL * noise):
-            effect = f"the predicted risks by about {change:.3f}"
-        else:
-            continue
-        warn(
-            f"Many events of cause {cause!r} are tied, as with times in whole years, and Breslow's "
-            f'method for ties moves {effect}. Refit with `ties="efron"`, or with finer times.'
-        )
-        return

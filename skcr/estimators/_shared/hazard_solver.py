@@ -135,5 +135,10 @@ def _estimate(fit: H, solutions: list[HazardSolution]) -> Estimate[H, list[Hazar
     free = np.reshape([solution.free for solution in solutions], fit.coef.shape)
     found = [solution.found for solution in solutions]
     return Estimate.of(
-        fit, solutions, free, np.reshape([one.moving for one in found], free.shape), found
+        fit,
+        solutions,
+        solutions[0].problem.column_scale,
+        free,
+        np.reshape([one.moving for one in found], free.shape),
+        found,
     )

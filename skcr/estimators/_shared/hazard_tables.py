@@ -9,7 +9,6 @@ from skcr._design import Design
 from skcr._input import Label
 from skcr._numerics.hazards import Baseline, FineGrayFit
 from skcr.inference import about, chi_square_table
-from skcr.outcomes import name_cause
 
 
 def event_index(design: Design, baseline: Baseline) -> pd.Index:
@@ -23,7 +22,9 @@ def event_index(design: Design, baseline: Baseline) -> pd.Index:
 def baseline_series(design: Design, fit: FineGrayFit, cause: Label, cumulative: bool) -> pd.Series:
     """Label the hazard at covariates 0."""
     index = event_index(design, fit.baseline)
-    return pd.Series(fit.at_zero(cumulative)[0], index, name=name_cause(cause))
+    series = pd.Series(fit.at_zero(cumulative)[0], index)
+    series.attrs["cause"] = cause
+    return series
 
 
 @dataclass(frozen=True)
@@ -45,7 +46,8 @@ class Diagnostics:
         if self.residuals is None:
             return None
         index = event_index(design, baseline)
-        return about(pd.DataFrame(self.residuals, index, design.names, copy=True), cause)
+        table = about(pd.DataFrame(self.residuals, index, design.names, copy=True), cause)
+        return table.rename_axis(columns="term")
 
     def proportionality_table(self, design: Design) -> pd.DataFrame:
         """Test each fixed term, and then all of them."""

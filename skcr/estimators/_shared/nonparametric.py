@@ -40,6 +40,7 @@ class Nonparametric(IncidenceEstimator):
 
     by: Any
     _groups: list[GroupFit]
+    _smallest_reviewed_group = 2
 
     def _read_training(self, X: Any, y: Any, sample_weight: Any, kind: Kind) -> Sample:
         outcome = self._read_outcome(X, y, kind, sample_weight)
@@ -214,6 +215,9 @@ class Nonparametric(IncidenceEstimator):
         def part(curves: GroupFit, cause: int) -> dict[str, np.ndarray]:
             # Curves from a life table also move between the deaths.
             more = np.linspace(self.origin_, curves.times[-1], 500 if self._grace else 1)
+            # Limits are 0 at the start only, so a step of them begins just after it.
+            start = curves.at_risk.times[0] if curves.at_risk.weight[0] == 0 else 0.0
+            more = np.append(more, start + 1e-6 * (curves.times[-1] - start))
             return self._read_curve(curves, cause, np.union1d(curves.times, more), level)
 
         return self._tabulate(part)

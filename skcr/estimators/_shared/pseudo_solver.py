@@ -109,7 +109,7 @@ class GeeSolver:
         if not self.by_time:
             coef, moving = coef[0], moving[0]
         fit = GeeFit(level.ravel(), coef, solutions[0].center, self.link, times, self.values.area)
-        return Estimate.of(fit, solutions, free, moving, found)
+        return Estimate.of(fit, solutions, solutions[0].scale, free, moving, found)
 
 
 @dataclass(frozen=True)
@@ -126,7 +126,7 @@ class CloneSolver:
         _check_range(values, sample.weight, self.values.times, "identity")
         clones = fit_clones(self.estimator, sample, values, self.random_state)
         fit, none = CloneFit(clones, self.values.times, self.values.area), np.zeros(0, dtype=bool)
-        return Estimate(fit, None, none, none, 0, True, False)
+        return Estimate(fit, None, none, none, none, 0, True, False)
 
 
 def review_slopes(sample: Sample, names: list[str], fit: GeeFit, solution: GeeSolution) -> None:
@@ -139,3 +139,12 @@ def review_slopes(sample: Sample, names: list[str], fit: GeeFit, solution: GeeSo
             f"the predicted risks at time {fit.times[misfit.time]:g} are off by about "
             f'{misfit.change:.3f}, with limits that ignore it. Refit with `slopes="by_time"`.'
         )
+
+
+def quiet_start(sample: Sample, code: int) -> tuple[float, float]:
+    """Give the time of the first event of a status, and the effective number watched until then."""
+    time, status = sample.outcome.time, sample.outcome.status
+    first = time[status == code].min() if (status == code).any() else 0.0
+    watched = (time >= first) | (status > 0)
+    weight = watched * (1.0 if sample.weight is None else sample.weight)
+    return float(first), float(weight.sum() ** 2 / (weight @ weight))

@@ -12,13 +12,21 @@ from sklearn.utils.validation import check_is_fitted
 
 from skcr._design import Design, Rows, find_term
 from skcr._input import Label, Table, as_list, check_number, check_option
+from skcr._numerics.core import jackknife_df
 from skcr._numerics.gee import GeeFit
+from skcr._numerics.hazards import FineGrayFit
 from skcr.estimators._shared.base import IncidenceEstimator
+from skcr.estimators._shared.callers import warn_of_raw_ranking
 from skcr.estimators._shared.clones import NO_COEFFICIENTS
 from skcr.estimators._shared.estimate import Estimate, Fit, Solver
 from skcr.estimators._shared.event_free import EventFree
 from skcr.estimators._shared.sample import Sample
-from skcr.estimators._shared.uncertainty import Uncertainty, check_covariance, refit
+from skcr.estimators._shared.uncertainty import (
+    Uncertainty,
+    check_covariance,
+    refit,
+    review_clusters,
+)
 from skcr.inference import Resampling, about, chi_square_table, coefficient_rows, coefficient_table
 
 
@@ -60,7 +68,16 @@ class Regressor(IncidenceEstimator):
         covariance: np.ndarray | None,
     ) -> None:
         """Keep a fit, with its analytic `covariance` or else the one that `variance` asks for."""
-        self._design, self._fit = replace(design, seen=sample.strata_present()), estimate.fit
+        scale = estimate.scale
+        if sample.weight is not None:
+            mean = partial(np.average, axis=0, weights=sample.weight)
+            scale = np.sqrt(mean((sample.rows.X - mean(sample.rows.X)) ** 2))
+        self._design = replace(design, seen=sample.strata_present(), scale=scale)
+        self._fit = estimate.fit
+        warn_of_raw_ranking(
+            scale[np.atleast_2d(estimate.free).any(axis=0)],
+            estimate.fit.coef.ndim > 1 and self.cause is not None,
+        )
         self.coef_, self.term_names_ = estimate.fit.coef, np.array(design.names, dtype=object)
         self.n_iter_, self.converged_ = estimate.n_iter, estimate.converged
         runaway = estimate.moving & estimate.diverged
@@ -70,13 +87,17 @@ class Regressor(IncidenceEstimator):
         if uncertainty.replicates:
             draws = [fit.parameters for fit in uncertainty.replicates]
             covariance = uncertainty.covariance_of(draws, estimate.fit.parameters)
+            if uncertainty.jackknife:
+                spread = uncertainty.spread(np.array(draws), estimate.fit.parameters)
+                uncertainty = replace(uncertainty, df=jackknife_df(spread))
         if uncertainty.replicates and not isinstance(estimate.fit, GeeFit):
             coef = np.atleast_2d(self.coef_)[:, : design.n_fixed]
             event_free = EventFree.of(sample, [k + 1 for k in self._modelled()], coef)
             uncertainty = replace(uncertainty, event_free=event_free)
         if covariance is not None:
-            cluster = sample.cluster if uncertainty.df == np.inf else None
-            covariance = check_covariance(covariance, self.estimable_, cluster)
+            covariance = check_covariance(covariance, self.estimable_)
+            if not uncertainty.jackknife:
+                review_clusters(sample, design.names, len(covariance))
         self._uncertainty = replace(uncertainty, covariance=covariance)
 
     def _modelled(self) -> list[int]:
@@ -104,11 +125,25 @@ class Regressor(IncidenceEstimator):
             results = resampling.run(count, self.n_jobs, self.random_state, self.verbose)
             self.n_bootstrap_failed_ = count - len(results)
         fits, drawn = [fit for fit, _ in results], [strata for _, strata in results]
-        df = count - 1 if jackknife else np.inf
-        return Uncertainty(None, fits, drawn, sample.strata_within_clusters(), df)
+        return Uncertainty(None, fits, drawn, sample.strata_within_clusters(), jackknife)
 
     def _about(self, table: pd.DataFrame) -> pd.DataFrame:
         return table if self._models_all_causes else about(table, self.cause_)
+
+    @property
+    def feature_importances_(self) -> np.ndarray:
+        """Each column's effect on `cause_` per standard deviation, unsigned; one a column of X.
+
+        scikit-learn's selectors use it if given `importance_getter="feature_importances_"`.
+        """
+        coef, functions = self.coef_, np.empty((1, 0))
+        if coef.ndim == 2:
+            # The rows are causes, or else times.
+            nearest = int(np.abs(self.times_ - self.horizon_).argmin())
+            coef = coef[self._position() if self._models_all_causes else nearest]
+        if isinstance(self._fit, FineGrayFit) and self._fit.functions.size:
+            functions = self._fit.functions
+        return self._design.importances(coef, functions, getattr(self, "n_features_in_", 0))
 
     @property
     def term_columns_(self) -> np.ndarray:
@@ -159,6 +194,7 @@ class Regressor(IncidenceEstimator):
         )
 
     def _index(self) -> pd.Index:
+        """Label the fit's `parameters`. A model with intercepts among them overrides this."""
         if self.coef_.ndim == 1:
             return pd.Index(self.term_names_, name="term")
         return pd.MultiIndex.from_product([self.causes_, self.term_names_], names=["cause", "term"])
@@ -180,7 +216,7 @@ class Regressor(IncidenceEstimator):
             referred to the t distribution.
         """
         std_error, ratio = np.sqrt(self._require_variance().diagonal()), bool(self.ratio_name_)
-        coef, df = self._fit.parameters, self._uncertainty.df
+        coef, df = self._fit.parameters, np.asarray(self._uncertainty.df)
         return self._about(coefficient_table(coef, std_error, self._index(), level, ratio, df))
 
     def wald_test(self, features: Any = None) -> pd.DataFrame:
@@ -209,11 +245,14 @@ class Regressor(IncidenceEstimator):
         parts: list[tuple[Label, np.ndarray]] = [("all", by_cause.ravel())]
         if len(by_cause) > 1:
             parts += zip(coefficient_rows(self)[1], by_cause)
+        df, most = np.broadcast_to(self._uncertainty.df, len(coef)), np.inf
+        if self._uncertainty.jackknife:
+            most = len(self._uncertainty.replicates) - 1
         table = chi_square_table(
             ((label, coef[at], covariance[np.ix_(at, at)]) for label, at in parts),
             "test",
             "some terms have no standard error, or there are too few clusters or replicates",
-            self._uncertainty.df,
+            [min(df[at].min() + len(at) - 1, most) for _, at in parts],
         )
         return self._about(table)
 

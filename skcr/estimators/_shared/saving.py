@@ -4,6 +4,7 @@ A pickle names each class by its module. So the private classes of a fit are sto
 dicts, under the names below, and are free to move.
 """
 
+from dataclasses import is_dataclass
 from typing import Any
 
 from skcr._design import Design
@@ -45,6 +46,8 @@ _NAMES = {kind: name for name, kind in _CLASSES.items()}
 def _pack(value: object) -> object:
     if type(value) in _NAMES:
         return {k: _pack(v) for k, v in vars(value).items()} | {"_class": _NAMES[type(value)]}
+    if is_dataclass(value) and type(value).__module__.startswith("skcr."):
+        raise TypeError(f"{type(value).__name__} must be listed in {__name__}.")
     return [_pack(item) for item in value] if type(value) is list else value
 
 

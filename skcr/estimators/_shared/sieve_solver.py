@@ -39,7 +39,7 @@ class SieveSolver:
         s = solve_sieve(
             sample.rows.X, *rows, spline, self.links, max_iter=self.max_iter, tol=self.tol
         )
-        return Estimate(s.fit, s, s.free, s.moving, s.n_iter, s.converged, s.diverged)
+        return Estimate(s.fit, s, s.scale, s.free, s.moving, s.n_iter, s.converged, s.diverged)
 
 
 def read_links(link: Any, causes: list[Label]) -> np.ndarray:

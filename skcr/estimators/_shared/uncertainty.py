@@ -7,7 +7,13 @@ import numpy as np
 
 from skcr._design import Rows
 from skcr._input import collect_warnings, count_rows, warn
-from skcr._numerics.core import blocks, log_log_limits, percentile_limits
+from skcr._numerics.core import (
+    blocks,
+    jackknife_df,
+    jackknife_spread,
+    log_log_limits,
+    percentile_limits,
+)
 from skcr.estimators._shared.estimate import Fit, Solver
 from skcr.estimators._shared.event_free import EventFree
 from skcr.estimators._shared.sample import Sample
@@ -18,26 +24,23 @@ from skcr.inference import LOST_COLUMN, warn_of_few_clusters
 class Uncertainty:
     """The `covariance` of the parameters, None if skipped, and any `replicates`.
 
-    With strata, `drawn` marks those in each replicate. `df` is finite for the cluster
-    jackknife, where it is the number of clusters less 1.
+    With strata, `drawn` marks those in each replicate. With the cluster `jackknife`,
+    `df` has each parameter's degrees of freedom.
     """
 
     covariance: np.ndarray | None
     replicates: list[Fit]
     drawn: list[np.ndarray]
     strata_within_clusters: bool
-    df: float = np.inf
+    jackknife: bool = False
+    df: np.ndarray | float = np.inf
     event_free: EventFree | None = None
 
     def spread(self, draws: np.ndarray, estimate: np.ndarray) -> np.ndarray:
-        """Scale the replicates' values, so that their sum of squares is the variance.
-
-        The jackknife's is (G - 1) / G times the sum of squares around the estimate, which
-        is CR3 of Bell and McCaffrey (2002).
-        """
-        if self.df == np.inf:
+        """Scale the replicates' values, so that their sum of squares is the variance."""
+        if not self.jackknife:
             return (draws - draws.mean(axis=0)) / np.sqrt(len(draws) - 1)
-        return (draws - estimate) * np.sqrt(self.df / (self.df + 1))
+        return jackknife_spread(draws, estimate)
 
     def covariance_of(self, draws: Sequence[np.ndarray], estimate: np.ndarray) -> np.ndarray:
         """Give the covariance of any vector, from its value in each replicate."""
@@ -46,10 +49,11 @@ class Uncertainty:
 
     def limits(self, draws: np.ndarray, estimate: np.ndarray, level: float) -> list[np.ndarray]:
         """Give percentile limits, or the jackknife's: t limits on the log(-log) scale."""
-        if self.df == np.inf:
+        if not self.jackknife:
             return list(percentile_limits(draws, level))
-        error = np.sqrt(np.nansum(self.spread(draws, estimate) ** 2, axis=0))
-        return list(log_log_limits(estimate, error, level, self.df))
+        spread = self.spread(draws, estimate)
+        error = np.sqrt(np.nansum(spread**2, axis=0))
+        return list(log_log_limits(estimate, error, level, jackknife_df(spread)))
 
     def curve_limits(
         self, main: Fit, rows: Rows, times: np.ndarray, cause: int, level: float
@@ -107,10 +111,8 @@ def refit(
     return estimate.fit, drawn.strata_present()
 
 
-def check_covariance(
-    covariance: np.ndarray, estimable: np.ndarray, cluster: np.ndarray | None
-) -> np.ndarray:
-    """Put NaN where a variance is unknown, and warn where it cannot be trusted."""
+def check_covariance(covariance: np.ndarray, estimable: np.ndarray) -> np.ndarray:
+    """Put NaN where a variance is unknown."""
     unknown = np.append(np.zeros(len(covariance) - estimable.size, dtype=bool), ~estimable)
     if (broken := ~(covariance.diagonal() >= 0) & ~unknown).any():
         warn(
@@ -118,14 +120,15 @@ def check_covariance(
             'this variance. Use fewer terms, or `variance="bootstrap"`.'
         )
     covariance[unknown | broken] = covariance[:, unknown | broken] = np.nan
-    if (
-        not warn_of_few_clusters(cluster)
-        and cluster is not None
-        and cluster.max() < len(covariance)
-    ):
-        warn(
-            f"With {cluster.max() + 1} clusters for {len(covariance)} "
-            "parameters, cluster-robust errors are too small. Use fewer terms, or "
-            '`variance="cluster_jackknife"`.'
-        )
     return (covariance + covariance.T) / 2
+
+
+def review_clusters(sample: Sample, names: list[str], n_parameters: int) -> None:
+    """Warn where the clusters cannot carry the sandwich or the bootstrap."""
+    cluster, cure = sample.cluster, 'refit with `variance="cluster_jackknife"`'
+    few = warn_of_few_clusters(cluster, cure, sample.weight, (names, sample.rows.X))
+    if not few and cluster is not None and cluster.max() < n_parameters:
+        warn(
+            f"With {cluster.max() + 1} clusters for {n_parameters} parameters, cluster-robust "
+            f"errors are too small. Use fewer terms, or {cure}."
+        )

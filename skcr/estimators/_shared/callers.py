@@ -1,7 +1,8 @@
-"""Notice a search whose candidates would be scored on different questions.
+"""Notice when a scikit-learn search or selector is about to draw a wrong conclusion.
 
-A scorer sees one candidate at a time, and perhaps in a worker, so it cannot tell. But a search
-begins by cloning its estimator, in the user's process, and can be found on the call stack then.
+Neither tells an estimator what it is being used for, and a scorer sees one candidate at a time.
+But each can be found on the call stack: a search as it clones its estimator, and a selector as
+it fits one.
 """
 
 import sys
@@ -17,15 +18,27 @@ from skcr._input import preview, warn
 from skcr.metrics import IncidenceScorer
 
 
-def _calling_search() -> BaseEstimator | None:
-    """Give the search whose `fit` has called `clone` directly, if any."""
+def _caller(package: str) -> tuple[BaseEstimator | None, tuple[str, str]]:
+    """Find the nearest method of a package on the stack: its object, name, and what it called."""
     frame = sys._getframe()
     while caller := frame.f_back:
-        if caller.f_globals.get("__name__", "").startswith("sklearn.model_selection"):
-            direct = (caller.f_code.co_name, frame.f_code.co_name) == ("fit", "clone")
-            return caller.f_locals.get("self") if direct else None
+        if caller.f_globals.get("__name__", "").startswith(package):
+            return caller.f_locals.get("self"), (caller.f_code.co_name, frame.f_code.co_name)
         frame = caller
-    return None
+    return None, ("", "")
+
+
+def warn_of_raw_ranking(scale: np.ndarray, one_of_several: bool) -> None:
+    """Warn if a selector will rank by `coef_`, although scales differ or one cause is meant."""
+    unequal = len(scale) > 1 and scale.max() > 3 * scale.min()
+    if not (unequal or one_of_several):
+        return
+    if getattr(_caller("sklearn.feature_selection")[0], "importance_getter", None) == "auto":
+        fault = "depend on the columns' units" if unequal else "it adds up over all causes or times"
+        warn(
+            f"The selector ranks columns by their raw coefficients, which {fault}. Give it "
+            '`importance_getter="feature_importances_"`.'
+        )
 
 
 def _tried(search: BaseEstimator) -> list[dict[str, Any]]:
@@ -40,7 +53,9 @@ def _tried(search: BaseEstimator) -> list[dict[str, Any]]:
             name, step = finals[0].steps[-1]
             finals, prefix = list(values.get(prefix + name, [step])), f"{prefix}{name}__"
         for final in finals:
-            names = [name for name in ("cause", "horizon", "times") if hasattr(final, name)]
+            names = [
+                name for name in ("cause", "horizon", "times", "measure") if hasattr(final, name)
+            ]
             choices = (values.get(prefix + name, [getattr(final, name)]) for name in names)
             if all(isinstance(values.get(prefix + name, ()), Iterable) for name in names):
                 found += [dict(zip(names, chosen)) for chosen in product(*choices)]
@@ -54,18 +69,21 @@ def _horizon(settings: dict[str, Any]) -> object:
 
 
 def warn_of_unfair_search() -> None:
-    """Warn if the caller is a search over the horizon or the cause, whose scorer follows them."""
-    if (search := _calling_search()) is None or not hasattr(search, "scoring"):
+    """Warn if the caller is a search over the question, with a scorer that follows it."""
+    search, call = _caller("sklearn.model_selection")
+    if call != ("fit", "clone") or search is None or not hasattr(search, "scoring"):
         return
     scoring, tried = search.scoring, _tried(search)
     scorers = scoring.values() if isinstance(scoring, Mapping) else [scoring]
     ours = [scorer for scorer in scorers if scorer is None or isinstance(scorer, IncidenceScorer)]
-    asked = {"horizon": map(_horizon, tried), "cause": (one.get("cause") for one in tried)}
+    asked = {"horizon": list(map(_horizon, tried))}
+    for name in ("cause", "measure"):
+        asked[name] = [one[name] for one in tried if one.get(name) is not None]
     for name, values in asked.items():
         distinct_ones = list(dict.fromkeys(values))
         if len(distinct_ones) > 1 and any(getattr(one, name, None) is None for one in ours):
             warn(
                 f"This search scores each candidate at its own {name} ({preview(distinct_ones)}), "
                 "so it picks the easiest question, such as the earliest time, and not the best "
-                f'model. Fix one for all, with `scoring=incidence_scorer("neg_brier", {name}=...)`.'
+                f"model. Set one `{name}` on the estimator, and leave it out of the search."
             )

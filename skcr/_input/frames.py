@@ -1,0 +1,133 @@
+"""View any library's frame or column as pandas, and undo what file formats do to values."""
+
+from collections.abc import Mapping, Set
+from typing import Any
+
+import narwhals
+import narwhals.stable.v2 as nw
+import numpy as np
+import pandas as pd
+from pandas.api.types import infer_dtype
+
+# What pandas makes of a zero in a SAS transport file: the smallest IBM float.
+SAS_ZERO = 16.0**-65
+
+
+def wrapped(value: Any) -> Any:
+    """Give narwhals' view of a frame or column, and anything else as it is."""
+    if isinstance(value, np.ndarray | list | pd.DataFrame | pd.Series):
+        return value
+    return nw.from_native(value, pass_through=True, allow_series=True)
+
+
+def is_frame(value: Any) -> bool:
+    """Tell whether `value` is a DataFrame of pandas, polars, Arrow or the like."""
+    return isinstance(wrapped(value), pd.DataFrame | nw.DataFrame | nw.LazyFrame)
+
+
+def as_frame(frame: Any, name: str) -> pd.DataFrame:
+    """View any frame, or a structured array, as a pandas one."""
+    view = wrapped(frame)
+    if isinstance(view, pd.DataFrame):
+        if not view.columns.is_unique:
+            repeated = view.columns[view.columns.duplicated()].tolist()
+            raise ValueError(f"{name} repeats the columns {repeated}. Rename them.")
+        return view
+    if isinstance(view, nw.DataFrame):
+        return pd.DataFrame({column.name: _from_narwhals(column) for column in view.iter_columns()})
+    if isinstance(view, nw.LazyFrame):
+        raise TypeError(f"{name} is a lazy frame, whose rows are not known yet. Collect it first.")
+    if isinstance(frame, np.ndarray) and frame.dtype.names and frame.ndim == 1:
+        return pd.DataFrame(frame)
+    raise TypeError(f"{name} must be a DataFrame; received a {type(frame).__name__}.")
+
+
+def _from_narwhals(column: narwhals.Series) -> pd.Series:
+    """Convert through NumPy, since `to_pandas` would need pyarrow."""
+    if column.dtype in (nw.Categorical, nw.Enum):
+        # Arrow's dictionaries fill their gaps on the way to NumPy.
+        values = np.where(column.is_null().to_numpy(), np.array(None), column.to_numpy())
+        # The order of a polars Categorical is an accident; those of the others can be chosen.
+        accident = column.dtype == nw.Categorical and column.implementation.is_polars()
+        levels = None if accident else column.cat.get_categories().drop_nulls().to_list()
+        return pd.Series(pd.Categorical(values.tolist(), categories=levels))
+    if getattr(column.dtype, "time_zone", None):
+        column = column.dt.replace_time_zone(None)
+    return pd.Series(column.to_numpy())
+
+
+def as_series(values: Any, name: str) -> pd.Series:
+    """View any one-dimensional column as a pandas Series, with bytes read as text."""
+    series = _as_series(values, name)
+    categorical = isinstance(series.dtype, pd.CategoricalDtype)
+    held = series.cat.categories if categorical else series
+    if held.dtype.kind not in "OS" or infer_dtype(held) not in ("bytes", "mixed"):
+        return series
+    if not any(isinstance(value, bytes) for value in held):
+        return series
+    return series.map(lambda value: as_text(value, name), na_action="ignore")
+
+
+def as_text(value: Any, name: str) -> Any:
+    """Decode bytes, which is how pandas gives the text of SAS files."""
+    try:
+        return value.decode() if isinstance(value, bytes) else value
+    except UnicodeDecodeError:
+        raise ValueError(
+            f"{name} holds bytes that are not UTF-8, such as {value!r}. Name the file's code page, "
+            'as in `pd.read_sas(..., encoding="latin-1")`.'
+        ) from None
+
+
+def _as_series(values: Any, name: str) -> pd.Series:
+    if is_frame(values) and (frame := as_frame(values, name)).shape[1] == 1:
+        values = frame.iloc[:, 0]
+    if isinstance(values, pd.Series):
+        return values
+    if isinstance(view := wrapped(values), nw.Series):
+        return _from_narwhals(view)
+    # narwhals takes Arrow's columns, but not its plain arrays.
+    if hasattr(values, "to_pandas") and not is_frame(values):
+        return _as_series(values.to_pandas(), name)
+    shape = getattr(values, "shape", None)
+    if isinstance(values, np.ndarray) and values.shape[1:] == (1,):
+        values, shape = values[:, 0], values.shape[:1]
+    if (
+        isinstance(values, str | bytes | Mapping | Set)
+        or not hasattr(values, "__len__")
+        or (shape is not None and len(shape) != 1)
+        or (isinstance(values, np.ndarray) and values.dtype.kind == "V")
+    ):
+        found = type(values).__name__ + (f" of shape {shape}" if shape else "")
+        raise ValueError(
+            f"{name} must be one column with a value for each row; received {found}. "
+            "Pass a list, a one-dimensional array or a Series."
+        )
+    if isinstance(values, np.ndarray) and not values.dtype.isnative:
+        values = values.astype(values.dtype.newbyteorder("="))
+    if isinstance(values, np.ndarray) and values.dtype.kind == "S":
+        values = values.astype(object)
+    try:
+        return pd.Series(values)
+    except (OverflowError, NotImplementedError) as error:
+        raise ValueError(f"{name} cannot be read as a column: {error}") from None
+
+
+def as_typed(numbers: np.ndarray, one_by_one: bool = False) -> np.ndarray:
+    """Give back the numbers that were typed, where a file format has changed them.
+
+    SAS's zero becomes 0. In single precision, 0.1 is stored as 0.10000000149. If the whole
+    column has that precision, or a number `one_by_one`, it becomes the decimal of up to six
+    digits that would be stored so.
+    """
+    if (numbers == SAS_ZERO).any():
+        numbers = np.where(numbers == SAS_ZERO, 0.0, numbers)
+    with np.errstate(all="ignore"):
+        for part in () if one_by_one else (numbers[:64], numbers):
+            if not np.array_equal(part.astype(np.float32), part, equal_nan=True):
+                return numbers
+        at = np.flatnonzero(np.abs(numbers - np.round(numbers)) > 0)
+        unit = 10.0 ** (5 - np.floor(np.log10(np.abs(numbers[at]))))
+        decimal, typed = np.round(numbers[at] * unit) / unit, numbers.copy()
+        typed[at] = np.where(decimal.astype(np.float32) == numbers[at], decimal, numbers[at])
+    return typed
