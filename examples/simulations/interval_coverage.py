@@ -89,10 +89,12 @@ def average(study, seed):
     return inside(study.risk(X, TIMES).mean(axis=0), CLOGLOG().fit(X, y).predict_average(X))
 
 
-def whole_pipeline(study, seed):
+def whole_pipeline(study, seed, **options):
     X, y, arguments = study.draw(seed)
     model = make_pipeline(StandardScaler(with_std=False), FINE_GRAY())
-    return inside(COEF, skcr.bootstrap(model, X, y, random_state=0, **arguments).summary())
+    return inside(
+        COEF, skcr.bootstrap(model, X, y, random_state=0, **arguments, **options).summary()
+    )
 
 
 def visits(n, seed, weights=False, **options):
@@ -162,11 +164,11 @@ def regression_rows(name, kind):
     return [
         *common(f"{name} coefficient", studies=[*HAZARDS, "whole years, 6,000 rows"]),
         *common(f"{name} coefficient, Efron", studies=YEARS, **EFRON),
-        *common(f"{name} coefficient, cluster jackknife", studies=FEW, **JACKKNIFE),
-        *common(f"{name} coefficient, bootstrap", studies=["300 rows"], count=1000, **RESAMPLED),
-        *risks(f"{name} curve, bootstrap", studies=["300 rows"], **RESAMPLED),
+        *common(f"{name} coefficient, cluster jackknife", studies=FEW, count=1000, **JACKKNIFE),
+        *common(f"{name} coefficient, bootstrap", studies=["300 rows"], count=500, **RESAMPLED),
+        *risks(f"{name} curve, bootstrap", studies=["300 rows"], count=500, **RESAMPLED),
         *risks(
-            f"{name} curve, Efron, bootstrap", studies=YEARS[:1], count=500, **EFRON, **RESAMPLED
+            f"{name} curve, Efron, bootstrap", studies=YEARS[:1], count=300, **EFRON, **RESAMPLED
         ),
         *risks(f"{name} curve, cluster jackknife", studies=["8 clusters"], **JACKKNIFE),
     ]
@@ -231,7 +233,14 @@ ROWS = [
     *rows("Population death", crude, ["registry", "registry, weights"], cause=1),
     *rows("Years lost to excess death", crude, ["registry"], cause=0, area=True),
     *rows("Years lost to population death", crude, ["registry"], cause=1, area=True),
-    *rows("Coefficient from bootstrap()", whole_pipeline, ["300 rows", "8 clusters"], 500),
+    *rows("Coefficient from bootstrap()", whole_pipeline, ["300 rows", "8 clusters"], 300),
+    *rows(
+        "Coefficient from bootstrap(), cluster jackknife",
+        whole_pipeline,
+        ["8 clusters"],
+        1000,
+        cluster_jackknife=True,
+    ),
 ]
 
 

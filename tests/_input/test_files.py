@@ -105,7 +105,7 @@ def test_single_precision_times_are_the_decimals_that_were_typed(held, asked):
 
 
 def test_only_round_off_is_merged():
-    start = np.array([2003.3, 2001.0, 1999.9, 2047.999])
+    start = np.array([2003.3, 2001.0, 999.9, 2047.999])
     for unit in (1, 12, 365.25):
         for length in (0.1, 0.003):
             time = (start + length - start) * unit
