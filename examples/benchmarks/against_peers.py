@@ -87,6 +87,13 @@ def sieve(X, y):
     return seconds, yardstick()[0], np.nan
 
 
+def marginal_sieve(X, y):
+    model = skcr.SieveCIFRegressor(method="marginal", link="logit")
+    seconds, model = best_time(lambda: model.fit(X, y))
+    assert model.converged_
+    return seconds, sieve(X, y)[0], np.nan
+
+
 def hiv_cohort():
     return skcr.visits_to_intervals(published("hiv_visits.csv"), id="id", time="t", status="c")
 
@@ -174,6 +181,18 @@ JOBS = [
         "yardstick",
         0.5,
         lambda: sieve(*make_interval_censored(100_000, random_state=0)),
+    ),
+    (
+        "Marginal sieve, HIV cohort of 3,000",
+        "the joint fit",
+        0.5,
+        lambda: marginal_sieve(*hiv_cohort()),
+    ),
+    (
+        "Marginal sieve, 100,000 subjects",
+        "the joint fit",
+        0.5,
+        lambda: marginal_sieve(*make_interval_censored(100_000, random_state=0)),
     ),
     ("Pseudo-values, 10,000 rows x 5 times", "prodlim::jackknife", 2000, pseudo_values),
     (

@@ -5,6 +5,7 @@ import resource
 import sys
 import tracemalloc
 from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -52,9 +53,9 @@ def tied(n):
     return lambda: skcr.FineGrayRegressor(ties="efron").fit(X, y)
 
 
-def sieve(n):
+def sieve(n, method="joint"):
     X, y = make_interval_censored(n, random_state=0)
-    return lambda: skcr.SieveCIFRegressor(link="logit").fit(X, y)
+    return lambda: skcr.SieveCIFRegressor(method=method, link="logit").fit(X, y)
 
 
 def registry(kind, **options):
@@ -92,6 +93,7 @@ JOBS = {
     "CauseSpecificCoxRegressor": fitting(skcr.CauseSpecificCoxRegressor()),
     "CauseSpecificCoxRegressor, predict": predicting(skcr.CauseSpecificCoxRegressor()),
     "SieveCIFRegressor": sieve,
+    "SieveCIFRegressor, marginal": partial(sieve, method="marginal"),
     "PseudoObsRegressor": fitting(skcr.PseudoObsRegressor()),
     "PseudoObsRegressor, slopes by time": fitting(skcr.PseudoObsRegressor(slopes="by_time")),
     "PseudoObsRegressor, life table": registry(skcr.PseudoObsRegressor, times=REGISTRY_TIMES),

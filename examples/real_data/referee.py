@@ -40,6 +40,7 @@ def known_causes(d, times):
         skcr.FineGrayCV(),
         cox(),
         skcr.SieveCIFRegressor(),
+        skcr.SieveCIFRegressor(method="marginal"),
     ]
 
     def curve(column):
@@ -80,6 +81,22 @@ def registry(d, cells):
     )
 
 
+def short_name(model):
+    return f"{model.method} sieve" if hasattr(model, "method") else type(model).__name__
+
+
+def against_fine_gray(X, y, sieve):
+    """Give the marginal sieve's largest gaps: of a coefficient in errors, and of an error."""
+    gaps = []
+    for cause, coef, error in zip(sieve.causes_, sieve.coef_, sieve.standard_errors_):
+        with warnings.catch_warnings(action="ignore"):
+            peer = skcr.FineGrayRegressor(cause=cause).fit(X, y)
+        gaps.append(
+            np.array([coef - peer.coef_, error - peer.standard_errors_]) / peer.standard_errors_
+        )
+    return "{:.2f}, {:.1%}".format(*np.abs(gaps).max(axis=(0, 2)))
+
+
 def try_defaults(model, X, y, crude):
     """Print the warnings, and name the results that have a NaN."""
     with warnings.catch_warnings(record=True) as caught:
@@ -95,7 +112,7 @@ def try_defaults(model, X, y, crude):
     if "entry" not in y.dtype.names and abs(results["predict"].mean() - observed) > 0.02:
         notes.append(f"The mean risk is {results['predict'].mean():.3f}, for {observed:.3f} seen")
     for note in notes:
-        print(f"  {type(model).__name__}: {note}")
+        print(f"  {short_name(model)}: {note}")
     return bool(caught), bool(gaps)
 
 
@@ -109,11 +126,12 @@ def review(path):
         gaps = {k: np.abs(np.asarray(ours[k]()) - theirs[k]).max() for k in ours if k in theirs}
     print(f"{path.stem}, {len(d)} rows:", *(f"{name} {gap:.0e}" for name, gap in gaps.items()))
     warned, undefined = np.transpose([try_defaults(model, X, y, models[0]) for model in models])
-    names, worst = np.array([type(model).__name__ for model in models]), max(gaps, key=gaps.get)
+    names, worst = np.array([short_name(model) for model in models]), max(gaps, key=gaps.get)
     return {
         "Data": path.stem,
         "Rows": len(d),
         "Largest difference": f"{gaps[worst]:.0e} ({worst})",
+        "Marginal sieve": "" if "table" in stored else against_fine_gray(X, y, models[5]),
         "Warnings from": ", ".join(names[warned]),
         "NaN from": ", ".join(names[undefined]),
     }

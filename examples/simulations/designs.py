@@ -129,3 +129,45 @@ def _crude_risk(excess, time, area, ages):
     own = excess * np.mean(alive(t) * (time - t if area else 1)) * time
     dead = np.mean(1 - alive(t)) * time if area else 1 - alive(time)[0]
     return np.array([own, dead - own])
+
+
+@dataclass(frozen=True)
+class Visits:
+    """Subjects seen about three times a unit of time, until they drop out or time 3.
+
+    Cause 1 follows the model with COEF and the `link` 0 or 1. The normal covariate also speeds
+    cause 2 up so much that no such model suits that cause, and the bound on the total binds.
+    With `drop_out`, those with the binary covariate leave that many times as fast.
+    """
+
+    n: int = 2000
+    link: float = 0
+    late: float = 0.0
+    drop_out: float = 1.0
+
+    def draw(self, seed):
+        """Give X, y, and the other arguments of `fit`."""
+        rng, n = np.random.default_rng(seed), round(self.n * (1 + self.late / 2))
+        X, level = np.c_[rng.random(n) < 0.5, rng.normal(size=n)], rng.random(n)
+        share = (level / (1 - level) if self.link else -np.log1p(-level)) / np.exp(X @ COEF) / 0.5
+        time = rng.exponential(np.exp(-X[:, 1]))
+        time[share < 1] = -np.log1p(-share[share < 1])
+        entry = 0.8 * rng.random(n) * (rng.random(n) < self.late)
+        end = np.minimum(entry + rng.exponential(5 / self.drop_out ** X[:, 0]), 3)
+        # Visits are a Poisson process, so those on either side are exponential gaps away.
+        back, forward = rng.exponential(1 / 3, (2, n))
+        left, seen = np.maximum(np.minimum(time, end) - back, entry), time + forward <= end
+        right, status, kept = (
+            np.where(seen, time + forward, np.inf),
+            (2 - (share < 1)) * seen,
+            entry < time,
+        )
+        y = skcr.make_interval_y(
+            left[kept], right[kept], status[kept], entry=entry[kept] if self.late else None
+        )
+        return X[kept], y, {}
+
+    def risk(self, X, times):
+        """The true risk of cause 1, (rows, times)."""
+        odds = np.exp(np.asarray(X) @ COEF)[:, None] * -0.5 * np.expm1(-np.asarray(times))
+        return odds / (1 + odds) if self.link else -np.expm1(-odds)

@@ -9,7 +9,7 @@ from dataclasses import replace
 from functools import partial
 
 import numpy as np
-from designs import COEF, LIFE_TABLE, Registry, Study
+from designs import COEF, LIFE_TABLE, Registry, Study, Visits
 from runner import repeat, update
 from sklearn.linear_model import LinearRegression
 from sklearn.pipeline import make_pipeline
@@ -107,6 +107,13 @@ def visits(n, seed, weights=False, **options):
     return inside(truth.coef, model.summary())
 
 
+def sieve(study, seed, **options):
+    model = fit(SIEVE(link=study.link, **options), study, seed)
+    if model.has_curve_limits_:
+        return inside(study.risk(PATIENTS, TIMES), model.predict_interval(PATIENTS, TIMES))
+    return inside(COEF, model.summary()[:2])
+
+
 def crude(study, seed, cause, area=False):
     model = fit(skcr.RelativeSurvivalCIF(life_table=LIFE_TABLE), study, seed)
     covered = []
@@ -141,6 +148,11 @@ STUDIES = {
     "registry, weights": Registry(weights=True),
     "registry, no excess": Registry(excess=0),
     "400 with visits": 400,
+    "visits, cloglog": Visits(),
+    "visits, logit": Visits(link=1),
+    "visits, cloglog, delayed entry": Visits(late=0.6),
+    "visits, logit, delayed entry": Visits(link=1, late=0.6),
+    "400 with visits, cloglog": Visits(400),
 }
 USUAL = ["plain", "whole years", "delayed entry", "weights", "rare cause"]
 FEW = ["30 clusters", "30 clusters, 3 exposed", "8 clusters"]
@@ -151,6 +163,7 @@ HAZARDS = [
     "entry, weights, clusters",
     *FEW,
 ]
+VISITS = [name for name in STUDIES if name.startswith("visits")]
 YEARS = ["whole years", "whole years, delayed entry"]
 
 
@@ -226,9 +239,21 @@ ROWS = [
     ),
     *rows("Pseudo-value average", average, ["plain"]),
     *rows("Pseudo-value excess risk difference", crude_difference, ["registry"]),
-    *rows("Sieve coefficient", visits, ["400 with visits"]),
-    *rows("Sieve coefficient, with weights", visits, ["400 with visits"], weights=True),
-    *rows("Sieve curve, bootstrap", visits, ["400 with visits"], 300, **RESAMPLED),
+    *rows("Joint sieve coefficient", visits, ["400 with visits"]),
+    *rows("Joint sieve coefficient, with weights", visits, ["400 with visits"], weights=True),
+    *rows("Joint sieve curve, bootstrap", visits, ["400 with visits"], 200, **RESAMPLED),
+    *rows("Joint sieve coefficient", sieve, VISITS, 200),
+    *rows("Marginal sieve coefficient", sieve, VISITS, 1000, method="marginal"),
+    *rows("Marginal sieve coefficient", visits, ["400 with visits"], 1000, method="marginal"),
+    *rows(
+        "Marginal sieve curve, bootstrap",
+        sieve,
+        ["400 with visits, cloglog"],
+        200,
+        method="marginal",
+        n_bootstrap=100,
+        **RESAMPLED,
+    ),
     *rows("Excess death", crude, ["registry", "registry, weights", "registry, no excess"], cause=0),
     *rows("Population death", crude, ["registry", "registry, weights"], cause=1),
     *rows("Years lost to excess death", crude, ["registry"], cause=0, area=True),

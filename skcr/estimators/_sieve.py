@@ -7,21 +7,41 @@ from numpy.typing import ArrayLike
 from sklearn.utils.validation import check_is_fitted
 
 from skcr._design import Design, Rows, read_design
-from skcr._input import Table, as_weights, check_aligned, count_rows, forget_features, preview, warn
+from skcr._input import (
+    Table,
+    as_weights,
+    check_aligned,
+    check_option,
+    count_rows,
+    encode_groups,
+    forget_features,
+    preview,
+    warn,
+)
 from skcr._numerics.sieve import SieveCurves, SieveFit
-from skcr.estimators._shared import Regressor, SieveSolver, check_causes, read_links, warn_of_limits
+from skcr.estimators._shared import (
+    Regressor,
+    SieveSolver,
+    check_causes,
+    read_links,
+    review_sieve,
+    review_total,
+)
 from skcr.outcomes import parse_y
 
 
 class SieveCIFRegressor(Regressor):
     """Transformation models for the cumulative incidence of all causes, from intervals.
 
-    Cause j has link_j(F_j(t | x)) = spline_j(t) + x'beta_j. The fit is the maximum of
-    the likelihood among curves that rise and add to at most 1. Left-, right-,
+    Cause j has link_j(F_j(t | x)) = spline_j(t) + x'beta_j. Left-, right-,
     interval-censored and exact rows may be mixed.
 
     Parameters
     ----------
+    method : {"joint", "marginal"}, default="joint"
+        "joint" maximises the likelihood among curves that add to at most 1, and needs the
+        model to be right for every cause. "marginal" fits each cause alone, as Fine and Gray
+        do, and needs the end of follow-up to be unrelated to the covariates.
     link : str, float or list of them, default="cloglog"
         "cloglog" (or 0) gives subdistribution hazard ratios, and "logit" (or 1) odds
         ratios. Any number a >= 0 gives F = 1 - (1 + a e^h)^(-1/a). A list, or a dict
@@ -37,8 +57,8 @@ class SieveCIFRegressor(Regressor):
         The time that it is about. None is the 75th percentile of the midpoints of the
         events' intervals.
     variance : str or None, default="information"
-        "information" becomes "sandwich" with weights or clusters. The other choices are
-        as in `FineGrayRegressor`.
+        "information" becomes "sandwich" with weights, clusters or the marginal method. The
+        other choices are as in `FineGrayRegressor`.
     max_iter : int, default=200
         The most interior-point steps.
     tol : float, default=1e-9
@@ -57,13 +77,13 @@ class SieveCIFRegressor(Regressor):
     knots_ : ndarray of shape (n_knots,)
         The interior knots.
     bound_active_ : bool
-        Whether some training row's curves add to 1 at the last time.
+        Whether some training row's curves add to 1 at the last time of a joint fit.
     log_likelihood_ : float
-        The maximum.
+        The maximum. For the marginal method it is the sum of the causes' own objectives.
     estimable_ : ndarray of bool, shaped like `coef_`
         False for a constant or collinear column, and a coefficient that runs away.
     n_iter_ : int
-        The number of steps taken.
+        The number of steps taken, or the most that any cause took.
     converged_ : bool
         Whether the optimality conditions hold.
     n_bootstrap_failed_ : int
@@ -95,6 +115,7 @@ class SieveCIFRegressor(Regressor):
     def __init__(
         self,
         *,
+        method: str = "joint",
         link: Any = "cloglog",
         k: float = 1.0,
         knots: int | ArrayLike | None = None,
@@ -108,6 +129,7 @@ class SieveCIFRegressor(Regressor):
         random_state: Any = None,
         verbose: int = 0,
     ) -> None:
+        self.method = method
         self.link = link
         self.k = k
         self.knots = knots
@@ -127,6 +149,8 @@ class SieveCIFRegressor(Regressor):
         y: Any,
         sample_weight: ArrayLike | None = None,
         cluster: ArrayLike | None = None,
+        *,
+        censoring_group: ArrayLike | None = None,
     ) -> Self:
         """Fit the model.
 
@@ -140,39 +164,46 @@ class SieveCIFRegressor(Regressor):
             Sampling weights.
         cluster : array-like of shape (n_samples,), default=None
             Rows that are not independent, such as patients of one centre.
+        censoring_group : array-like of shape (n_samples,), default=None
+            For `method="marginal"`: groups within which follow-up and entry are estimated.
 
         Returns
         -------
         self
         """
         self._check_settings(("information", "sandwich"))
-        outcome = self._read_outcome(X, y, "interval", sample_weight, cluster)
+        check_option("method", self.method, ("joint", "marginal"))
+        joint, groups = self.method == "joint", censoring_group
+        outcome = self._read_outcome(X, y, "interval", sample_weight, cluster, groups)
+        if groups is not None:
+            if joint:
+                raise ValueError(
+                    "The joint fit lets follow-up depend on the covariates, and takes no "
+                    '`censoring_group`. Leave it out, or set `method="marginal"`.'
+                )
+            groups = encode_groups(groups, "censoring_group")[0]
         if X is None or getattr(X, "shape", ())[1:] == (0,):
             forget_features(self)
             design, rows = Design([], [], 0), Rows(np.empty((len(outcome), 0)))
         else:
             design, rows = read_design(Table(self, X, reset=True))
-        sample = self._make_sample(rows, outcome, sample_weight, cluster)
+        sample = self._make_sample(rows, outcome, sample_weight, cluster, groups)
         check_causes(outcome, sample.outcome)
         self.links_ = read_links(self.link, self.causes_.tolist())
-        solver = SieveSolver(self.links_.tolist(), self.knots, self.k, self.max_iter, self.tol)
+        solver = SieveSolver(
+            joint, self.links_.tolist(), self.knots, self.k, self.max_iter, self.tol
+        )
 
         estimate, covariance = solver(sample), None
         solution, knots = estimate.solution, estimate.fit.spline.knots
-        warn_of_limits(sample, estimate.fit.spline)
+        review_sieve(sample, solution)
         self.knots_, self.log_likelihood_ = knots[4:-4], solution.log_likelihood
-        self.bound_active_ = solution.bound_active
-        if self.bound_active_ and design.names:
-            warn(
-                "The bound on the total binds: for some rows the curves of all causes "
-                "add to 1 at the last time. This is common when nearly everyone fails. "
-                "It pulls the causes' coefficients toward opposite signs, and analytic "
-                "standard errors ignore it. Consider censoring at an earlier time, "
-                'another link, or `variance="bootstrap"`.'
-            )
+        self.bound_active_ = solution.maxima[0].bound_active
         if self.variance in ("information", "sandwich"):
-            robust = self.variance == "sandwich" or not (sample_weight is None and cluster is None)
-            covariance = solution.covariance(robust, sample.cluster)
+            plain = joint and sample_weight is None and cluster is None
+            covariance = solution.covariance(
+                self.variance == "sandwich" or not plain, sample.cluster
+            )
         self._record(design, sample, solver, estimate, covariance)
         self.times_ = np.linspace(0, knots[-1], 101)
         return self
@@ -182,8 +213,15 @@ class SieveCIFRegressor(Regressor):
             return Rows(np.empty((1 if X is None else count_rows(X), 0)))
         return super()._read_rows(X)
 
+    def _curves(self, rows: Rows, times: np.ndarray, cause: int | None) -> np.ndarray:
+        if not self._fit.joint:
+            review_total(self._fit, rows.X, times.max())
+        return super()._curves(rows, times, cause)
+
     def score(self, X: Any, y: Any, sample_weight: ArrayLike | None = None) -> float:
         """Give the mean log-likelihood for an interval `y`, or else minus the Brier score.
+
+        It is the joint likelihood for either method, so that the two can be compared.
 
         Parameters
         ----------

@@ -28,6 +28,7 @@ REGRESSORS = {
     "efron": partial(skcr.CauseSpecificCoxRegressor, ties="efron"),
     "cox": skcr.CauseSpecificCoxRegressor,
     "sieve": partial(skcr.SieveCIFRegressor, k=0.5),
+    "marginal sieve": partial(skcr.SieveCIFRegressor, k=0.5, method="marginal"),
     "pseudo": partial(skcr.PseudoObsRegressor, link="cloglog"),
     "pseudo by time": partial(skcr.PseudoObsRegressor, slopes="by_time"),
     "relative pseudo": partial(skcr.PseudoObsRegressor, life_table=TABLE),
@@ -48,6 +49,7 @@ pytestmark = pytest.mark.filterwarnings(
     "ignore:.*distinct ends",
     "ignore:.*rule of thumb",
     "ignore:One slope",
+    "ignore:.*risks of all causes add",
     "ignore:.*Breslow",
 )
 TIMES = np.array([0.6, 0, 1e6, 0.01, 0.6, 1.3, 0.31])
@@ -61,7 +63,7 @@ def data(name, seed=0, tied=False, unit=1.0, labels=(0, 1, 2)):
         return X, make_relative_y(
             time, d["status"] > 0, age=70 + d["c"], date=1970 + d["b"], sex=["male"] * 150
         )
-    if name == "sieve":
+    if "sieve" in name:
         left = time * np.where(d["status"] == 1, 0.7, 1)
         return X, make_interval_y(left, time, status, censored=labels[0])
     return X, make_y(time, status, censored=labels[0])
@@ -200,7 +202,9 @@ def test_constant_and_collinear_columns_are_named_and_left_out(name):
         assert_allclose(model.wald_test(), plain.wald_test(), rtol=1e-6)
 
 
-@pytest.mark.parametrize("name", ["fine-gray", "time terms", "cox", "sieve", "pseudo"])
+@pytest.mark.parametrize(
+    "name", ["fine-gray", "time terms", "cox", "sieve", "marginal sieve", "pseudo"]
+)
 @pytest.mark.parametrize("kind", ["no events", "ordered times"])
 def test_separation_names_the_runaway_column_or_gives_a_finite_fit(name, kind):
     X, y = data(name)
@@ -246,7 +250,9 @@ def test_misuse_is_refused(name):
     with pytest.raises(ValueError, match="no events"):
         model.fit(X[y["status"] == 0], y[y["status"] == 0])
     other, who = (
-        ("sieve", "SieveCIFRegressor") if name != "sieve" else ("relative", "RelativeSurvivalCIF")
+        ("sieve", "SieveCIFRegressor")
+        if "sieve" not in name
+        else ("relative", "RelativeSurvivalCIF")
     )
     with pytest.raises(ValueError, match=who):
         model.fit(*data(other))

@@ -38,9 +38,9 @@ ONE_CAUSE = [
 ]
 ALL_CAUSES = [AalenJohansenCIF, skcr.CauseSpecificCoxRegressor, skcr.SieveCIFRegressor]
 REGRESSORS = [FineGrayRegressor, ONE_CAUSE[2], *ALL_CAUSES[1:]]
+REGRESSORS.append(partial(skcr.SieveCIFRegressor, method="marginal", link="logit"))
 
 
-@pytest.mark.filterwarnings("ignore:Some standard errors are NaN")
 @pytest.mark.parametrize("kind", [*ONE_CAUSE[:2], *ALL_CAUSES, "metric"])
 def test_a_thin_early_risk_set_warns_and_the_start_that_it_names_is_sound(kind):
     X, y = load_mgus2(return_X_y=True)

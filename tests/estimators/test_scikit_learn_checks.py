@@ -75,6 +75,7 @@ def expected_failures(model):
         FineGrayCV(alphas=3, cv=2, eps=0.1),
         Cox(),
         Sieve(),
+        Sieve(method="marginal"),
         Pseudo(),
     ],
     expected_failed_checks=expected_failures,

@@ -216,10 +216,8 @@ def test_score_is_finite_beyond_the_training_range():
     assert np.isfinite(SieveCIFRegressor().fit(X, y).score(X[:5], late))
 
 
-def test_warnings_explain_the_bound_the_rule_of_thumb_and_scheduled_visits():
+def test_warnings_explain_the_rule_of_thumb_and_scheduled_visits():
     X, y = make_interval_censored(120, random_state=0)
-    with pytest.warns(UserWarning, match="bound on the total binds.*opposite signs"):
-        SieveCIFRegressor(link=[0, 1], knots=2).fit(X, y)
     with pytest.warns(UserWarning, match="one covariate for ten events"):
         SieveCIFRegressor().fit(np.c_[X, softmax(X, axis=1)[:, 0], X[:, 1] ** 2, X.prod(1)], y)
     X, time, status, _ = three_causes(2000, 5)

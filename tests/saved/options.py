@@ -63,6 +63,7 @@ def plans():
     later = {
         "cox, efron": (cox(ties="efron", variance="cluster_jackknife"), X, "codes", clusters),
         "fine-gray, efron": (fine_gray(ties="efron", **terms, **death), X, "entry", weights),
+        "sieve, marginal": (sieve(method="marginal", knots=2), X, "intervals", clusters),
         "pseudo, by time": (pseudo(slopes="by_time", link="logit", **death), X, "text", {}),
     }
     two_groups = X.assign(old=X["age"] > 70)

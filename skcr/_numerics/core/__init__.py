@@ -49,9 +49,11 @@ from skcr._numerics.core.newton import Solution, maximize
 from skcr._numerics.core.odds_rate import Link, inverse_link, link
 from skcr._numerics.core.smoothing import local_linear
 from skcr._numerics.core.splines import (
+    Matrix,
     Spline,
     basis_matrix,
     basis_products,
+    dense_basis,
     interior_knots,
     knot_sequence,
     slope_basis,

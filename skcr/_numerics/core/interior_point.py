@@ -28,10 +28,11 @@ class Constraints(Protocol):
 
 @dataclass(frozen=True)
 class ConstrainedSolution(Generic[P]):
-    """Where the solver stopped, with the constraints' values and the step it would take next."""
+    """Where the solver stopped, the constraints' values and multipliers, and its next step."""
 
     point: P
     slack: np.ndarray
+    multiplier: np.ndarray
     step: np.ndarray
     n_iter: int
     converged: bool
@@ -133,4 +134,4 @@ def maximize_constrained(
         least = min(5 * barrier, gap.max()) if halvings > 1 else least / (2 if halvings else 30)
         multiplier = multiplier + _longest_step(multiplier, dual, keep) * dual
         multiplier = np.maximum(multiplier, 1e-3 * barrier / bounds.value)
-    return ConstrainedSolution(point, slack, step, n_iter, bool(converged))
+    return ConstrainedSolution(point, slack, multiplier, step, n_iter, bool(converged))

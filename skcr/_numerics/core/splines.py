@@ -107,3 +107,8 @@ def basis_products(
         values *= np.where(i == j, 0.5, 1.0)
     columns = (a[0] * size + b[0])[:, None] + (i * size + j).astype(a[0].dtype)
     return _rows(columns, values, size * size).T
+
+
+def dense_basis(knots: np.ndarray, times: np.ndarray) -> np.ndarray:
+    """Give the whole basis at a few times, (n, q)."""
+    return BSpline.design_matrix(np.clip(times, knots[0], knots[-1]), knots, 3).toarray()

@@ -81,6 +81,10 @@ class ObservationCurve:
         self._per_before, self._per_after = survivors / before, counted / after
         return np.exp(self._segments.accumulate(np.log(after / before))) * np.append(remain, True)
 
+    def steps(self) -> tuple[np.ndarray, np.ndarray]:
+        """Give the m times at which H changes, and its m + 1 values, where there are no groups."""
+        return self._grid, np.roll(self._curve, 1)
+
     def locate(self, group: np.ndarray | None, time: np.ndarray) -> tuple[np.ndarray, Windows]:
         """Give H just before each time, and the factors of H that count as later than it."""
         key, segments = sort_key(group, time), self._segments

@@ -12,13 +12,17 @@ _SMALLEST_CHANCE = 1e-12
 
 @dataclass(frozen=True)
 class SieveFit:
-    """Coefficients (K, p), and the spline coefficients `gamma` (K, q) at covariates `center`."""
+    """Coefficients (K, p), and the spline coefficients `gamma` (K, q) at covariates `center`.
+
+    The curves of a `joint` fit are kept from adding to more than 1.
+    """
 
     coef: np.ndarray
     center: np.ndarray
     gamma: np.ndarray
     links: np.ndarray
     spline: Spline
+    joint: bool = True
 
     @property
     def parameters(self) -> np.ndarray:
@@ -45,7 +49,7 @@ class SieveCurves:
     """The curves of the rows of X.
 
     Curves rise in a straight line from 0 at the origin to the first knot, and are flat
-    after the last. A row whose curves would end above 1 in total is scaled down.
+    after the last. In a joint fit, a row whose curves would end above 1 in total is scaled down.
     """
 
     def __init__(self, fit: SieveFit, X: np.ndarray) -> None:
@@ -56,7 +60,7 @@ class SieveCurves:
         self._links, self._linear = links, linear
         self._first, self._last = knots[0], knots[-1]
         ends = zip(gamma[:, -1:] + linear, links)
-        self._total = np.maximum(sum(inverse_link(h, a).value for h, a in ends), 1)
+        self._total = np.maximum(sum(inverse_link(h, a).value for h, a in ends) * fit.joint, 1)
 
     def _link(self, cause: int, times: np.ndarray) -> Link:
         inside = np.clip(times, self._first, self._last)

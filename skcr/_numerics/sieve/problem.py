@@ -1,12 +1,12 @@
-"""Maximise the sieve likelihood under its constraints, and give the variance."""
+"""Maximise the sieve likelihood, of all causes jointly or of each alone."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
 from skcr._numerics.core import (
-    ConstrainedSolution,
     Spline,
     blocks,
     divide,
@@ -15,107 +15,86 @@ from skcr._numerics.core import (
     link,
     maximize_constrained,
     prepend,
-    pseudo_inverse,
+    split_rows,
     standardize,
     suffix_sum,
     sum_by,
 )
 from skcr._numerics.sieve.bounds import Bounds, monotone
 from skcr._numerics.sieve.fits import SieveFit
-from skcr._numerics.sieve.likelihood import SieveEvaluation, SieveLikelihood
+from skcr._numerics.sieve.likelihood import Intervals, SieveLikelihood
+from skcr._numerics.sieve.marginal import FollowUp, OtherCauseTerm
+from skcr._numerics.sieve.maximum import Maximum
 
 
-def _start(
-    left: np.ndarray,
-    upper: np.ndarray,
-    status: np.ndarray,
-    weight: np.ndarray,
-    knots: np.ndarray,
-    links: Sequence[float],
-) -> np.ndarray:
-    """Give feasible gammas (K, q), from a life table of the intervals' midpoints."""
+def _start(data: Intervals, knots: np.ndarray, links: Sequence[float], p: int) -> np.ndarray:
+    """Give feasible parameters (K, q + p), from a life table of the intervals' midpoints."""
     sites, K = (knots[1:-3] + knots[2:-2] + knots[3:-1]) / 3, len(links)
     sites[0] += (sites[1] - sites[0]) / 4
-    q, middle = len(sites), np.where(status > 0, (left + upper) / 2, left)
-    cell = np.searchsorted(sites[:-1], middle)
-    counts = np.bincount(status * q + cell, weight, (K + 1) * q).reshape(K + 1, q)
+    q = len(sites)
+    cell = np.searchsorted(sites[:-1], data.dated())
+    counts = np.bincount(data.status * q + cell, data.weight, (K + 1) * q).reshape(K + 1, q)
     hazard = divide(counts[1:], suffix_sum(counts.sum(axis=0)))
     jumps = prepend(1.0, np.cumprod(1 - hazard.sum(axis=0))[:-1]) * hazard
     evenly = np.diff(sites, prepend=knots[0]) / (knots[-1] - knots[0]) / 2 + 0.5 / q
     jumps = 0.8 * jumps + 0.15 * evenly * jumps.sum(axis=1, keepdims=True)
     gamma = [link(np.cumsum(row) + 1e-9, a) for row, a in zip(jumps, links)]
-    return np.array(gamma) + 1e-3 * (np.arange(q) / q - 1)
+    return np.column_stack([np.array(gamma) + 1e-3 * (np.arange(q) / q - 1), np.zeros((K, p))])
 
 
 @dataclass(frozen=True)
 class SieveSolution:
-    """The maximum, and how it was reached.
+    """A `fit`, and the `maxima` that it is from: one, or one a cause.
 
-    `free` (p,) marks the columns that are not constant or collinear, and `moving`
-    (K, p) the coefficients that had not settled. `bread` is the coefficients' columns of
-    the inverse information.
+    `free` (p,) marks the columns that are not constant or collinear, and `moving` (K, p) the
+    coefficients that had not settled.
     """
 
-    found: ConstrainedSolution[SieveEvaluation]
-    bread: np.ndarray
     fit: SieveFit
+    maxima: list[Maximum]
     scale: np.ndarray
     free: np.ndarray
     moving: np.ndarray
     log_likelihood: float
-    n_iter: int
-    bound_active: bool
+
+    @property
+    def n_iter(self) -> int:
+        return max(one.found.n_iter for one in self.maxima)
 
     @property
     def converged(self) -> bool:
-        return self.found.converged and not self.moving.any()
+        return all(one.found.converged for one in self.maxima) and not self.moving.any()
 
     @property
     def diverged(self) -> bool:
-        return self.found.converged and bool(self.moving.any())
+        return all(one.found.converged for one in self.maxima) and bool(self.moving.any())
 
     def covariance(self, robust: bool, cluster: np.ndarray | None) -> np.ndarray:
-        """The covariance of `coef`, cause by cause, (K p, K p)."""
-        point, (K, q) = self.found.point, self.fit.gamma.shape
-        betas = np.arange(len(point.coef)).reshape(K, -1)[:, q:].ravel()
+        """The covariance of `coef`, (K p, K p). That of causes fitted alone must be `robust`."""
         if robust:
-            influence = sum_by(cluster, point.scores_times(self.bread))
+            scores = np.hstack([one.found.point.scores_times(one.bread) for one in self.maxima])
+            influence = sum_by(cluster, scores)
             block = influence.T @ influence
         else:
-            block = self.bread[betas]
-        free, scale = np.tile(self.free, K), np.tile(self.scale, K)
+            block = self.maxima[0].bread[self.maxima[0].betas]
+        free, scale = (np.tile(values, len(self.moving)) for values in (self.free, self.scale))
         covariance = np.zeros((len(free), len(free)))
         covariance[np.ix_(free, free)] = block
         return covariance / scale / scale[:, None]
 
 
-def solve_sieve(
-    X: np.ndarray,
-    left: np.ndarray,
-    upper: np.ndarray,
-    status: np.ndarray,
-    entry: np.ndarray | None,
-    weight: np.ndarray,
+def _joint(
+    Z: np.ndarray,
+    data: Intervals,
     spline: Spline,
     links: Sequence[float],
-    *,
     max_iter: int,
     tol: float,
-) -> SieveSolution:
-    """Fit the model. The bound on the total is added only once a step breaks it."""
-    Z, center, scale = standardize(X)
-    gram = Z @ Z.T
-    free = independent_columns(gram, len(X))
-    # The limits on gamma apply at the centre, which an outlier must not drag away.
-    median = np.median(Z[:, :: 1 + len(X) // 10_000], axis=1)
-    Z -= median[:, None]
-    center += median * scale
-    Z, unit = np.ascontiguousarray(Z[free].T), weight.mean()
+) -> Maximum:
+    """Fit all causes together. The bound on the total is added only once a step breaks it."""
     K, q, p = len(links), len(spline.knots) - 4, Z.shape[1]
-    likelihood = SieveLikelihood(Z, left, upper, status, entry, weight / unit, spline, links)
-    start = np.zeros((K, q + p))
-    start[:, :q] = _start(left, upper, status, weight, spline.knots, links)
-    linear = monotone(q, p, links)
+    start, linear = _start(data, spline.knots, links, p).ravel(), monotone(q, p, links)
+    solve = partial(maximize_constrained, SieveLikelihood(Z, *data, spline, links), tol=tol)
     rows = np.vstack([np.ones(len(Z)), Z.T]) if p else np.ones((1, 1))
 
     def exceeds_one(coef: np.ndarray) -> bool:
@@ -125,51 +104,76 @@ def solve_sieve(
                 return True
         return False
 
-    solution = maximize_constrained(
-        likelihood,
-        lambda coef: Bounds(coef, linear, links, None),
-        start.ravel(),
-        barrier=0.1,
-        max_iter=max_iter,
-        tol=tol,
-        give_up=exceeds_one,
-    )
-    n_iter = solution.n_iter
-    if exceeds_one(solution.point.coef):
-        solution = maximize_constrained(
-            likelihood,
-            lambda coef: Bounds(coef, linear, links, rows),
-            start.ravel(),
-            barrier=min(0.1, 10 / len(Z)),
-            max_iter=max_iter - n_iter,
-            tol=tol,
-        )
-        n_iter += solution.n_iter
+    bounds = partial(Bounds, linear=linear, links=links, rows=None)
+    found = solve(bounds, start, barrier=0.1, max_iter=max_iter, give_up=exceeds_one)
+    if exceeds_one(found.point.coef):
+        bounds, spent = partial(bounds, rows=rows), found.n_iter
+        found = solve(bounds, start, barrier=min(0.1, 10 / len(Z)), max_iter=max_iter - spent)
+        found = replace(found, n_iter=found.n_iter + spent)
+    return Maximum(found, linear[0], bounds, hold=False)
 
-    theta, by_row = solution.point.coef.reshape(K, -1), slice(len(linear[1]), None)
-    betas = np.arange(theta.size).reshape(K, -1)[:, q:]
-    bread = pseudo_inverse(solution.point.information)[0][:, betas.ravel()]
+
+def _marginal(
+    Z: np.ndarray,
+    data: Intervals,
+    groups: np.ndarray | None,
+    spline: Spline,
+    links: Sequence[float],
+    max_iter: int,
+    tol: float,
+) -> Iterator[Maximum]:
+    """Fit each cause alone, with no bound on the total."""
+    q, time, every = len(spline.knots) - 4, data.dated(), np.arange(len(Z))
+    # A row that is last seen on entering says nothing of follow-up.
+    seen = np.full(len(Z), True) if data.entry is None else time > data.entry
+    members = (every[rows][seen[rows]] for rows in split_rows(groups))
+    follow_ups = [FollowUp(rows, data, spline) for rows in members if data.status[rows].any()]
+    for j, (a, start) in enumerate(zip(links, _start(data, spline.knots, links, Z.shape[1]))):
+        status = np.where(data.status == j + 1, 1, -np.sign(data.status))
+        likelihood = SieveLikelihood(Z, *data._replace(status=status), spline, [a])
+        for follow_up in follow_ups:
+            if len(rows := follow_up.rows[status[follow_up.rows] < 0]):
+                term = OtherCauseTerm(rows, Z, data.weight[rows], q)
+                likelihood.terms.append(term.at(follow_up, time[rows], spline, a))
+        linear = monotone(q, Z.shape[1], [a])
+        bounds = partial(Bounds, linear=linear, links=[a], rows=None)
+        found = maximize_constrained(
+            likelihood, bounds, start, barrier=0.1, max_iter=max_iter, tol=tol
+        )
+        yield Maximum(found, linear[0], bounds, hold=True)
+
+
+def solve_sieve(
+    X: np.ndarray,
+    data: Intervals,
+    spline: Spline,
+    links: Sequence[float],
+    *,
+    joint: bool,
+    groups: np.ndarray | None,
+    max_iter: int,
+    tol: float,
+) -> SieveSolution:
+    """Fit the model. A fit that is not `joint` estimates H within each of `groups`."""
+    Z, center, scale = standardize(X)
+    gram = Z @ Z.T
+    free = independent_columns(gram, len(X))
+    # The limits on gamma apply at the centre, which an outlier must not drag away.
+    median = np.median(Z[:, :: 1 + len(X) // 10_000], axis=1)
+    Z -= median[:, None]
+    center += median * scale
+    Z, unit = np.ascontiguousarray(Z[free].T), data.weight.mean()
+    data, K, q = data._replace(weight=data.weight / unit), len(links), len(spline.knots) - 4
+    if joint:
+        maxima = [_joint(Z, data, spline, links, max_iter, tol)]
+    else:
+        maxima = list(_marginal(Z, data, groups, spline, links, max_iter, tol))
+
+    theta = np.reshape([one.found.point.coef for one in maxima], (K, -1))
+    inflation = np.linalg.inv(gram[np.ix_(free, free)] / len(Z)).diagonal()
     coef, moving = np.zeros((K, len(free))), np.zeros((K, len(free)), dtype=bool)
     coef[:, free] = theta[:, q:]
-    step = np.abs(solution.step[betas]) / np.maximum(1, np.abs(theta[:, q:]))
-    moving[:, free] = step > 0.01 * step.max(initial=0)
-    if solution.converged:
-        # On a slope to infinity the gain vanishes, but either the step does not, or the
-        # coefficient is left with a sliver of one event's information.
-        variance = np.abs(bread[betas.ravel()].diagonal()).reshape(K, p)
-        inflation = np.linalg.inv(gram[np.ix_(free, free)] / len(Z)).diagonal()
-        flat = variance > np.maximum(1e3 * inflation, 100 * theta[:, q:] ** 2)
-        # The pseudo-inverse hides a direction that has no information at all.
-        flat |= (solution.point.information[betas.ravel()] @ bread).diagonal().reshape(K, p) < 0.99
-        moving[:, free] = flat | (moving[:, free] & (step > 30 * np.sqrt(tol)))
-    return SieveSolution(
-        solution,
-        bread=bread,
-        fit=SieveFit(coef / scale, center, theta[:, :q].copy(), np.array(links), spline),
-        scale=scale,
-        free=free,
-        moving=moving,
-        log_likelihood=solution.point.value * unit,
-        n_iter=n_iter,
-        bound_active=bool((solution.slack[by_row] < 1e-6).any()),
-    )
+    moving[:, free] = np.vstack([one.unsettled(inflation, tol) for one in maxima])
+    fit = SieveFit(coef / scale, center, theta[:, :q].copy(), np.array(links), spline, joint)
+    value = sum(one.found.point.value for one in maxima) * unit
+    return SieveSolution(fit, maxima, scale, free, moving, value)

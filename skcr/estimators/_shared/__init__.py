@@ -19,10 +19,6 @@ from skcr.estimators._shared.pseudo_solver import (
 )
 from skcr.estimators._shared.regressor import Regressor
 from skcr.estimators._shared.sample import Sample
-from skcr.estimators._shared.sieve_solver import (
-    SieveSolver,
-    check_causes,
-    read_links,
-    warn_of_limits,
-)
+from skcr.estimators._shared.sieve_reviews import review_sieve, review_total
+from skcr.estimators._shared.sieve_solver import SieveSolver, check_causes, read_links
 from skcr.estimators._shared.uncertainty import review_clusters

@@ -1,4 +1,4 @@
-"""Fit the sieve model: its links and knots, and checks that the data can support it."""
+"""Fit the sieve model: its links, its knots, and its method."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from skcr._input import Label, as_finite, check_number, preview, warn
+from skcr._input import Label, as_finite, check_number, preview
 from skcr._numerics.core import Spline, as_counts, interior_knots, knot_sequence
-from skcr._numerics.sieve import SieveFit, SieveSolution, solve_sieve
+from skcr._numerics.sieve import Intervals, SieveFit, SieveSolution, solve_sieve
 from skcr.estimators._shared.estimate import Estimate
 from skcr.estimators._shared.sample import Sample
 from skcr.outcomes import Outcome
@@ -23,6 +23,7 @@ ANCHOR_BELOW = 0.1
 class SieveSolver:
     """Place the knots for a sample, and maximise the likelihood."""
 
+    joint: bool
     links: list[float]
     knots: int | ArrayLike | None
     k: float
@@ -35,9 +36,18 @@ class SieveSolver:
     ) -> Estimate[SieveFit, SieveSolution]:
         outcome, spline = sample.outcome, choose_spline(sample, self.knots, self.k)
         weight = np.ones(len(outcome)) if sample.weight is None else sample.weight
-        rows = outcome.time, np.asarray(outcome.upper), outcome.status, outcome.entry, weight
+        data = Intervals(
+            outcome.time, np.asarray(outcome.upper), outcome.status, outcome.entry, weight
+        )
         s = solve_sieve(
-            sample.rows.X, *rows, spline, self.links, max_iter=self.max_iter, tol=self.tol
+            sample.rows.X,
+            data,
+            spline,
+            self.links,
+            joint=self.joint,
+            groups=sample.censoring_group,
+            max_iter=self.max_iter,
+            tol=self.tol,
         )
         return Estimate(s.fit, s, s.scale, s.free, s.moving, s.n_iter, s.converged, s.diverged)
 
@@ -69,7 +79,7 @@ def check_causes(given: Outcome, observed: Outcome) -> None:
         )
 
 
-def _interval_ends(sample: Sample) -> tuple[np.ndarray, np.ndarray | None]:
+def interval_ends(sample: Sample) -> tuple[np.ndarray, np.ndarray | None]:
     """Pool all left ends and the finite right ends, an exact time once."""
     left, upper = sample.outcome.time, np.asarray(sample.outcome.upper)
     wide = np.isfinite(upper) & (upper > left)
@@ -82,7 +92,7 @@ def _interval_ends(sample: Sample) -> tuple[np.ndarray, np.ndarray | None]:
 
 def choose_spline(sample: Sample, knots: Any, k: float) -> Spline:
     """Place the knots. The default is that of intccr 3."""
-    ends, counts = _interval_ends(sample)
+    ends, counts = interval_ends(sample)
     low, high = ends.min(), ends.max()
     if not sample.outcome.time.any() or not ((ends > low) & (ends < high)).any():
         raise ValueError(
@@ -110,27 +120,3 @@ def choose_spline(sample: Sample, knots: Any, k: float) -> Spline:
         anchored = bool(np.average(entry == 0, weights=sample.weight) < ANCHOR_BELOW)
         low = entry.min(initial=low, where=anchored | (entry > 0))
     return Spline(knot_sequence(interior, low, high), anchored, not np.all(sample.outcome.upper))
-
-
-def warn_of_limits(sample: Sample, spline: Spline) -> None:
-    """Warn of a late origin, and of more parameters than the data can bear."""
-    outcome, p, knots = sample.outcome, sample.rows.X.shape[1], spline.knots
-    if spline.origin > 0.02 * knots[-1]:
-        warn(
-            f"Nobody is followed before time {spline.origin:g}. The curves, and the ratios too, "
-            "therefore describe those still event-free then, and not everyone from time 0."
-        )
-    events = np.bincount(outcome.status)[1:]
-    if p > events.min() / 10:
-        warn(
-            f"There are {p} covariates, but cause {outcome.causes[events.argmin()]!r} has "
-            f"only {events.min()} events. The rule of thumb is at most one covariate for "
-            "ten events of the rarest cause; beyond it, estimates can be unstable."
-        )
-    distinct = np.count_nonzero(np.unique(_interval_ends(sample)[0]))
-    if distinct < len(knots) - 4:
-        warn(
-            f"The intervals have {distinct} distinct ends after time 0, for "
-            f"{len(knots) - 4} spline coefficients. The data identify the curves at those "
-            "times only, not between them. Read the curves there, or use fewer `knots`."
-        )
