@@ -6,8 +6,6 @@ In primary biliary cirrhosis, ascites is seen only at visits, while transplant a
 dated exactly. We go from the table of visits to a model for whichever comes first.
 """
 
-import warnings
-
 from sklearn.model_selection import GridSearchCV
 
 from skcr import SieveCIFRegressor, visits_to_intervals
@@ -27,23 +25,21 @@ X = X[[]].assign(high_bilirubin=X["bilirubin"] > 2)
 # Choose the link
 # ---------------
 # The score is the held-out log-likelihood. There are few transplants, so we keep to one
-# covariate and few knots. Nearly all patients with high bilirubin have one of the
-# events, so the bound on the total binds. The final fit below warns of it; the folds need not.
+# covariate and few knots. Nearly all patients with high bilirubin have one of the events,
+# which would bias the joint fit. Follow-up ended with the trial, whatever the bilirubin, so the
+# marginal fit suits these data.
+model = SieveCIFRegressor(method="marginal", knots=2)
 folds = StratifiedCauseKFold(5, shuffle=True, random_state=0)
-search = GridSearchCV(
-    SieveCIFRegressor(knots=2), {"link": ["cloglog", "logit", 2]}, cv=folds, refit=False
-)
-with warnings.catch_warnings():
-    warnings.filterwarnings("ignore", "The bound on the total binds")
-    search.fit(X, y)
+search = GridSearchCV(model, {"link": ["cloglog", "logit", 2]}, cv=folds, refit=False)
+search.fit(X, y)
 for link, score in zip(search.cv_results_["param_link"], search.cv_results_["mean_test_score"]):
     print(f"link {link!s:8} {score:.4f}")
 
 # %%
 # Tables
 # ------
-# Analytic errors ignore the bound, so we use the bootstrap.
-model = SieveCIFRegressor(knots=2, variance="bootstrap", n_bootstrap=100, random_state=0)
+# The bootstrap also gives limits for the curves.
+model.set_params(variance="bootstrap", n_bootstrap=100, random_state=0)
 model.set_params(**search.best_params_).fit(X, y)
 print(model.summary().round(3).to_string())
 print(model.wald_test().round(4))
@@ -52,10 +48,11 @@ CoefficientDisplay.from_estimator(model)
 # %%
 # Curves
 # ------
+# Few with high bilirubin are left after eight years, and their risks would then add to over 1.
 patients = (
     X.iloc[:2].assign(high_bilirubin=[False, True]).set_axis(["up to 2 mg/dl", "over 2 mg/dl"])
 )
-CumulativeIncidenceDisplay.from_estimator(model, patients, times=[12], stacked=True, xlabel="Years")
+CumulativeIncidenceDisplay.from_estimator(model, patients, times=[8], stacked=True, xlabel="Years")
 CumulativeIncidenceDisplay.from_estimator(
-    model, patients, times=[12], cause="ascites", xlabel="Years"
+    model, patients, times=[8], cause="ascites", xlabel="Years"
 )

@@ -35,14 +35,17 @@ print(pseudo_observations(y, times, cause="excess", life_table=table)[:3].round(
 # %%
 # 3. Fit a model for each cause and measure
 # -----------------------------------------
-# With the identity link, coefficients are differences in risk, or in years lost.
+# With the identity link, coefficients are differences in risk, or in years lost. A difference in
+# risk grows with time, so each time gets its own slopes, where the tutorial shares them.
 models = {}
 for cause in ("excess", "population"):
     for measure in ("incidence", "time_lost"):
-        model = PseudoObsRegressor(times=times, measure=measure, cause=cause, life_table=table)
+        model = PseudoObsRegressor(
+            times=times, slopes="by_time", measure=measure, cause=cause, life_table=table
+        )
         models[cause, measure] = model.fit(X, y)
         print(f"\n{cause} death, {measure}")
-        print(model.summary().loc[list(X)].round(3))
+        print(model.summary().drop("intercept", level="term").round(3))
 
 # %%
 # 4. Compare the models' averages with the non-parametric estimates

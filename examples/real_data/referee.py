@@ -90,7 +90,7 @@ def against_fine_gray(X, y, sieve):
     gaps = []
     for cause, coef, error in zip(sieve.causes_, sieve.coef_, sieve.standard_errors_):
         with warnings.catch_warnings(action="ignore"):
-            peer = skcr.FineGrayRegressor(cause=cause).fit(X, y)
+            peer = skcr.FineGrayRegressor(cause=cause, ties="efron").fit(X, y)
         gaps.append(
             np.array([coef - peer.coef_, error - peer.standard_errors_]) / peer.standard_errors_
         )

@@ -3,6 +3,8 @@ import pytest
 from numpy.testing import assert_allclose
 
 from skcr import FineGrayRegressor, SieveCIFRegressor, bootstrap, make_interval_y, make_y
+from skcr._numerics.sieve import Intervals
+from skcr._numerics.sieve.marginal import date_rows
 from skcr.datasets import load_mgus2, make_competing_risks, make_interval_censored
 from skcr.plotting import CoefficientDisplay, CumulativeIncidenceDisplay
 from tests import slow
@@ -60,10 +62,12 @@ def test_recovers_three_causes_from_mixed_rows(late):
     )
 
 
-def test_the_joint_covariance_of_the_causes_matches_nudged_weights():
+@pytest.mark.parametrize("delayed", [False, True])
+def test_the_joint_covariance_of_the_causes_matches_nudged_weights(delayed):
     d = slow.random_cohort(2, 400, tied=True)
-    left = np.where(d["status"] == 1, np.maximum(d["time"] - 0.25, d["entry"]), d["time"])
-    y = make_interval_y(left, d["time"], d["status"], entry=d["entry"])
+    # With both intervals and entry the weights would also move the dates, which is left out.
+    left = d["time"] - 0.25 * (d["status"] == 1) * (not delayed)
+    y = make_interval_y(left, d["time"], d["status"], entry=d["entry"] * delayed)
     cluster, weight = np.arange(400) % 20, d["weight"].to_numpy()
     model = marginal(link=[0, 1], knots=[0.8], tol=1e-12)
 
@@ -95,12 +99,29 @@ def test_the_bootstrap_tests_limits_and_figures():
     assert len(CoefficientDisplay.from_estimator(model).points_) == 2
 
 
+def test_with_entry_an_event_is_dated_at_its_mean_time_in_the_interval():
+    rng = np.random.default_rng(0)
+    Z, entry = rng.choice([-1.0, 1.0], (40_000, 1)), rng.choice([0, 0.25], 40_000)
+    time = entry + rng.exponential(np.exp(-Z[:, 0]))
+    left, every = np.floor(time * 4) / 4, np.ones(40_000, dtype=int)
+    dates = date_rows(Z, Intervals(left, left + 0.25, every, entry, 1.0 * every))
+    for rows in (Z[:, 0] < 0, Z[:, 0] > 0):
+        assert abs(np.mean((dates - time)[rows])) < 0.002
+    assert np.mean((left + 0.125 - time)[rows]) > 0.012
+
+
 def test_with_one_cause_the_methods_agree():
     X, y = make_competing_risks(500, 2, random_state=0)
     y = make_y(y["time"], y["status"] == 1)
     joint = SieveCIFRegressor(variance="sandwich").fit(X, y)
     assert_allclose(marginal().fit(X, y).coef_, joint.coef_, atol=1e-7)
-    assert marginal().fit(None, y).summary().empty
+    late = make_interval_y(
+        y["time"],
+        1.2 * np.where(y["status"], y["time"], np.inf),
+        y["status"],
+        entry=y["time"] / 2 * (X[:, 0] > 1),
+    )
+    assert marginal().fit(None, late).summary().empty
 
 
 def test_the_joint_fit_warns_only_where_its_bound_matters():

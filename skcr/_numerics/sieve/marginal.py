@@ -12,8 +12,9 @@ from skcr._numerics.core import (
     divide,
     prepend,
     scale_rows,
+    standardize,
 )
-from skcr._numerics.hazards import ObservationCurve
+from skcr._numerics.hazards import HazardProblem, ObservationCurve, RiskSets
 from skcr._numerics.sieve.likelihood import Intervals
 from skcr._numerics.sieve.terms import Term
 
@@ -25,20 +26,45 @@ _FAR = 100.0
 _CUBIC = np.array([[1, -3, 3, -1], [4, 0, -6, 3], [1, 3, 3, -3], [0, 0, 0, 1]]) / 6
 
 
+def date_rows(Z: np.ndarray, data: Intervals) -> np.ndarray:
+    """Give each row one time at which it leaves, for H: as `Intervals.dated`, without entry.
+
+    With delayed entry H rises quickly, and the midpoint is too late for those at high risk, which
+    biases the coefficients. An event is then dated at its mean time within its interval, at a
+    constant rate that has the ratios of a rough Cox model for each cause.
+    """
+    time, width = data.dated(), np.where(data.status > 0, data.upper - data.left, 0)
+    if data.entry is None or not data.entry.any() or not width.any():
+        return time
+    rows = np.flatnonzero(time > data.entry)
+    rows = rows[np.argsort(time[rows])]
+    design, weight, rate = standardize(Z[rows]), data.weight[rows], np.zeros(len(rows))
+    for code in range(1, data.status.max() + 1):
+        event = data.status[rows] == code
+        sets = RiskSets(time[rows], event, weight, entry=data.entry[rows], efron=True)
+        coef = HazardProblem(design, sets).solve(None, 10, 1e-8).found.point.coef
+        ratio = np.exp(np.clip(coef @ design[0], -30, 30))
+        rate += ratio * sets.events.sum() / (weight * ratio @ (time - data.entry)[rows])
+    fall = np.clip(rate * width[rows], 1e-3, 30)
+    time[rows] = data.left[rows] + width[rows] * (1 / fall - 1 / np.expm1(fall))
+    return time
+
+
 class FollowUp:
     """How long the `rows` of one censoring group would be followed, on a grid of times.
 
-    Rows leave when they are `dated`. Cell g is (grid[g - 1], grid[g]].
+    Rows leave at the `time` of `date_rows`. Cell g is (grid[g - 1], grid[g]].
     `ratio` [k, g] is H in a later cell g over H in cell k.
     """
 
     def __init__(
         self,
         rows: np.ndarray,
+        time: np.ndarray,
         data: Intervals,
         spline: Spline,
     ) -> None:
-        (_, upper, status, entry, weight), time = data, data.dated()
+        _, upper, status, entry, weight = data
         self.rows = rows = rows[np.argsort(time[rows])]
         self.time, self.status, self.weight = time[rows], status[rows], weight[rows]
         late = None if entry is None or not entry.any() else entry[rows]

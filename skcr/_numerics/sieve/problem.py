@@ -8,6 +8,7 @@ import numpy as np
 
 from skcr._numerics.core import (
     Spline,
+    as_counts,
     blocks,
     divide,
     independent_columns,
@@ -15,6 +16,7 @@ from skcr._numerics.core import (
     link,
     maximize_constrained,
     prepend,
+    quantile,
     split_rows,
     standardize,
     suffix_sum,
@@ -23,7 +25,7 @@ from skcr._numerics.core import (
 from skcr._numerics.sieve.bounds import Bounds, monotone
 from skcr._numerics.sieve.fits import SieveFit
 from skcr._numerics.sieve.likelihood import Intervals, SieveLikelihood
-from skcr._numerics.sieve.marginal import FollowUp, OtherCauseTerm
+from skcr._numerics.sieve.marginal import FollowUp, OtherCauseTerm, date_rows
 from skcr._numerics.sieve.maximum import Maximum
 
 
@@ -123,11 +125,11 @@ def _marginal(
     tol: float,
 ) -> Iterator[Maximum]:
     """Fit each cause alone, with no bound on the total."""
-    q, time, every = len(spline.knots) - 4, data.dated(), np.arange(len(Z))
+    q, time, every = len(spline.knots) - 4, date_rows(Z, data), np.arange(len(Z))
     # A row that is last seen on entering says nothing of follow-up.
     seen = np.full(len(Z), True) if data.entry is None else time > data.entry
     members = (every[rows][seen[rows]] for rows in split_rows(groups))
-    follow_ups = [FollowUp(rows, data, spline) for rows in members if data.status[rows].any()]
+    follow_ups = [FollowUp(rows, time, data, spline) for rows in members if data.status[rows].any()]
     for j, (a, start) in enumerate(zip(links, _start(data, spline.knots, links, Z.shape[1]))):
         status = np.where(data.status == j + 1, 1, -np.sign(data.status))
         likelihood = SieveLikelihood(Z, *data._replace(status=status), spline, [a])
@@ -159,7 +161,9 @@ def solve_sieve(
     gram = Z @ Z.T
     free = independent_columns(gram, len(X))
     # The limits on gamma apply at the centre, which an outlier must not drag away.
-    median = np.median(Z[:, :: 1 + len(X) // 10_000], axis=1)
+    some = slice(None, None, 1 + len(X) // 10_000)
+    counts = as_counts(data.weight[some]) if np.ptp(data.weight) else None
+    median = np.array([quantile(column, 0.5, counts) for column in Z[:, some]])
     Z -= median[:, None]
     center += median * scale
     Z, unit = np.ascontiguousarray(Z[free].T), data.weight.mean()

@@ -20,7 +20,7 @@ def likelihood(a, entry, weight=WEIGHT, anchored=False, alone=False):
     upper = np.where(STATUS, TIME, np.inf)
     whole = SieveLikelihood(Z, TIME, upper, STATUS, entry, weight, spline, [a])
     follow_up = FollowUp(
-        np.arange(40), Intervals(TIME, upper, np.abs(STATUS), entry, weight), spline
+        np.arange(40), TIME, Intervals(TIME, upper, np.abs(STATUS), entry, weight), spline
     )
     term = OtherCauseTerm(rows, Z, weight[rows], 7).at(follow_up, TIME[rows], spline, a)
     whole.terms = [term] if alone else [*whole.terms, term]
