@@ -14,14 +14,19 @@ RESULTS = Path(__file__).parents[2] / "docs" / "results"
 def _once(trial, seed, pattern):
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
-        outcome = trial(seed)
+        try:
+            outcome = trial(seed)
+        except ValueError as error:
+            # A refusal prints no number, and counts as a warning.
+            print(f"Data set {seed} was refused: {error}")
+            return np.nan, True
     return np.mean(outcome), any(pattern in str(warning.message) for warning in caught)
 
 
 def repeat(trial, count, pattern=""):
     """Give the mean of `trial(seed)`, and the share of trials with a warning like `pattern`."""
     trials = Parallel(n_jobs=-1)(delayed(_once)(trial, seed, pattern) for seed in range(count))
-    return np.mean(trials, axis=0)
+    return np.nanmean(trials, axis=0)
 
 
 def update(name, labels, rows, measure):
