@@ -183,9 +183,6 @@ def make_relative_y(
             "Relative survival takes no delayed entry, and the year goes in `date`."
         )
     _check_columns(time=time, dead=dead, age=age, date=date, **keys)
-    if np.ndim(censored) == 0 and censored == 0:
-        died = as_vital_status(dead)
-    else:
-        died = np.minimum(encode_status(dead, censored).codes, 1)
+    died = as_vital_status(dead, censored)
     fields = {**relative_fields(time, age, date), "status": died}
     return pack(fields | {name: _key_field(keys[name], name) for name in keys})

@@ -186,7 +186,7 @@ class LifeTable:
                 "that tells them apart."
             )
         table.rates.flat[cells] = as_hazards(frame[column], kind, per)
-        warn_of_units(ages, table.rates, kind)
+        warn_of_units(ages, table.rates, kind, per)
         return table
 
     @classmethod

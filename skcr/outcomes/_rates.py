@@ -24,7 +24,7 @@ def _median(rates: np.ndarray) -> float:
     return float(np.nanmedian(rates)) if np.isfinite(rates).any() else np.nan
 
 
-def warn_of_units(ages: np.ndarray, rates: np.ndarray, kind: str) -> None:
+def warn_of_units(ages: np.ndarray, rates: np.ndarray, kind: str, per: str) -> None:
     """Warn of `rates` (populations, ages, years) that no human population has.
 
     National tables, from the deadliest to the safest, lie within a factor of about 4 of
@@ -48,6 +48,8 @@ def warn_of_units(ages: np.ndarray, rates: np.ndarray, kind: str) -> None:
         cure = f"Most would die within a year. Pass that column as `{other}=`, not `{kind}=`."
     elif young and 0.7 < first <= 1 and last <= first:
         cure = "They look like probabilities of surviving a year. Pass that column as `survival=`."
+    elif human and per != "year" and ratio > 5 and least < ratio / PER_YEAR[per] < 5:
+        cure = f'If they are yearly hazards already, pass `per="year"`, not `per="{per}"`.'
     elif (rates > 1).mean() > 0.5 or (human and ratio > 40):
         cure = "If they are in percent, or per 1,000 or 100,000 people, divide them by that."
     elif human and 0 < ratio < 0.015:

@@ -130,6 +130,13 @@ def encode_status(status: Any, censored: Any) -> Status:
     else:
         _warn_of_slips([mark for mark in marks if mark not in declared], causes)
     _warn_of_missing_codes(causes)
+    # 9 and -1 are usual censoring codes where the causes count from 0.
+    odd = [m not in (9, -1) and _MISSING.fullmatch(plain_spelling(m)) for m in marks]
+    if 0 in causes and odd and all(odd):
+        warn(
+            f"With censored={censored!r}, status 0 is taken as a cause. If it means censored too, "
+            f"pass `censored={[0, *marks]!r}`. If it is a real event, recode it."
+        )
     numbered = numbers is not None and all(cast(int, cause) > 0 for cause in causes)
     own = dict(zip(causes, causes if numbered else range(1, len(causes) + 1)))
     recode = np.array([own.get(label, 0) for label in labels], dtype=np.int64)
@@ -170,8 +177,17 @@ _VITAL |= dict.fromkeys(["false", "no", "n", "alive", "living", "censored"], 0)
 _VITAL_CURE = "Name the labels of those who did not die with `censored=`, or pass a bool."
 
 
-def as_vital_status(dead: Any) -> np.ndarray:
-    """Read a column of 0/1, bools, or plain words such as "Alive" and "Dead"."""
+def as_vital_status(dead: Any, censored: Any = 0) -> np.ndarray:
+    """Read a column of 0/1, bools, plain words such as "Alive", or labels with `censored`."""
+    if np.ndim(censored) or censored != 0:
+        coded = encode_status(dead, censored)
+        known = _VITAL | ({"0": 0} if 1 in coded.causes else {})
+        if living := [c for c in coded.causes if known.get(plain_spelling(c)) == 0]:
+            warn(
+                f"dead has {preview(living)}, which is not in censored={censored!r} and so counts "
+                "as a death. List every label of those who did not die in `censored=`."
+            )
+        return np.minimum(coded.codes, 1)
     if (
         kind_of(column := as_series(dead, "dead")) == "other"
         and parse_numbers(column, "dead")[1].any()

@@ -173,3 +173,13 @@ def test_bad_settings():
         SieveCIFRegressor(method="both").fit(None, Y)
     with pytest.raises(ValueError, match="takes no `censoring_group`"):
         SieveCIFRegressor().fit(None, Y, censoring_group=X["sex"])
+
+
+@pytest.mark.parametrize("method", ["joint", "marginal"])
+def test_exact_deaths_do_not_date_the_other_cause(method):
+    rng, status = np.random.default_rng(0), np.arange(180) % 3
+    left, right = rng.uniform(0, 2, 180), rng.uniform(8, 10, 180)
+    right = np.where(status == 2, rng.uniform(0.1, 10, 180), right)
+    y = make_interval_y(np.where(status == 1, left, right), right, status)
+    with pytest.warns(UserWarning, match="of cause 1 say next to nothing .* from 1.9. to 8"):
+        SieveCIFRegressor(method=method).fit(None, y)

@@ -204,3 +204,9 @@ def test_age_bands(bands):
 def test_a_band_that_is_not_in_years_is_refused(band):
     with pytest.raises(ValueError, match="neither a number nor a band.*lower end in years"):
         LifeTable.from_frame(pd.DataFrame({"age": ["0", band], "year": 2000, "rate": 0.01}))
+
+
+@pytest.mark.parametrize("per", ["month", "day"])
+def test_yearly_rates_given_as_shorter_ones(per):
+    with pytest.warns(UserWarning, match='per="year"'):
+        LifeTable.from_frame(CELLS, per=per)

@@ -114,3 +114,20 @@ def test_the_loss_of_text_labels_is_noticed(tmp_path):
         for use in (FineGrayRegressor(cause="relapse").fit, model.score):
             with pytest.raises(ValueError, match="labels are lost"), pytest.warns(UserWarning):
                 use(X, y)
+
+
+@pytest.mark.parametrize(
+    ("labels", "alive"), [(["Alive", "Dead", "Lost"], "Alive"), ([0, 1, 2], 0)]
+)
+def test_naming_the_lost_does_not_quietly_kill_the_living(labels, alive):
+    columns = {"age": [60, 61, 62], "date": [2000, 2001, 2002]}
+    with pytest.warns(UserWarning, match="counts as a death"):
+        make_relative_y([1, 2, 3], labels, censored=labels[2], **columns)
+    y = make_relative_y([1, 2, 3], labels, censored=[alive, labels[2]], **columns)
+    assert y["status"].tolist() == [0, 1, 0]
+
+
+def test_censoring_a_missing_code_does_not_quietly_make_zero_a_cause():
+    with pytest.warns(UserWarning, match=r"censored=\[0, -9\]"):
+        make_y([1, 2, 3, 4], [0, 1, 2, -9], censored=-9)
+    assert make_y([1, 2, 3, 4], [0, 1, 2, -9], censored=[0, -9])["status"].tolist() == [0, 1, 2, 0]

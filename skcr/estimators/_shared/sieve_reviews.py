@@ -42,16 +42,31 @@ def review_sieve(sample: Sample, solution: SieveSolution) -> None:
             f"{len(knots) - 4} spline coefficients. The data identify the curves at those "
             "times only, not between them. Read the curves there, or use fewer `knots`."
         )
-    elif stretch := _blind_stretch(outcome, ends, solution.fit):
-        warn(
-            f"The intervals say next to nothing about the time from {stretch[0]:.3g} to "
-            f"{stretch[1]:.3g}: hardly any of them begins or ends there, yet the risk rises by "
-            f"{stretch[2]:.2f}. Curves within that stretch are only the spline's guess. Read them "
-            "outside it."
-        )
+    else:
+        _review_stretches(outcome, ends, solution.fit)
 
 
-def _blind_stretch(outcome: Outcome, ends: np.ndarray, fit: SieveFit) -> tuple[float, ...] | None:
+def _review_stretches(outcome: Outcome, ends: np.ndarray, fit: SieveFit) -> None:
+    """Judge all causes together, then each: exact deaths do not date a relapse seen at visits."""
+    upper = np.asarray(outcome.upper)
+    for cause in (None, *range(len(outcome.causes))):
+        whose = ""
+        if cause is not None:
+            own, whose = outcome.status == cause + 1, f" of cause {outcome.causes[cause]!r}"
+            ends = np.sort(np.concatenate([outcome.time[own], upper[own]]))
+        if stretch := _blind_stretch(outcome, ends, fit, cause):
+            warn(
+                f"The intervals{whose} say next to nothing about the time from {stretch[0]:.3g} to "
+                f"{stretch[1]:.3g}: hardly any of them begins or ends there, yet the risk rises by "
+                f"{stretch[2]:.2f}. Curves within that stretch are only the spline's guess. Read "
+                "them outside it."
+            )
+            return
+
+
+def _blind_stretch(
+    outcome: Outcome, ends: np.ndarray, fit: SieveFit, cause: int | None
+) -> tuple[float, ...] | None:
     """Find a long stretch with hardly any of the sorted `ends`, but a third of the risk."""
     strays = 1 + len(ends) // 100
     start, stop = ends[: -1 - strays], ends[1 + strays :]
@@ -59,11 +74,16 @@ def _blind_stretch(outcome: Outcome, ends: np.ndarray, fit: SieveFit) -> tuple[f
     if not len(wide):
         return None
     times = np.concatenate([start[wide], stop[wide], ends[-1:]])
-    risk = 1 - fit.curves(fit.center[None], None, times, None)[0]
+    risk = fit.curves(fit.center[None], None, times, cause)[0]
+    risk = 1 - risk if cause is None else risk
     rise = risk[len(wide) : -1] - risk[: len(wide)]
     low, high = start[wide[rise.argmax()]], stop[wide[rise.argmax()]]
-    spanning = (outcome.status > 0) & (outcome.time <= low) & (np.asarray(outcome.upper) >= high)
-    if spanning.sum() < 5 or rise.max() < max(0.02, risk[-1] / 3):
+    events = outcome.status > 0 if cause is None else outcome.status == cause + 1
+    spanning = events & (outcome.time <= low) & (np.asarray(outcome.upper) >= high)
+    # A few events leave gaps by chance, which the visits of the others fill.
+    if spanning.sum() < (5 if cause is None else max(20, events.sum() / 2)) or rise.max() < max(
+        0.02, risk[-1] / 3
+    ):
         return None
     return low, high, rise.max()
 
