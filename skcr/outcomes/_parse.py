@@ -170,7 +170,8 @@ def _read_status(columns: dict[str, Any]) -> tuple[np.ndarray, tuple[Label, ...]
         warn(
             "y seems to have had text labels, and to have lost them in a file or in "
             "np.concatenate. Only their codes are left, and in arrays that were built separately "
-            "one code can mean different causes. Build y with `skcr.make_y` from the raw columns."
+            "one code can mean different causes. Build y with `skcr.make_y` from the raw columns; "
+            "that also holds if the status is a 16-bit integer only by chance, as from Stata."
         )
     # A builder has had its say on the codes already.
     for doubt in () if metadata else doubts:

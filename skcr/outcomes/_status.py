@@ -28,7 +28,7 @@ from skcr._input import (
 
 MAX_CAUSES = 100
 _MISSING = re.compile(
-    r"-[0-9]+|9+|9+[78]|88+|77+|\.[a-z]?|\?+|-+|#?n/?a|nan|<na>|null|none|missing|unk|unknown.*"
+    r"-[0-9]+|9+|9+[78]|88+|77+|7797|\.[a-z]?|\?+|-+|#?n/?a|nan|<na>|null|none|missing|unk|unknown.*"
     r"|not (known|stated|recorded|available)|no data"
 )
 
