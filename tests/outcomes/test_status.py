@@ -83,9 +83,11 @@ def trips(labels, path):
     yield y
     pd.DataFrame(y).to_parquet(path / "y.parquet")
     yield pd.read_parquet(path / "y.parquet")
-    with warnings.catch_warnings(action="ignore"):
-        np.save(path / "y.npy", y)
-    yield np.load(path / "y.npy")
+    # NumPy 1 writes a dtype's metadata into a header that it then cannot read.
+    if np.lib.NumpyVersion(np.__version__) >= "2.0.0":
+        with warnings.catch_warnings(action="ignore"):
+            np.save(path / "y.npy", y)
+        yield np.load(path / "y.npy")
     parts = slice(150), slice(150, None)
     yield np.concatenate([make_y(Y["time"][k], status[k], censored=labels[0]) for k in parts])
 
