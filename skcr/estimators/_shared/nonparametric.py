@@ -24,7 +24,15 @@ from skcr._input import (
     preview,
     warn,
 )
-from skcr._numerics.core import Index, divide, is_after, read_step, round_times, split_rows
+from skcr._numerics.core import (
+    Index,
+    distinct,
+    divide,
+    is_after,
+    read_step,
+    round_times,
+    split_rows,
+)
 from skcr._numerics.curves import AalenJohansenFit, RiskTable
 from skcr._numerics.registry import CrudeFit
 from skcr.estimators._shared.base import IncidenceEstimator
@@ -65,7 +73,7 @@ class Nonparametric(IncidenceEstimator):
         self, sample: Sample, fit_group: Callable[[RiskTable, Index], GroupFit]
     ) -> Self:
         """Tabulate each group, and let `fit_group(table, rows)` estimate its curves."""
-        outcome, self._groups, gaps = sample.outcome, [], []
+        outcome, self._groups, gaps, steps = sample.outcome, [], [], []
         for g, rows in enumerate(split_rows(sample.rows.group)):
             time = outcome.time[rows]
             weight = None if sample.weight is None else sample.weight[rows]
@@ -76,6 +84,8 @@ class Nonparametric(IncidenceEstimator):
                     f"{gap:g}" + ("" if self.groups_ is None else f" in group {self.groups_[g]!r}")
                 )
             self._groups.append(fit_group(table, rows))
+            # With a life table the curves also move where nobody dies.
+            steps.append(table.times[(table.failures > 0) | (outcome.kind != "exact")])
         if gaps:
             warn(
                 f"Nobody is at risk just after time {', '.join(gaps[:5])}, although more "
@@ -84,8 +94,7 @@ class Nonparametric(IncidenceEstimator):
             )
         self.origin_ = 0.0 if outcome.entry is None else float(outcome.entry.min())
         self._counts_are_whole, self._grace = sample.weight is None, outcome.grace
-        known_causes = outcome.kind == "exact"
-        self.times_ = np.unique(outcome.time[outcome.status > 0] if known_causes else outcome.time)
+        self.times_ = distinct(np.concatenate(steps))
         return self
 
     def _read_rows(self, X: Any) -> Rows:
