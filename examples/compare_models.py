@@ -11,7 +11,6 @@ import warnings
 import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
-from sklearn.ensemble import HistGradientBoostingRegressor
 from sklearn.impute import SimpleImputer
 from sklearn.inspection import permutation_importance
 from sklearn.pipeline import make_pipeline
@@ -35,14 +34,13 @@ def prepared(model):
     return make_pipeline(SimpleImputer(), StandardScaler(), model)
 
 
-boosting = HistGradientBoostingRegressor(max_depth=2, max_iter=50, min_samples_leaf=40)
 models = {
     "Null model": skcr.AalenJohansenCIF(**target),
     "Fine-Gray": prepared(skcr.FineGrayRegressor(**target)),
     "Fine-Gray lasso": prepared(skcr.FineGrayCV(alphas=20, cv=folds, **target)),
     "Cause-specific Cox": prepared(skcr.CauseSpecificCoxRegressor(**target)),
     "Sieve": prepared(skcr.SieveCIFRegressor(link="logit", **target)),
-    "Boosting": skcr.PseudoObsRegressor(times=[6, 30, 60, 90, 120], estimator=boosting, **target),
+    "Boosting": skcr.HazardBoostingRegressor(random_state=0, **target),
 }
 
 # %%

@@ -1,6 +1,6 @@
 """Benchmark skcr against its peers, and write the tables and the plot of the docs.
 
-    python examples/benchmarks/run.py [peers] [scaling] [boosting] [--only TEXT]
+    python examples/benchmarks/run.py [peers] [scaling] [--only TEXT]
 
 Peers that are not installed are skipped. With --only, nothing is written.
 """
@@ -9,7 +9,6 @@ import argparse
 from pathlib import Path
 
 import against_peers
-import boosting
 import numpy as np
 import pandas as pd
 import scaling
@@ -49,7 +48,7 @@ def compare(only):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("parts", nargs="*", default=["peers", "scaling", "boosting"])
+    parser.add_argument("parts", nargs="*", default=["peers", "scaling"])
     parser.add_argument("--only", default="", help="run the jobs whose name has this text")
     arguments = parser.parse_args()
 
@@ -65,11 +64,6 @@ def main():
         report("scaling", scaling.tabulate(results))
         if not arguments.only:
             scaling.plot(results, RESULTS / "scaling.png")
-    if "boosting" in arguments.parts:
-        try:
-            report("boosting", boosting.run())
-        except Skipped as reason:
-            print(f"Skipped boosting: {reason}.")
 
 
 if __name__ == "__main__":

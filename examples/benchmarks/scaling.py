@@ -92,6 +92,7 @@ JOBS = {
     "FineGrayCV, 5 penalties, 2 folds": fitting(skcr.FineGrayCV(alphas=5, cv=2)),
     "CauseSpecificCoxRegressor": fitting(skcr.CauseSpecificCoxRegressor()),
     "CauseSpecificCoxRegressor, predict": predicting(skcr.CauseSpecificCoxRegressor()),
+    "HazardBoostingRegressor": fitting(skcr.HazardBoostingRegressor(random_state=0)),
     "SieveCIFRegressor": sieve,
     "SieveCIFRegressor, marginal": partial(sieve, method="marginal"),
     "PseudoObsRegressor": fitting(skcr.PseudoObsRegressor()),
@@ -113,9 +114,8 @@ def measure(name, n):
     warnings.simplefilter("ignore", UserWarning)
     terms = fitting(skcr.FineGrayRegressor(time_terms={"t": (0, np.log)}))
     job = JOBS.get(name, terms)(n)
-    seconds = best_time(job, budget=0.3 if n < 100_000 else 1, runs=1 if name == TIME_TERMS else 2)[
-        0
-    ]
+    runs = 1 if name == TIME_TERMS or "Boosting" in name else 2
+    seconds = best_time(job, budget=0.3 if n < 100_000 else 1, runs=runs)[0]
     tracemalloc.start()
     job()
     allocated = tracemalloc.get_traced_memory()[1] / 1e6

@@ -87,8 +87,8 @@ class Table:
             return self.data.tocsc()[:, [position]].toarray().ravel()
         return self.data.iloc[:, position] if self.is_frame else self.data[:, position]
 
-    def numbers(self, positions: Sequence[int] | None = None) -> np.ndarray:
-        """Give columns as finite floats. The result may be the caller's own array."""
+    def numbers(self, positions: Sequence[int] | None = None, gaps: bool = False) -> np.ndarray:
+        """Give columns as finite floats, or NaN if `gaps` may be. It may be the caller's array."""
         every = list(range(len(self.names)))
         positions = every if positions is None else list(positions)
         types = self.data.dtypes.to_numpy()[positions] if self.is_frame else [self.data.dtype]
@@ -101,7 +101,9 @@ class Table:
         else:
             values = self._convert(positions)
         if not np.isfinite(np.einsum("ij->", values)):
-            self._refuse_gaps(values, positions)
+            self._refuse_gaps(
+                np.where(np.isnan(values), 0.0, values) if gaps else values, positions
+            )
         return values
 
     def _convert(self, positions: list[int]) -> np.ndarray:

@@ -4,6 +4,7 @@ from skcr.estimators._aalen_johansen import AalenJohansenCIF
 from skcr.estimators._cox import CauseSpecificCoxRegressor
 from skcr.estimators._fine_gray import FineGrayRegressor
 from skcr.estimators._fine_gray_cv import FineGrayCV
+from skcr.estimators._hazard_boosting import HazardBoostingRegressor
 from skcr.estimators._pseudo_obs import PseudoObsRegressor
 from skcr.estimators._relative_survival import RelativeSurvivalCIF
 from skcr.estimators._sieve import SieveCIFRegressor
@@ -13,6 +14,7 @@ __all__ = [
     "CauseSpecificCoxRegressor",
     "FineGrayCV",
     "FineGrayRegressor",
+    "HazardBoostingRegressor",
     "PseudoObsRegressor",
     "RelativeSurvivalCIF",
     "SieveCIFRegressor",

@@ -5,13 +5,14 @@
 
 from skcr.inference._bootstrap import BootstrapResult, bootstrap, seeded_clone
 from skcr.inference._gray import gray_test
+from skcr.inference._jobs import run_jobs
 from skcr.inference._pseudo import (
     MEASURES,
     compute_pseudo_values,
     pseudo_observations,
     pseudo_score,
 )
-from skcr.inference._resampling import LOST_COLUMN, Resampling
+from skcr.inference._resampling import LOST_COLUMN, Resampling, draw_entropy
 from skcr.inference._reviews import warn_of_few_clusters, warn_of_thin_start
 from skcr.inference._tables import about, chi_square_table, coefficient_rows, coefficient_table
 

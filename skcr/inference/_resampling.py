@@ -2,36 +2,24 @@
 
 import multiprocessing
 from collections import Counter
-from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import CancelledError
-from contextlib import contextmanager, suppress
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 from typing import Any, Generic, TypeVar, cast
 
 import numpy as np
-from joblib import effective_n_jobs, wrap_non_picklable_objects
+from joblib import effective_n_jobs
 from sklearn.utils import check_random_state
-from sklearn.utils.parallel import Parallel, delayed
+from sklearn.utils.parallel import delayed
 
 from skcr._input import as_replicate, collect_warnings, warn
+from skcr.inference._jobs import run_jobs
 
 LOST_COLUMN = "a column was constant or collinear in the resample."
 
 R = TypeVar("R")
 # A replicate's result, error and warnings.
 _Outcome = tuple[object, str | None, set[str]]
-
-
-@contextmanager
-def _start_method_kept() -> Iterator[None]:
-    """tqdm's lock and joblib's workers would settle it, after which the user cannot."""
-    unset = multiprocessing.get_start_method(allow_none=True) is None
-    try:
-        yield
-    finally:
-        if unset:
-            multiprocessing.set_start_method(None, force=True)
 
 
 @dataclass(eq=False)
@@ -56,7 +44,6 @@ class Resampling(Generic[R]):
         counts = np.bincount(rng.integers(n, size=n), minlength=n)
         return counts if self.cluster is None else counts[self.cluster]
 
-    @_start_method_kept()
     def run(
         self,
         n_bootstrap: int,
@@ -72,29 +59,10 @@ class Resampling(Generic[R]):
         entropy, workers = draw_entropy(random_state), effective_n_jobs(n_jobs)
         n_batches = min(n_bootstrap, max(4 * workers, 20 if verbose else 1))
         edges = np.linspace(0, n_bootstrap, n_batches + 1).astype(int).tolist()
-        outcomes: list[_Outcome] = []
-        try:
-            parallel, job = Parallel(n_jobs=n_jobs, return_as="generator", batch_size=1), self
-        except ValueError:
-            # The "multiprocessing" backend returns all at once, and cannot pickle a lambda.
-            parallel, job = Parallel(n_jobs=n_jobs, batch_size=1), wrap_non_picklable_objects(self)
-        # Dask cancels the remaining batches if a worker dies with the only copy of the data.
-        with (
-            _progress(n_bootstrap, verbose) as advance,
-            suppress(CancelledError),
-        ):
-            for batch in parallel(
-                delayed(_run_batch)(job, entropy, range(start, stop))
-                for start, stop in pairwise(edges)
-            ):
-                outcomes += batch
-                advance(len(batch))
-        if len(outcomes) != n_bootstrap:
-            raise RuntimeError(
-                f"Only {len(outcomes)} of {n_bootstrap} replicates came back: a worker died, or "
-                "the job was cancelled. Give the workers enough memory, and run it again."
-            )
-
+        batches = [range(start, stop) for start, stop in pairwise(edges)]
+        jobs = [delayed(_run_batch)(self, entropy, batch) for batch in batches]
+        done = run_jobs(jobs, n_jobs, verbose, "Bootstrap", list(map(len, batches)))
+        outcomes: list[_Outcome] = [outcome for batch in done for outcome in batch]
         if self.jackknife and (errors := [error for _, error, _ in outcomes if error]):
             raise ValueError(
                 f"The cluster jackknife needs a fit without each cluster, and {len(errors)} "
@@ -102,19 +70,6 @@ class Resampling(Generic[R]):
             )
         _report(outcomes, known)
         return [cast(R, result) for result, error, _ in outcomes if error is None]
-
-
-@contextmanager
-def _progress(total: int, verbose: int) -> Iterator[Callable[[int], object]]:
-    """Give a function that moves a progress bar on, if one is wanted."""
-    if not verbose:
-        yield lambda done: None
-        return
-    # Importing this warns in a notebook without widgets, so only those who ask pay for it.
-    from tqdm.auto import tqdm
-
-    with tqdm(total=total, desc="Bootstrap") as bar:
-        yield bar.update
 
 
 def _run_batch(resampling: Resampling, entropy: int, numbers: range) -> list[_Outcome]:

@@ -37,6 +37,7 @@ MODELS = REGRESSORS | {
     "aalen-johansen": partial(skcr.AalenJohansenCIF, by=2),
     "relative": partial(skcr.RelativeSurvivalCIF, life_table=TABLE, by=2),
     "lasso": partial(skcr.FineGrayCV, alphas=[0.02], cv=2, tol=1e-10),
+    "boosting": partial(skcr.HazardBoostingRegressor, max_iter=5, random_state=0),
     "tree": partial(skcr.PseudoObsRegressor, estimator=DecisionTreeRegressor(max_depth=1)),
 }
 every_model = pytest.mark.parametrize("name", MODELS)
@@ -110,7 +111,7 @@ def test_row_order_time_unit_and_cause_names_change_nothing(name, seed, tied):
 
 
 @pytest.mark.parametrize(
-    "name", [n for n in MODELS if "pseudo" not in n and n not in ("tree", "efron")]
+    "name", [n for n in MODELS if "pseudo" not in n and n not in ("tree", "efron", "boosting")]
 )
 def test_whole_weights_equal_repeated_rows(name):
     (X, y), counts = data(name, tied=True), np.arange(150) % 4
@@ -171,7 +172,7 @@ def test_queries_in_any_order_alone_or_together_and_after_pickling(name):
     )
 
 
-@pytest.mark.parametrize("name", ["aalen-johansen", "cox", "efron", "sieve"])
+@pytest.mark.parametrize("name", ["aalen-johansen", "cox", "efron", "sieve", "boosting"])
 def test_curves_and_survival_add_to_one(name):
     X, y = data(name)
     model = MODELS[name]().fit(X, y)

@@ -37,11 +37,12 @@ ONE_CAUSE = [
     partial(PseudoObsRegressor, times=[1]),
 ]
 ALL_CAUSES = [AalenJohansenCIF, skcr.CauseSpecificCoxRegressor, skcr.SieveCIFRegressor]
+BOOSTING = partial(skcr.HazardBoostingRegressor, max_iter=0)
 REGRESSORS = [FineGrayRegressor, ONE_CAUSE[2], *ALL_CAUSES[1:]]
 REGRESSORS.append(partial(skcr.SieveCIFRegressor, method="marginal", link="logit"))
 
 
-@pytest.mark.parametrize("kind", [*ONE_CAUSE[:2], *ALL_CAUSES, "metric"])
+@pytest.mark.parametrize("kind", [*ONE_CAUSE[:2], *ALL_CAUSES, BOOSTING, "metric"])
 def test_a_thin_early_risk_set_warns_and_the_start_that_it_names_is_sound(kind):
     X, y = load_mgus2(return_X_y=True)
     entry, time = X["age"].to_numpy(), X["age"].to_numpy() + y["time"] / 12
@@ -187,7 +188,7 @@ def test_a_model_of_one_cause_warns_when_the_alphabet_chose_it(kind):
     assert kind().fit(X, make_y(Y["time"], ordered, censored="alive")).cause_ == "relapse"
 
 
-@pytest.mark.parametrize("kind", ALL_CAUSES)
+@pytest.mark.parametrize("kind", [*ALL_CAUSES, BOOSTING])
 def test_a_model_of_all_causes_warns_only_where_one_is_picked(kind):
     model = kind().fit(X, TEXT)
     model.summary(), model.predict_survival(X), model.predict_cumulative_incidence(X, cause="death")

@@ -55,7 +55,16 @@ class Sieve(Adapter, skcr.SieveCIFRegressor): ...
 class Pseudo(Adapter, skcr.PseudoObsRegressor): ...
 
 
+class Boosting(Adapter, skcr.HazardBoostingRegressor): ...
+
+
 def expected_failures(model):
+    if isinstance(model, Boosting):
+        folds = "a weighted row stays in one fold, and its copies do not"
+        return {
+            "check_sample_weight_equivalence_on_dense_data": folds,
+            "check_sample_weight_equivalence_on_sparse_data": folds,
+        }
     if isinstance(model, Sieve):
         no_maximum = "with more columns than rows there is no maximum to agree on"
         return {
@@ -77,6 +86,7 @@ def expected_failures(model):
         Sieve(),
         Sieve(method="marginal"),
         Pseudo(),
+        Boosting(max_iter=5),
     ],
     expected_failed_checks=expected_failures,
 )

@@ -1,4 +1,4 @@
-"""Write one of everything that users can store: python -m tests.saved.options VERSION
+"""Write one of everything that users can store: python -m tests.saved.options VERSION [PLAN ...]
 
 Run it with the release that defines the format, with the oldest admitted dependencies,
 whose pickles the newer ones can read. A fixture is never rewritten.
@@ -66,6 +66,9 @@ def plans():
         "sieve, marginal": (sieve(method="marginal", knots=2), X, "intervals", clusters),
         "pseudo, by time": (pseudo(slopes="by_time", link="logit", **death), X, "text", {}),
     }
+    # scikit-learn's trees need not open under another version of it, so this one has none.
+    raw = X.assign(sex=X["sex"].map({0: "female", 1: "male"}), age=X["age"].where(X.index > 3))
+    later["boosting"] = skcr.HazardBoostingRegressor(max_iter=0, **death), raw, "entry", clusters
     two_groups = X.assign(old=X["age"] > 70)
     return {
         "curves": (curves(), None, "codes", {}),
@@ -162,9 +165,11 @@ def describe(y):
     return {"causes": as_plain(model.causes_), "coef": model.coef_}
 
 
-def collect():
+def collect(names):
     ys, models = outcomes(), {}
     for name, (model, rows, y, arguments) in plans().items():
+        if names and name not in names:
+            continue
         with warnings.catch_warnings(action="ignore"):
             model.fit(rows, ys[y], **arguments)
         models[name] = model, answers(model, rows, ys[y])
@@ -182,4 +187,4 @@ def collect():
 
 if __name__ == "__main__":
     with (Path(__file__).parent / f"options_{sys.argv[1]}.joblib").open("xb") as file:
-        joblib.dump(collect(), file, compress=9)
+        joblib.dump(collect(sys.argv[2:]), file, compress=9)

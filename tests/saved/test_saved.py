@@ -84,4 +84,5 @@ def test_other_stored_objects(stored):
     assert_allclose([result.standard_errors, *result.confidence_interval()], expected)
     truth, curves = stored["truth"]
     assert_allclose(truth.cumulative_incidence(np.eye(2), [1]), curves)
-    assert 0.5 < stored["scorer"](stored["models"]["fine-gray"][0], options.X, options.Y) < 1
+    model = skcr.FineGrayRegressor(cause="death").fit(options.X, options.Y)
+    assert 0.5 < stored["scorer"](model, options.X, options.Y) < 1

@@ -4,6 +4,8 @@
 layer to it. The rest is composed: a `Sample` goes into a solver, which gives a fit.
 """
 
+from skcr.estimators._shared.base import IncidenceEstimator
+from skcr.estimators._shared.boosting_solver import BoostingSolver
 from skcr.estimators._shared.clones import CloneFit
 from skcr.estimators._shared.hazard_reviews import review_sandwich, review_ties
 from skcr.estimators._shared.hazard_solver import CoxSolver, FineGraySolver, Optimizer

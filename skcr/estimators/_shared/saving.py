@@ -7,13 +7,15 @@ dicts, under the names below, and are free to move.
 from dataclasses import is_dataclass
 from typing import Any
 
-from skcr._design import Design
+from skcr._design import Design, RawColumns
+from skcr._numerics.boosting import Tamer
 from skcr._numerics.core import Spline
 from skcr._numerics.curves import AalenJohansenFit, AtRisk
 from skcr._numerics.gee import GeeFit
 from skcr._numerics.hazards import Baseline, CoxFit, FineGrayFit
 from skcr._numerics.registry import CrudeFit, CrudeInfluence
 from skcr._numerics.sieve import SieveFit
+from skcr.estimators._shared.boosting_solver import BoostedFit, BoostedHazard
 from skcr.estimators._shared.clones import CloneFit
 from skcr.estimators._shared.event_free import EventFree
 from skcr.estimators._shared.format_1 import upgrade_format_1
@@ -27,6 +29,8 @@ _CLASSES: dict[str, type] = {
     "aalen-johansen": AalenJohansenFit,
     "at risk": AtRisk,
     "baseline": Baseline,
+    "boosted": BoostedFit,
+    "boosted hazard": BoostedHazard,
     "clones": CloneFit,
     "cox": CoxFit,
     "crude": CrudeFit,
@@ -36,8 +40,10 @@ _CLASSES: dict[str, type] = {
     "event-free": EventFree,
     "fine-gray": FineGrayFit,
     "gee": GeeFit,
+    "raw columns": RawColumns,
     "sieve": SieveFit,
     "spline": Spline,
+    "tamer": Tamer,
     "uncertainty": Uncertainty,
 }
 _NAMES = {kind: name for name, kind in _CLASSES.items()}

@@ -1,0 +1,88 @@
+"""A raw table as numbers and codes, for a model that takes gaps and text."""
+
+from dataclasses import dataclass
+from itertools import compress
+from typing import Self
+
+import numpy as np
+import pandas as pd
+
+from skcr._input import (
+    Label,
+    Table,
+    as_series,
+    cure_for_text,
+    distinct_values,
+    kind_of,
+    parse_numbers,
+    preview,
+)
+
+# Levels beyond the commonest, and those with few rows, have nothing to teach by themselves.
+_MOST_LEVELS, _FEWEST_ROWS = 50, 5
+
+
+@dataclass(frozen=True)
+class RawColumns:
+    """The `levels` of each column of text or categories, and None for each numeric one.
+
+    A level's code is its position. All rare and unseen levels share the next code.
+    """
+
+    levels: list[list[Label] | None]
+
+    @classmethod
+    def of(cls, table: Table) -> Self:
+        """Tell text from numbers, and list the common levels."""
+        return cls([_levels(table, k) for k in range(len(table.names))])
+
+    @property
+    def n_levels(self) -> np.ndarray:
+        """How many codes each column has; 0 for a numeric one."""
+        return np.array([0 if own is None else len(own) + 1 for own in self.levels])
+
+    def read(self, table: Table) -> np.ndarray:
+        """Give X as floats, with NaN for gaps."""
+        numeric = np.flatnonzero(self.n_levels == 0)
+        values = np.empty((table.data.shape[0], len(self.levels)))
+        values[:, numeric] = table.numbers(numeric.tolist(), gaps=True)
+        for k, levels in enumerate(self.levels):
+            if levels is not None:
+                codes, labels = _labels(table, k)
+                known = {label: float(j) for j, label in enumerate(levels)}
+                coded = [np.nan if _is_blank(v) else known.get(v, len(levels)) for v in labels]
+                values[:, k] = np.array([*coded, np.nan])[codes]
+        return values
+
+
+def _is_blank(label: Label) -> bool:
+    return isinstance(label, str) and not label.strip()
+
+
+def _labels(table: Table, k: int) -> tuple[np.ndarray, list[Label]]:
+    name = f"column {table.names[k]!r} of X"
+    return distinct_values(as_series(table.column(k), name), name)
+
+
+def _levels(table: Table, k: int) -> list[Label] | None:
+    if not table.is_frame and table.data.dtype.kind in "biuf":
+        return None
+    column, name = as_series(table.column(k), "X"), f"Column {table.names[k]!r} of X"
+    categorical = isinstance(column.dtype, pd.CategoricalDtype)
+    if not categorical and kind_of(column) != "other":
+        return None
+    codes, labels = _labels(table, k)
+    words = parse_numbers(pd.Series(labels, dtype=object), name)[1]
+    if not categorical and not words.any():
+        return None
+    if not categorical and (~words).sum() > 10 * words.sum():
+        raise ValueError(
+            f"{name} holds numbers, but also {preview(compress(labels, words))}. If that marks a "
+            "missing value, read the file with `na_values=`. If these are all codes, use "
+            '`astype("category")`.'
+        )
+    if len(labels) > _MOST_LEVELS and (cure := cure_for_text(labels[0])):
+        raise ValueError(f"{name} holds text such as {labels[0]!r}. {cure}")
+    counts = np.bincount(codes[codes >= 0], minlength=len(labels))
+    order = sorted(range(len(labels)), key=lambda j: (-counts[j], str(labels[j])))[:_MOST_LEVELS]
+    return [labels[j] for j in order if counts[j] >= _FEWEST_ROWS and not _is_blank(labels[j])]

@@ -1,0 +1,187 @@
+"""Boosted cause-specific hazards, for prediction from a raw table."""
+
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+from sklearn.ensemble import HistGradientBoostingRegressor
+from sklearn.utils import Tags
+from sklearn.utils.validation import check_is_fitted
+
+from skcr._design import RawColumns, Rows
+from skcr._input import Table, check_number
+from skcr.estimators._shared import BoostingSolver, IncidenceEstimator
+from skcr.inference import draw_entropy
+
+
+class HazardBoostingRegressor(IncidenceEstimator):
+    """Gradient-boosted trees for the hazard of every cause, starting from Cox models.
+
+    X may have missing values, text and categorical columns, outliers, and more columns than
+    rows. Censoring and entry may depend on X. The defaults need no tuning.
+
+    Parameters
+    ----------
+    n_bins : int, default=10
+        The number of stretches of time, with equally many events, in which effects may differ.
+    max_depth : int, default=3
+        The depth of the trees.
+    learning_rate : float, default=0.1
+        How much of each tree is added.
+    max_iter : int, default=300
+        The most rounds for each cause and fold. 0 leaves the Cox start.
+    min_samples_leaf : int, default=50
+        The fewest records in a leaf. A subject has one for each bin in which it is at risk.
+    cv : int, default=3
+        The number of folds of subjects. One model is fitted without each, and stops when that
+        fold gains no more. Predictions average the models.
+    cause : label, default=None
+        The cause that `predict` and `score` are about. None is the first.
+    horizon : float, default=None
+        The time that they are about. None is the 75th percentile of the event times.
+    n_jobs : int, default=None
+        The number of joblib workers, for the causes and folds.
+    random_state : int, RandomState, Generator or None, default=None
+        The seed of the folds and the trees. It gives the same model for any `n_jobs`.
+    verbose : int, default=0
+        Show a progress bar if positive.
+
+    Attributes
+    ----------
+    n_iter_ : ndarray of shape (n_causes,)
+        The most rounds that any fold took for each cause. 0 means that it keeps its start, as a
+        cause with fewer than 50 events does.
+    n_rounds_ : ndarray of shape (n_causes, cv)
+        The rounds in each fold.
+    bin_edges_ : ndarray of shape (n_bins - 1,)
+        The times between the bins; fewer if times are tied.
+    causes_ : ndarray of shape (n_causes,)
+        The causes that have events.
+    cause_, horizon_ : label, float
+        The cause and the horizon in use.
+    times_ : ndarray of shape (n_times,)
+        The distinct event times.
+
+    Examples
+    --------
+    >>> from skcr import HazardBoostingRegressor
+    >>> from skcr.datasets import load_mgus2
+    >>> X, y = load_mgus2(return_X_y=True)
+    >>> model = HazardBoostingRegressor(cause="death", horizon=120, random_state=0).fit(X, y)
+    >>> float(model.predict(X).mean().round(1))
+    0.5
+    """
+
+    def __init__(
+        self,
+        n_bins: int = 10,
+        *,
+        max_depth: int = 3,
+        learning_rate: float = 0.1,
+        max_iter: int = 300,
+        min_samples_leaf: int = 50,
+        cv: int = 3,
+        cause: Any = None,
+        horizon: float | None = None,
+        n_jobs: int | None = None,
+        random_state: Any = None,
+        verbose: int = 0,
+    ) -> None:
+        self.n_bins = n_bins
+        self.max_depth = max_depth
+        self.learning_rate = learning_rate
+        self.max_iter = max_iter
+        self.min_samples_leaf = min_samples_leaf
+        self.cv = cv
+        self.cause = cause
+        self.horizon = horizon
+        self.n_jobs = n_jobs
+        self.random_state = random_state
+        self.verbose = verbose
+
+    def fit(
+        self,
+        X: Any,
+        y: Any,
+        sample_weight: ArrayLike | None = None,
+        cluster: ArrayLike | None = None,
+    ) -> Self:
+        """Fit the hazards of all causes.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples, n_features)
+            Covariates: numbers, text or categories, with any gaps.
+        y : structured array or DataFrame of shape (n_samples,)
+            The outcome, from `make_y`.
+        sample_weight : array-like of shape (n_samples,), default=None
+            Sampling weights.
+        cluster : array-like of shape (n_samples,), default=None
+            Related rows, which are held out together.
+
+        Returns
+        -------
+        self
+        """
+        solver = self._solver()
+        outcome = self._read_outcome(X, y, "exact", sample_weight, cluster)
+        table = Table(self, X, reset=True)
+        self._columns = RawColumns.of(table)
+        sample = self._make_sample(Rows(self._columns.read(table)), outcome, sample_weight, cluster)
+        units = len(sample.row) if sample.cluster is None else sample.cluster.max() + 1
+        if units < self.cv:
+            raise ValueError(
+                f"There are too few subjects or clusters (n_samples={units}) for cv={self.cv} "
+                "folds. Use fewer folds, or more data."
+            )
+        self._fit = solver(sample.by_time(), self._columns.n_levels)
+        rounds = [[getattr(t, "n_iter_", 0) for t in own.trees] for own in self._fit.hazards]
+        self.n_rounds_, self.n_iter_ = np.array(rounds), np.max(rounds, axis=1)
+        self.bin_edges_ = self._fit.cuts
+        self.times_ = np.unique(sample.outcome.time[sample.outcome.status > 0])
+        return self
+
+    def _solver(self) -> BoostingSolver:
+        check_number("n_bins", self.n_bins, 1, 60, whole=True)
+        for name, least in (("max_depth", 1), ("max_iter", 0), ("min_samples_leaf", 1), ("cv", 2)):
+            check_number(name, getattr(self, name), least, whole=True)
+        check_number("learning_rate", self.learning_rate, 1e-6, 1)
+        trees = HistGradientBoostingRegressor(
+            loss="poisson",
+            learning_rate=self.learning_rate,
+            max_iter=self.max_iter,
+            max_depth=self.max_depth,
+            max_leaf_nodes=None,
+            min_samples_leaf=self.min_samples_leaf,
+            l2_regularization=20.0,
+            max_features=0.5,
+            max_bins=64,
+            early_stopping=False,
+            warm_start=True,
+        )
+        seed = draw_entropy(self.random_state) % 2**30
+        return BoostingSolver(trees, self.n_bins, self.cv, self.n_jobs, seed, self.verbose)
+
+    def _read_rows(self, X: Any) -> Rows:
+        return Rows(self._columns.read(Table(self, X, reset=False)))
+
+    def _curves(self, rows: Rows, times: np.ndarray, cause: int | None) -> np.ndarray:
+        return self._fit.curves(rows.X, times, cause)
+
+    def summary(self) -> pd.DataFrame:
+        """Tabulate how far each cause was boosted. The model has no coefficients.
+
+        Returns
+        -------
+        DataFrame of shape (n_causes, cv)
+            The rounds of each cause in each fold.
+        """
+        check_is_fitted(self)
+        folds = pd.RangeIndex(self.n_rounds_.shape[1], name="rounds in fold")
+        return pd.DataFrame(self.n_rounds_, pd.Index(self.causes_, name="cause"), folds)
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.allow_nan = tags.input_tags.string = True
+        return tags

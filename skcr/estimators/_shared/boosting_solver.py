@@ -1,0 +1,210 @@
+"""Boost each cause's hazard from a Cox start, stopping on held-out subjects."""
+
+from copy import deepcopy
+from dataclasses import dataclass, replace
+
+import numpy as np
+from sklearn.base import clone
+from sklearn.ensemble import HistGradientBoostingRegressor
+from sklearn.utils.parallel import delayed
+
+from skcr._design import Rows
+from skcr._input import in_replicate, take_rows
+from skcr._numerics.boosting import (
+    Records,
+    Tamer,
+    binned_curves,
+    poisson_gain,
+    rank_edges,
+    ranks,
+    ridge_starts,
+)
+from skcr._numerics.core import blocks, read_step, run_starts
+from skcr._numerics.hazards import PartialLikelihood, RiskSets
+from skcr.estimators._shared.sample import Sample
+from skcr.inference import run_jobs
+
+# With fewer events, the held-out folds cannot tell a gain from luck.
+_FEWEST_EVENTS = 50
+_BASELINE_STEPS = 60
+
+
+def _features(X: np.ndarray, linear: np.ndarray, bins: np.ndarray) -> np.ndarray:
+    return np.column_stack([X, linear, bins.astype(np.float32)])
+
+
+@dataclass(frozen=True)
+class BoostedHazard:
+    """One cause's cumulative `hazard` at its event `times`, and its factor in each fold.
+
+    A fold has the start `coef` (folds, p), less a `shift` (folds,), and trees or None. The trees
+    see that start's rank among `edges`.
+    """
+
+    times: np.ndarray
+    hazard: np.ndarray
+    coef: np.ndarray
+    shift: np.ndarray
+    edges: np.ndarray
+    trees: list[HistGradientBoostingRegressor | None]
+
+    def factor(self, X: np.ndarray, Z: np.ndarray, n_bins: int) -> np.ndarray:
+        """Average the folds on the log scale, (n, bins), from the trees' X and the start's Z."""
+        linear = np.clip(Z @ self.coef.T - self.shift, -30, 30)
+        total = np.repeat(linear.sum(axis=1, keepdims=True), n_bins, axis=1)
+        rows, bins = np.divmod(np.arange(total.size), n_bins)
+        for own, trees in zip(ranks(self.edges, linear.T), self.trees):
+            if trees is not None:
+                total += np.log(trees.predict(_features(X[rows], own[rows], bins))).reshape(
+                    -1, n_bins
+                )
+        return np.exp(total / len(self.trees))
+
+
+@dataclass(frozen=True)
+class BoostedFit:
+    """All causes' `hazards`, in bins between `cuts`. Curves are built in the steps of `grid`."""
+
+    tamer: Tamer
+    cuts: np.ndarray
+    grid: np.ndarray
+    hazards: list[BoostedHazard]
+
+    def _baseline(self, times: np.ndarray) -> np.ndarray:
+        return np.array([read_step(own.times, own.hazard, times) for own in self.hazards])
+
+    def curves(self, X: np.ndarray, times: np.ndarray, cause: int | None) -> np.ndarray:
+        """Give a cause's curves, or the survival for None, as (n, T)."""
+        result = np.empty((len(X), len(times)))
+        for rows in blocks(len(X), len(self.grid) + len(times) + X.shape[1], cells=2**20):
+            both = self.tamer.ranks(X[rows]), self.tamer(X[rows])
+            factor = np.array([own.factor(*both, len(self.cuts) + 1) for own in self.hazards])
+            result[rows] = binned_curves(factor, self.cuts, self.grid, self._baseline, times, cause)
+        return result
+
+
+def _grow(
+    trees: HistGradientBoostingRegressor,
+    features: np.ndarray,
+    failed: np.ndarray,
+    exposure: np.ndarray,
+    held_out: np.ndarray,
+) -> HistGradientBoostingRegressor | None:
+    """Add rounds while the `held_out` records gain. None if no round does."""
+    (X, d, e), test = ((features[m], failed[m], exposure[m]) for m in (~held_out, held_out))
+    # scikit-learn cannot bin a column that is empty in its own subsample of 200,000.
+    X[:, (~np.isnan(X)).sum(axis=0) <= len(X) // 10_000] = 0
+    best, most, limit, rounds, misses = None, 0.0, trees.max_iter, 0, 0
+    while d.any() and rounds < limit and misses < 2:
+        # Each call bins the records and runs the earlier trees again, so the steps grow.
+        rounds = min(limit, rounds + max(5, rounds // 3))
+        trees.set_params(max_iter=rounds).fit(X, d / e, sample_weight=e)
+        gain, misses = poisson_gain(test[1], test[2], trees.predict(test[0])), misses + 1
+        if gain > most:
+            best, most, misses = deepcopy(trees), gain, 0
+    return best
+
+
+@dataclass(frozen=True)
+class BoostingSolver:
+    """Fit a `BoostedFit` with `n_folds` folds, where `trees` has the settings of each model."""
+
+    trees: HistGradientBoostingRegressor
+    n_bins: int
+    n_folds: int
+    n_jobs: int | None
+    seed: int
+    verbose: int
+
+    def __call__(self, sample: Sample, n_levels: np.ndarray) -> BoostedFit:
+        """Fit a sample that is sorted by time."""
+        outcome, X, K = sample.outcome, sample.rows.X, len(sample.outcome.causes)
+        if sample.weight is not None:
+            sample = replace(sample, weight=sample.weight / sample.weight.mean())
+        cuts, steps = (self._quantiles(sample, count) for count in (self.n_bins, _BASELINE_STEPS))
+        grid = np.union1d(np.append(cuts, steps), outcome.time[outcome.status > 0].max())
+        tamer = Tamer.of(X, n_levels)
+        categorical = np.append(n_levels > 0, [False, False])
+        template = clone(self.trees).set_params(categorical_features=categorical)
+        Z, records = tamer(X), Records(outcome.time, outcome.entry, cuts)
+        sample = replace(sample, rows=Rows(tamer.ranks(X)))
+        fold = self._folds(sample)
+        starts = [_start(sample, Z, fold, k + 1) for k in range(K)]
+        jobs = [
+            delayed(_boost)(template, self.seed + f, sample, records, start, Z, fold == f, f, k + 1)
+            for k, start in enumerate(starts)
+            for f in range(self.n_folds)
+        ]
+        trees = run_jobs(jobs, self.n_jobs, self.verbose, "Boosting")
+        parts = (trees[k * self.n_folds : (k + 1) * self.n_folds] for k in range(K))
+        return BoostedFit(tamer, cuts, grid, [replace(s, trees=t) for s, t in zip(starts, parts)])
+
+    def _quantiles(self, sample: Sample, count: int) -> np.ndarray:
+        """Cut the event times into about `count` equal parts, at event times."""
+        times = sample.outcome.time[sample.outcome.status > 0]
+        return np.unique(times[np.arange(1, count) * len(times) // count])
+
+    def _folds(self, sample: Sample) -> np.ndarray:
+        """Deal out the clusters, or else the subjects by cause and time."""
+        rng, outcome = np.random.default_rng(self.seed), sample.outcome
+        if sample.cluster is not None:
+            return (rng.permutation(sample.cluster.max() + 1) % self.n_folds)[sample.cluster]
+        # Neither the order of the rows nor the names of the causes may matter.
+        X = sample.rows.X
+        mark = np.einsum("ij,j->i", np.nan_to_num(X, nan=-1), rng.random(X.shape[1]))
+        order = np.lexsort((mark, outcome.time))
+        _, first, kind = np.unique(outcome.status[order], return_index=True, return_inverse=True)
+        order = order[np.argsort(first[kind], kind="stable")]
+        place = np.arange(len(order))
+        if in_replicate():
+            # A bootstrap's copies of one subject are held out together.
+            place = np.cumsum(run_starts(mark[order]) | run_starts(outcome.time[order])) - 1
+        hands = np.tile(np.arange(self.n_folds), (len(order) // self.n_folds + 1, 1))
+        fold = np.empty(len(order), dtype=np.intp)
+        fold[order] = rng.permuted(hands, axis=1).ravel()[place]
+        return fold
+
+
+def _start(sample: Sample, Z: np.ndarray, fold: np.ndarray, code: int) -> BoostedHazard:
+    """Fit the folds' Cox models, and one baseline to their held-out predictions."""
+    outcome, event = sample.outcome, sample.outcome.status == code
+
+    def sets_of(rows: np.ndarray) -> RiskSets:
+        weight, entry = take_rows(sample.weight, rows), take_rows(outcome.entry, rows)
+        return RiskSets(outcome.time[rows], event[rows], weight, entry=entry, efron=True)
+
+    coef, every = ridge_starts(Z, sets_of, fold, event), np.arange(len(Z))
+    linear, sets = Z @ coef.T, sets_of(every)
+    shift = linear.mean(axis=0)
+    own = np.clip((linear - shift)[every, fold], -30, 30)
+    jumps = np.exp(PartialLikelihood(own[None], sets)(np.ones(1)).log_hazard)
+    return BoostedHazard(sets.times, np.cumsum(jumps), coef, shift, rank_edges(own), [])
+
+
+def _boost(
+    template: HistGradientBoostingRegressor,
+    seed: int,
+    sample: Sample,
+    records: Records,
+    start: BoostedHazard,
+    Z: np.ndarray,
+    held_out: np.ndarray,
+    f: int,
+    code: int,
+) -> HistGradientBoostingRegressor | None:
+    """Fit one cause without one fold of the subjects."""
+    event = sample.outcome.status == code
+    if event.sum() < _FEWEST_EVENTS or not event[held_out].any():
+        return None
+    linear = np.clip(Z @ start.coef[f] - start.shift[f], -30, 30)
+    exposure = records.exposure(start.times, start.hazard)
+    used = np.flatnonzero(exposure > 0)
+    who = records.subject[used]
+    weight = 1.0 if sample.weight is None else sample.weight[who]
+    failed, exposure = (
+        weight * (event[who] & records.last[used]),
+        weight * np.exp(linear[who]) * exposure[used],
+    )
+    features = _features(sample.rows.X[who], ranks(start.edges, linear)[who], records.bin[used])
+    trees = clone(template).set_params(random_state=seed)
+    return _grow(trees, features, failed, exposure, held_out[who])

@@ -1,0 +1,62 @@
+"""Run jobs on any joblib backend, with a progress bar."""
+
+import multiprocessing
+from collections.abc import Callable, Iterator
+from concurrent.futures import CancelledError
+from contextlib import contextmanager, suppress
+
+from joblib import wrap_non_picklable_objects
+from sklearn.utils.parallel import Parallel
+
+
+@contextmanager
+def _start_method_kept() -> Iterator[None]:
+    """tqdm's lock and joblib's workers would settle it, after which the user cannot."""
+    unset = multiprocessing.get_start_method(allow_none=True) is None
+    try:
+        yield
+    finally:
+        if unset:
+            multiprocessing.set_start_method(None, force=True)
+
+
+@contextmanager
+def _progress(total: int, verbose: int, title: str) -> Iterator[Callable[[int], object]]:
+    """Give a function that moves a progress bar on, if one is wanted."""
+    if not verbose:
+        yield lambda done: None
+        return
+    # Importing this warns in a notebook without widgets, so only those who ask pay for it.
+    from tqdm.auto import tqdm
+
+    with tqdm(total=total, desc=title) as bar:
+        yield bar.update
+
+
+@_start_method_kept()
+def run_jobs(
+    jobs: list[tuple], n_jobs: int | None, verbose: int, title: str, sizes: list[int] | None = None
+) -> list:
+    """Give the results of `delayed` jobs, in order. The bar counts their `sizes`."""
+    sizes, results = sizes or [1] * len(jobs), []
+    try:
+        parallel = Parallel(n_jobs=n_jobs, return_as="generator", batch_size=1)
+    except ValueError:
+        # The "multiprocessing" backend returns all at once, and cannot pickle a lambda.
+        parallel = Parallel(n_jobs=n_jobs, batch_size=1)
+        jobs = [(job, tuple(map(_portable, arguments)), named) for job, arguments, named in jobs]
+    # Dask cancels the remaining jobs if a worker dies with the only copy of the data.
+    with _progress(sum(sizes), verbose, title) as advance, suppress(CancelledError):
+        for k, result in enumerate(parallel(jobs)):
+            results.append(result)
+            advance(sizes[k])
+    if len(results) != len(jobs):
+        raise RuntimeError(
+            f"Only {sum(sizes[: len(results)])} of {sum(sizes)} fits came back: a worker died, or "
+            "the job was cancelled. Give the workers enough memory, and run it again."
+        )
+    return results
+
+
+def _portable(value: object) -> object:
+    return wrap_non_picklable_objects(value, keep_wrapper=False)
