@@ -11,13 +11,15 @@ import time
 import warnings
 from pathlib import Path
 
+import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 from joblib import Parallel, delayed
 
 import skcr
 from skcr.metrics import brier_score, integrated_brier_score
-from skcr.model_selection import StratifiedCauseKFold
+from skcr.model_selection import StratifiedCauseKFold, cross_val_predict_incidence
+from skcr.plotting import CalibrationDisplay
 
 HERE = Path(__file__).parent
 RESULTS = HERE.parents[1] / "docs" / "results"
@@ -121,9 +123,24 @@ def weibull(names=tuple(MODELS)[1:], seed=0):
     return pd.DataFrame(rows, ["Excess Brier score", "Fit (s)"]).T.rename_axis("Model")
 
 
+def calibration(folder):
+    """Draw each data set's out-of-fold calibration, for its first cause at the median event."""
+    paths = sorted(Path(folder).glob("*.csv"))
+    figure, axes = plt.subplots(3, 3, figsize=(10, 10), layout="constrained")
+    for ax, path in zip(axes.ravel(), paths, strict=True):
+        X = pd.read_csv(path)
+        y, model = skcr.make_y(X.pop("time"), X.pop("status")), skcr.HazardBoostingRegressor
+        horizon = np.round(np.median(y["time"][y["status"] > 0]), 1)
+        folds = StratifiedCauseKFold(3, shuffle=True, random_state=0)
+        risk = cross_val_predict_incidence(model(random_state=0), X, y, [horizon], cv=folds)
+        CalibrationDisplay.from_predictions(y, risk, horizon, 6, name=path.stem, ax=ax)
+    figure.savefig(RESULTS / "calibration.png", dpi=80)
+
+
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as folder:
         subprocess.run(["Rscript", HERE / "data.R", folder], check=True)
+        calibration(folder)
         table = real_data(folder)
     print(table.round(1), flush=True)
     table.to_csv(RESULTS / "prediction.csv", float_format="%.1f")

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
-from scipy.special import ndtri
+from scipy.special import ndtri, softmax
 
 from skcr._numerics.core import standardize
 from skcr._numerics.hazards import HazardProblem, RiskSets
@@ -87,8 +87,9 @@ def ridge_starts(
 ) -> np.ndarray:
     """Fit a ridged Cox model without each fold of the sorted rows. Gives (folds, p).
 
-    `sets_of(rows)` forms risk sets. The ridge is the one with the best partial likelihood in the
-    held-out folds, among normal priors that give x'b a variance from 4 down to nearly 0.
+    `sets_of(rows)` forms risk sets. The ridges are normal priors that give x'b a variance from 4
+    down to nearly 0. Picking one is noisy in small data. So they are averaged, by their held-out
+    partial likelihood and a preference for a variance near 1.
     """
     p, n_folds, every = Z.shape[1], fold.max() + 1, np.arange(len(Z))
     some = every[:: 1 + len(Z) // _MOST_ROWS]
@@ -104,4 +105,5 @@ def ridge_starts(
         if event[test].any():
             held_out = HazardProblem(standardize(Z[test]), sets_of(test))
             gain += [held_out.at(own).value for own in coef[:, f]]
-    return coef[gain.argmax()]
+    gain -= np.log(strengths / max(p, 8)) ** 2 / (2 * np.log(4) ** 2)
+    return np.tensordot(softmax(gain), coef, 1)

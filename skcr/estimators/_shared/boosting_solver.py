@@ -26,6 +26,8 @@ from skcr.inference import run_jobs
 
 # With fewer events, the held-out folds cannot tell a gain from luck.
 _FEWEST_EVENTS = 50
+# A held-out gain in log-likelihood below this is no better than chance.
+_LUCK = 1.0
 _BASELINE_STEPS = 60
 
 
@@ -102,7 +104,7 @@ def _grow(
         gain, misses = poisson_gain(test[1], test[2], trees.predict(test[0])), misses + 1
         if gain > most:
             best, most, misses = deepcopy(trees), gain, 0
-    return best
+    return best if most > _LUCK else None
 
 
 @dataclass(frozen=True)
