@@ -12,7 +12,7 @@ from threadpoolctl import threadpool_limits
 
 import skcr
 from skcr.datasets import make_competing_risks, make_interval_censored
-from skcr.metrics import brier_score, time_dependent_auc
+from skcr.metrics import brier_score, evaluate, time_dependent_auc
 
 
 def comprisk():
@@ -140,6 +140,15 @@ def scores():
     return seconds, peer_seconds, agree(ours, answer, 1e-8)
 
 
+def contrasts():
+    X, y, truth = make_competing_risks(10_000, random_state=0, return_truth=True)
+    risks = {k: truth.cumulative_incidence(X * (np.arange(5) != k), TIMES) for k in (0, 5)}
+    seconds, ours = best_time(lambda: evaluate(y, risks, TIMES, metrics=["brier", "auc"]).contrasts)
+    peer_seconds, answer = run_r("contrasts", as_frame(np.hstack([*risks.values()]), y))
+    agree(ours["std_error"] / answer[10:], 1, 0.01)
+    return seconds, peer_seconds, agree(ours["estimate"], answer[:10], 1e-8)
+
+
 def two_cores():
     X, y = make_competing_risks(50_000, 10, random_state=0)
 
@@ -202,6 +211,7 @@ JOBS = [
         relative_pseudo_values,
     ),
     ("Brier score and AUC, 100,000 rows x 5 times", "riskRegression::Score", 5, scores),
+    ("Those with errors, two models, 10,000 rows", "riskRegression::Score", 10, contrasts),
     ("Sieve, HIV cohort, 50 bootstrap samples on two cores", "none", np.nan, sieve_bootstrap),
     ("Bootstrap of 50,000 x 10 on two cores", "one core", 1.7, two_cores),
 ]

@@ -37,6 +37,15 @@ job <- switch(args[1],
       c(s$Brier$score$Brier, s$AUC$score$AUC)
     }
   },
+  contrasts = {
+    need("riskRegression", "prodlim", "survival")
+    function() {
+      s <- Score(list(a = X[, 1:5], b = X[, 6:10]), Hist(time, status) ~ 1, d, times = times,
+                 cause = 1, null.model = FALSE)
+      c(s$Brier$contrasts$delta.Brier, s$AUC$contrasts$delta.AUC, s$Brier$contrasts$se,
+        s$AUC$contrasts$se)
+    }
+  },
   cmp.rel = {
     need("relsurv")
     table <- read.csv(args[3])

@@ -101,6 +101,9 @@ JOBS = {
     "RelativeSurvivalCIF": registry(skcr.RelativeSurvivalCIF),
     "brier_score, 5 times": scoring(metrics.brier_score),
     "time_dependent_auc, 5 times": scoring(metrics.time_dependent_auc),
+    "evaluate, Brier and AUC, 2 models, 5 times": scoring(
+        lambda y, r, at: metrics.evaluate(y, {0: r, 1: r**2}, at, metrics=["brier", "auc"])
+    ),
     "concordance_index, 5 times": scoring(metrics.concordance_index, all_at_once=False),
     "calibration_curve, 5 times": scoring(metrics.calibration_curve, all_at_once=False),
 }

@@ -126,7 +126,7 @@ def weibull(names=tuple(MODELS)[1:], seed=0):
 def calibration(folder):
     """Draw each data set's out-of-fold calibration, for its first cause at the median event."""
     paths = sorted(Path(folder).glob("*.csv"))
-    figure, axes = plt.subplots(3, 3, figsize=(10, 10), layout="constrained")
+    figure, axes = plt.subplots(3, 3, figsize=(11.5, 10), layout="constrained")
     for ax, path in zip(axes.ravel(), paths, strict=True):
         X = pd.read_csv(path)
         y, model = skcr.make_y(X.pop("time"), X.pop("status")), skcr.HazardBoostingRegressor

@@ -33,6 +33,9 @@ class Study:
     late: float = 0.0
     whole_years: bool = False
     fading: bool = False
+    # How the normal covariate slows censoring down; and whether there is none before time 5.
+    drop_out: float = 0.0
+    followed: bool = False
 
     def draw(self, seed):
         """Give X, y, and the other arguments of `fit`."""
@@ -52,6 +55,9 @@ class Study:
         first = hazard / (2 * self.share) < time if self.cox else level < 1
         time[first] = hazard[first] / (2 * self.share) if self.cox else -np.log1p(-level[first])
         end, entry = rng.uniform(0.5, 5, n), rng.random(n) * (rng.random(n) < self.late)
+        if self.drop_out:
+            end = rng.exponential(3 * np.exp(self.drop_out * X[:, 1]))
+        end = np.maximum(end, 5 * self.followed)
         if self.whole_years:
             time, end = np.ceil([time / YEAR, end / YEAR]) * YEAR
             entry = np.floor(entry / YEAR) * YEAR

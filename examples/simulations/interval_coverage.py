@@ -9,6 +9,7 @@ from dataclasses import replace
 from functools import partial
 
 import numpy as np
+import score_trials
 from designs import COEF, LIFE_TABLE, Registry, Study, Visits
 from runner import repeat, update
 from sklearn.linear_model import LinearRegression
@@ -54,7 +55,8 @@ def time_lost(study, seed):
 
 def calibration(study, seed):
     X, y, arguments = study.draw(seed)
-    table = calibration_curve(y, study.risk(X, [1])[:, 0], 1, 4, **arguments)
+    censoring = X if study.drop_out else None
+    table = calibration_curve(y, study.risk(X, [1])[:, 0], 1, 4, censoring=censoring, **arguments)
     return inside(table["predicted"], table)
 
 
@@ -144,6 +146,7 @@ STUDIES = {
     "8 clusters": Study(clusters=8),
     "entry, weights, clusters": Study(late=0.6, weights=True, clusters=200),
     "rare cause": Study(share=0.05),
+    "drop-out by a covariate": Study(drop_out=0.6),
     "registry": Registry(),
     "registry, weights": Registry(weights=True),
     "registry, no excess": Registry(excess=0),
@@ -187,12 +190,25 @@ def regression_rows(name, kind):
     ]
 
 
+def score_rows(interval, metrics, studies, count=1000, **options):
+    own = partial(score_trials.scores, metrics=metrics, **options)
+    return [(interval, name, (own, STUDIES[name], metrics), count) for name in studies]
+
+
+SCORED = [*USUAL, "120 clusters", "8 clusters", "drop-out by a covariate"]
 ROWS = [
     *rows("Aalen-Johansen curve", curves, [*USUAL, YEARS[1], "all enter late"]),
     *rows("Aalen-Johansen curve, delta method", curves, ["plain"], variance="delta"),
     *rows("Aalen-Johansen curve, early", curves, ["rare cause"], times=[0.05, 0.1]),
     *rows("Time lost", time_lost, ["plain", *USUAL[2:]]),
     *rows("Calibration bin", calibration, ["plain", "weights"]),
+    *rows("Calibration bin, with censoring=", calibration, SCORED[-1:], 1000),
+    *rows("Calibration band", score_trials.smooth_band, SCORED, 300),
+    *(row for m in score_trials.ANALYTIC for row in score_rows(f"Score: {m}", [m], ["plain"])),
+    *score_rows("Score: those six", score_trials.ANALYTIC, SCORED[1:], 500),
+    *score_rows("Score: their contrasts", score_trials.ANALYTIC, SCORED[:1], part=slice(2, 3)),
+    *score_rows("Score: concordance", ["concordance"], ["plain", "delayed entry"], 300),
+    *score_rows("Score: ici", ["ici"], ["plain", "weights", SCORED[-1]], 300),
     *regression_rows("Fine-Gray", FINE_GRAY),
     *regression_rows("Cox", COX),
     *rows(
@@ -270,6 +286,10 @@ ROWS = [
 
 
 def measure(trial, count):
+    if isinstance(trial, tuple):
+        # The true scores are costly, so they are worked out only for the rows that are run.
+        own, study, metrics = trial
+        trial = partial(own, study, truth=score_trials.population(study, tuple(metrics)))
     covered, warned = repeat(trial, count)
     return {"Data sets": count, "Coverage": f"{covered:.3f}", "Warned": f"{warned:.3f}"}
 

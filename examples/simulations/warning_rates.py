@@ -8,6 +8,7 @@ from functools import partial
 import numpy as np
 from designs import Study
 from runner import repeat, update
+from score_trials import equally_good
 from sklearn.feature_selection import SelectFromModel
 from sklearn.model_selection import GridSearchCV
 from sklearn.pipeline import make_pipeline
@@ -181,6 +182,13 @@ for name, study in TESTED.items():
     ROWS.append(
         ("Proportionality test", name, verdict, partial(proportionality, study), None, 2000)
     )
+for metric, name, count in (
+    *((metric, "plain", 4000) for metric in ("brier", "ipa", "auc")),
+    *(("auc", name, 2000) for name in ("delayed entry", "weights", "120 clusters")),
+    *((metric, "plain", 1000) for metric in ("concordance", "ici")),
+):
+    trial = partial(equally_good, TESTED[name], metric)
+    ROWS.append((f"Paired test: {metric}", name, "sound", trial, None, count))
 
 
 def measure(trial, pattern, count):

@@ -3,7 +3,14 @@
 `__all__` is public. The other names are for the rest of skcr.
 """
 
-from skcr.inference._bootstrap import BootstrapResult, bootstrap, seeded_clone
+from skcr.inference._bootstrap import (
+    BootstrapResult,
+    bootstrap,
+    fixed_template,
+    refuse_frozen,
+    seeded_clone,
+    weight_among,
+)
 from skcr.inference._gray import gray_test
 from skcr.inference._jobs import run_jobs
 from skcr.inference._pseudo import (
@@ -14,6 +21,13 @@ from skcr.inference._pseudo import (
 )
 from skcr.inference._resampling import LOST_COLUMN, Resampling, draw_entropy
 from skcr.inference._reviews import warn_of_few_clusters, warn_of_thin_start
-from skcr.inference._tables import about, chi_square_table, coefficient_rows, coefficient_table
+from skcr.inference._tables import (
+    about,
+    chi_square_table,
+    coefficient_rows,
+    coefficient_table,
+    labelled_table,
+)
+from skcr.inference._units import ESTIMATE_COLUMNS, Units
 
 __all__ = ["BootstrapResult", "bootstrap", "gray_test", "pseudo_observations"]

@@ -181,7 +181,7 @@ def seeded_clone(estimator: BaseEstimator, seed: Any) -> BaseEstimator:
     return estimator
 
 
-def _template(
+def fixed_template(
     estimator: BaseEstimator, fitted: BaseEstimator, needs_variance: bool
 ) -> BaseEstimator:
     """Fix the defaults that depend on the data, so that all replicates agree."""
@@ -193,6 +193,21 @@ def _template(
         if hasattr(result, "n_bootstrap") and not needs_variance:
             final.set_params(variance=None)
     return template
+
+
+def weight_among(params: Mapping[str, Any], n_rows: int) -> np.ndarray | None:
+    """Find the sample weights among the arguments of a pipeline's `fit`."""
+    weights = (value for name, value in params.items() if name.endswith("sample_weight"))
+    return as_weights(next(weights, None), n_rows)
+
+
+def refuse_frozen(estimator: BaseEstimator) -> None:
+    """Refuse an estimator that cannot be refitted."""
+    if type(final_step(estimator, fitted=False)).__name__ == "FrozenEstimator":
+        raise TypeError(
+            "A FrozenEstimator ignores `fit`, so every resample would give the same model, and "
+            "errors of 0. Pass the estimator inside it, `frozen.estimator`, to refit that."
+        )
 
 
 def _refit(
@@ -300,11 +315,7 @@ def bootstrap(
     (20, 2)
     """
     check_number("n_bootstrap", n_bootstrap, 2, whole=True)
-    if type(final_step(estimator, fitted=False)).__name__ == "FrozenEstimator":
-        raise TypeError(
-            "A FrozenEstimator ignores `fit`, so every resample would give the same model, and "
-            "errors of 0. Pass the estimator inside it, `frozen.estimator`, to refit that."
-        )
+    refuse_frozen(estimator)
     params = dict(params or {})
     check_aligned(X=X, y=y, cluster=cluster)
     codes = encode_clusters(cluster)
@@ -321,11 +332,10 @@ def bootstrap(
         # The fit's own sandwich is not what is reported here.
         caught[:] = [warning for warning in caught if "cluster_jackknife" not in str(warning)]
         if not cluster_jackknife:
-            weight = next((v for k, v in params.items() if k.endswith("sample_weight")), None)
             cure = "pass `cluster_jackknife=True`"
-            warn_of_few_clusters(codes, cure, as_weights(weight, count_rows(y)))
+            warn_of_few_clusters(codes, cure, weight_among(params, count_rows(y)))
 
-    template = _template(estimator, fitted, needs_variance=statistic is not None)
+    template = fixed_template(estimator, fitted, needs_variance=statistic is not None)
     resampling = Resampling(
         partial(_refit, template, (X, y, params), matcher), count_rows(y), codes, cluster_jackknife
     )

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from itertools import repeat
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -86,3 +87,13 @@ def coefficient_rows(model: BaseEstimator) -> tuple[str, list[Label]]:
     if hasattr(model, "times_"):
         return "time", model.times_.tolist()
     return "row", list(range(len(model.coef_)))
+
+
+def labelled_table(
+    keys: list[tuple], levels: list[str], rows: Any, columns: list[str]
+) -> pd.DataFrame:
+    """Index rows by tuples. Levels keep their order of appearance, so `.loc` finds them sorted."""
+    coded = [pd.factorize(label_array(key[k] for key in keys)) for k in range(len(levels))]
+    labels = [pd.Index(own, tupleize_cols=False).infer_objects() for _, own in coded]
+    index = pd.MultiIndex(labels, [codes for codes, _ in coded], names=levels)
+    return pd.DataFrame(rows, index, columns)

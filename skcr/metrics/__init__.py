@@ -3,17 +3,26 @@
 `__all__` is public. The other names are for the rest of skcr.
 """
 
-from skcr.metrics._brier import brier_score, integrated_brier_score
+from skcr.metrics._benefit import net_benefit
+from skcr.metrics._brier import brier_score, integrated_brier_score, ipa_score
 from skcr.metrics._calibration import calibration_curve
+from skcr.metrics._evaluate import EvaluationResult, evaluate
 from skcr.metrics._ranking import concordance_index, time_dependent_auc
 from skcr.metrics._risk_model import RiskModel
 from skcr.metrics._scorer import IncidenceScorer, incidence_scorer, score_model
+from skcr.metrics._smooth import calibration_error, smooth_calibration_curve
 
 __all__ = [
+    "EvaluationResult",
     "brier_score",
     "calibration_curve",
+    "calibration_error",
     "concordance_index",
+    "evaluate",
     "incidence_scorer",
     "integrated_brier_score",
+    "ipa_score",
+    "net_benefit",
+    "smooth_calibration_curve",
     "time_dependent_auc",
 ]

@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from skcr._input import as_query_times, refuse_rows
+from skcr._input import as_query_times, refuse_rows, warn
 from skcr._numerics.core import blocks
+from skcr.metrics._snapshot import snapshots
 from skcr.metrics._truth import Truth
 
 # The number of equally spaced times over which a model's score is averaged.
@@ -32,6 +33,21 @@ def brier(truth: Truth, predict: Callable[[slice], np.ndarray], times: np.ndarra
     return np.where(at.defined, total, np.nan)
 
 
+def ipa(truth: Truth, risk: np.ndarray, times: np.ndarray) -> np.ndarray:
+    """Score checked (n, T) predictions: 1 - Brier / (the Brier score of the observed risk)."""
+    scores = np.full(len(times), np.nan)
+    for k, now in snapshots(truth, times):
+        if now.mixed:
+            errors = (now.case - risk[:, k]) ** 2, (now.case - now.observed) ** 2
+            scores[k] = 1 - now.weight @ errors[0] / (now.weight @ errors[1])
+        else:
+            warn(
+                f"The IPA is undefined (NaN) at time {now.time:g}: the observed risk of cause "
+                f"{truth.cause!r} is {now.observed:.0f}, so the null model makes no error."
+            )
+    return scores
+
+
 def time_average(values: np.ndarray, times: np.ndarray) -> float:
     """Average over the range of `times` by the trapezoid rule."""
     order = np.argsort(times)
@@ -48,10 +64,11 @@ def brier_score(
     *,
     cause: Any = None,
     sample_weight: ArrayLike | None = None,
+    censoring: Any = None,
 ) -> np.ndarray:
     """Compute the mean squared error of predicted risks at each time. Lower is better.
 
-    Censoring is estimated from `y` itself, and assumed unrelated to the covariates.
+    Censoring is estimated from `y` itself.
 
     Parameters
     ----------
@@ -65,6 +82,8 @@ def brier_score(
         None is the first cause.
     sample_weight : array-like of shape (n_samples,), default=None
         Weights of the rows.
+    censoring : array-like of shape (n_samples, n_columns), default=None
+        What censoring depends on, for a Cox model of it. None assumes that it depends on nothing.
 
     Returns
     -------
@@ -79,7 +98,7 @@ def brier_score(
     >>> brier_score(y, [0.9, 0.1, 0.5, 0.3], [3]).round(3).tolist()
     [0.09]
     """
-    truth = Truth(y, cause, sample_weight, "brier_score")
+    truth = Truth(y, cause, sample_weight, "brier_score", censoring=censoring)
     at = as_query_times(times, "times")
     predicted = truth.read(incidence, "incidence", len(at), probability=True)
     return brier(truth, predicted.__getitem__, at)
@@ -92,6 +111,7 @@ def integrated_brier_score(
     *,
     cause: Any = None,
     sample_weight: ArrayLike | None = None,
+    censoring: Any = None,
 ) -> float:
     """Average the Brier score from the first to the last of `times`, by trapezoids.
 
@@ -107,6 +127,8 @@ def integrated_brier_score(
         None is the first cause.
     sample_weight : array-like of shape (n_samples,), default=None
         Weights of the rows.
+    censoring : array-like of shape (n_samples, n_columns), default=None
+        What censoring depends on, for a Cox model of it. None assumes that it depends on nothing.
 
     Returns
     -------
@@ -120,5 +142,55 @@ def integrated_brier_score(
             f"times must span a range; received only {at[0]:g}. Give two or more "
             "times, or use brier_score."
         )
-    scores = brier_score(y, incidence, at, cause=cause, sample_weight=sample_weight)
+    scores = brier_score(
+        y, incidence, at, cause=cause, sample_weight=sample_weight, censoring=censoring
+    )
     return time_average(scores, at)
+
+
+def ipa_score(
+    y: Any,
+    incidence: ArrayLike,
+    times: ArrayLike,
+    *,
+    cause: Any = None,
+    sample_weight: ArrayLike | None = None,
+    censoring: Any = None,
+) -> np.ndarray:
+    """Compute the index of prediction accuracy, or scaled Brier score. Higher is better.
+
+    It is the share of the null model's Brier score that the predictions remove: 1 is perfect,
+    and below 0 is worse than giving everybody the observed risk.
+
+    Parameters
+    ----------
+    y : structured array or DataFrame of shape (n_samples,)
+        The outcome, from `make_y`.
+    incidence : array-like of shape (n_samples, n_times)
+        The predicted probability of `cause` by each time.
+    times : array-like of shape (n_times,)
+        The times, in any order.
+    cause : label, default=None
+        None is the first cause.
+    sample_weight : array-like of shape (n_samples,), default=None
+        Weights of the rows.
+    censoring : array-like of shape (n_samples, n_columns), default=None
+        What censoring depends on, for a Cox model of it. None assumes that it depends on nothing.
+
+    Returns
+    -------
+    ndarray of shape (n_times,)
+        NaN, with a warning, where there are no cases, no controls or no follow-up.
+
+    Examples
+    --------
+    >>> from skcr import make_y
+    >>> from skcr.metrics import ipa_score
+    >>> y = make_y([1, 2, 3, 4], [1, 2, 1, 0])
+    >>> ipa_score(y, [0.9, 0.1, 0.5, 0.3], [3]).round(3).tolist()
+    [0.64]
+    """
+    truth = Truth(y, cause, sample_weight, "ipa_score", censoring=censoring)
+    at = as_query_times(times, "times")
+    predicted = truth.read(incidence, "incidence", len(at), probability=True)
+    return ipa(truth, predicted, at)

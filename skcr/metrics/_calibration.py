@@ -7,26 +7,43 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from skcr._input import MAX_GROUPS, as_horizon, check_number, warn
-from skcr._numerics.core import Index, as_counts, is_after, quantile, split_rows
+from skcr._numerics.core import Index, as_counts, is_after, quantile, split_rows, wilson_limits
 from skcr._numerics.curves import AalenJohansenFit, RiskTable
 from skcr.inference import about
+from skcr.metrics._snapshot import Snapshot, snapshot
 from skcr.metrics._truth import Truth
 
 
-def _observe(truth: Truth, rows: Index, horizon: np.ndarray, level: float) -> np.ndarray:
-    """Give the Aalen-Johansen estimate of some rows, its standard error and its limits."""
+def subset_table(truth: Truth, rows: Index, horizon: float) -> RiskTable | None:
+    """Count some rows, as the cause against all others; None if none is followed to `horizon`."""
     outcome, weight = truth.outcome.take(rows), truth.table.weight
-    # The cause against all others is enough.
     status = np.where(outcome.status == truth.code, 1, 2 * (outcome.status > 0))
     table = RiskTable(
         outcome.time, status, 2, None if weight is None else weight[rows], outcome.entry
     )
-    if is_after(horizon, table.times[-1]) and table.survival[-1] > 0:
+    return None if is_after(horizon, table.times[-1]) and table.survival[-1] > 0 else table
+
+
+def _observe(truth: Truth, rows: Index, horizon: float, level: float) -> np.ndarray:
+    """Give the Aalen-Johansen estimate of some rows, its standard error and its limits."""
+    if (table := subset_table(truth, rows, horizon)) is None:
         return np.full(4, np.nan)
-    fit = AalenJohansenFit.of(table, "aalen", n_causes=1)
-    risk, variance = fit.estimate(0, horizon)
+    fit, at = AalenJohansenFit.of(table, "aalen", n_causes=1), np.array([horizon])
+    risk, variance = fit.estimate(0, at)
     error = np.sqrt(variance)
-    return np.concatenate([risk, error, *fit.limits(0, horizon, risk, error, level)])
+    return np.concatenate([risk, error, *fit.limits(0, at, risk, error, level)])
+
+
+def _observe_weighted(now: Snapshot | None, rows: Index, level: float) -> np.ndarray:
+    """As `_observe`, by the weights of a model of censoring."""
+    if now is None or subset_table(now.truth, rows, now.time) is None:
+        return np.full(4, np.nan)
+    share = np.zeros(len(now.weight))
+    share[rows] = now.weight[rows] / now.weight[rows].sum()
+    risk = np.minimum(share @ now.case, 1)
+    error = np.linalg.norm(now.influence(share * (now.case - risk)))
+    most = now.share[rows].sum() ** 2 / (now.share[rows] ** 2).sum()
+    return np.array([risk, error, *wilson_limits(risk, np.asarray(error), most, level)])
 
 
 def calibration_curve(
@@ -37,6 +54,7 @@ def calibration_curve(
     *,
     cause: Any = None,
     sample_weight: ArrayLike | None = None,
+    censoring: Any = None,
     level: float = 0.95,
 ) -> pd.DataFrame:
     """Estimate the observed risk by Aalen-Johansen within bins of predicted risk.
@@ -56,6 +74,8 @@ def calibration_curve(
         None is the first cause.
     sample_weight : array-like of shape (n_samples,), default=None
         Weights of the rows.
+    censoring : array-like of shape (n_samples, n_columns), default=None
+        What censoring depends on, for a Cox model of it. None assumes that it depends on nothing.
     level : float, default=0.95
         The confidence level.
 
@@ -66,14 +86,19 @@ def calibration_curve(
         and `n` (its rows). A bin not followed to `horizon` is NaN, with a warning.
     """
     check_number("n_bins", n_bins, 1, MAX_GROUPS, whole=True)
-    truth, at = Truth(y, cause, sample_weight, "calibration_curve"), as_horizon(horizon)
+    truth = Truth(y, cause, sample_weight, "calibration_curve", censoring=censoring)
+    at = as_horizon(horizon)
     predicted = truth.read(risk, "risk", 1, probability=True)[:, 0]
     counts = None if truth.table.weight is None else as_counts(truth.weight)
     edges = quantile(predicted, np.arange(1, n_bins) / n_bins, counts)
     if len(values := pd.unique(predicted)) <= n_bins:
         edges = np.sort(values)
     bins = [r for r in split_rows(np.searchsorted(edges, predicted)) if predicted[r].size]
-    found = [_observe(truth, rows, np.array([at]), level) for rows in bins]
+    if censoring is None:
+        found = [_observe(truth, rows, at, level) for rows in bins]
+    else:
+        now = snapshot(truth, at)
+        found = [_observe_weighted(now, rows, level) for rows in bins]
     observed, std_error, lower, upper = np.transpose(found)
     if np.isnan(observed).any():
         warn(

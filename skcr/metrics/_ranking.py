@@ -5,19 +5,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from skcr._input import as_horizon, as_query_times, warn
+from skcr._input import as_horizon, as_query_times, collect_warnings
 from skcr._numerics.core import prepend
-from skcr._numerics.curves import weight_below, weighted_auc
+from skcr._numerics.curves import growing_weight_below, weight_below, weighted_auc
+from skcr.metrics._snapshot import snapshots, warn_undefined
 from skcr.metrics._truth import Horizons, Truth
-
-
-def _undefined(metric: str, truth: Truth, time: float, has_cases: bool) -> float:
-    lack = "no controls to compare with" if has_cases else "no cases (events)"
-    warn(
-        f"The {metric} is undefined (NaN) at time {time:g}: y has {lack} of cause "
-        f"{truth.cause!r} by then. Choose another horizon, or use larger folds."
-    )
-    return np.nan
 
 
 def auc(truth: Truth, risk: np.ndarray, times: np.ndarray) -> np.ndarray:
@@ -26,16 +18,12 @@ def auc(truth: Truth, risk: np.ndarray, times: np.ndarray) -> np.ndarray:
     It is the sum of W_i W_j [risk_i > risk_j] over cases i and controls j, as a share of the sum
     of W_i W_j, with the weights W of `Truth`. Ties count half.
     """
-    at, scores = truth.horizons(times), np.full(len(times), np.nan)
-    for k in np.flatnonzero(at.defined):
-        one = Horizons(*(field[k : k + 1] for field in at))
-        (case,), (weight,) = truth.weights(one, slice(None))
-        cases = weight * case
-        controls = weight - cases
-        if cases.any() and controls.any():
-            scores[k] = weighted_auc(np.ascontiguousarray(risk[:, k]), cases, controls)
-        else:
-            scores[k] = _undefined("AUC", truth, times[k], cases.any())
+    scores = np.full(len(times), np.nan)
+    for k, now in snapshots(truth, times):
+        cases, own = now.weight * now.case, np.ascontiguousarray(risk[:, k])
+        scores[k] = (
+            weighted_auc(own, cases, now.weight - cases) if now.mixed else now.undefined("AUC")
+        )
     return scores
 
 
@@ -53,29 +41,36 @@ def concordance(truth: Truth, risk: np.ndarray, horizon: float) -> float:
     order = np.argsort(key)
     cases = order[(truth.is_case & (table.position < whole.reached[0]))[order]]
     if not len(cases):
-        return _undefined("concordance", truth, horizon, False)
-    at = truth.horizons(table.times[table.position[cases]])
+        return warn_undefined("concordance", truth, horizon, False)
+    with collect_warnings():
+        at = truth.horizons(table.times[table.position[cases]])
     stop = np.searchsorted(key[order], at.reached + at.free_from)
     rank = np.unique(risk, return_inverse=True)[1]
 
     weights = np.column_stack([truth.weight, truth.event_weight * ~truth.is_case])[order]
     left_below, competing_below = weight_below(rank[order], weights, stop, rank[cases]).T
     left, competing = prepend(0.0, np.cumsum(weights, axis=0))[stop].T
-    if table.entry is None:
-        by_rank = np.bincount(rank, truth.weight)
-        entered_below = (np.cumsum(by_rank) - by_rank / 2)[rank[cases]]
-        entered = weights[:, 0].sum()
+    if (model := truth.censoring) is not None:
+        rows = rank[order], weights[:, 0] / table.at_risk[0], model.rate[order]
+        free = growing_weight_below(*rows, stop, rank[cases], model.hazard[at.free_from])
     else:
-        order = np.argsort(table.entry)
-        stop = np.searchsorted(table.entry[order], at.entered_by, side="right")
-        weights = truth.weight[order, None]
-        entered_below = weight_below(rank[order], weights, stop, rank[cases])[:, 0]
-        entered = prepend(0.0, np.cumsum(weights))[stop]
-    pairs = truth.event_weight[cases] @ (at.share * (entered - left) + competing)
+        free = at.share * (_entered(truth, at, rank, cases) - [left_below, left])
+    agreeing, pairs = (free + np.array([competing_below, competing])) @ truth.event_weight[cases]
     if pairs <= 0:
-        return _undefined("concordance", truth, horizon, True)
-    agreeing = at.share * (entered_below - left_below) + competing_below
-    return float(np.clip(truth.event_weight[cases] @ agreeing / pairs, 0, 1))
+        return warn_undefined("concordance", truth, horizon, True)
+    return float(np.clip(agreeing / pairs, 0, 1))
+
+
+def _entered(truth: Truth, at: Horizons, rank: np.ndarray, cases: np.ndarray) -> np.ndarray:
+    """Sum the weight that has entered by each case's time, of lower rank and in all; (2, cases)."""
+    if (entry := truth.table.entry) is None:
+        by_rank = np.bincount(rank, truth.weight)
+        below = (np.cumsum(by_rank) - by_rank / 2)[rank[cases]]
+        return np.array([below, np.full(len(cases), by_rank.sum())])
+    order = np.argsort(entry)
+    stop, weights = np.searchsorted(entry[order], at.entered_by, "right"), truth.weight[order, None]
+    below = weight_below(rank[order], weights, stop, rank[cases])[:, 0]
+    return np.array([below, prepend(0.0, np.cumsum(weights))[stop]])
 
 
 def time_dependent_auc(
@@ -85,6 +80,7 @@ def time_dependent_auc(
     *,
     cause: Any = None,
     sample_weight: ArrayLike | None = None,
+    censoring: Any = None,
 ) -> np.ndarray:
     """Compute the chance that a case has a higher predicted risk than a control.
 
@@ -103,13 +99,15 @@ def time_dependent_auc(
         None is the first cause.
     sample_weight : array-like of shape (n_samples,), default=None
         Weights of the rows.
+    censoring : array-like of shape (n_samples, n_columns), default=None
+        What censoring depends on, for a Cox model of it. None assumes that it depends on nothing.
 
     Returns
     -------
     ndarray of shape (n_times,)
         NaN, with a warning, where there are no cases, no controls or no follow-up.
     """
-    truth = Truth(y, cause, sample_weight, "time_dependent_auc")
+    truth = Truth(y, cause, sample_weight, "time_dependent_auc", censoring=censoring)
     at = as_query_times(times, "times")
     return auc(truth, truth.read(incidence, "incidence", len(at), probability=False), at)
 
@@ -121,6 +119,7 @@ def concordance_index(
     *,
     cause: Any = None,
     sample_weight: ArrayLike | None = None,
+    censoring: Any = None,
 ) -> float:
     """Compute Wolbers' concordance, weighted for censoring.
 
@@ -139,12 +138,14 @@ def concordance_index(
         None is the first cause.
     sample_weight : array-like of shape (n_samples,), default=None
         Weights of the rows.
+    censoring : array-like of shape (n_samples, n_columns), default=None
+        What censoring depends on, for a Cox model of it. None assumes that it depends on nothing.
 
     Returns
     -------
     float
         NaN, with a warning, where there are no pairs or no follow-up.
     """
-    truth = Truth(y, cause, sample_weight, "concordance_index")
+    truth = Truth(y, cause, sample_weight, "concordance_index", censoring=censoring)
     scores = truth.read(risk, "risk", 1, probability=False)[:, 0]
     return concordance(truth, scores, as_horizon(horizon))

@@ -6,13 +6,25 @@ import numpy as np
 from sklearn.base import BaseEstimator
 from sklearn.utils.metadata_routing import MetadataRequest
 
-from skcr._input import as_horizon, check_aligned, check_option, warn
-from skcr.metrics._brier import SCORE_POINTS, brier, time_average
+from skcr._input import as_horizon, check_aligned, check_number, check_option, is_frame, warn
+from skcr.metrics._benefit import benefits, read_thresholds
+from skcr.metrics._brier import SCORE_POINTS, brier, ipa, time_average
+from skcr.metrics._censoring import censoring_columns
 from skcr.metrics._ranking import auc, concordance
 from skcr.metrics._risk_model import RiskModel
+from skcr.metrics._smooth import calibration_gaps, make_smoother, mean_gap
+from skcr.metrics._snapshot import snapshot
 from skcr.metrics._truth import Truth, check_risks
 
-METRICS = ("neg_brier", "neg_integrated_brier", "ipa", "auc", "concordance")
+METRICS = (
+    "neg_brier",
+    "neg_integrated_brier",
+    "ipa",
+    "auc",
+    "concordance",
+    "neg_ici",
+    "net_benefit",
+)
 
 
 def score_model(
@@ -23,11 +35,14 @@ def score_model(
     sample_weight: Any,
     cause: Any = None,
     horizon: Any = None,
+    censoring: Any = None,
+    threshold: float | None = None,
 ) -> float:
     """Score a fitted model, by default at its own cause and horizon."""
     check_aligned(X=X, y=y)
     risks = RiskModel(model, X, cause, horizon)
-    truth = Truth(y, risks.cause, sample_weight, f"The metric {metric!r}", bool(risks.members))
+    user, table = f"The metric {metric!r}", censoring_columns(X, censoring)
+    truth = Truth(y, risks.cause, sample_weight, user, bool(risks.members), table)
     wanted, at = truth.cause, np.array([risks.horizon])
     first, own = next(iter(truth.outcome.causes), wanted), risks.members[:1]
     if cause is None and any(m.cause is None and first not in list(m.causes_) for m in own):
@@ -45,36 +60,43 @@ def score_model(
         return -time_average(brier(truth, lambda part: predict(grid, part), grid), grid)
     risk = predict(at)
     if not risks.has_curves:
-        check_risks(risk, "The prediction", probability=metric in ("neg_brier", "ipa"))
+        check_risks(risk, "The prediction", probability=metric not in ("auc", "concordance"))
     if metric == "auc":
         return float(auc(truth, risk, at)[0])
     if metric == "concordance":
         return concordance(truth, risk[:, 0], at[0])
-    score = float(brier(truth, risk.__getitem__, at)[0])
-    if metric == "neg_brier":
-        return -score
-    observed = float(truth.incidence(at)[0])
-    if not 0 < observed < 1 - 1e-12:
-        warn(
-            f"The IPA is undefined (NaN) at time {at[0]:g}: the observed risk of cause "
-            f"{wanted!r} is {observed:.0f}, so the null model makes no error."
-        )
-        return np.nan
-    return 1 - score / (observed * (1 - observed))
+    if metric == "net_benefit":
+        return float(benefits(truth, risk[:, 0], at[0], read_thresholds(threshold))[0, 0])
+    if metric == "neg_ici":
+        now, smoother = snapshot(truth, at[0]), make_smoother(truth, risk[:, 0])
+        return -mean_gap(*calibration_gaps(now, smoother)) if now else np.nan
+    return float(
+        ipa(truth, risk, at)[0] if metric == "ipa" else -brier(truth, risk.__getitem__, at)[0]
+    )
 
 
 class IncidenceScorer:
     """What `incidence_scorer` returns: a class, so that routing can give it weights."""
 
-    def __init__(self, metric: str, cause: Any, horizon: Any) -> None:
+    # Scorers that were saved without these have the defaults.
+    censoring: Any = None
+    threshold: float | None = None
+
+    def __init__(
+        self, metric: str, cause: Any, horizon: Any, censoring: Any = None, threshold: Any = None
+    ) -> None:
+        self.censoring, self.threshold = censoring, threshold
         self.metric, self.cause, self.horizon = metric, cause, horizon
         self._weight_request: bool | str | None = True
 
     def __call__(self, estimator: Any, X: Any, y: Any, sample_weight: Any = None) -> float:
-        return score_model(self.metric, estimator, X, y, sample_weight, self.cause, self.horizon)
+        question = self.cause, self.horizon, self.censoring, self.threshold
+        return score_model(self.metric, estimator, X, y, sample_weight, *question)
 
     def __repr__(self) -> str:
-        return f"incidence_scorer({self.metric!r}, cause={self.cause!r}, horizon={self.horizon!r})"
+        extras = [name for name in ("censoring", "threshold") if getattr(self, name) is not None]
+        shown = (f"{name}={getattr(self, name)!r}" for name in ("cause", "horizon", *extras))
+        return f"incidence_scorer({self.metric!r}, {', '.join(shown)})"
 
     def set_score_request(self, *, sample_weight: bool | str | None) -> Self:
         """Say whether, or under which name, routing passes weights. The default is True."""
@@ -93,19 +115,28 @@ class IncidenceScorer:
 
 
 def incidence_scorer(
-    metric: str, *, cause: Any = None, horizon: float | None = None
+    metric: str,
+    *,
+    cause: Any = None,
+    horizon: float | None = None,
+    censoring: Any = None,
+    threshold: float | None = None,
 ) -> IncidenceScorer:
     """Make a scorer for `scoring=`. Higher is always better.
 
     Parameters
     ----------
-    metric : {"neg_brier", "neg_integrated_brier", "ipa", "auc", "concordance"}
-        "neg_integrated_brier" averages over [0, horizon]; the others are at the
-        horizon. "ipa" is 1 - Brier / (Brier of the Aalen-Johansen estimate).
+    metric : str
+        "neg_brier", "ipa", "auc", "concordance", "neg_ici" or "net_benefit", at the horizon; or
+        "neg_integrated_brier", which averages over [0, horizon].
     cause : label, default=None
         None is the estimator's cause.
     horizon : float, default=None
         None is the estimator's `horizon_`. Fix it here or there, so that folds agree.
+    censoring : str, int or list of them, default=None
+        The columns of X, as the pipeline gets it, that censoring depends on.
+    threshold : float, default=None
+        For "net_benefit", the risk above which a subject is treated.
 
     Returns
     -------
@@ -128,4 +159,14 @@ def incidence_scorer(
     check_option("metric", metric, METRICS)
     if horizon is not None:
         as_horizon(horizon)
-    return IncidenceScorer(metric, cause, horizon)
+    if (metric == "net_benefit") != (threshold is not None):
+        raise ValueError(
+            'Give `threshold=`, such as 0.2, for "net_benefit" and for no other metric.'
+        )
+    if threshold is not None:
+        check_number("threshold", threshold, 0, 0.999)
+    if censoring is not None and (is_frame(censoring) or np.ndim(censoring) > 1):
+        raise ValueError(
+            "A scorer's `censoring` names columns of X, since each fold has its own rows."
+        )
+    return IncidenceScorer(metric, cause, horizon, censoring, threshold)

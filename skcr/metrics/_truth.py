@@ -1,6 +1,7 @@
 """What is known of each subject at a horizon, and the weight that it carries."""
 
-from typing import Any, NamedTuple
+from copy import copy
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
@@ -9,14 +10,19 @@ from skcr._input import (
     as_frame,
     as_weights,
     check_aligned,
+    encode_clusters,
+    in_replicate,
     is_frame,
     refuse_rows,
+    take_rows,
     warn,
     warn_unfollowed,
 )
 from skcr._numerics.core import count_through, divide, is_after, prepend, round_off
 from skcr._numerics.curves import RiskTable
+from skcr._numerics.hazards import CensoringModel
 from skcr.inference import warn_of_thin_start
+from skcr.metrics._censoring import read_censoring, review_censoring
 from skcr.outcomes import Outcome, cause_position, parse_y, warn_if_alphabetical
 
 
@@ -33,6 +39,10 @@ class Horizons(NamedTuple):
     entered_by: np.ndarray
     share: np.ndarray
     defined: np.ndarray
+
+    def one(self, k: int) -> "Horizons":
+        """Keep the k-th time."""
+        return Horizons(*(field[k : k + 1] for field in self))
 
 
 def _causes_with(outcome: Outcome, cause: Any, trusted: bool) -> tuple[Label, ...]:
@@ -69,15 +79,23 @@ class Truth:
     Aalen-Johansen curve, and the event-free share what is left. Without delayed entry
     this is 1 / (n G(T-)) and 1 / (n G(t)), with G the Kaplan-Meier curve of censoring.
 
+    With `censoring`, a table of covariates, G comes from a Cox model on them instead.
+
     `trusted` says that `cause` came from a fitted model, so it exists even if this
     sample lacks it.
     """
 
     def __init__(
-        self, y: Any, cause: Any, sample_weight: Any, user: str, trusted: bool = False
+        self,
+        y: Any,
+        cause: Any,
+        sample_weight: Any,
+        user: str,
+        trusted: bool = False,
+        censoring: Any = None,
     ) -> None:
         outcome = parse_y(y, accept=("exact",), user=user)
-        check_aligned(y=y, sample_weight=sample_weight)
+        check_aligned(y=y, sample_weight=sample_weight, censoring=censoring)
         self._y, self.n_rows = y, len(outcome)
         weight, self.rows = as_weights(sample_weight, len(outcome)), None
         if weight is not None and not weight.all():
@@ -88,13 +106,35 @@ class Truth:
         if cause is None:
             warn_if_alphabetical(causes)
         warn_of_thin_start(outcome, weight)
-        self.cause, self.outcome = causes[self.code - 1], outcome
-        self.table = table = RiskTable(
-            outcome.time, outcome.status, len(causes), weight, outcome.entry
-        )
+        self.cause, self._n_causes = causes[self.code - 1], len(causes)
+        covariates = None if censoring is None else self.own(read_censoring(censoring, outcome))
+        self._weigh(outcome, weight, covariates)
+
+    def _weigh(
+        self, outcome: Outcome, weight: np.ndarray | None, covariates: np.ndarray | None
+    ) -> None:
+        self.outcome, self._covariates = outcome, covariates
+        entry = outcome.entry if covariates is None else None
+        self.table = table = RiskTable(outcome.time, outcome.status, self._n_causes, weight, entry)
         self.weight = np.ones(len(outcome)) if weight is None else weight
         self.is_event, self.is_case = outcome.status > 0, outcome.status == self.code
-        self.event_weight = self.weight * table.mass[table.position] * self.is_event
+        self.censoring = None if covariates is None else CensoringModel(table, covariates)
+        if self.censoring is None:
+            mass = table.mass[table.position]
+        else:
+            mass = self.censoring.inverse(table.position) / table.at_risk[0]
+        self.event_weight = self.weight * mass * self.is_event
+
+    def own(self, values: Any) -> Any:
+        """Select the rows that count, from an array with one for each row of y."""
+        return values if self.rows is None else take_rows(values, self.rows)
+
+    def resample(self, counts: np.ndarray) -> tuple[Self, np.ndarray]:
+        """Weight the rows that count by `counts`. Also gives those that are left."""
+        other, rows = copy(self), np.flatnonzero(counts)
+        weight = self.weight[rows] * counts[rows]
+        other._weigh(self.outcome.take(rows), weight, take_rows(self._covariates, rows))
+        return other, rows
 
     def read(self, values: Any, name: str, n_times: int, probability: bool) -> np.ndarray:
         """Check predictions, and give them as (n, n_times) for the rows that count."""
@@ -110,7 +150,13 @@ class Truth:
                 f"{(self.n_rows, n_times)}; received shape {array.shape}."
             )
         check_risks(array, name, probability)
-        return array if self.rows is None else array[self.rows]
+        return self.own(array)
+
+    def read_clusters(self, cluster: Any) -> np.ndarray | None:
+        """Code the clusters of the rows that count."""
+        check_aligned(y=self._y, cluster=cluster)
+        codes = encode_clusters(cluster)
+        return codes if self.rows is None else encode_clusters(self.own(codes))
 
     def horizons(self, times: np.ndarray) -> Horizons:
         """Work out who counts at each time, warning of times that cannot be scored."""
@@ -134,7 +180,12 @@ class Truth:
         defined = (free > 0) | (survival == 0)
         if not defined.all():
             warn_unfollowed(times[~defined].max(), table.times[-1])
-        return Horizons(reached, reached - at_end, entered_by, divide(survival, free), defined)
+        at = Horizons(reached, reached - at_end, entered_by, divide(survival, free), defined)
+        if self.censoring is not None and defined.any() and not in_replicate():
+            last = at.one(int(np.where(defined, times, -np.inf).argmax()))
+            weight = self.weights(last, slice(None))[1][0]
+            review_censoring(table, weight, self.weight, last.free_from[0], times[defined].max())
+        return at
 
     def weights(self, at: Horizons, rows: slice) -> tuple[np.ndarray, np.ndarray]:
         """Say which rows are cases at each time, and give their weights; both (T, rows)."""
@@ -143,11 +194,9 @@ class Truth:
         free = position >= at.free_from[:, None]
         if entry is not None:
             free &= entry[rows] <= at.entered_by[:, None]
-        weight = free * np.multiply.outer(at.share, self.weight[rows])
+        share = at.share[:, None]
+        if self.censoring is not None:
+            share = self.censoring.inverse(at.free_from[:, None], rows) / self.table.at_risk[0]
+        weight = free * (share * self.weight[rows])
         np.copyto(weight, self.event_weight[rows], where=failed)
         return failed & self.is_case[rows], weight
-
-    def incidence(self, times: np.ndarray) -> np.ndarray:
-        """The Aalen-Johansen estimate of the cause, in the sample itself."""
-        curve = prepend(0.0, self.table.incidence(self.code))
-        return curve[count_through(self.table.times, times)]

@@ -2,6 +2,7 @@
 
 from skcr.plotting._calibration import CalibrationDisplay
 from skcr.plotting._coefficients import CoefficientDisplay
+from skcr.plotting._decision import DecisionCurveDisplay
 from skcr.plotting._incidence import CumulativeIncidenceDisplay
 from skcr.plotting._residuals import ResidualDisplay
 
@@ -9,5 +10,6 @@ __all__ = [
     "CalibrationDisplay",
     "CoefficientDisplay",
     "CumulativeIncidenceDisplay",
+    "DecisionCurveDisplay",
     "ResidualDisplay",
 ]

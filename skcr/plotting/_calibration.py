@@ -6,17 +6,20 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from skcr._input import as_horizon, check_aligned, count_rows
-from skcr.metrics import RiskModel, calibration_curve
-from skcr.outcomes import name_cause
+from skcr._input import as_horizon
+from skcr.metrics import calibration_curve, smooth_calibration_curve
 from skcr.plotting import _canvas as canvas
+from skcr.plotting._risks import of_cause, predictions
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
+_STRIP = 0.12
+
+
 class CalibrationDisplay:
-    """Observed risk with its limits, in bins of predicted risk.
+    """Observed risk with its limits, in bins of predicted risk or as a smooth curve.
 
     A well calibrated model lies on the diagonal. Make one with `from_estimator` or
     `from_predictions`; several may share one `ax`.
@@ -24,7 +27,7 @@ class CalibrationDisplay:
     Parameters
     ----------
     table : DataFrame of shape (n_bins, 6)
-        From `skcr.metrics.calibration_curve`.
+        From `skcr.metrics.calibration_curve` or `smooth_calibration_curve`.
     horizon : float
         The time that the risks are for.
 
@@ -33,7 +36,7 @@ class CalibrationDisplay:
     ax_, figure_ : matplotlib Axes, Figure
         Where the plot is drawn.
     line_ : Line2D
-        The points.
+        The points, or the curve.
     """
 
     def __init__(self, table: pd.DataFrame, horizon: float) -> None:
@@ -70,11 +73,7 @@ class CalibrationDisplay:
         -------
         CalibrationDisplay
         """
-        check_aligned(X=X, y=y)
-        risks, n = RiskModel(estimator, X, cause, horizon), count_rows(y)
-        risk = risks.predict(np.array([risks.horizon]), np.arange(n), n)[:, 0]
-        options.setdefault("name", type(risks.model).__name__)
-        return cls.from_predictions(y, risk, risks.horizon, cause=risks.cause, **options)
+        return cls.from_predictions(y, **predictions(estimator, X, y, cause, horizon) | options)
 
     @classmethod
     def from_predictions(
@@ -87,14 +86,22 @@ class CalibrationDisplay:
         cause: Any = None,
         sample_weight: ArrayLike | None = None,
         level: float = 0.95,
+        censoring: Any = None,
+        smooth: bool = False,
+        span: float | None = None,
+        cluster: ArrayLike | None = None,
         **options: Any,
     ) -> Self:
         """Draw the calibration of predicted risks from any source.
 
         Parameters
         ----------
-        y, risk, horizon, n_bins, cause, sample_weight, level
+        y, risk, horizon, n_bins, cause, sample_weight, level, censoring
             As in `skcr.metrics.calibration_curve`.
+        smooth : bool, default=False
+            Draw a curve with a band, and a histogram of the risks under it, instead of bins.
+        span, cluster
+            For that curve, as in `skcr.metrics.smooth_calibration_curve`.
         **options
             Passed to `plot`, such as `ax` and `name`.
 
@@ -102,9 +109,14 @@ class CalibrationDisplay:
         -------
         CalibrationDisplay
         """
-        table = calibration_curve(
-            y, risk, horizon, n_bins, cause=cause, sample_weight=sample_weight, level=level
-        )
+        shared = {"cause": cause, "sample_weight": sample_weight, "censoring": censoring}
+        if smooth:
+            shared |= {"span": span, "cluster": cluster}
+            table = smooth_calibration_curve(y, risk, horizon, level=level, **shared)
+        elif span is None and cluster is None:
+            table = calibration_curve(y, risk, horizon, n_bins, level=level, **shared)
+        else:
+            raise ValueError("`span` and `cluster` are for the smooth curve. Set `smooth=True`.")
         return cls(table, as_horizon(horizon)).plot(**options)
 
     def plot(self, ax: "Axes | None" = None, *, name: str = "Model", **line_options: Any) -> Self:
@@ -127,15 +139,40 @@ class CalibrationDisplay:
         self.figure_, table, earlier = ax.figure, self.table, canvas.count_labelled(ax)
         if not earlier:
             ax.axline((0, 0), slope=1, color="0.5", linestyle=":", zorder=0)
-        look = canvas.merge_looks(canvas.marker_look(earlier), line_options)
-        (self.line_,) = ax.plot(table["predicted"], table["observed"], **look)
-        color = self.line_.get_color()
-        ax.vlines(table["predicted"], table["lower"], table["upper"], color=color, alpha=0.5)
+        smooth, x = "share" in table, table["predicted"]
+        own = canvas.line_look(earlier) if smooth and len(x) > 1 else canvas.marker_look(earlier)
+        look = canvas.merge_looks(own, line_options)
+        (self.line_,) = ax.plot(x, table["observed"], **look)
+        color, limits = self.line_.get_color(), (table["lower"], table["upper"])
+        if smooth:
+            ax.fill_between(x, *limits, color=color, alpha=0.18, linewidth=0)
+            _draw_spread(ax, table, color)
+        else:
+            ax.vlines(x, *limits, color=color, alpha=0.5)
         canvas.label(self.line_, look.get("label", name))
         top = min(1.1 * max(ax.dataLim.x1, ax.dataLim.y1, 1e-3), 1.02)
-        ax.set(xlim=(0, top), ylim=(0, top))
-        of = f" of {name_cause(table.attrs['cause'])}" if "cause" in table.attrs else ""
-        ax.set_xlabel(f"Predicted risk{of} by time {self.horizon:g}", **canvas.LITERAL)
-        ax.set_ylabel("Observed risk (Aalen-Johansen)")
-        canvas.add_legend(ax, loc="best")
+        # The histograms stand in a strip below the observed risk of 0.
+        strip = any(artist.get_gid() == "spread" for artist in ax.patches)
+        ax.set(xlim=(0, top), ylim=(-top * strip * _STRIP / (1 - _STRIP), top))
+        canvas.reset_ticks(ax)
+        ax.set_yticks([tick for tick in ax.get_yticks() if 0 <= tick <= top])
+        ax.set_xlabel(f"Predicted risk{of_cause(table)} by time {self.horizon:g}", **canvas.LITERAL)
+        ax.set_ylabel("Observed risk" + ("" if smooth else " (Aalen-Johansen)"))
+        canvas.add_legend(ax, loc="upper left")
         return self
+
+
+def _draw_spread(ax: "Axes", table: pd.DataFrame, color: Any) -> None:
+    """Draw a histogram of the predicted risks, sharing each point out around itself."""
+    from matplotlib.patches import StepPatch
+
+    x, share = table["predicted"].to_numpy(), np.nan_to_num(table["share"].to_numpy())
+    edges = np.linspace(x[0], max(x[-1], x[0] + 0.01), 41)
+    heights = np.histogram(x, edges, weights=share)[0]
+    if len(x) > 50:
+        below = np.interp(edges[1:-1], x, np.cumsum(share) - share / 2)
+        heights = np.diff(below, prepend=0, append=share.sum())
+    look = {"color": color, "alpha": 0.4, "linewidth": 0, "transform": ax.get_xaxis_transform()}
+    ax.add_artist(
+        StepPatch(heights / (heights.max() or 1) * 0.9 * _STRIP, edges, gid="spread", **look)
+    )

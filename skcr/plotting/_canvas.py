@@ -17,6 +17,7 @@ if TYPE_CHECKING:
 # Okabe and Ito's palette, which colour-blind readers can tell apart.
 COLORS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
 LINE_STYLES = ("-", "--", ":", "-.")
+DASHES = (*LINE_STYLES, (0, (7, 2)), (0, (4, 1.2, 1, 1.2, 1, 1.2)))
 MARKERS = ("o", "s", "^", "D", "v", "P")
 # Without this, matplotlib reads text between dollar signs as mathematics.
 LITERAL: dict[str, Any] = {"parse_math": False}
@@ -77,6 +78,11 @@ def merge_looks(*looks: Mapping[str, Any]) -> dict[str, Any]:
 def marker_look(k: int) -> dict[str, Any]:
     """Give the colour and marker of the k-th series."""
     return {"color": COLORS[k % len(COLORS)], "marker": MARKERS[k % len(MARKERS)]}
+
+
+def line_look(k: int) -> dict[str, Any]:
+    """Give the colour and dashes of the k-th series, which also tell it apart in grey."""
+    return {"color": COLORS[k % len(COLORS)], "linestyle": DASHES[k % len(DASHES)]}
 
 
 def label(artist: "Artist", text: Label) -> None:

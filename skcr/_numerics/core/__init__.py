@@ -33,8 +33,10 @@ from skcr._numerics.core.limits import (
     jackknife_df,
     jackknife_spread,
     log_log_limits,
+    mean_gap_limits,
     percentile_limits,
     two_sided_p,
+    wilson_limits,
     zero_event_bound,
 )
 from skcr._numerics.core.linalg import (
@@ -47,7 +49,7 @@ from skcr._numerics.core.linalg import (
 )
 from skcr._numerics.core.newton import Solution, maximize
 from skcr._numerics.core.odds_rate import Link, inverse_link, link
-from skcr._numerics.core.smoothing import local_linear
+from skcr._numerics.core.smoothing import BinnedLoess, local_linear, neighbour_means
 from skcr._numerics.core.splines import (
     Matrix,
     Spline,
@@ -56,6 +58,7 @@ from skcr._numerics.core.splines import (
     dense_basis,
     interior_knots,
     knot_sequence,
+    natural_basis,
     slope_basis,
     spline_basis,
 )

@@ -73,3 +73,35 @@ def jackknife_df(spread: np.ndarray) -> np.ndarray:
     squares = np.nan_to_num(spread) ** 2
     shares = divide(squares, squares.sum(axis=0))
     return np.minimum(np.maximum(divide(3.0, (shares**2).sum(axis=0)) - 3, 2), len(spread) - 1)
+
+
+def wilson_limits(
+    risk: np.ndarray, std_error: np.ndarray, most: np.ndarray, level: float, df: ArrayLike = np.inf
+) -> tuple[np.ndarray, np.ndarray]:
+    """Give Wilson's limits, for as many subjects as `std_error` implies, but at `most` so many.
+
+    The cap keeps the limits apart where there are no events, and so no spread.
+    """
+    variance = risk * (1 - risk)
+    size = np.minimum(
+        most, np.where(variance * std_error > 0, divide(variance, std_error**2), most)
+    )
+    k = critical_value(level, df) ** 2 / size
+    middle, margin = (risk + k / 2) / (1 + k), np.sqrt(k * variance + k**2 / 4) / (1 + k)
+    return np.clip(middle - margin, 0, risk), np.clip(middle + margin, risk, 1)
+
+
+def mean_gap_limits(
+    gap: np.ndarray, mean: float, gaps: np.ndarray, shares: np.ndarray, level: float
+) -> tuple[float, float]:
+    """Give limits of the `mean` size of a curve `gap` (k,), from replicates of it and its weights.
+
+    Noise only adds to an absolute value, so percentiles would never reach 0. Instead the curve is
+    scaled, and the limits are the sizes at which it, plus the replicates' noise, could give `mean`.
+    """
+    noise = gaps - gap
+    sizes = np.linspace(0, mean + 2 * (shares * np.abs(noise)).sum(axis=1).max(), 60)
+    shape = gap / mean if mean > 0 else np.ones_like(gap)
+    seen = np.array([(shares * np.abs(size * shape + noise)).sum(axis=1) for size in sizes])
+    low, high = np.maximum.accumulate(percentile_limits(seen.T, level), axis=1)
+    return min(np.interp(mean, high, sizes), mean), max(np.interp(mean, low, sizes), mean)

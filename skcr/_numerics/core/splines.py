@@ -112,3 +112,15 @@ def basis_products(
 def dense_basis(knots: np.ndarray, times: np.ndarray) -> np.ndarray:
     """Give the whole basis at a few times, (n, q)."""
     return BSpline.design_matrix(np.clip(times, knots[0], knots[-1]), knots, 3).toarray()
+
+
+def natural_basis(x: np.ndarray, knots: np.ndarray) -> np.ndarray:
+    """Give the restricted cubic spline with K rising `knots`, as (n, K - 1) columns.
+
+    The first is x itself, and the spline is straight beyond the outer knots (Harrell's form).
+    """
+    cubes = np.maximum(x[:, None] - knots, 0) ** 3 / np.ptp(knots) ** 2
+    share = (knots[-1] - knots[:-2]) / (knots[-1] - knots[-2])
+    return np.column_stack(
+        [x, cubes[:, :-2] - cubes[:, -2:-1] * share + cubes[:, -1:] * (share - 1)]
+    )

@@ -4,3 +4,4 @@ from skcr._numerics.gee.fits import GeeFit, as_curves
 from skcr._numerics.gee.links import LINKS
 from skcr._numerics.gee.misfit import shared_slope_misfit
 from skcr._numerics.gee.problem import GeeSolution, gee_covariance, solve_gee
+from skcr._numerics.gee.recalibration import cloglog, recalibrate

@@ -5,6 +5,7 @@
 """
 
 from skcr._numerics.hazards.censoring import ObservationCurve
+from skcr._numerics.hazards.censoring_model import CensoringModel
 from skcr._numerics.hazards.fits import Baseline, CoxFit, FineGrayFit
 from skcr._numerics.hazards.partial_likelihood import Evaluation, PartialLikelihood
 from skcr._numerics.hazards.problem import HazardProblem, HazardSolution, joint_sandwich

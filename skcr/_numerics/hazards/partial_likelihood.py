@@ -180,6 +180,17 @@ class Evaluation:
         residuals = mean * -self.model.sets.events
         return np.add(residuals, self.model.event_totals, out=residuals)
 
+    def baseline_influence(self, slopes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Follow a quantity with `slopes` (m,) in the logs of a Cox model's jumps dL = d / S0.
+
+        Gives w x its derivative in each weight w, at fixed coefficients, (n,), and its derivative
+        in the coefficients, (p,). With Efron's ties these are Breslow's.
+        """
+        sets = self.model.sets
+        direct = -self._risk * sets.windows.integrate(slopes / self._total)
+        direct[sets.failed] += sets.weight[sets.failed] * (slopes / sets.events)[sets.slot]
+        return direct, -self.mean @ slopes
+
     def influence(self, time_factors: list[np.ndarray]) -> np.ndarray:
         """Each row's effect on the gradient per unit of its weight, (factors, p, n).
 

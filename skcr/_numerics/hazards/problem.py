@@ -172,6 +172,20 @@ class HazardSolution:
         """The matrix that turns `scores` into influences on the coefficients."""
         return self.inverse_information() * self.problem.scale
 
+    @cached_property
+    def coef_influence(self) -> np.ndarray:
+        """Each row's influence on the coefficients, (p, n)."""
+        return self.bread() @ self.scores(None)
+
+    def influence_on(self, slopes: np.ndarray, gradient: np.ndarray) -> np.ndarray:
+        """Give each row's influence (n,) on a quantity that a Cox model predicts.
+
+        It has `slopes` (m,) in the logs of the baseline's jumps, which are at the columns' centres,
+        and the `gradient` (p,) in the coefficients.
+        """
+        direct, through = self.found.point.baseline_influence(slopes)
+        return direct + (gradient + through * self.problem.scale) @ self.coef_influence
+
     def sandwich_and_trend(
         self, cluster: np.ndarray | None
     ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

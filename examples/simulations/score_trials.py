@@ -1,0 +1,58 @@
+"""Trials of `evaluate` and the smooth calibration curve, for the other scripts here."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from skcr.metrics import evaluate, smooth_calibration_curve
+
+ANALYTIC = [
+    "brier",
+    "ipa",
+    "auc",
+    "observed_expected",
+    "calibration_intercept",
+    "calibration_slope",
+]
+
+
+def draw(study, seed):
+    """Give y, the true risks at time 1 and a distortion of them, and the other arguments."""
+    X, y, arguments = study.draw(seed)
+    risks = {"true": study.risk(X, [1])[:, 0], "off": 0.7 * study.risk(X * [0, 1], [1])[:, 0]}
+    return y, risks, arguments | ({"censoring": X} if study.drop_out else {})
+
+
+def population(study, metrics):
+    """Score a million subjects who are all followed: both models and their contrast, by metric."""
+    whole = replace(study, n=10**6, late=0, weights=False, drop_out=0, followed=True, clusters=0)
+    y, risks, _ = draw(whole, 10**6)
+    scores = evaluate(y, risks, [1], metrics=metrics, n_bootstrap=2).scores["estimate"]
+    true, off = scores.to_numpy().reshape(2, -1)
+    true = np.where(np.array(metrics) == "ici", 0, true)
+    return np.c_[true, off, off - true]
+
+
+def scores(study, seed, metrics, truth, part=slice(2)):
+    y, risks, arguments = draw(study, seed)
+    result = evaluate(y, risks, [1], metrics=metrics, n_bootstrap=100, random_state=0, **arguments)
+    tables = [result.scores.loc["true"], result.scores.loc["off"], result.contrasts]
+    return [
+        (table["lower"].to_numpy() <= own) & (own <= table["upper"].to_numpy())
+        for table, own in list(zip(tables, np.transpose(truth)))[part]
+    ]
+
+
+def smooth_band(study, seed):
+    y, risks, arguments = draw(study, seed)
+    table = smooth_calibration_curve(y, risks["true"], 1, **arguments)
+    return table["predicted"].between(table["lower"], table["upper"])
+
+
+def equally_good(study, metric, seed):
+    """Two models each see the normal covariate with noise of their own. Does the test reject?"""
+    X, y, arguments = study.draw(seed)
+    noise = np.random.default_rng([seed, 1]).normal(size=(2, len(X), 1)) * [0, 0.7]
+    risks = dict(enumerate(study.risk(X + own, [1]) for own in noise))
+    result = evaluate(y, risks, [1], metrics=metric, n_bootstrap=100, random_state=0, **arguments)
+    return result.contrasts["p_value"] < 0.05

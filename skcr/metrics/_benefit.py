@@ -1,0 +1,111 @@
+"""Net benefit: is it better to treat by a model than to treat all, or none?"""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from skcr._input import as_finite, as_horizon, as_list, refuse_rows, warn
+from skcr._numerics.core import divide, read_step
+from skcr.inference import about
+from skcr.metrics._calibration import subset_table
+from skcr.metrics._snapshot import Snapshot, snapshot
+from skcr.metrics._truth import Truth
+
+
+def _treated(now: Snapshot, rows: np.ndarray) -> tuple[float, float]:
+    """Give the share of the subjects that `rows` are, and their observed risk."""
+    if not len(rows):
+        return 0.0, 0.0
+    if (table := subset_table(now.truth, rows, now.time)) is None:
+        return np.nan, np.nan
+    if now.plain:
+        risk = read_step(table.times, table.incidence(1), np.array(now.time))
+    else:
+        risk = divide(now.weight[rows] @ now.case[rows], now.weight[rows].sum())
+    return now.share[rows].sum(), float(risk)
+
+
+def benefits(
+    truth: Truth, risk: np.ndarray, horizon: float, thresholds: np.ndarray, quiet: bool = False
+) -> np.ndarray:
+    """Give the net benefit of checked (n,) predictions and of treating all, (2, thresholds).
+
+    At threshold q it is P(risk > q) (F - (1 - F) q / (1 - q)), where F is the observed risk of
+    those above q (Vickers et al., 2008).
+    """
+    if (now := snapshot(truth, horizon)) is None:
+        return np.full((2, len(thresholds)), np.nan)
+    order = np.argsort(truth.outcome.time)
+    risk = risk[order]
+    share, observed = np.transpose([_treated(now, order[risk > q]) for q in thresholds])
+    if np.isnan(share).any() and not quiet:
+        warn(
+            f"The net benefit is undefined (NaN) at threshold {thresholds[np.isnan(share)].min():g}"
+            f": nobody with a risk above it is followed to time {horizon:g}. Use lower thresholds."
+        )
+    gains = [share * observed - share * thresholds, now.observed - thresholds]
+    return np.array(gains) / (1 - thresholds)
+
+
+def read_thresholds(thresholds: Any) -> np.ndarray:
+    """Read one threshold of risk or several."""
+    values = as_finite(as_list(thresholds), "threshold")
+    if not len(values):
+        raise ValueError("thresholds is empty. Give at least one.")
+    cure = "Give risks from 0 to below 1, such as 0.2 for 20%."
+    refuse_rows((values < 0) | (values >= 1), "threshold is outside [0, 1)", cure, values)
+    return values
+
+
+def net_benefit(
+    y: Any,
+    risk: ArrayLike,
+    horizon: float,
+    thresholds: ArrayLike | None = None,
+    *,
+    cause: Any = None,
+    sample_weight: ArrayLike | None = None,
+    censoring: Any = None,
+) -> pd.DataFrame:
+    """Compute the net benefit of treating those whose risk is above each threshold.
+
+    It is the share of subjects who are treated and have the cause, less the share who are treated
+    needlessly times the threshold's odds. Treating nobody has net benefit 0.
+
+    Parameters
+    ----------
+    y : structured array or DataFrame of shape (n_samples,)
+        The outcome, from `make_y`.
+    risk : array-like of shape (n_samples,)
+        The predicted probability of `cause` by `horizon`.
+    horizon : float
+        The time that the predictions are for.
+    thresholds : array-like of shape (n_thresholds,), default=None
+        The risks at which treatment becomes worth its harm. None is 0.01, 0.02, ..., 0.99, for as
+        long as somebody above the threshold is followed to `horizon`, or nobody is above it.
+    cause, sample_weight, censoring : default=None
+        As in `brier_score`.
+
+    Returns
+    -------
+    DataFrame of shape (n_thresholds, 3)
+        Columns `threshold`, `model` and `treat_all`.
+
+    Examples
+    --------
+    >>> from skcr import make_y
+    >>> from skcr.metrics import net_benefit
+    >>> y = make_y([1, 2, 3, 4], [1, 2, 1, 0])
+    >>> net_benefit(y, [0.9, 0.1, 0.5, 0.3], 3, [0.2]).round(4).to_numpy().tolist()
+    [[0.2, 0.4375, 0.375]]
+    """
+    truth = Truth(y, cause, sample_weight, "net_benefit", censoring=censoring)
+    predicted = truth.read(risk, "risk", 1, probability=True)[:, 0]
+    at = np.arange(1, 100) / 100 if thresholds is None else read_thresholds(thresholds)
+    model, treat_all = benefits(truth, predicted, as_horizon(horizon), at, thresholds is None)
+    table = pd.DataFrame({"threshold": at, "model": model, "treat_all": treat_all})
+    if thresholds is None and not np.isnan(model[0]):
+        table = table[~np.isnan(np.cumsum(model))]
+    return about(table, truth.cause)

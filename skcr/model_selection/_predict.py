@@ -1,0 +1,102 @@
+"""Out-of-fold curves."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from sklearn import get_config
+from sklearn.base import BaseEstimator, clone
+from sklearn.utils.metadata_routing import get_routing_for_object
+from sklearn.utils.parallel import Parallel, delayed
+
+from skcr._input import as_query_times, check_aligned, check_result_size, fit_on_rows, take_rows
+from skcr._pipelines import final_step, predict_cumulative_incidence
+from skcr.model_selection._split import Split, make_splits, parse_any
+from skcr.outcomes import warn_if_alphabetical
+
+
+def _fit_and_predict(
+    estimator: BaseEstimator,
+    X: Any,
+    y: Any,
+    params: dict[str, Any],
+    split: Split,
+    times: np.ndarray,
+    cause: Any,
+) -> np.ndarray:
+    fitted = fit_on_rows(clone(estimator), X, y, params, split[0])
+    return predict_cumulative_incidence(fitted, take_rows(X, split[1]), times, cause=cause)
+
+
+def cross_val_predict_incidence(
+    estimator: BaseEstimator,
+    X: Any,
+    y: Any,
+    times: ArrayLike,
+    *,
+    cause: Any = None,
+    cv: Any = None,
+    groups: ArrayLike | None = None,
+    n_jobs: int | None = None,
+    params: dict[str, Any] | None = None,
+) -> np.ndarray:
+    """Predict each row's curve with a model that did not see that row.
+
+    Parameters
+    ----------
+    estimator : estimator
+        An skcr estimator, or a pipeline or search that ends in one.
+    X : array-like of shape (n_samples, n_features) or None
+        Covariates.
+    y : structured array or DataFrame of shape (n_samples,)
+        The outcome.
+    times : array-like of shape (n_times,)
+        The times, in any order.
+    cause : label, default=None
+        None is the estimator's cause. An estimator without one is fitted for this one.
+    cv : int, splitter or iterable, default=None
+        A number of folds (None is 5) is stratified by cause and keeps `groups` whole.
+        Every row must be tested exactly once.
+    groups : array-like of shape (n_samples,), default=None
+        Clusters, for the splitter.
+    n_jobs : int, default=None
+        The number of joblib workers.
+    params : dict, default=None
+        Arguments of `fit`. Those with one value a row are split with the rows.
+
+    Returns
+    -------
+    incidence : ndarray of shape (n_samples, n_times)
+    """
+    params = dict(params or {})
+    # Under metadata routing, scikit-learn spells the groups this way.
+    routed = params.pop("groups", None)
+    groups = routed if groups is None else groups
+    routing = get_config()["enable_metadata_routing"] and groups is not None
+    if routing and get_routing_for_object(estimator).consumes("fit", ["groups"]):
+        params["groups"] = groups
+    check_aligned(X=X, y=y, groups=groups)
+    outcome = parse_any(y, "cross_val_predict_incidence").observed()
+    at = as_query_times(times, "times", outcome.days_per_unit)
+    check_result_size(len(outcome), len(at))
+    splits = make_splits(cv, X, y, groups)
+    tested = np.concatenate([test for _, test in splits])
+    if not np.array_equal(np.sort(tested), np.arange(len(outcome))):
+        raise ValueError(
+            "cv must test every row exactly once. Use a K-fold splitter, such as "
+            "StratifiedCauseKFold."
+        )
+    # Settle the cause here: a fold that lacks the first would pick another.
+    estimator = clone(estimator)
+    final = final_step(estimator, fitted=False)
+    if getattr(final, "cause", 0) is None:
+        if cause is None:
+            warn_if_alphabetical(outcome.causes)
+        final.set_params(cause=outcome.causes[0] if cause is None else cause)
+    predictions = Parallel(n_jobs=n_jobs)(
+        delayed(_fit_and_predict)(estimator, X, y, params, split, at, cause) for split in splits
+    )
+    incidence = np.empty((len(outcome), len(at)))
+    for (_, test), predicted in zip(splits, predictions):
+        incidence[test] = predicted
+    return incidence

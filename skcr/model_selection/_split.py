@@ -1,0 +1,124 @@
+"""Folds for competing-risks outcomes."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from sklearn.model_selection import (
+    BaseCrossValidator,
+    StratifiedGroupKFold,
+    StratifiedKFold,
+    check_cv,
+)
+
+from skcr._input import check_aligned, factorize
+from skcr.outcomes import Outcome, parse_y
+
+Split = tuple[np.ndarray, np.ndarray]
+
+
+def parse_any(y: Any, user: str) -> Outcome:
+    """Read an outcome of any kind."""
+    return parse_y(y, accept=("exact", "interval", "relative"), user=user)
+
+
+class StratifiedCauseKFold(StratifiedKFold):
+    """K folds that each keep the shares of every cause and of censoring.
+
+    Parameters
+    ----------
+    n_splits : int, default=5
+        The number of folds.
+    shuffle : bool, default=False
+        Whether to shuffle the rows of each cause first. Do so if they are sorted.
+    random_state : int, RandomState or None, default=None
+        The seed, where `shuffle` is on.
+
+    Examples
+    --------
+    >>> from skcr import make_y
+    >>> from skcr.model_selection import StratifiedCauseKFold
+    >>> y = make_y([1, 2, 3, 4], [1, 1, 0, 0])
+    >>> [test.tolist() for _, test in StratifiedCauseKFold(2).split(None, y)]
+    [[0, 2], [1, 3]]
+    """
+
+    def split(self, X: Any, y: Any, groups: Any = None) -> Iterator[Split]:
+        """Yield the training and test rows of each fold.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples, n_features) or None
+            Only its length is used.
+        y : structured array or DataFrame of shape (n_samples,)
+            An outcome of any kind.
+        groups : None
+            Not used. To keep clusters together, use `StratifiedCauseGroupKFold`.
+
+        Yields
+        ------
+        train, test : ndarray
+            Positions of rows.
+        """
+        status = parse_any(y, type(self).__name__).status
+        return super().split(status if X is None else X, status, groups)
+
+
+class StratifiedCauseGroupKFold(StratifiedGroupKFold):
+    """K folds that keep each group whole, and the shares of the causes as near as they can.
+
+    Parameters
+    ----------
+    n_splits : int, default=5
+        The number of folds.
+    shuffle : bool, default=False
+        Whether to shuffle the groups first.
+    random_state : int, RandomState or None, default=None
+        The seed, where `shuffle` is on.
+
+    Examples
+    --------
+    >>> from skcr import make_y
+    >>> from skcr.model_selection import StratifiedCauseGroupKFold
+    >>> y = make_y([1, 2, 3, 4], [1, 0, 1, 0])
+    >>> folds = StratifiedCauseGroupKFold(2).split(None, y, groups=["a", "a", "b", "b"])
+    >>> [test.tolist() for _, test in folds]
+    [[0, 1], [2, 3]]
+    """
+
+    def split(self, X: Any, y: Any, groups: Any = None) -> Iterator[Split]:
+        """Yield the training and test rows of each fold.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples, n_features) or None
+            Only its length is used.
+        y : structured array or DataFrame of shape (n_samples,)
+            An outcome of any kind.
+        groups : array-like of shape (n_samples,)
+            Clusters, such as centres or families.
+
+        Yields
+        ------
+        train, test : ndarray
+            Positions of rows.
+        """
+        if groups is None:
+            raise ValueError(
+                "StratifiedCauseGroupKFold needs `groups`. Pass them to the search's `fit` or to "
+                "`cross_validate`, or use StratifiedCauseKFold."
+            )
+        check_aligned(X=X, y=y, groups=groups)
+        status, codes = parse_any(y, type(self).__name__).status, factorize(groups, "groups")[0]
+        return super().split(status, status, codes)
+
+
+def make_splits(cv: int | BaseCrossValidator | None, X: Any, y: Any, groups: Any) -> list[Split]:
+    """List the folds. A number of folds is stratified by cause, and keeps groups whole."""
+    status = parse_any(y, "Cross-validation").status
+    if cv is not None and not isinstance(cv, int | np.integer):
+        return list(check_cv(cv).split(status if X is None else X, y, groups))
+    n_splits = 5 if cv is None else cv
+    if groups is None:
+        return list(StratifiedKFold(n_splits).split(status, status))
+    return list(StratifiedCauseGroupKFold(n_splits).split(None, y, groups))

@@ -1,0 +1,24 @@
+"""What the displays of predicted risks share."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from skcr._input import check_aligned, count_rows
+from skcr.metrics import RiskModel
+from skcr.outcomes import name_cause
+
+
+def predictions(estimator: Any, X: Any, y: Any, cause: Any, horizon: Any) -> dict[str, Any]:
+    """Give a fitted model's risks, as the arguments of `from_predictions`."""
+    check_aligned(X=X, y=y)
+    risks, n = RiskModel(estimator, X, cause, horizon), count_rows(y)
+    risk = risks.predict(np.array([risks.horizon]), np.arange(n), n)[:, 0]
+    name = type(risks.model).__name__
+    return {"risk": risk, "horizon": risks.horizon, "cause": risks.cause, "name": name}
+
+
+def of_cause(table: pd.DataFrame) -> str:
+    """Give " of relapse" or the like, if the table names its cause."""
+    return f" of {name_cause(table.attrs['cause'])}" if "cause" in table.attrs else ""
