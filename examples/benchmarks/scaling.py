@@ -117,10 +117,11 @@ def measure(name, n):
     warnings.simplefilter("ignore", UserWarning)
     terms = fitting(skcr.FineGrayRegressor(time_terms={"t": (0, np.log)}))
     job = JOBS.get(name, terms)(n)
-    runs = 1 if name == TIME_TERMS or "Boosting" in name else 2
-    seconds = best_time(job, budget=0.3 if n < 100_000 else 1, runs=runs)[0]
+    # Boosting is long enough for one run to serve for both time and memory.
+    long, budget = "Boosting" in name, 0.3 if n < 100_000 else 1
+    seconds = np.inf if long else best_time(job, budget, runs=1 if name == TIME_TERMS else 2)[0]
     tracemalloc.start()
-    job()
+    seconds = min(seconds, best_time(job, budget=1e-9)[0])
     allocated = tracemalloc.get_traced_memory()[1] / 1e6
     tracemalloc.stop()
     unit = 1e-6 if sys.platform == "darwin" else 1.024e-3

@@ -208,5 +208,7 @@ def _boost(
         weight * np.exp(linear[who]) * exposure[used],
     )
     features = _features(sample.rows.X[who], ranks(start.edges, linear)[who], records.bin[used])
-    trees = clone(template).set_params(random_state=seed)
+    # The penalty is in expected events, and damps the leaves that hold few of them.
+    penalty = float(np.clip(event.sum() / 20, 20, 100))
+    trees = clone(template).set_params(random_state=seed, l2_regularization=penalty)
     return _grow(trees, features, failed, exposure, held_out[who])
