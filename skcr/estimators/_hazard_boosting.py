@@ -136,7 +136,7 @@ class HazardBoostingRegressor(IncidenceEstimator):
                 "folds. Use fewer folds, or more data."
             )
         self._fit = solver(sample.by_time(), self._columns.n_levels)
-        rounds = [[getattr(t, "n_iter_", 0) for t in own.trees] for own in self._fit.hazards]
+        rounds = [[sum(s.n_iter_ for s in fold) for fold in own.trees] for own in self._fit.hazards]
         self.n_rounds_, self.n_iter_ = np.array(rounds), np.max(rounds, axis=1)
         self.bin_edges_ = self._fit.cuts
         self.times_ = np.unique(sample.outcome.time[sample.outcome.status > 0])
@@ -157,7 +157,6 @@ class HazardBoostingRegressor(IncidenceEstimator):
             max_features=0.4,
             max_bins=64,
             early_stopping=False,
-            warm_start=True,
         )
         seed = draw_entropy(self.random_state) % 2**30
         return BoostingSolver(trees, self.n_bins, self.cv, self.n_jobs, seed, self.verbose)

@@ -1,6 +1,5 @@
 """Boost each cause's hazard from a Cox start, stopping on held-out subjects."""
 
-from copy import deepcopy
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -30,6 +29,9 @@ _FEWEST_EVENTS = 50
 _LUCK = 1.0
 _BASELINE_STEPS = 60
 
+# Models whose factors multiply.
+Stages = list[HistGradientBoostingRegressor]
+
 
 def _features(X: np.ndarray, linear: np.ndarray, bins: np.ndarray) -> np.ndarray:
     return np.column_stack([X, linear, bins.astype(np.float32)])
@@ -39,7 +41,7 @@ def _features(X: np.ndarray, linear: np.ndarray, bins: np.ndarray) -> np.ndarray
 class BoostedHazard:
     """One cause's cumulative `hazard` at its event `times`, and its factor in each fold.
 
-    A fold has the start `coef` (folds, p), less a `shift` (folds,), and trees or None. The trees
+    A fold has the start `coef` (folds, p), less a `shift` (folds,), and stages of trees. The trees
     see that start's rank among `edges`.
     """
 
@@ -48,18 +50,17 @@ class BoostedHazard:
     coef: np.ndarray
     shift: np.ndarray
     edges: np.ndarray
-    trees: list[HistGradientBoostingRegressor | None]
+    trees: list[Stages]
 
     def factor(self, X: np.ndarray, Z: np.ndarray, n_bins: int) -> np.ndarray:
         """Average the folds on the log scale, (n, bins), from the trees' X and the start's Z."""
         linear = np.clip(Z @ self.coef.T - self.shift, -30, 30)
         total = np.repeat(linear.sum(axis=1, keepdims=True), n_bins, axis=1)
         rows, bins = np.divmod(np.arange(total.size), n_bins)
-        for own, trees in zip(ranks(self.edges, linear.T), self.trees):
-            if trees is not None:
-                total += np.log(trees.predict(_features(X[rows], own[rows], bins))).reshape(
-                    -1, n_bins
-                )
+        for own, stages in zip(ranks(self.edges, linear.T), self.trees):
+            features = _features(X[rows], own[rows], bins) if stages else None
+            for stage in stages:
+                total += np.log(stage.predict(features)).reshape(-1, n_bins)
         return np.exp(total / len(self.trees))
 
 
@@ -86,25 +87,37 @@ class BoostedFit:
 
 
 def _grow(
-    trees: HistGradientBoostingRegressor,
+    template: HistGradientBoostingRegressor,
     features: np.ndarray,
     failed: np.ndarray,
     exposure: np.ndarray,
     held_out: np.ndarray,
-) -> HistGradientBoostingRegressor | None:
-    """Add rounds while the `held_out` records gain. None if no round does."""
-    (X, d, e), test = ((features[m], failed[m], exposure[m]) for m in (~held_out, held_out))
+) -> Stages:
+    """Add stages of rounds while the `held_out` records gain.
+
+    Each stage is a model of its own, whose exposures hold the earlier ones' factors. A warm start
+    would run all earlier trees again.
+    """
+    (X, d, e), (X_test, d_test, e_test) = (
+        (features[m], failed[m], exposure[m]) for m in (~held_out, held_out)
+    )
     # scikit-learn cannot bin a column that is empty in its own subsample of 200,000.
     X[:, (~np.isnan(X)).sum(axis=0) <= len(X) // 10_000] = 0
-    best, most, limit, rounds, misses = None, 0.0, trees.max_iter, 0, 0
-    while d.any() and rounds < limit and misses < 2:
-        # Each call bins the records and runs the earlier trees again, so the steps grow.
-        rounds = min(limit, rounds + max(5, rounds // 3))
-        trees.set_params(max_iter=rounds).fit(X, d / e, sample_weight=e)
-        gain, misses = poisson_gain(test[1], test[2], trees.predict(test[0])), misses + 1
-        if gain > most:
-            best, most, misses = deepcopy(trees), gain, 0
-    return best if most > _LUCK else None
+    stages: Stages = []
+    gains, rounds = [0.0], 0
+    while d.any() and rounds < template.max_iter and len(stages) < np.argmax(gains) + 2:
+        if stages:
+            e = e * stages[-1].predict(X)
+        # Each stage bins the records again, so the stages grow.
+        size = min(template.max_iter - rounds, max(5, rounds // 2))
+        stage = clone(template).set_params(
+            max_iter=size, random_state=template.random_state + rounds
+        )
+        stages.append(stage.fit(X, d / e, sample_weight=e))
+        factor = stage.predict(X_test)
+        gains.append(gains[-1] + poisson_gain(d_test, e_test, factor))
+        e_test, rounds = e_test * factor, rounds + size
+    return stages[: np.argmax(gains)] if max(gains) > _LUCK else []
 
 
 @dataclass(frozen=True)
@@ -193,11 +206,11 @@ def _boost(
     held_out: np.ndarray,
     f: int,
     code: int,
-) -> HistGradientBoostingRegressor | None:
+) -> Stages:
     """Fit one cause without one fold of the subjects."""
     event = sample.outcome.status == code
     if event.sum() < _FEWEST_EVENTS or not event[held_out].any():
-        return None
+        return []
     linear = np.clip(Z @ start.coef[f] - start.shift[f], -30, 30)
     exposure = records.exposure(start.times, start.hazard)
     used = np.flatnonzero(exposure > 0)
