@@ -72,6 +72,13 @@ def test_true_curves_are_recovered_when_censoring_and_entry_depend_on_x(late):
     assert np.abs(ours).mean() < min(0.03, np.abs(cox).mean() / 4)
 
 
+def test_sampling_the_records_of_large_data_keeps_the_curves_right(monkeypatch):
+    monkeypatch.setattr("skcr.estimators._shared.boosting_solver._MANY_RECORDS", 10_000)
+    ours = error(boosted().fit(*cohort(12_000)))
+    assert np.abs(ours.mean(axis=0)).max() < 0.015
+    assert np.abs(ours).mean() < 0.03
+
+
 def test_weights_undo_sampling_on_the_outcome():
     X, y = cohort(12_000)
     kept = (y["status"] == 1) | (np.arange(len(y)) % 4 == 0)

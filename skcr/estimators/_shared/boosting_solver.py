@@ -27,7 +27,7 @@ from skcr.inference import run_jobs
 _FEWEST_EVENTS = 50
 # A held-out gain in log-likelihood below this is no better than chance.
 _LUCK = 1.0
-_BASELINE_STEPS = 60
+_BASELINE_STEPS, _MANY_RECORDS = 60, 100_000
 
 # Models whose factors multiply.
 Stages = list[HistGradientBoostingRegressor]
@@ -213,11 +213,16 @@ def _boost(
         return []
     linear = np.clip(Z @ start.coef[f] - start.shift[f], -30, 30)
     exposure = records.exposure(start.times, start.hazard)
-    used = np.flatnonzero(exposure > 0)
+    ended = event[records.subject] & records.last
+    # In large data, a sample of the many records without an event tells nearly as much as all.
+    chance = np.where(ended, 1.0, np.clip(_MANY_RECORDS / len(ended), 0.2, 1))
+    used = np.flatnonzero(
+        (exposure > 0) & (np.random.default_rng(seed).random(len(ended)) < chance)
+    )
     who = records.subject[used]
-    weight = 1.0 if sample.weight is None else sample.weight[who]
+    weight = (1.0 if sample.weight is None else sample.weight[who]) / chance[used]
     failed, exposure = (
-        weight * (event[who] & records.last[used]),
+        weight * ended[used],
         weight * np.exp(linear[who]) * exposure[used],
     )
     features = _features(sample.rows.X[who], ranks(start.edges, linear)[who], records.bin[used])
