@@ -14,7 +14,14 @@ from skcr.estimators import (
     RelativeSurvivalCIF,
     SieveCIFRegressor,
 )
-from skcr.inference import BootstrapResult, bootstrap, gray_test, pseudo_observations
+from skcr.inference import (
+    BootstrapResult,
+    RegressionTable,
+    bootstrap,
+    gray_test,
+    pseudo_observations,
+    regression_table,
+)
 from skcr.outcomes import LifeTable, make_interval_y, make_relative_y, make_y, visits_to_intervals
 
 __all__ = [
@@ -26,6 +33,7 @@ __all__ = [
     "HazardBoostingRegressor",
     "LifeTable",
     "PseudoObsRegressor",
+    "RegressionTable",
     "RelativeSurvivalCIF",
     "SieveCIFRegressor",
     "bootstrap",
@@ -40,5 +48,6 @@ __all__ = [
     "plotting",
     "predict_cumulative_incidence",
     "pseudo_observations",
+    "regression_table",
     "visits_to_intervals",
 ]

@@ -19,7 +19,7 @@ class Guide:
         for name in ("development", "validation"):
             d = pd.read_csv(folder / "data" / f"breast_{name}.csv")
             self.y[name] = skcr.make_y(d["time"], d["status_num"])
-            self.X[name] = pd.get_dummies(d[["age", "size", "ncat", "hr_status"]], drop_first=True)
+            self.X[name] = d[["age", "size", "ncat", "hr_status"]]
         self.cox = skcr.CauseSpecificCoxRegressor(ties="efron", variance="information", horizon=5)
         self.cox.fit(self.X["development"], self.y["development"])
 
@@ -51,6 +51,26 @@ def test_coefficients(guide):
     assert_allclose(table["coef"], guide.rows("cox ")["estimate"], atol=5.1e-5 + 1.1e-4)
     model = skcr.FineGrayRegressor(ties="efron").fit(guide.X["development"], guide.y["development"])
     assert_allclose(model.coef_, guide.rows("Fine-Gray")["estimate"], atol=5.1e-5)
+
+
+def test_aic_and_proportionality(guide):
+    data, found = (guide.X["development"], guide.y["development"]), {}
+    for name, terms in (("linear", "age + size"), ("splines", "rcs(age, 3) + rcs(size, 3)")):
+        options = {"formula": f"{terms} + ncat + hr_status", "ties": "efron"}
+        cox = skcr.CauseSpecificCoxRegressor(**options).fit(*data)
+        likelihoods = [
+            *cox.log_likelihoods_,
+            skcr.FineGrayRegressor(**options).fit(*data).log_likelihood_,
+        ]
+        for model, own in zip(["rec", "nmrec", "Fine-Gray"], likelihoods):
+            found[f"AIC {model} {name}"] = 2 * len(cox.term_names_) - 2 * own
+    assert_allclose(
+        pd.Series(found)[guide.rows("AIC").index], guide.rows("AIC")["estimate"], atol=5.1e-4
+    )
+    table, expected = guide.cox.proportionality_test(), guide.rows("cox.zph")
+    assert_allclose(table["p_value"], expected["p_value"], atol=5.1e-4)
+    # These too are at cph's coefficients.
+    assert_allclose(table["statistic"], expected["estimate"], atol=0.002)
 
 
 @pytest.mark.parametrize("data", ["development", "validation"])

@@ -7,6 +7,7 @@ from typing import Self
 import numpy as np
 import pandas as pd
 
+from skcr._design.factors import is_blank
 from skcr._input import (
     Label,
     Table,
@@ -50,13 +51,9 @@ class RawColumns:
             if levels is not None:
                 codes, labels = _labels(table, k)
                 known = {label: float(j) for j, label in enumerate(levels)}
-                coded = [np.nan if _is_blank(v) else known.get(v, len(levels)) for v in labels]
+                coded = [np.nan if is_blank(v) else known.get(v, len(levels)) for v in labels]
                 values[:, k] = np.array([*coded, np.nan])[codes]
         return values
-
-
-def _is_blank(label: Label) -> bool:
-    return isinstance(label, str) and not label.strip()
 
 
 def _labels(table: Table, k: int) -> tuple[np.ndarray, list[Label]]:
@@ -85,4 +82,4 @@ def _levels(table: Table, k: int) -> list[Label] | None:
         raise ValueError(f"{name} holds text such as {labels[0]!r}. {cure}")
     counts = np.bincount(codes[codes >= 0], minlength=len(labels))
     order = sorted(range(len(labels)), key=lambda j: (-counts[j], str(labels[j])))[:_MOST_LEVELS]
-    return [labels[j] for j in order if counts[j] >= _FEWEST_ROWS and not _is_blank(labels[j])]
+    return [labels[j] for j in order if counts[j] >= _FEWEST_ROWS and not is_blank(labels[j])]

@@ -5,7 +5,10 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 
+from skcr._design.coding import Coding
+from skcr._design.formula import FrozenFormula
 from skcr._input import (
     Table,
     as_list,
@@ -31,9 +34,10 @@ class Rows(NamedTuple):
 
 @dataclass(frozen=True)
 class Design:
-    """Each term's name and column of X: `n_fixed` plain terms, and then the time terms.
+    """Each term's name and first column of X: `n_fixed` plain terms, and then the time terms.
 
     `strata` lists the values of column `strata_column`, and `seen` marks those that had weight.
+    `coding` is None where every term is simply a column.
     """
 
     names: list[str]
@@ -44,41 +48,77 @@ class Design:
     seen: np.ndarray | None = None
     # Each term's column's standard deviation in the training rows.
     scale: np.ndarray | None = None
+    coding: Coding | None = None
+    # With a coding, the terms' covariance in the training rows.
+    covariance: np.ndarray | None = None
+
+    @property
+    def variables(self) -> list[str]:
+        """What each term is part of: a factor, a spline or an interaction, or else itself."""
+        return self.names if self.coding is None else self.coding.variables
+
+    @property
+    def sources(self) -> list[list[int]]:
+        """The columns of X that each term is made from."""
+        return [[k] for k in self.columns] if self.coding is None else self.coding.sources
 
     def importances(self, coef: np.ndarray, functions: np.ndarray, width: int) -> np.ndarray:
-        """Give each of the `width` columns of X its slope per standard deviation, unsigned.
+        """Give each of the `width` columns of X the standard deviation of its terms' effect.
 
         With time terms, whose `functions` are (m, q), it is the root mean square over the event
         times. The strata get the largest value, so that a selector keeps them.
         """
         if self.scale is None:
             raise AttributeError("This model was saved without the columns' scales. Refit it.")
-        factors = np.column_stack([np.ones((len(functions), self.n_fixed)), functions])
-        slopes = (
-            one_hot(np.array(self.columns, dtype=np.intp), width) @ (factors * coef * self.scale).T
-        )
-        values = np.sqrt(np.mean(slopes**2, axis=1))
+        slopes = np.column_stack([np.ones((len(functions), self.n_fixed)), functions]) * coef
+        if self.covariance is None:
+            by_column = one_hot(np.array(self.columns, dtype=np.intp), width)
+            values = np.sqrt(np.mean((by_column @ (slopes * self.scale).T) ** 2, axis=1))
+        else:
+            parts = self.covariance * (slopes.T @ slopes) / len(slopes)
+            uses = np.array([[k in own for own in self.sources] for k in range(width)])
+            values = np.sqrt(np.maximum(((uses @ parts) * uses).sum(axis=1), 0))
         if self.strata_column is not None:
             values[self.strata_column] = np.nextafter(values.max(), np.inf)
         return values
 
+    def terms(self, table: Table) -> np.ndarray:
+        """Give the terms of any rows, (n, p); those of time terms without their functions."""
+        return table.numbers(self.columns) if self.coding is None else self.coding.read(table)
+
     def read(self, table: Table) -> Rows:
         """Read new rows."""
         if self.strata is None or self.strata_column is None:
-            return Rows(table.numbers(self.columns))
+            return Rows(self.terms(table))
         codes = match_labels(table.column(self.strata_column), self.strata.tolist(), "stratum")
         if self.seen is not None and (unseen := ~self.seen[codes]).any():
             raise ValueError(
                 f"Unseen stratum: {preview(self.strata[np.unique(codes[unseen])])} had no "
                 "weight in the training data. Remove those rows, or refit with them included."
             )
-        return Rows(table.numbers(self.columns), codes)
+        return Rows(self.terms(table), codes)
+
+    def functions(self, time_terms: Any, times: np.ndarray) -> np.ndarray:
+        """Give the function of each time term at m times, (m, q). A factor's terms share one."""
+        values = {
+            str(name): _evaluate(name, own[1], times) for name, own in (time_terms or {}).items()
+        }
+        own = [values[name] for name in self.variables[self.n_fixed :]]
+        return np.reshape(own, (len(own), len(times))).T
 
 
 def read_design(
-    table: Table, strata: Any = None, fixed: Any = None, time_terms: Any = None
+    table: Table,
+    strata: Any = None,
+    fixed: Any = None,
+    time_terms: Any = None,
+    formula: Any = None,
+    first: np.ndarray | None = None,
 ) -> tuple[Design, Rows]:
-    """Settle the terms from an estimator's arguments, and read the training rows."""
+    """Settle the terms from an estimator's arguments, and read the training rows.
+
+    A formula takes its knots and centres from the rows `first`, if given.
+    """
     column = codes = labels = None
     if strata is not None:
         column = table.position(strata, "strata")
@@ -92,10 +132,20 @@ def read_design(
         raise ValueError(
             f'time_terms must look like {{"age x log t": ("age", np.log)}}; received {terms!r}.'
         )
-    plain = [k for k in range(len(table.names)) if k != column]
+    plain = [k for k in range(len(table.names)) if k != column and formula is None]
     if fixed is not None:
+        if formula is not None:
+            raise ValueError("`formula` and `fixed` both choose the terms. Give only one of them.")
         plain = [table.position(c, "fixed") for c in as_list(fixed)]
     names = [table.names[k] for k in plain] + list(map(str, terms))
+    columns = plain + [table.position(term[0], "time_terms") for term in terms.values()]
+    frozen = None if formula is None else FrozenFormula.of(formula, table, column, first)
+    coding, n_fixed = Coding.of(table, names, columns, frozen), len(plain)
+    if coding is not None:
+        varying = names[len(plain) :]
+        if len(set(names)) == len(names):
+            names, columns = coding.names, [own[0] for own in coding.sources]
+        n_fixed = sum(variable not in varying for variable in coding.variables)
     if len(set(names)) < len(names):
         raise ValueError(
             f"The terms {preview(names, 20)} repeat a name. List each fixed column "
@@ -106,21 +156,33 @@ def read_design(
             "The model has no terms. Give X a covariate beside the strata, or use "
             "AalenJohansenCIF(by=...)."
         )
-    columns = plain + [table.position(term[0], "time_terms") for term in terms.values()]
-    design = Design(names, columns, len(plain), column, labels)
-    return design, Rows(table.numbers(columns), codes)
+    design = Design(names, columns, n_fixed, column, labels, coding=coding)
+    return design, Rows(design.terms(table), codes)
 
 
-def find_term(feature: Any, names: list[str], columns: list[int], width: int) -> int:
-    """Find a term by its name, or by its column's position among the `width` of X."""
-    if isinstance(feature, str) and feature in names:
-        return names.index(feature)
-    if is_position(feature) and (wanted := feature + width * (feature < 0)) in columns:
-        return columns.index(wanted)
-    raise ValueError(
-        f"Unknown feature {feature!r}. The terms are {preview(names, 10)}; give "
-        "their names, or the positions of their columns in X."
-    )
+def find_terms(feature: Any, terms: pd.DataFrame, names: list[str]) -> list[int]:
+    """Find a term, or all terms of a variable, or of a column among X's `names`.
+
+    `terms` is a regressor's `terms_`.
+    """
+    found = np.zeros(len(terms), dtype=bool)
+    if isinstance(feature, str):
+        # The order of an interaction's parts does not matter.
+        parts = sorted(feature.split(":"))
+        found = terms["variable"].map(lambda own: sorted(own.split(":")) == parts).to_numpy()
+        found = found if found.any() else terms.index == feature
+    position = names.index(feature) if isinstance(feature, str) and feature in names else feature
+    if not found.any() and is_position(position):
+        wanted = (position + len(names) * (position < 0),)
+        found = terms["columns"].map(wanted.__eq__).to_numpy(dtype=bool)
+        fixed = found & ~terms["varying"].to_numpy()
+        found = fixed if fixed.any() else found
+    if not found.any():
+        raise ValueError(
+            f"Unknown feature {feature!r}. The terms are {preview(terms.index, 10)}; give "
+            "their names, or the names or positions of their columns in X."
+        )
+    return np.flatnonzero(found).tolist()
 
 
 def _evaluate(name: str, function: Any, times: np.ndarray) -> np.ndarray:
@@ -145,9 +207,3 @@ def _evaluate(name: str, function: Any, times: np.ndarray) -> np.ndarray:
             f"{preview(times[~finite])}. For events at time 0, use np.log1p, not np.log."
         )
     return values
-
-
-def evaluate_time_terms(time_terms: Any, times: np.ndarray) -> np.ndarray:
-    """Give the q functions of `time_terms` at m times, (m, q)."""
-    values = [_evaluate(name, term[1], times) for name, term in (time_terms or {}).items()]
-    return np.reshape(values, (len(values), len(times))).T

@@ -46,4 +46,4 @@ from skcr._input.messages import (
 )
 from skcr._input.rows import check_aligned, count_rows, fit_on_rows, take_rows
 from skcr._input.settings import as_list, check_number, check_option, check_result_size, is_position
-from skcr._input.table import Table, forget_features
+from skcr._input.table import Table, feature_names, forget_features

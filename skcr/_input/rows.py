@@ -32,14 +32,21 @@ def take_rows(data: Any, rows: np.ndarray) -> Any:
     return data.take(rows) if hasattr(data, "take") else data[rows]
 
 
-def fit_on_rows(estimator: Any, X: Any, y: Any, params: Mapping[str, Any], rows: np.ndarray) -> Any:
-    """Fit on some rows, selecting them also from arguments with one value a row."""
+def fit_on_rows(
+    estimator: Any, X: Any, y: Any, params: Mapping[str, Any], rows: np.ndarray, drawn: Any = None
+) -> Any:
+    """Fit on some rows, selecting them also from arguments with one value a row.
+
+    `drawn` stands in for those rows of y.
+    """
     chosen = dict(params)
     for name, value in params.items():
         sized = hasattr(value, "__len__") and getattr(value, "ndim", 1) > 0
         if sized and not isinstance(value, str | Mapping) and count_rows(value) == len(y):
             chosen[name] = take_rows(value, rows)
-    return estimator.fit(take_rows(X, rows), take_rows(y, rows), **chosen)
+    return estimator.fit(
+        take_rows(X, rows), take_rows(y, rows) if drawn is None else drawn, **chosen
+    )
 
 
 def check_aligned(**columns: Any) -> None:

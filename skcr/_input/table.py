@@ -87,12 +87,18 @@ class Table:
             return self.data.tocsc()[:, [position]].toarray().ravel()
         return self.data.iloc[:, position] if self.is_frame else self.data[:, position]
 
+    def not_plain(self) -> set[int]:
+        """Give the columns that are not stored as NumPy's numbers."""
+        if not self.is_frame:
+            return set() if self.data.dtype.kind in "biuf" else set(range(len(self.names)))
+        types = enumerate(self.data.dtypes)
+        return {k for k, t in types if not (isinstance(t, np.dtype) and t.kind in "biuf")}
+
     def numbers(self, positions: Sequence[int] | None = None, gaps: bool = False) -> np.ndarray:
         """Give columns as finite floats, or NaN if `gaps` may be. It may be the caller's array."""
         every = list(range(len(self.names)))
         positions = every if positions is None else list(positions)
-        types = self.data.dtypes.to_numpy()[positions] if self.is_frame else [self.data.dtype]
-        if all(isinstance(t, np.dtype) and t.kind in "biuf" for t in types):
+        if self.not_plain().isdisjoint(positions):
             if sparse.issparse(chosen := self.data):
                 chosen = chosen.tocsc()[:, positions].toarray()
             elif positions != every:
@@ -118,15 +124,16 @@ class Table:
                     text[name] = column.iloc[unreadable.argmax()]
             if name not in text and len(getattr(column.dtype, "categories", ())) > 2:
                 warn(
-                    f"Column {name!r} of X is categorical, but is used as a number. "
-                    'For one effect a level, encode it with OneHotEncoder(drop="first").'
+                    f"Column {name!r} of X is categorical, but is used as a number. For one "
+                    f"effect a level, write C({name}) in `formula=`, or give its levels words with "
+                    "`cat.rename_categories`. For a slope, use `astype(float)`."
                 )
         if text:
             cure = next(filter(None, map(cure_for_text, text.values())), "")
             raise ValueError(
                 f"X has text in column {preview(text, 10)}, such as "
-                f"{preview(text.values(), 3)}. Put an encoder such as "
-                f'OneHotEncoder(drop="first") in a ColumnTransformer before it. {cure}'
+                f"{preview(text.values(), 3)}, where numbers are needed. Correct it, or encode "
+                f'a factor with OneHotEncoder(drop="first"). {cure}'
             )
         return values
 

@@ -88,6 +88,34 @@ def load_mgus2(*, return_X_y: bool = False, relative: bool = False) -> Bunch | t
     return _result(load_mgus2, X, y, frame, return_X_y)
 
 
+def load_rotterdam(*, return_X_y: bool = False) -> Bunch | tuple:
+    """Load 2,982 patients with primary breast cancer (Royston and Altman, 2013).
+
+    X has `age`, `meno` (1 after the menopause), the tumour's `size` in mm as a factor, its `grade`,
+    the number of positive `nodes`, the receptors `pgr` and `er`, and the treatments `hormon` and
+    `chemo`, which were not randomised. Time is in days from surgery to the first of "recurrence"
+    and "death". The table is from R's survival package (LGPL-2.0-or-later).
+
+    Parameters
+    ----------
+    return_X_y : bool, default=False
+        Return ``(X, y)`` instead of a Bunch.
+
+    Returns
+    -------
+    Bunch or tuple
+        `data` (2982, 9), `target` (2982,), `frame`, `feature_names` and `DESCR`.
+    """
+    frame = _read("rotterdam.csv")
+    frame["size"] = pd.Categorical(frame["size"], ["<=20", "20-50", ">50"])
+    recurred = frame["recur"] == 1
+    codes = np.where(recurred, 1, 2 * frame["death"])
+    status = pd.Categorical.from_codes(codes, ["censored", "recurrence", "death"])
+    y = make_y(frame["rtime"].where(recurred, frame["dtime"]), status, censored="censored")
+    X = frame[["age", "meno", "size", "grade", "nodes", "pgr", "er", "hormon", "chemo"]].copy()
+    return _result(load_rotterdam, X, y, frame, return_X_y)
+
+
 def load_pbc_visits(*, return_X_y: bool = False) -> Bunch | tuple:
     """Load the clinic visits of 288 patients with primary biliary cirrhosis.
 

@@ -2,11 +2,15 @@
 
 from typing import Any, Self
 
+import numpy as np
+import pandas as pd
 from numpy.typing import ArrayLike
+from sklearn.utils.validation import check_is_fitted
 
-from skcr._input import check_option
-from skcr._numerics.curves import AalenJohansenFit
+from skcr._input import as_list, check_option, match_labels
+from skcr._numerics.curves import AalenJohansenFit, RiskTable
 from skcr.estimators._shared import Nonparametric
+from skcr.inference import gray_table
 
 
 class AalenJohansenCIF(Nonparametric):
@@ -82,3 +86,38 @@ class AalenJohansenCIF(Nonparametric):
         return self._fit_groups(
             sample, lambda table, rows: AalenJohansenFit.of(table, self.variance)
         )
+
+    def gray_test(self, groups: Any = None) -> pd.DataFrame:
+        """Test, for each cause, whether the groups share one curve.
+
+        `skcr.gray_test` also takes strata. Neither takes weights or delayed entry.
+
+        Parameters
+        ----------
+        groups : list of labels, default=None
+            The groups to compare. None is all.
+
+        Returns
+        -------
+        DataFrame of shape (n_causes, 3)
+            Indexed by cause, with columns `statistic`, `df` and `p_value`.
+        """
+        check_is_fitted(self)
+        known = [] if self.groups_ is None else self.groups_.tolist()
+        wanted = pd.Series(known if groups is None else as_list(groups), dtype=object)
+        if wanted.nunique() < 2:
+            raise ValueError("Gray's test needs two or more groups. Fit with `by=`.")
+        fits = [self._groups[g] for g in np.unique(match_labels(wanted, known, "group"))]
+        tables = [RiskTable.from_counts(f.times, self._tally(f).astype(np.intp)) for f in fits]
+        watched = (f.at_risk.read(f.at_risk.weight, f.times) for f in fits)
+        late = any(f.at_risk.times[0] > 0 == f.at_risk.weight[0] for f in fits)
+        if (
+            not self._counts_are_whole
+            or late
+            or any((t.at_risk != n).any() for t, n in zip(tables, watched))
+        ):
+            raise ValueError(
+                "Gray's test takes no weights or delayed entry. Compare the groups with "
+                "FineGrayRegressor and its wald_test; a figure takes that as `p_value=`."
+            )
+        return gray_table([dict(enumerate(tables))], self.causes_.tolist(), len(fits), 0.0)

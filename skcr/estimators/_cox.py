@@ -1,23 +1,28 @@
 """One Cox model for the hazard of each cause."""
 
+from collections.abc import Callable, Mapping
 from typing import Any, Self
 
+import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 from scipy.linalg import block_diag
+from sklearn.utils.validation import check_is_fitted
 
-from skcr._design import read_design
-from skcr._input import Table
+from skcr._input import check_option
 from skcr._numerics.core import distinct
 from skcr._numerics.hazards import CoxFit, joint_sandwich
 from skcr.estimators._shared import (
     CoxSolver,
+    Diagnostics,
     Optimizer,
     Regressor,
+    cox_diagnostics,
     event_index,
     review_sandwich,
     review_ties,
 )
+from skcr.inference import labelled_table
 
 
 class CauseSpecificCoxRegressor(Regressor):
@@ -28,6 +33,9 @@ class CauseSpecificCoxRegressor(Regressor):
 
     Parameters
     ----------
+    formula : str, default=None
+        The terms, such as ``"stage + rcs(age, 4) + sex * treated"``. None takes every column,
+        and those of text or categories as factors.
     cause : label, default=None
         The cause that `predict` and `score` are about. None is the first.
     horizon : float, default=None
@@ -39,6 +47,9 @@ class CauseSpecificCoxRegressor(Regressor):
         is more accurate with coarse times, and a warning says when that matters.
     strata : str or int, default=None
         A column of X whose values each get their own baselines.
+    time_terms, fixed : default=None
+        Effects that change with time, and the columns whose effect does not, as in
+        `FineGrayRegressor`. Every cause gets the same terms.
     variance : str or None, default="sandwich"
         As in `FineGrayRegressor`, or "information": the model-based variance, which is not
         valid with weights or clusters.
@@ -53,6 +64,8 @@ class CauseSpecificCoxRegressor(Regressor):
         The name of each column of `coef_`.
     log_likelihood_ : float
         The log partial likelihood, added over the causes.
+    log_likelihoods_ : ndarray of shape (n_causes,)
+        Each cause's own. Its AIC is twice the number of terms, less twice this.
     estimable_ : ndarray of bool, shaped like `coef_`
         False for a constant or collinear column, and a coefficient that runs away.
     n_iter_ : int
@@ -78,16 +91,22 @@ class CauseSpecificCoxRegressor(Regressor):
     """
 
     _fit: CoxFit
+    _takes_pieces = True
+    # Models that were saved earlier lack them.
+    _checks: list[list[Diagnostics]] | None = None
 
     def __init__(
         self,
         *,
+        formula: str | None = None,
         cause: Any = None,
         horizon: float | None = None,
         alpha: float = 0.0,
         l1_ratio: float = 0.0,
         ties: str = "breslow",
         strata: str | int | None = None,
+        time_terms: Mapping[str, tuple[str | int, Callable]] | None = None,
+        fixed: Any = None,
         variance: str | None = "sandwich",
         max_iter: int = 100,
         tol: float = 1e-9,
@@ -96,12 +115,15 @@ class CauseSpecificCoxRegressor(Regressor):
         random_state: Any = None,
         verbose: int = 0,
     ) -> None:
+        self.formula = formula
         self.cause = cause
         self.horizon = horizon
         self.alpha = alpha
         self.l1_ratio = l1_ratio
         self.ties = ties
         self.strata = strata
+        self.time_terms = time_terms
+        self.fixed = fixed
         self.variance = variance
         self.max_iter = max_iter
         self.tol = tol
@@ -124,7 +146,7 @@ class CauseSpecificCoxRegressor(Regressor):
         X : array-like of shape (n_samples, n_features)
             Covariates, and the strata if any.
         y : structured array or DataFrame of shape (n_samples,)
-            The outcome, from `make_y`.
+            The outcome, from `make_y`. Covariates may differ between a `subject`'s pieces.
         sample_weight : array-like of shape (n_samples,), default=None
             Sampling weights.
         cluster : array-like of shape (n_samples,), default=None
@@ -135,15 +157,18 @@ class CauseSpecificCoxRegressor(Regressor):
         self
         """
         self._check_settings(("sandwich", "information"))
-        solver = CoxSolver(Optimizer(self.ties, self.alpha, self.l1_ratio, self.max_iter, self.tol))
-        if self.variance == "information" and not (sample_weight is None and cluster is None):
+        optimizer = Optimizer(self.ties, self.alpha, self.l1_ratio, self.max_iter, self.tol)
+        robust = not (sample_weight is None and cluster is None)
+        if self.variance == "information" and robust:
             raise ValueError(
                 'variance="information" is not valid with weights or clusters. Use '
                 'variance="sandwich".'
             )
         outcome = self._read_outcome(X, y, "exact", sample_weight, cluster)
-        design, rows = read_design(Table(self, X, reset=True), self.strata)
+        design, rows = self._read_design(X, outcome, self.strata, self.fixed, self.time_terms)
         sample = self._make_sample(rows, outcome, sample_weight, cluster).by_time()
+        times = distinct(sample.outcome.time[sample.outcome.status > 0])
+        solver = CoxSolver(optimizer, times, design.functions(self.time_terms, times))
 
         estimate, covariance = solver(sample), None
         solutions, variance = estimate.solution, None if self.alpha else self.variance
@@ -155,8 +180,10 @@ class CauseSpecificCoxRegressor(Regressor):
         if variance == "sandwich":
             review_sandwich(sample, design.names, solutions, self.standard_errors_)
         review_ties(sample, design.names, solutions, solver.optimizer)
-        self.log_likelihood_ = sum(solution.found.point.value for solution in solutions)
-        self.strata_, self.times_ = design.strata, distinct(self._fit.baseline.times)
+        self._checks = cox_diagnostics(sample, solutions, variance is not None, robust)
+        self.log_likelihoods_ = np.array([solution.found.point.value for solution in solutions])
+        self.log_likelihood_ = float(self.log_likelihoods_.sum())
+        self.strata_, self.times_ = design.strata, times
         return self
 
     @property
@@ -164,3 +191,42 @@ class CauseSpecificCoxRegressor(Regressor):
         """The cumulative hazards at covariates 0, by event time; one column a cause."""
         index = event_index(self._design, self._fit.baseline)
         return pd.DataFrame(self._fit.at_zero(True).T, index, pd.Index(self.causes_, name="cause"))
+
+    @property
+    def schoenfeld_residuals_(self) -> pd.DataFrame | None:
+        """Each event time's contribution to the gradient, by cause and time; one column a term."""
+        baseline = self._fit.baseline
+        if self._checks is None or any(own[0].residuals is None for own in self._checks):
+            return None
+        index, terms = event_index(self._design, baseline), pd.Index(self.term_names_, name="term")
+        tables = [
+            pd.DataFrame(own[0].residuals, index[np.isfinite(jumps)], terms)
+            for own, jumps in zip(self._checks, baseline.log_hazard)
+        ]
+        return pd.concat(tables, keys=self.causes_.tolist(), names=["cause"])
+
+    def proportionality_test(self, transform: str = "identity") -> pd.DataFrame:
+        """Test whether each fixed effect changes with time, as R's cox.zph does.
+
+        It is the score test for adding covariate x time. With weights or clusters its variance
+        is the sandwich. A small p-value speaks against proportional hazards.
+
+        Parameters
+        ----------
+        transform : {"identity", "km"}, default="identity"
+            Time itself, as for Fine-Gray; or one minus the Kaplan-Meier curve, which is cox.zph's
+            default and gives a few late events less say.
+
+        Returns
+        -------
+        DataFrame of shape (n_causes * (n_fixed + 1), 3)
+            Columns `statistic`, `df` and `p_value`. For each cause, one row a fixed variable, such
+            as a whole factor, and then the global test, "all".
+        """
+        check_is_fitted(self)
+        check_option("transform", transform, ("identity", "km"))
+        checks = [own[transform == "km"] for own in self._checks or ()] or [Diagnostics(None)]
+        tables = [own.proportionality_table(self._design) for own in checks]
+        keys = [(cause, term) for cause in self.causes_.tolist() for term in tables[0].index]
+        joined = pd.concat(tables, ignore_index=True)
+        return joined.set_axis(labelled_table(keys, ["cause", "term"], None, []).index)

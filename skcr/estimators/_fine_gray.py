@@ -1,6 +1,7 @@
 """Regression on the subdistribution hazard of one cause."""
 
 from collections.abc import Callable, Mapping
+from functools import partial
 from typing import Any, Self
 
 import numpy as np
@@ -8,8 +9,8 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from sklearn.utils.validation import check_is_fitted
 
-from skcr._design import Design, read_design
-from skcr._input import MAX_GROUPS, Table, as_finite, encode_groups
+from skcr._design import Design
+from skcr._input import MAX_GROUPS, as_finite, encode_groups
 from skcr._numerics.hazards import FineGrayFit
 from skcr.estimators._shared import (
     Diagnostics,
@@ -31,6 +32,9 @@ class FineGrayRegressor(Regressor):
 
     Parameters
     ----------
+    formula : str, default=None
+        The terms, such as ``"stage + rcs(age, 4) + sex * treated"``. None takes every column,
+        and those of text or categories as factors.
     cause : label, default=None
         The cause to model. None is the first.
     horizon : float, default=None
@@ -121,6 +125,7 @@ class FineGrayRegressor(Regressor):
     def __init__(
         self,
         *,
+        formula: str | None = None,
         cause: Any = None,
         horizon: float | None = None,
         alpha: float = 0.0,
@@ -138,6 +143,7 @@ class FineGrayRegressor(Regressor):
         random_state: Any = None,
         verbose: int = 0,
     ) -> None:
+        self.formula = formula
         self.cause = cause
         self.horizon = horizon
         self.alpha = alpha
@@ -185,7 +191,9 @@ class FineGrayRegressor(Regressor):
         self._check_settings(("sandwich",))
         optimizer = Optimizer(self.ties, self.alpha, self.l1_ratio, self.max_iter, self.tol)
         design, sample = self._read_training(X, y, sample_weight, cluster, censoring_group)
-        solver = FineGraySolver.of(optimizer, sample, self._position() + 1, self.time_terms)
+        solver = FineGraySolver.of(
+            optimizer, sample, self._position() + 1, partial(design.functions, self.time_terms)
+        )
         self._fit_sample(design, sample, solver, self._read_init(len(design.names)))
         return self
 
@@ -193,8 +201,7 @@ class FineGrayRegressor(Regressor):
         self, X: Any, y: Any, sample_weight: Any, cluster: Any, groups: Any
     ) -> tuple[Design, Sample]:
         outcome = self._read_outcome(X, y, "exact", sample_weight, cluster, groups)
-        table = Table(self, X, reset=True)
-        design, rows = read_design(table, self.strata, self.fixed, self.time_terms)
+        design, rows = self._read_design(X, outcome, self.strata, self.fixed, self.time_terms)
         if groups is not None:
             limit = MAX_GROUPS if self.strata is None else None
             groups = encode_groups(groups, "censoring_group", limit)[0]
@@ -259,8 +266,8 @@ class FineGrayRegressor(Regressor):
         Returns
         -------
         DataFrame of shape (n_fixed + 1, 3)
-            Columns `statistic`, `df` and `p_value`. One row a fixed term, and then
-            the global test, "all".
+            Columns `statistic`, `df` and `p_value`. One row a fixed variable, such as a whole
+            factor, and then the global test, "all".
         """
         check_is_fitted(self)
         return self._about(self._diagnostics.proportionality_table(self._design))

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import replace
+from functools import partial
 from typing import Any, Self
 
 import numpy as np
@@ -27,6 +28,9 @@ class FineGrayCV(Regressor):
 
     Parameters
     ----------
+    formula : str, default=None
+        The terms, such as ``"stage + rcs(age, 4) + sex * treated"``. None takes every column,
+        and those of text or categories as factors.
     alphas : int or array-like, default=100
         The penalties, or how many to space evenly on a log scale, down from the
         smallest that sets every coefficient to zero.
@@ -78,6 +82,7 @@ class FineGrayCV(Regressor):
     def __init__(
         self,
         *,
+        formula: str | None = None,
         alphas: int | ArrayLike = 100,
         l1_ratio: float | ArrayLike = 1.0,
         cv: Any = None,
@@ -96,6 +101,7 @@ class FineGrayCV(Regressor):
         random_state: Any = None,
         verbose: int = 0,
     ) -> None:
+        self.formula = formula
         self.alphas = alphas
         self.l1_ratio = l1_ratio
         self.cv = cv
@@ -220,7 +226,12 @@ class FineGrayCV(Regressor):
         final = FineGrayRegressor(**{name: getattr(self, name) for name in shared})
         design, sample = final._read_training(*data)
         optimizer, code = Optimizer(self.ties, 0, 0, self.max_iter, self.tol), final._position() + 1
-        return final, design, sample, FineGraySolver.of(optimizer, sample, code, self.time_terms)
+        return (
+            final,
+            design,
+            sample,
+            FineGraySolver.of(optimizer, sample, code, partial(design.functions, self.time_terms)),
+        )
 
     def _ratios(self) -> list[float]:
         ratios = np.atleast_1d(self.l1_ratio).tolist()

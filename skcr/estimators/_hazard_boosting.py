@@ -73,6 +73,8 @@ class HazardBoostingRegressor(IncidenceEstimator):
     0.5
     """
 
+    _takes_pieces = True
+
     def __init__(
         self,
         n_bins: int = 10,

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from sklearn.utils import Tags, get_tags
 from sklearn.utils.validation import check_is_fitted
 
-from skcr._design import Design, Rows, read_design
+from skcr._design import Design, Rows
 from skcr._input import Table, check_option, describe_rows, encode_groups, warn
 from skcr._numerics.core import (
     critical_value,
@@ -51,6 +51,9 @@ class PseudoObsRegressor(Regressor):
 
     Parameters
     ----------
+    formula : str, default=None
+        The terms, such as ``"stage + rcs(age, 4) + sex * treated"``. None takes every column,
+        and those of text or categories as factors.
     times : int or array-like, default=6
         The times of the pseudo-values, or how many quantiles of the cause's event
         times to take, with `horizon_` among them.
@@ -123,6 +126,7 @@ class PseudoObsRegressor(Regressor):
     def __init__(
         self,
         *,
+        formula: str | None = None,
         times: int | ArrayLike = 6,
         measure: str = "incidence",
         link: str = "identity",
@@ -139,6 +143,7 @@ class PseudoObsRegressor(Regressor):
         random_state: Any = None,
         verbose: int = 0,
     ) -> None:
+        self.formula = formula
         self.times = times
         self.measure = measure
         self.link = link
@@ -186,8 +191,10 @@ class PseudoObsRegressor(Regressor):
         kind, groups = outcome_kind(self.life_table), censoring_group
         outcome = self._read_outcome(X, y, kind, sample_weight, cluster, groups)
         groups = None if groups is None else encode_groups(groups, "censoring_group")[0]
-        table = Table(self, X, reset=True)
-        design, rows = read_design(table) if self.estimator is None else (None, Rows(table.data))
+        if self.estimator is None:
+            design, rows = self._read_design(X, outcome)
+        else:
+            design, rows = None, Rows(Table(self, X, reset=True).data)
         sample = self._make_sample(rows, outcome, sample_weight, cluster, groups)
         times = choose_times(self.times, sample, self._position(), self.horizon_)
         if np.ndim(self.times) and self.horizon is None:
@@ -216,6 +223,7 @@ class PseudoObsRegressor(Regressor):
         check_option("slopes", self.slopes, ("shared", "by_time"))
         check_option("measure", self.measure, MEASURES)
         if self.estimator is not None:
+            check_option("formula, with an estimator,", self.formula, (None,))
             check_option("link, with an estimator,", self.link, LINKS[:1])
         elif self.measure == "time_lost":
             check_option("link, for time lost,", self.link, LINKS[:2])

@@ -6,9 +6,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.utils.validation import check_is_fitted
 
-from skcr._design import Design, Rows, read_design
+from skcr._design import Design, Rows
 from skcr._input import (
-    Table,
     as_weights,
     check_aligned,
     check_option,
@@ -38,6 +37,9 @@ class SieveCIFRegressor(Regressor):
 
     Parameters
     ----------
+    formula : str, default=None
+        The terms, such as ``"stage + rcs(age, 4) + sex * treated"``. None takes every column,
+        and those of text or categories as factors.
     method : {"joint", "marginal"}, default="joint"
         "joint" maximises the likelihood among curves that add to at most 1, and needs the
         model to be right for every cause. "marginal" fits each cause alone, as Fine and Gray
@@ -115,6 +117,7 @@ class SieveCIFRegressor(Regressor):
     def __init__(
         self,
         *,
+        formula: str | None = None,
         method: str = "joint",
         link: Any = "cloglog",
         k: float = 1.0,
@@ -129,6 +132,7 @@ class SieveCIFRegressor(Regressor):
         random_state: Any = None,
         verbose: int = 0,
     ) -> None:
+        self.formula = formula
         self.method = method
         self.link = link
         self.k = k
@@ -182,11 +186,11 @@ class SieveCIFRegressor(Regressor):
                     '`censoring_group`. Leave it out, or set `method="marginal"`.'
                 )
             groups = encode_groups(groups, "censoring_group")[0]
-        if X is None or getattr(X, "shape", ())[1:] == (0,):
+        if self.formula is None and (X is None or getattr(X, "shape", ())[1:] == (0,)):
             forget_features(self)
             design, rows = Design([], [], 0), Rows(np.empty((len(outcome), 0)))
         else:
-            design, rows = read_design(Table(self, X, reset=True))
+            design, rows = self._read_design(X, outcome)
         sample = self._make_sample(rows, outcome, sample_weight, cluster, groups)
         check_causes(outcome, sample.outcome)
         self.links_ = read_links(self.link, self.causes_.tolist())
@@ -238,7 +242,7 @@ class SieveCIFRegressor(Regressor):
             Higher is better. It is finite also for intervals beyond the training range.
         """
         check_is_fitted(self)
-        outcome = parse_y(y, accept=("exact", "interval"), user=type(self).__name__)
+        outcome = parse_y(y, accept=("exact", "interval"), user=type(self).__name__, pieces=True)
         if outcome.upper is None:
             return super().score(X, y, sample_weight)
         check_aligned(X=X, y=y, sample_weight=sample_weight)

@@ -11,14 +11,16 @@ from skcr.inference._bootstrap import (
     seeded_clone,
     weight_among,
 )
-from skcr.inference._gray import gray_test
+from skcr.inference._gray import gray_table, gray_test
 from skcr.inference._jobs import run_jobs
+from skcr.inference._printing import RegressionTable, format_p, table_heading
 from skcr.inference._pseudo import (
     MEASURES,
     compute_pseudo_values,
     pseudo_observations,
     pseudo_score,
 )
+from skcr.inference._regression_table import regression_table
 from skcr.inference._resampling import LOST_COLUMN, Resampling, draw_entropy
 from skcr.inference._reviews import warn_of_few_clusters, warn_of_thin_start
 from skcr.inference._tables import (
@@ -30,4 +32,11 @@ from skcr.inference._tables import (
 )
 from skcr.inference._units import ESTIMATE_COLUMNS, Units
 
-__all__ = ["BootstrapResult", "bootstrap", "gray_test", "pseudo_observations"]
+__all__ = [
+    "BootstrapResult",
+    "RegressionTable",
+    "bootstrap",
+    "gray_test",
+    "pseudo_observations",
+    "regression_table",
+]

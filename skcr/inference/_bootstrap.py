@@ -34,6 +34,7 @@ from skcr.inference._resampling import Resampling, draw_entropy
 from skcr.inference._reviews import warn_of_few_clusters
 from skcr.inference._statistic import Matcher
 from skcr.inference._tables import about
+from skcr.outcomes import repeat_rows, subjects_of, with_subjects
 
 
 @dataclass(frozen=True, eq=False)
@@ -218,7 +219,7 @@ def _refit(
     seed: int,
 ) -> np.ndarray | None:
     rows = np.repeat(np.arange(len(counts)), counts)
-    fitted = fit_on_rows(seeded_clone(template, seed), *data, rows)
+    fitted = fit_on_rows(seeded_clone(template, seed), *data, rows, repeat_rows(data[1], counts))
     if not getattr(final_step(fitted), "converged_", True):
         raise ValueError("the fit did not converge.")
     return matcher.match(fitted, data[0], counts)
@@ -335,6 +336,7 @@ def bootstrap(
             cure = "pass `cluster_jackknife=True`"
             warn_of_few_clusters(codes, cure, weight_among(params, count_rows(y)))
 
+    codes = with_subjects(codes, subjects_of(y))
     template = fixed_template(estimator, fitted, needs_variance=statistic is not None)
     resampling = Resampling(
         partial(_refit, template, (X, y, params), matcher), count_rows(y), codes, cluster_jackknife

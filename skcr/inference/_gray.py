@@ -1,16 +1,17 @@
 """Gray's test for equal cumulative incidence."""
 
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from skcr._input import check_aligned, check_number, encode_groups
-from skcr._numerics.core import split_rows
+from skcr._input import Label, check_aligned, check_number, encode_groups, take_rows
+from skcr._numerics.core import Index, split_rows
 from skcr._numerics.curves import RiskTable, gray_score
 from skcr.inference._tables import chi_square_table
-from skcr.outcomes import parse_y
+from skcr.outcomes import parse_y, with_subjects
 
 
 def gray_test(
@@ -49,36 +50,49 @@ def gray_test(
     [1.302, 7.082]
     """
     check_number("rho", rho, -np.inf)
-    outcome = parse_y(y, accept=("exact",), user="gray_test").observed()
-    if outcome.delayed:
-        raise ValueError(
-            "gray_test takes no delayed entry. Compare the groups with "
-            "FineGrayRegressor on their dummy columns, and its wald_test."
-        )
+    outcome = parse_y(y, accept=("exact",), user="gray_test", pieces=True).observed()
     check_aligned(y=y, group=group, strata=strata)
     codes, labels = encode_groups(group, "group")
     if len(labels) < 2:
         raise ValueError(f"group has the one value {labels[0]!r}. Give two or more.")
     stratum = None if strata is None else encode_groups(strata, "strata", None)[0]
+    if outcome.subject is not None:
+        with_subjects(codes, outcome.subject)
+        with_subjects(stratum, outcome.subject)
+        outcome, first = outcome.whole("gray_test")
+        codes, stratum = codes[first], take_rows(stratum, first)
+    if outcome.delayed:
+        raise ValueError(
+            "gray_test takes no delayed entry. Compare the groups with "
+            "FineGrayRegressor on the groups, and its wald_test."
+        )
 
-    K, G = len(outcome.causes), len(labels)
-    score, covariance = np.zeros((K, G)), np.zeros((K, G, G))
-    for rows in split_rows(stratum):
-        time, status = outcome.time[rows], outcome.status[rows]
-        members = split_rows(codes[rows])
-        present = [g for g, own in enumerate(members) if len(time[own])]
-        tables = [RiskTable(time[members[g]], status[members[g]], K) for g in present]
-        for k in np.flatnonzero(np.bincount(status)[1:]).tolist():
-            z, V = gray_score(tables, k + 1, rho)
-            score[k, present] += z
-            covariance[k][np.ix_(present, present)] += V
+    def tables(rows: Index) -> dict[int, RiskTable]:
+        time, status, K = outcome.time[rows], outcome.status[rows], len(outcome.causes)
+        members = enumerate(split_rows(codes[rows]))
+        return {g: RiskTable(time[own], status[own], K) for g, own in members if len(time[own])}
+
+    return gray_table(map(tables, split_rows(stratum)), outcome.causes, len(labels), rho)
+
+
+def gray_table(
+    strata: Iterable[dict[int, RiskTable]], causes: Sequence[Label], n_groups: int, rho: float
+) -> pd.DataFrame:
+    """Test each cause, from each stratum's tables by group."""
+    score, covariance = np.zeros((len(causes), n_groups)), np.zeros((len(causes), *[n_groups] * 2))
+    for tables in strata:
+        events = sum(table.counts[1:].sum(axis=1) for table in tables.values())
+        for k in np.flatnonzero(events).tolist():
+            z, V = gray_score(list(tables.values()), k + 1, rho)
+            score[k, list(tables)] += z
+            covariance[k][np.ix_(list(tables), list(tables))] += V
     if (np.linalg.eigvalsh(covariance).min(axis=1) < -1e-9).any():
         raise ValueError(
             "Gray's variance is negative: the groups are too small for so many tied "
             "events. Merge small groups or strata, or use FineGrayRegressor."
         )
     return chi_square_table(
-        zip(outcome.causes, score[:, :-1], covariance[:, :-1, :-1]),
+        zip(causes, score[:, :-1], covariance[:, :-1, :-1]),
         "cause",
         "some groups are never at risk together with the others when an event occurs",
     )

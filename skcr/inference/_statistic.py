@@ -85,7 +85,9 @@ def _reference_levels(step: object) -> list[set]:
 
 
 def _references(fitted: BaseEstimator) -> list[set]:
-    return [level for step in transformers(fitted) for level in _reference_levels(step)]
+    own = getattr(final_step(fitted), "factor_levels_", {}).values()
+    encoded = [level for step in transformers(fitted) for level in _reference_levels(step)]
+    return encoded + [{str(levels[0])} for levels in own]
 
 
 def _columns(fitted: BaseEstimator, X: Any) -> np.ndarray | None:
@@ -177,7 +179,7 @@ class Matcher:
         if _references(fitted) != self._references:
             raise ValueError(
                 "a rare reference level was missing from the resample, which changes what the "
-                "other levels are compared with. Choose a common one, with OneHotEncoder(drop=)."
+                "other levels are compared with. Make a common level the reference."
             )
         if not self.estimate.named and names != self._names:
             return False

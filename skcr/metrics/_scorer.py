@@ -55,6 +55,9 @@ def score_model(
     def predict(times: np.ndarray, part: slice = slice(None)) -> np.ndarray:
         return risks.predict(times, rows[part], truth.n_rows)
 
+    if truth.has_pieces:
+        every = risks.predict(at, np.arange(truth.n_rows), truth.n_rows)
+        truth.review_pieces(every.round(10), "The predicted risk")
     if metric == "neg_integrated_brier":
         grid = np.linspace(0, at[0], SCORE_POINTS)
         return -time_average(brier(truth, lambda part: predict(grid, part), grid), grid)

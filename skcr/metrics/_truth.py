@@ -23,7 +23,7 @@ from skcr._numerics.curves import RiskTable
 from skcr._numerics.hazards import CensoringModel
 from skcr.inference import warn_of_thin_start
 from skcr.metrics._censoring import read_censoring, review_censoring
-from skcr.outcomes import Outcome, cause_position, parse_y, warn_if_alphabetical
+from skcr.outcomes import Outcome, cause_position, parse_y, warn_if_alphabetical, with_subjects
 
 
 class Horizons(NamedTuple):
@@ -94,13 +94,19 @@ class Truth:
         trusted: bool = False,
         censoring: Any = None,
     ) -> None:
-        outcome = parse_y(y, accept=("exact",), user=user)
+        outcome = parse_y(y, accept=("exact",), user=user, pieces=True)
         check_aligned(y=y, sample_weight=sample_weight, censoring=censoring)
         self._y, self.n_rows = y, len(outcome)
         weight, self.rows = as_weights(sample_weight, len(outcome)), None
+        self._pieces = outcome if outcome.subject is not None else None
+        if self._pieces is not None:
+            self.review_pieces(weight, "sample_weight")
+            outcome, self.rows = outcome.whole(user)
+            weight = self.own(weight)
         if weight is not None and not weight.all():
-            self.rows = np.flatnonzero(weight)
-            outcome, weight = outcome.take(self.rows), weight[self.rows]
+            kept = np.flatnonzero(weight)
+            self.rows = kept if self.rows is None else self.rows[kept]
+            outcome, weight = outcome.take(kept), weight[kept]
         causes = _causes_with(outcome, cause, trusted)
         self.code = cause_position(cause, causes) + 1
         if cause is None:
@@ -124,6 +130,20 @@ class Truth:
         else:
             mass = self.censoring.inverse(table.position) / table.at_risk[0]
         self.event_weight = self.weight * mass * self.is_event
+
+    @property
+    def has_pieces(self) -> bool:
+        """Whether y has several rows for some subjects."""
+        return self._pieces is not None
+
+    def review_pieces(self, values: np.ndarray | None, name: str) -> None:
+        """Warn if `values` change between a subject's pieces, of which only the first counts."""
+        if self._pieces is not None and self._pieces.changes(values).any():
+            warn(
+                f"{name} changes between a subject's pieces, and only the first piece's is scored: "
+                "a risk must be known at the start. Give the metric one row a subject, at the "
+                "start or at a landmark time."
+            )
 
     def own(self, values: Any) -> Any:
         """Select the rows that count, from an array with one for each row of y."""
@@ -150,12 +170,15 @@ class Truth:
                 f"{(self.n_rows, n_times)}; received shape {array.shape}."
             )
         check_risks(array, name, probability)
+        self.review_pieces(array.round(10) if self.has_pieces else None, name)
         return self.own(array)
 
     def read_clusters(self, cluster: Any) -> np.ndarray | None:
         """Code the clusters of the rows that count."""
         check_aligned(y=self._y, cluster=cluster)
         codes = encode_clusters(cluster)
+        if self._pieces is not None:
+            with_subjects(codes, self._pieces.subject)
         return codes if self.rows is None else encode_clusters(self.own(codes))
 
     def horizons(self, times: np.ndarray) -> Horizons:

@@ -26,6 +26,7 @@ from skcr._pipelines import outer_search
 from skcr.inference import Resampling, fixed_template, refuse_frozen, seeded_clone, weight_among
 from skcr.metrics import incidence_scorer
 from skcr.model_selection._split import Split, make_splits
+from skcr.outcomes import repeat_rows, subjects_of, with_subjects
 
 
 def _read_scorers(scoring: Any) -> dict[Label, Callable | None]:
@@ -67,9 +68,12 @@ class _Optimism:
             # With copies of a subject in two folds, the search would reward overfitting.
             folds = [[np.flatnonzero(np.isin(rows, part)) for part in fold] for fold in self.folds]
             search.set_params(cv=list(map(tuple, folds)))
-        fit_on_rows(model, *self.data, rows)
+        y = repeat_rows(self.data[1], counts)
+        fit_on_rows(model, *self.data, rows, y)
         every = *self.data[:2], self.weight
-        drawn = _score(self.scorers, model, *(take_rows(part, rows) for part in every))
+        drawn = _score(
+            self.scorers, model, take_rows(every[0], rows), y, take_rows(self.weight, rows)
+        )
         if np.isnan(optimism := drawn - _score(self.scorers, model, *every)).any():
             raise ValueError("a score was undefined in the resample. Choose another horizon.")
         return optimism
@@ -142,7 +146,7 @@ def bootstrap_validate(
         folds = make_splits(splitter, X, y, groups)
     if (known := ~np.isnan(apparent)).any():
         job = _Optimism(template, (X, y, params), weight, list(compress(scorers, known)), folds)
-        draws = Resampling(job, count_rows(y), codes).run(
+        draws = Resampling(job, count_rows(y), with_subjects(codes, subjects_of(y))).run(
             n_bootstrap, n_jobs, random_state, verbose, caught
         )
         optimism[known] = np.mean(draws, axis=0)

@@ -12,18 +12,34 @@ from sklearn.model_selection import (
 )
 
 from skcr._input import check_aligned, factorize
-from skcr.outcomes import Outcome, parse_y
+from skcr._numerics.core import Index
+from skcr.outcomes import Outcome, end_pieces, parse_y, with_subjects
 
 Split = tuple[np.ndarray, np.ndarray]
 
 
 def parse_any(y: Any, user: str) -> Outcome:
     """Read an outcome of any kind."""
-    return parse_y(y, accept=("exact", "interval", "relative"), user=user)
+    return parse_y(y, accept=("exact", "interval", "relative"), user=user, pieces=True)
+
+
+def _last_pieces(outcome: Outcome) -> Index:
+    return slice(None) if outcome.subject is None else end_pieces(outcome.subject, outcome.time)[1]
+
+
+def _by_row(folds: Iterator[Split], outcome: Outcome) -> Iterator[Split]:
+    """Turn folds of subjects into folds of their pieces."""
+    if (subject := outcome.subject) is None:
+        return folds
+    return (
+        (np.flatnonzero(np.isin(subject, a)), np.flatnonzero(np.isin(subject, b))) for a, b in folds
+    )
 
 
 class StratifiedCauseKFold(StratifiedKFold):
     """K folds that each keep the shares of every cause and of censoring.
+
+    The pieces of a `subject` stay in one fold.
 
     Parameters
     ----------
@@ -60,8 +76,10 @@ class StratifiedCauseKFold(StratifiedKFold):
         train, test : ndarray
             Positions of rows.
         """
-        status = parse_any(y, type(self).__name__).status
-        return super().split(status if X is None else X, status, groups)
+        check_aligned(X=X, y=y)
+        outcome = parse_any(y, type(self).__name__)
+        status = outcome.status[_last_pieces(outcome)]
+        return _by_row(super().split(status, status), outcome)
 
 
 class StratifiedCauseGroupKFold(StratifiedGroupKFold):
@@ -109,16 +127,26 @@ class StratifiedCauseGroupKFold(StratifiedGroupKFold):
                 "`cross_validate`, or use StratifiedCauseKFold."
             )
         check_aligned(X=X, y=y, groups=groups)
-        status, codes = parse_any(y, type(self).__name__).status, factorize(groups, "groups")[0]
-        return super().split(status, status, codes)
+        outcome, codes = parse_any(y, type(self).__name__), factorize(groups, "groups")[0]
+        last = _last_pieces(outcome)
+        with_subjects(codes, outcome.subject)
+        status = outcome.status[last]
+        return _by_row(super().split(status, status, codes[last]), outcome)
 
 
 def make_splits(cv: int | BaseCrossValidator | None, X: Any, y: Any, groups: Any) -> list[Split]:
     """List the folds. A number of folds is stratified by cause, and keeps groups whole."""
-    status = parse_any(y, "Cross-validation").status
+    outcome = parse_any(y, "Cross-validation")
     if cv is not None and not isinstance(cv, int | np.integer):
-        return list(check_cv(cv).split(status if X is None else X, y, groups))
+        splits = list(check_cv(cv).split(outcome.status if X is None else X, y, groups))
+        subject = outcome.subject
+        if subject is not None and any(np.isin(subject[a], subject[b]).any() for a, b in splits):
+            raise ValueError(
+                "cv puts pieces of one subject on both sides of a split. Use StratifiedCauseKFold, "
+                "or a number of folds."
+            )
+        return splits
     n_splits = 5 if cv is None else cv
     if groups is None:
-        return list(StratifiedKFold(n_splits).split(status, status))
+        return list(StratifiedCauseKFold(n_splits).split(None, y))
     return list(StratifiedCauseGroupKFold(n_splits).split(None, y, groups))

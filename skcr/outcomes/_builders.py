@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike
 
 from skcr._input import as_series, check_aligned, errors_first, factorize
 from skcr.outcomes._fields import Fields, exact_fields, interval_fields, relative_fields
+from skcr.outcomes._pieces import read_subjects
 from skcr.outcomes._status import Status, as_vital_status, encode_status
 
 FIELD_ORDER = ("time", "upper", "status", "entry", "age", "year")
@@ -50,7 +51,12 @@ def pack(fields: Fields, status: Status | None = None) -> np.ndarray:
 
 
 def make_y(
-    time: ArrayLike, status: ArrayLike, *, entry: ArrayLike | None = None, censored: Any = 0
+    time: ArrayLike,
+    status: ArrayLike,
+    *,
+    entry: ArrayLike | None = None,
+    censored: Any = 0,
+    subject: ArrayLike | None = None,
 ) -> np.ndarray:
     """Build the outcome for exactly dated events and right censoring.
 
@@ -65,11 +71,14 @@ def make_y(
         Time of coming under observation (delayed entry), before `time`.
     censored : int, str, list of them or None, default=0
         The label or labels of censored rows. None states that nobody is censored.
+    subject : array-like of shape (n_samples,), default=None
+        Rows with one subject are pieces (`entry`, `time`] of one follow-up. They must not
+        overlap, and only the last may end in an event.
 
     Returns
     -------
     y : structured ndarray of shape (n_samples,)
-        Fields `time`, `status`, and `entry` if given. `status` is 0 for censored.
+        Fields `time`, `status`, and any `entry` and `subject`. `status` is 0 for censored.
         Positive whole numbers keep their values. Other labels become 1..K and travel in
         the dtype, through indexing and pickling; if they are whole numbers, also in a
         field `cause_number`.
@@ -81,10 +90,13 @@ def make_y(
     >>> y["status"].tolist()
     [2, 0, 1]
     """
-    _check_columns(time=time, status=status, entry=entry)
+    _check_columns(time=time, status=status, entry=entry, subject=subject)
     with errors_first():
-        coded = encode_status(status, censored)
-        return pack(exact_fields(time, entry), coded)
+        coded, fields = encode_status(status, censored), exact_fields(time, entry)
+        if subject is not None:
+            fields["subject"] = _key_field(subject, "subject")
+            read_subjects(fields["subject"], fields, coded.codes > 0)
+        return pack(fields, coded)
 
 
 def make_interval_y(

@@ -4,6 +4,7 @@ from dataclasses import dataclass, field, replace
 from typing import Any, Literal
 
 import numpy as np
+import pandas as pd
 
 from skcr._input import (
     DAYS_PER_YEAR,
@@ -14,12 +15,14 @@ from skcr._input import (
     is_frame,
     preview,
     refuse_rows,
+    take_rows,
     warn,
 )
 from skcr._numerics.core import Index
 from skcr.outcomes._builders import CAUSE_NUMBER, FIELD_ORDER, LABEL_CODE
 from skcr.outcomes._causes import RELATIVE_CAUSES
 from skcr.outcomes._fields import exact_fields, interval_fields, relative_fields
+from skcr.outcomes._pieces import consecutive, end_pieces, read_subjects
 from skcr.outcomes._status import as_vital_status, encode_status
 
 Kind = Literal["exact", "interval", "relative"]
@@ -42,7 +45,7 @@ class Outcome:
     """A checked outcome. `status` is 0 for censored and k for ``causes[k - 1]``.
 
     `causes` may name causes without events, as in a fold of a larger data set. For
-    relative survival `status` is 1 for any death.
+    relative survival `status` is 1 for any death. `subject` is None unless some have pieces.
     """
 
     time: np.ndarray
@@ -54,6 +57,7 @@ class Outcome:
     age: np.ndarray | None = None
     year: np.ndarray | None = None
     keys: dict[str, np.ndarray] = field(default_factory=dict)
+    subject: np.ndarray | None = None
 
     def __len__(self) -> int:
         return len(self.time)
@@ -84,12 +88,36 @@ class Outcome:
 
     def take(self, rows: Index) -> "Outcome":
         """Select rows."""
-        arrays = {name: getattr(self, name) for name in FIELD_ORDER}
+        arrays = {name: getattr(self, name) for name in (*FIELD_ORDER, "subject")}
         return replace(
             self,
             keys={name: values[rows] for name, values in self.keys.items()},
             **{name: a[rows] for name, a in arrays.items() if a is not None},
         )
+
+    def whole(self, user: str) -> tuple["Outcome", np.ndarray]:
+        """Join each subject's pieces. Also gives the row of each one's first piece."""
+        if self.subject is None or self.entry is None:
+            return self, np.arange(len(self))
+        earlier, later = consecutive(self.subject, self.time)
+        refuse_rows(
+            np.isin(np.arange(len(self)), later[self.entry[later] > self.time[earlier]]),
+            f"{user} cannot use a gap between a subject's pieces, as there is",
+            "End follow-up at the gap, or close it. CauseSpecificCoxRegressor takes gaps.",
+        )
+        first, last = end_pieces(self.subject, self.time)
+        entry = self.entry[first] if self.entry[first].any() else None
+        return replace(self.take(last), entry=entry, subject=None), first
+
+    def changes(self, values: Any) -> np.ndarray:
+        """Mark the columns of `values` (n, ...) that differ between some subject's pieces."""
+        if self.subject is None or values is None:
+            return np.zeros(1, dtype=bool)
+        a, b = (take_rows(values, rows) for rows in consecutive(self.subject, self.time))
+        a, b = (own.toarray() if hasattr(own, "toarray") else np.asarray(own) for own in (a, b))
+        gaps = pd.isna(a), pd.isna(b)
+        differs = (np.where(gaps[0], 0, a) != np.where(gaps[1], 0, b)) | (gaps[0] != gaps[1])
+        return np.atleast_1d(differs.any(axis=0))
 
     def observed(self) -> "Outcome":
         """Forget the causes that have no events."""
@@ -181,8 +209,8 @@ def _read_status(columns: dict[str, Any]) -> tuple[np.ndarray, tuple[Label, ...]
     return status.positions(), status.causes, not status.numbered
 
 
-def parse_y(y: Any, *, accept: tuple[Kind, ...], user: str) -> Outcome:
-    """Check a structured array or DataFrame, on behalf of `user`.
+def parse_y(y: Any, *, accept: tuple[Kind, ...], user: str, pieces: bool = False) -> Outcome:
+    """Check a structured array or DataFrame, on behalf of `user`, who may take `pieces`.
 
     Exact times pass where only intervals are accepted, and intervals that are all
     exact pass where only exact times are.
@@ -208,7 +236,17 @@ def parse_y(y: Any, *, accept: tuple[Kind, ...], user: str) -> Outcome:
         fields = exact_fields(time, entry)
         if "exact" not in accept:
             fields["upper"] = np.where(event, fields["time"], np.inf)
-    return Outcome(status=status, causes=causes, labelled=labelled, keys={}, **fields)
+    subject = None
+    if "subject" in columns and entry is not None and "upper" not in columns:
+        subject = read_subjects(columns["subject"], fields, event)
+    if subject is not None and not pieces:
+        raise ValueError(
+            f"{user} cannot use pieces of follow-up, and y repeats a `subject`. Give it one row a "
+            "subject, with the last piece's time and status and the first piece's covariates."
+        )
+    return Outcome(
+        status=status, causes=causes, labelled=labelled, keys={}, subject=subject, **fields
+    )
 
 
 def _parse_relative(columns: dict[str, Any]) -> Outcome:

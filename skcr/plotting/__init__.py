@@ -3,6 +3,7 @@
 from skcr.plotting._calibration import CalibrationDisplay
 from skcr.plotting._coefficients import CoefficientDisplay
 from skcr.plotting._decision import DecisionCurveDisplay
+from skcr.plotting._effect import EffectDisplay
 from skcr.plotting._incidence import CumulativeIncidenceDisplay
 from skcr.plotting._residuals import ResidualDisplay
 
@@ -11,5 +12,6 @@ __all__ = [
     "CoefficientDisplay",
     "CumulativeIncidenceDisplay",
     "DecisionCurveDisplay",
+    "EffectDisplay",
     "ResidualDisplay",
 ]

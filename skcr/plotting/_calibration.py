@@ -119,7 +119,14 @@ class CalibrationDisplay:
             raise ValueError("`span` and `cluster` are for the smooth curve. Set `smooth=True`.")
         return cls(table, as_horizon(horizon)).plot(**options)
 
-    def plot(self, ax: "Axes | None" = None, *, name: str = "Model", **line_options: Any) -> Self:
+    def plot(
+        self,
+        ax: "Axes | None" = None,
+        *,
+        name: str = "Model",
+        width_mm: float | None = None,
+        **line_options: Any,
+    ) -> Self:
         """Draw the plot.
 
         Parameters
@@ -128,6 +135,8 @@ class CalibrationDisplay:
             Where to draw.
         name : str, default="Model"
             The entry in the legend.
+        width_mm : float, default=None
+            The width of a new figure, such as 85 for one column of a journal.
         **line_options
             matplotlib properties of the line.
 
@@ -135,7 +144,9 @@ class CalibrationDisplay:
         -------
         self
         """
-        self.ax_ = ax = canvas.get_axes(ax, (4.8, 4.8))
+        width = canvas.room(ax, 4.8, width_mm)
+        size, inches = canvas.font_size(width), (width - 0.9, 0.7 * width)
+        self.ax_ = ax = canvas.get_axes(ax, (4.8, 4.8), width_mm)
         self.figure_, table, earlier = ax.figure, self.table, canvas.count_labelled(ax)
         if not earlier:
             ax.axline((0, 0), slope=1, color="0.5", linestyle=":", zorder=0)
@@ -156,9 +167,11 @@ class CalibrationDisplay:
         ax.set(xlim=(0, top), ylim=(-top * strip * _STRIP / (1 - _STRIP), top))
         canvas.reset_ticks(ax)
         ax.set_yticks([tick for tick in ax.get_yticks() if 0 <= tick <= top])
-        ax.set_xlabel(f"Predicted risk{of_cause(table)} by time {self.horizon:g}", **canvas.LITERAL)
-        ax.set_ylabel("Observed risk" + ("" if smooth else " (Aalen-Johansen)"))
-        canvas.add_legend(ax, loc="upper left")
+        text = f"Predicted risk{of_cause(table)} by time {self.horizon:g}"
+        canvas.name_axes(
+            ax, text, "Observed risk" + " (Aalen-Johansen)" * (not smooth), inches, size
+        )
+        canvas.add_legend(ax, 0.4 * width, fontsize=size, loc="upper left")
         return self
 
 

@@ -12,6 +12,7 @@ from skcr._pipelines import final_step
 from skcr.inference import coefficient_rows
 from skcr.outcomes import name_cause
 from skcr.plotting import _canvas as canvas
+from skcr.plotting._forest import draw_forest
 from skcr.plotting._terms import chosen_terms
 
 if TYPE_CHECKING:
@@ -21,12 +22,12 @@ if TYPE_CHECKING:
 class CoefficientDisplay:
     """A forest plot of coefficients or ratios, with their limits.
 
-    Make one with `from_estimator` or `from_predictions`.
+    Make one with `from_table`, `from_estimator` or `from_predictions`.
 
     Parameters
     ----------
     table : DataFrame of shape (n_coefficients, 5)
-        Columns `cause`, `term`, `coef`, `lower` and `upper`.
+        Columns `cause`, `term`, `coef`, `lower` and `upper`; or a `regression_table`.
     ratio : bool, default=False
         Whether to draw exp(coef), on a log scale.
     xlabel : str, default="Coefficient"
@@ -46,6 +47,28 @@ class CoefficientDisplay:
         self.table = table
         self.ratio = ratio
         self.xlabel = xlabel
+
+    @classmethod
+    def from_table(cls, table: pd.DataFrame, **options: Any) -> Self:
+        """Draw a `regression_table`, with its reference rows and the figures beside it.
+
+        Parameters
+        ----------
+        table : RegressionTable
+            One table, or some of its rows.
+        **options
+            Passed to `plot`, such as `ax` and `width_mm`.
+
+        Returns
+        -------
+        CoefficientDisplay
+        """
+        if "text" not in table:
+            raise ValueError(
+                "This is not one whole regression_table. Draw joined tables one by one, and "
+                "keep all of the columns."
+            )
+        return cls(table).plot(**options)
 
     @classmethod
     def from_estimator(
@@ -139,7 +162,12 @@ class CoefficientDisplay:
         return cls(table, ratio, "Ratio" if ratio else "Coefficient").plot(**options)
 
     def plot(
-        self, ax: "Axes | None" = None, *, xlabel: str | None = None, **marker_options: Any
+        self,
+        ax: "Axes | None" = None,
+        *,
+        xlabel: str | None = None,
+        width_mm: float | None = None,
+        **marker_options: Any,
     ) -> Self:
         """Draw the plot.
 
@@ -149,6 +177,8 @@ class CoefficientDisplay:
             Where to draw.
         xlabel : str, default=None
             Another label for the horizontal axis.
+        width_mm : float, default=None
+            The width of a new figure, such as 85 for one column of a journal.
         **marker_options
             matplotlib properties of the markers.
 
@@ -156,10 +186,18 @@ class CoefficientDisplay:
         -------
         self
         """
-        causes = list(self.table.groupby("cause", sort=False))
-        terms = causes[0][1]["term"].tolist()
-        height = 1.6 + 0.1 * len(causes) + len(terms) * (0.15 + 0.15 * len(causes))
-        self.ax_ = ax = canvas.get_axes(ax, (6.4, min(height, 40)))
+        width = canvas.room(ax, 6.4, width_mm)
+        if "text" in self.table:
+            self.ax_, points = draw_forest(ax, self.table, width, xlabel, marker_options)
+            self.figure_, self.points_ = self.ax_.figure, [points]
+            return self
+        causes, size = list(self.table.groupby("cause", sort=False)), canvas.font_size(width)
+        terms = [canvas.wrap(str(term), 0.4 * width, size) for term in causes[0][1]["term"]]
+        lines = max(term.count("\n") for term in terms) + 1
+        height = (
+            1.6 + 0.1 * len(causes) + len(terms) * (0.15 + 0.015 * size * max(len(causes), lines))
+        )
+        self.ax_ = ax = canvas.get_axes(ax, (width, min(height, 40)))
         self.figure_, self.points_ = ax.figure, []
         for k, (cause, own) in enumerate(causes):
             values = own[["coef", "lower", "upper"]].to_numpy().T
@@ -178,31 +216,24 @@ class CoefficientDisplay:
                 canvas.label(points, marker_options.get("label", name_cause(cause)))
         ax.axvline(float(self.ratio), color="0.5", linestyle=":", zorder=0)
         if self.ratio:
-            _log_axis(ax)
+            ax.set_xscale("log")
+            canvas.log_axis(ax.xaxis, 6 if width > 4 else 4)
         ax.set_yticks(range(len(terms)), terms, **canvas.LITERAL)
         ax.set_ylim(len(terms) - 0.5, -0.5)
-        ax.set_xlabel(self.xlabel if xlabel is None else xlabel, **canvas.LITERAL)
+        inches = width - 0.3 - max(canvas.text_width(term, size) for term in terms)
+        canvas.name_axes(ax, self.xlabel if xlabel is None else xlabel, "", (inches, 1), size)
         canvas.add_legend(
-            ax, loc="lower center", bbox_to_anchor=(0.5, 1), ncols=_legend_columns(ax)
+            ax,
+            inches - 0.5,
+            fontsize=size,
+            loc="lower center",
+            bbox_to_anchor=(0.5, 1),
+            ncols=_legend_columns(ax, inches),
         )
         return self
 
 
-def _legend_columns(ax: "Axes") -> int:
+def _legend_columns(ax: "Axes", inches: float) -> int:
     """Give as many columns as the longest name leaves room for."""
     longest = max(len(str(line.get_label())) for line in ax.lines)
-    return int(np.clip(canvas.size_in_inches(ax)[0] / (0.7 + 0.08 * longest), 1, 4))
-
-
-def _log_axis(ax: "Axes") -> None:
-    """Use a log scale, labelled with plain numbers."""
-    from matplotlib import ticker
-
-    ax.set_xscale("log")
-    low, high = ax.get_xlim()
-    if high / low < 8:
-        ax.xaxis.set_major_locator(ticker.MaxNLocator(6, steps=[1, 2, 5, 10]))
-    elif high / low < 1000:
-        ax.xaxis.set_major_locator(ticker.LogLocator(subs=(1, 2, 5)))
-    ax.xaxis.set_major_formatter(ticker.StrMethodFormatter("{x:g}"))
-    ax.xaxis.set_minor_locator(ticker.NullLocator())
+    return int(np.clip(inches / (0.7 + 0.08 * longest), 1, 4))

@@ -23,6 +23,9 @@ class Curve:
     estimate: np.ndarray
     limits: tuple[np.ndarray, np.ndarray] | None
     steps: bool
+    # The counts up to each time, for a non-parametric curve.
+    n_events: np.ndarray | None = None
+    n_censored: np.ndarray | None = None
 
 
 def table_curves(table: pd.DataFrame, steps: bool = True) -> list[Curve]:
@@ -35,11 +38,13 @@ def table_curves(table: pd.DataFrame, steps: bool = True) -> list[Curve]:
         cause, group = (own[k][:1].tolist()[0] if k in keys else None for k in ("cause", "group"))
         limits = (own["lower"].to_numpy(), own["upper"].to_numpy()) if "lower" in own else None
         values = own[["time", "estimate"]].to_numpy(dtype=float).T
-        curves.append(Curve(cause, group, values[0], values[1], limits, steps))
+        counts = (own[k].to_numpy() if k in own else None for k in ("n_events", "n_censored"))
+        curves.append(Curve(cause, group, values[0], values[1], limits, steps, *counts))
     return curves
 
 
-def _causes(model: BaseEstimator, cause: Any) -> list[Label]:
+def chosen_causes(model: BaseEstimator, cause: Any) -> list[Label]:
+    """Find one cause or several; None is all that the model is about."""
     causes = model.causes_.tolist()
     if cause is None:
         return causes if hasattr(model, "predict_survival") else [model.cause_]
@@ -64,20 +69,32 @@ def _chosen_groups(model: BaseEstimator, X: Any, groups: Any) -> list[Label]:
 
 
 def group_curves(
-    model: BaseEstimator, X: Any, times: Any, cause: Any, groups: Any, level: float | None
+    model: BaseEstimator,
+    X: Any,
+    times: Any,
+    cause: Any,
+    groups: Any,
+    level: float | None,
+    ticks: Any,
+    counts: bool,
 ) -> tuple[list[Curve], pd.DataFrame, pd.DataFrame | None]:
     """Give the curves of a non-parametric fit, its numbers at risk, and any counts of people."""
-    chosen, causes = _chosen_groups(model, X, groups), _causes(model, cause)
-    table = model.curve_table(level or 0.95)
+    chosen, causes = _chosen_groups(model, X, groups), chosen_causes(model, cause)
+    table = model.curve_table(level or 0.95, counts=counts)
     end = table["time"][table["group"].isin(chosen) if "group" in table else table.index].max()
+    chosen_ticks = None if ticks is None else _read_times(model, ticks)
     ticks = round_times(model.origin_, end)
-    if times is not None:
-        ticks = _read_times(model, times)
+    if times is not None or chosen_ticks is not None:
+        ticks = _read_times(model, chosen_ticks if times is None else times)
         end = ticks[-1]
         ticks = ticks if 1 < len(ticks) <= 12 else round_times(model.origin_, end)
+    if chosen_ticks is not None:
+        ticks, end = chosen_ticks, max(end, chosen_ticks[-1])
     # Curves from a life table also move between the deaths.
     count = 500 if hasattr(model, "life_table") else 2
-    edges = model.summary(np.linspace(min(model.origin_, ticks[0]), end, count), level or 0.95)
+    edges = model.summary(
+        np.linspace(min(model.origin_, ticks[0]), end, count), level or 0.95, counts=counts
+    )
     table = pd.concat([table[table["time"] < end], edges[edges["estimate"].notna()]])
     table = table.drop_duplicates(table.columns.intersection(["group", "cause", "time"]))
     table = table.drop(columns=["lower", "upper"] * (level is None))
@@ -114,7 +131,7 @@ def row_curves(
         given = _read_times(model, times)
         grid = np.union1d(given, grid[grid < given[-1]])
     curves = []
-    for label in _causes(model, cause):
+    for label in chosen_causes(model, cause):
         estimate = model.predict_cumulative_incidence(X, grid, cause=label)
         limits = None
         if level is not None and model.has_curve_limits_:

@@ -104,7 +104,14 @@ class DecisionCurveDisplay:
             table = table[: 2 + np.flatnonzero(table["model"]).max(initial=8)]
         return cls(table, as_horizon(horizon)).plot(**options)
 
-    def plot(self, ax: "Axes | None" = None, *, name: str = "Model", **line_options: Any) -> Self:
+    def plot(
+        self,
+        ax: "Axes | None" = None,
+        *,
+        name: str = "Model",
+        width_mm: float | None = None,
+        **line_options: Any,
+    ) -> Self:
         """Draw the plot.
 
         Parameters
@@ -113,6 +120,8 @@ class DecisionCurveDisplay:
             Where to draw.
         name : str, default="Model"
             The entry in the legend.
+        width_mm : float, default=None
+            The width of a new figure, such as 85 for one column of a journal.
         **line_options
             matplotlib properties of the line.
 
@@ -120,7 +129,9 @@ class DecisionCurveDisplay:
         -------
         self
         """
-        self.ax_ = ax = canvas.get_axes(ax)
+        width = canvas.room(ax, 6.4, width_mm)
+        size, inches = canvas.font_size(width), (width - 0.9, 0.5 * width)
+        self.ax_ = ax = canvas.get_axes(ax, width_mm=width_mm)
         self.figure_, table = ax.figure, self.table.sort_values("threshold")
         if not canvas.count_labelled(ax):
             (every,) = ax.plot(table["threshold"], table["treat_all"], color="0.6", linewidth=1)
@@ -131,8 +142,8 @@ class DecisionCurveDisplay:
         canvas.label(self.line_, look.get("label", name))
         # Treating all plunges at high thresholds, where nobody would do it.
         top = 1.1 * max(ax.dataLim.y1, 1e-3)
-        ax.set(xlim=(0, max(ax.dataLim.x1, 0.01)), ylim=(-0.2 * top, top), ylabel="Net benefit")
+        ax.set(xlim=(0, max(ax.dataLim.x1, 0.01)), ylim=(-0.2 * top, top))
         text = f"Threshold risk{of_cause(table)} by time {self.horizon:g}"
-        ax.set_xlabel(text, **canvas.LITERAL)
-        canvas.add_legend(ax, loc="upper right")
+        canvas.name_axes(ax, text, "Net benefit", inches, size)
+        canvas.add_legend(ax, 0.4 * width, fontsize=size, loc="upper right")
         return self

@@ -8,18 +8,17 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from sklearn.utils.validation import check_is_fitted
 
-from skcr._input import Label, as_query_times, count_rows, preview, warn
+from skcr._input import as_query_times, count_rows
+from skcr._numerics.core import round_times
 from skcr._pipelines import unwrap
 from skcr.plotting import _canvas as canvas
+from skcr.plotting._count_table import CountTable
 from skcr.plotting._curve_data import Curve, group_curves, row_curves, table_curves
+from skcr.plotting._curve_styles import CurveStyles
+from skcr.plotting._panel import Item, Panel, count_table, event_tables, lay_out, p_text
 
 if TYPE_CHECKING:
-    from matplotlib.artist import Artist
     from matplotlib.axes import Axes
-    from matplotlib.lines import Line2D
-
-
-_MOST_IN_LEGEND = 24
 
 
 class CumulativeIncidenceDisplay:
@@ -43,9 +42,9 @@ class CumulativeIncidenceDisplay:
     ax_, figure_ : matplotlib Axes, Figure
         Where the curves are drawn.
     axes_ : list of Axes
-        All panels: the stacked form has one a group.
+        All panels: the stacked form has one a group, and `panels=True` one a cause.
     table_axes_ : list of Axes
-        Each panel's table of numbers at risk, if drawn.
+        Each panel's tables of counts, if drawn.
     lines_, bands_ : list
         The lines, and the confidence bands or stacked areas.
 
@@ -102,7 +101,7 @@ class CumulativeIncidenceDisplay:
         level : float or None, default=0.95
             The level of the bands, where the estimator has limits. None draws none.
         **options
-            Passed to `plot`, such as `ax`, `at_risk`, `stacked`, `labels` and `styles`.
+            Passed to `plot`, such as `at_risk`, `p_value`, `ticks`, `labels` and `width_mm`.
 
         Returns
         -------
@@ -111,7 +110,12 @@ class CumulativeIncidenceDisplay:
         model, rows = unwrap(estimator, X)
         check_is_fitted(model)
         if hasattr(model, "curve_table"):
-            return cls(*group_curves(model, rows, times, cause, groups, level)).plot(**options)
+            counts = bool(options.get("events") or options.get("censor_marks"))
+            asked = times, cause, groups, level, options.get("ticks"), counts
+            curves, numbers, people = group_curves(model, rows, *asked)
+            if options.get("p_value") is True and hasattr(model, "gray_test"):
+                options["p_value"] = model.gray_test(dict.fromkeys(c.group for c in curves))
+            return cls(curves, numbers, people).plot(**options)
         if groups is not None:
             raise ValueError("A regressor has no `groups`. Choose its curves with X.")
         names = [None] if X is None else [f"row {k}" for k in range(count_rows(X))]
@@ -177,6 +181,13 @@ class CumulativeIncidenceDisplay:
         xlabel: str = "Time",
         ylabel: str | None = None,
         legend: bool = True,
+        p_value: Any = None,
+        percent: bool = False,
+        censor_marks: bool = False,
+        ticks: ArrayLike | None = None,
+        events: bool = False,
+        panels: bool = False,
+        width_mm: float | None = None,
         **line_options: Any,
     ) -> Self:
         """Draw the curves.
@@ -200,6 +211,22 @@ class CumulativeIncidenceDisplay:
             is just one.
         legend : bool, default=True
             Whether to draw a legend. It is left out for more than 24 curves.
+        p_value : bool, float or DataFrame, default=None
+            True, in `from_estimator`, shows Gray's test of the groups drawn. Or give a table from
+            `gray_test`, or a p-value of your own.
+        percent : bool, default=False
+            Write the incidence in percent.
+        censor_marks : bool, default=False
+            Mark the times of censoring on each curve.
+        ticks : array-like of shape (n_ticks,), default=None
+            The times on the axis. In `from_estimator` the tables follow them, and the curves end
+            at the last.
+        events : bool, default=False
+            Show each cause's cumulative number of events below the curves.
+        panels : bool, default=False
+            Draw each cause in a panel of its own.
+        width_mm : float, default=None
+            The width of a new figure, such as 85 for one column of a journal.
         **line_options
             matplotlib properties for all curves.
 
@@ -209,176 +236,67 @@ class CumulativeIncidenceDisplay:
         """
         if at_risk and self.numbers_at_risk is None:
             raise ValueError("Numbers at risk need an AalenJohansenCIF or a RelativeSurvivalCIF.")
-        self._causes = list(dict.fromkeys(curve.cause for curve in self.curves))
-        self._groups = list(dict.fromkeys(curve.group for curve in self.curves))
-        self._renamed = self._by_key(labels, "labels")
+        if (events or censor_marks) and any(curve.n_events is None for curve in self.curves):
+            raise ValueError(
+                "`events` and `censor_marks` need counts. Pass them to `from_estimator`, with an "
+                "AalenJohansenCIF or a RelativeSurvivalCIF."
+            )
+        if stacked and (panels or censor_marks or p_value is not None):
+            raise ValueError("A stacked figure takes no `panels`, `censor_marks` or `p_value`.")
+        style, titled = (
+            CurveStyles(self.curves, labels),
+            "group" if stacked else "cause" if panels else None,
+        )
+        named = (
+            ylabel is None and len(style.causes) == 1 and style.causes[0] not in (None, "curve 0")
+        )
+        names = style.names(titled or ("cause" if named and len(style.groups) > 1 else None))
         if ylabel is None:
-            named = len(self._causes) == 1 and self._causes[0] not in (None, "curve 0")
-            ylabel = "Cumulative incidence" + named * f" of {self._name('cause', self._causes[0])}"
-        panels = [[g] for g in self._groups] if stacked else [self._groups]
-        rows = len(panels[0]) if at_risk else 0
-        self.ax_ = canvas.get_axes(ax, (3.2 + 3.2 * len(panels), 4.4 + 0.25 * rows))
-        self.figure_ = self.ax_.figure
-        self.axes_ = canvas.split_axes(self.ax_, [1.0], len(panels))
-        self.lines_: list[Line2D] = []
-        self.bands_: list[Artist] = []
-        self.table_axes_: list[Axes] = []
-
-        names, looks = self._names(labels, stacked), self._looks(styles, stacked, self._next_dash())
-        for axes, groups in zip(self.axes_, panels):
-            own = [
-                (curve, name, canvas.merge_looks(look, line_options))
-                for curve, name, look in zip(self.curves, names, looks)
-                if curve.group in groups
-            ]
-            self._draw_stack(axes, own) if stacked else self._draw_lines(axes, own)
-            if stacked and groups[0] is not None:
-                axes.set_title(self._name("group", groups[0]), **canvas.LITERAL)
-            axes.set_xlabel(xlabel, **canvas.LITERAL)
-            axes.set_ylabel(ylabel, **canvas.LITERAL)
-            if at_risk:
-                self._draw_table(axes, groups, at_risk == "subjects")
-            self._frame(axes, stacked, legend and len(own) <= _MOST_IN_LEGEND)
+            ylabel = "Cumulative incidence" + named * f" of {style.name('cause', style.causes[0])}"
+        at = self._ticks(ticks, bool(at_risk or events))
+        # New curves must differ from those on the axes already.
+        earlier = 0 if ax is None else len({line.get_linestyle() for line in ax.lines} - {"None"})
+        looks = [
+            canvas.merge_looks(own, line_options) for own in style.looks(styles, titled, earlier)
+        ]
+        items, parts = list(zip(self.curves, names, looks)), []
+        for key in style.groups if stacked else style.causes if panels else [None]:
+            own = [item for item in items if titled is None or getattr(item[0], titled) == key]
+            tables = (
+                [self._at_risk(style, own, at, at_risk == "subjects", legend)] if at_risk else []
+            )
+            tables += event_tables(style, own, at, legend) if events else []
+            title = "" if titled is None or key is None else style.name(titled, key)
+            parts.append(Panel(own, title, p_text(style, own, p_value), tables, legend, stacked))
+        self.axes_ = lay_out(parts, ax, width_mm)
+        self.ax_, self.figure_ = self.axes_[0], self.axes_[0].figure
+        for part in parts:
+            part.draw(at, xlabel, ylabel, percent, censor_marks)
+        self.lines_ = [line for part in parts for line in part.lines]
+        self.bands_ = [band for part in parts for band in part.bands]
+        self.table_axes_ = [own for part in parts for own in part.table_axes]
         return self
 
-    def _next_dash(self) -> int:
-        """Count the line styles on the axes already, so that new curves differ from the old."""
-        return len({line.get_linestyle() for line in self.ax_.lines} - {"None"})
+    def _ticks(self, ticks: ArrayLike | None, needed: bool) -> np.ndarray | None:
+        if ticks is not None:
+            return np.unique(as_query_times(ticks, "ticks"))
+        if needed and self.numbers_at_risk is not None:
+            return self.numbers_at_risk.columns.to_numpy(dtype=float)
+        return round_times(0, max(curve.time[-1] for curve in self.curves)) if needed else None
 
-    def _by_key(self, given: Any, argument: str) -> dict[tuple[str, Label], Any]:
-        """Resolve the keys of a dict to ("cause", c) or ("group", g)."""
-        if not isinstance(given, Mapping):
-            return {}
-        known = [("cause", c) for c in self._causes] + [("group", g) for g in self._groups]
-        resolved: dict[tuple[str, Label], Any] = {}
-        for key, value in given.items():
-            matches = [full for full in known if key in (full, full[1])]
-            if not matches:
-                warn(
-                    f"{key!r} in {argument} matches no curve. The causes and groups drawn are "
-                    f"{preview((value for _, value in known if value is not None), 10)}."
-                )
-            if len(matches) > 1:
-                raise ValueError(
-                    f"{key!r} in {argument} is both a cause and a group. Write "
-                    f"{preview(matches)} instead, as you mean."
-                )
-            resolved |= dict.fromkeys(matches, value)
-        return resolved
-
-    def _name(self, kind: str, value: Label) -> str:
-        if (kind, value) in self._renamed:
-            return str(self._renamed[kind, value])
-        if isinstance(value, tuple):
-            return ", ".join(map(str, value))
-        return value if isinstance(value, str) else f"{kind} {value}"
-
-    def _names(self, labels: Any, stacked: bool) -> list[str]:
-        if labels is not None and not isinstance(labels, Mapping):
-            return canvas.as_names(labels, len(self.curves), "labels", "")
-        return [
-            ", ".join(
-                self._name(*key)
-                for key in [("cause", c.cause), ("group", None if stacked else c.group)]
-                if key[1] is not None
-            )
-            for c in self.curves
-        ]
-
-    def _looks(self, styles: Any, stacked: bool, earlier: int) -> list[dict[str, Any]]:
-        """Colour whichever of causes and groups is more numerous, and dash the other."""
-        keyed, looks = self._by_key(styles, "styles"), []
-        listed = [{}] * len(self.curves) if isinstance(styles, Mapping | None) else styles
-        if len(listed) != len(self.curves):
-            raise ValueError(f"styles has {len(listed)} items for {len(self.curves)} curves.")
-        for curve, own in zip(self.curves, listed):
-            color, dash = (self._causes.index(curve.cause), self._groups.index(curve.group))
-            if not stacked and len(self._groups) > len(self._causes):
-                color, dash = dash, color
-            lap, color = divmod(color, len(canvas.COLORS))
-            look = {"color": canvas.COLORS[color]}
-            if not stacked:
-                look["linestyle"] = canvas.LINE_STYLES[
-                    (earlier + dash + lap) % len(canvas.LINE_STYLES)
-                ]
-            by_key = (
-                keyed.get(key, {}) for key in (("cause", curve.cause), ("group", curve.group))
-            )
-            looks.append(canvas.merge_looks(look, *by_key, own))
-        return looks
-
-    def _draw_lines(self, ax: "Axes", items: list[tuple[Curve, str, dict]]) -> None:
-        for curve, name, look in items:
-            shape: dict = {"drawstyle": "steps-post" if curve.steps else "default"}
-            (line,) = ax.plot(curve.time, curve.estimate, **(shape | look))
-            canvas.label(line, look.get("label", name))
-            self.lines_.append(line)
-            if curve.limits is not None:
-                self._fill(ax, curve, *curve.limits, color=line.get_color(), alpha=0.15)
-
-    def _draw_stack(self, ax: "Axes", items: list[tuple[Curve, str, dict]]) -> None:
-        floor = np.zeros(len(items[0][0].time))
-        for curve, name, line_look in items:
-            look = {
-                k: v for k, v in line_look.items() if k in ("color", "alpha", "hatch", "zorder")
-            }
-            area = self._fill(ax, curve, floor, floor + curve.estimate, **{"alpha": 0.85} | look)
-            canvas.label(area, name)
-            floor = floor + curve.estimate
-
-    def _fill(
-        self, ax: "Axes", curve: Curve, low: np.ndarray, high: np.ndarray, **look: Any
-    ) -> "Artist":
-        look = {"linewidth": 0, "step": "post" if curve.steps else None} | look
-        band = ax.fill_between(curve.time, low, high, **look)
-        self.bands_.append(band)
-        return band
-
-    def _frame(self, ax: "Axes", stacked: bool, legend: bool) -> None:
-        """Set the limits, with room above the curves for the legend."""
-        siblings = [other.dataLim for other in ax.get_shared_y_axes().get_siblings(ax)]
-        low = min(0, *(box.y0 for box in siblings))
-        high = max(1.0 if stacked else 1e-3, *(box.y1 for box in siblings))
-        width, height = canvas.size_in_inches(ax)
-        entries = canvas.count_labelled(ax) * legend
-        columns = 1 + (entries > 3 and width > 4.5)
-        if legend:
-            canvas.add_legend(ax, loc="upper left", ncols=columns)
-        share = min(0.03 + 0.24 * -(-entries // columns) / height, 0.5)
-        ax.set_ylim(
-            low, max(low + (high - low) / (1 - share), ax.get_ylim()[1] * (len(siblings) > 1))
-        )
-        top = min(ax.get_ylim()[1], 1 + 1e-9)
-        canvas.reset_ticks(ax)
-        ax.set_yticks([y for y in ax.get_yticks() if low <= y <= top])
-        if not self.table_axes_ and ax.dataLim.x0 < ax.dataLim.x1:
-            ax.set_xlim(ax.dataLim.x0, ax.dataLim.x1)
-
-    def _draw_table(self, ax: "Axes", groups: list[Label], subjects: bool) -> None:
+    def _at_risk(
+        self, style: CurveStyles, items: list[Item], ticks: Any, subjects: bool, legend: bool
+    ) -> CountTable:
         numbers, title = self.numbers_at_risk, "Number at risk"
         assert numbers is not None
         if subjects and self.subjects_at_risk is not None:
             numbers, title = self.subjects_at_risk, f"{title} (people, unweighted)"
         elif self.subjects_at_risk is not None or (numbers.to_numpy() % 1).any():
             title += " (sum of weights)"
-        ticks = numbers.columns.to_numpy(dtype=float)
-        first, last = min(ticks[0], ax.dataLim.x0), max(ticks[-1], ax.dataLim.x1)
-        margin = 0.05 * (last - first) or 0.5
-        ax.set(xticks=ticks, xlim=(first - margin, last + margin))
-        # Each row gets a fifth of an inch; labels and gaps take about an inch in all.
-        rows = 0.2 * len(groups)
-        table = canvas.split_axes(ax, [max(canvas.size_in_inches(ax)[1] - 0.7 - rows, rows), rows])[
-            1
-        ]
-        table.sharex(ax)
-        for row, group in enumerate(groups):
-            counts = numbers.iloc[self._groups.index(group)]
-            for time, count in zip(ticks, counts):
-                table.text(time, row, f"{count:.0f}", ha="center", va="center")
-        names = ["" if group is None else self._name("group", group) for group in groups]
-        table.set_yticks(range(len(groups)), names, **canvas.LITERAL)
-        table.set_ylim(len(groups) - 0.5, -0.5)
-        table.set_title(title, loc="left", fontsize="medium")
-        table.tick_params(length=0, labelbottom=False)
-        table.spines[:].set_visible(False)
-        self.table_axes_.append(table)
+        at = pd.Index(numbers.columns.to_numpy(dtype=float)).get_indexer(ticks)
+        if (at < 0).any():
+            raise ValueError(
+                "Numbers at risk are not known at these ticks. Give them to `from_estimator`."
+            )
+        counts = {g: numbers.to_numpy()[k, at] for k, g in enumerate(style.groups)}
+        return count_table(title, style, items, counts, legend)

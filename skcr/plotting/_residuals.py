@@ -10,8 +10,9 @@ from sklearn.utils.validation import check_is_fitted
 from skcr._input import Label, as_finite, check_number
 from skcr._numerics.core import local_linear
 from skcr._pipelines import final_step
-from skcr.outcomes import name_cause
+from skcr.outcomes import name_cause, own_cause
 from skcr.plotting import _canvas as canvas
+from skcr.plotting._curve_data import chosen_causes
 from skcr.plotting._terms import chosen_terms
 
 if TYPE_CHECKING:
@@ -49,15 +50,19 @@ class ResidualDisplay:
         self.cause = cause
 
     @classmethod
-    def from_estimator(cls, estimator: Any, *, features: Any = None, **options: Any) -> Self:
-        """Draw the `schoenfeld_residuals_` of a Fine-Gray model.
+    def from_estimator(
+        cls, estimator: Any, *, features: Any = None, cause: Any = None, **options: Any
+    ) -> Self:
+        """Draw the `schoenfeld_residuals_` of a Fine-Gray or Cox model.
 
         Parameters
         ----------
         estimator : estimator
-            A fitted `FineGrayRegressor`, or a pipeline or search that ends in one.
+            A fitted model of either kind, or a pipeline or search that ends in one.
         features : str, int or list of them, default=None
             The terms to draw. None is all.
+        cause : label, default=None
+            None is the estimator's.
         **options
             Passed to `plot`, such as `ax` and `span`.
 
@@ -70,14 +75,19 @@ class ResidualDisplay:
         if (residuals := getattr(model, "schoenfeld_residuals_", None)) is None:
             raise ValueError(
                 f"This {type(model).__name__} has no residuals. Fit a FineGrayRegressor "
-                "with fewer terms than events."
+                "or a CauseSpecificCoxRegressor with fewer terms than events."
             )
+        (cause,) = chosen_causes(model, own_cause(model) if cause is None else cause)
+        if "cause" in residuals.index.names:
+            residuals = residuals[residuals.index.get_level_values("cause") == cause]
+        elif cause != model.cause_:
+            raise ValueError(f"This model is of cause {model.cause_!r} only. Fit one of {cause!r}.")
         names, terms = chosen_terms(estimator, features)
         return cls.from_predictions(
             residuals.to_numpy()[:, terms],
             residuals.index.get_level_values("time"),
             names=[names[k] for k in terms],
-            cause=model.cause_,
+            cause=cause,
             **options,
         )
 
@@ -114,7 +124,14 @@ class ResidualDisplay:
         table.columns = canvas.as_names(names, table.shape[1], "names", "x")
         return cls(table, cause).plot(**options)
 
-    def plot(self, ax: "Axes | None" = None, *, span: float = 0.66, xlabel: str = "Time") -> Self:
+    def plot(
+        self,
+        ax: "Axes | None" = None,
+        *,
+        span: float = 0.66,
+        xlabel: str = "Time",
+        width_mm: float | None = None,
+    ) -> Self:
         """Draw the panels.
 
         Parameters
@@ -125,6 +142,8 @@ class ResidualDisplay:
             The share of the points that each local line of the smooth uses.
         xlabel : str, default="Time"
             The label of the horizontal axis.
+        width_mm : float, default=None
+            The width of a new figure, such as 85 for one column of a journal.
 
         Returns
         -------
@@ -135,8 +154,10 @@ class ResidualDisplay:
         if count > 36:
             raise ValueError(f"{count} panels are too many to read. Choose `features`.")
         columns = 2 if count == 4 else min(count, 3)
-        rows = -(-count // columns)
-        self.ax_ = canvas.get_axes(ax, (1.5 + 3 * columns, 0.6 + 2.6 * rows))
+        width = canvas.room(ax, 1.5 + 3 * columns, width_mm)
+        columns, size = min(columns, max(int(width / 2.1), 1)), canvas.font_size(width)
+        rows, inches = -(-count // columns), (width / columns - 0.75, 0.16 * size)
+        self.ax_ = canvas.get_axes(ax, (width, 0.6 + 0.26 * size * rows))
         self.figure_, self.lines_ = self.ax_.figure, []
         panels = canvas.split_axes(self.ax_, [1.0] * rows, columns)
         self.axes_ = panels[:count]
@@ -148,8 +169,8 @@ class ResidualDisplay:
             points = self.residuals.iloc[:, k].to_numpy()
             panel.scatter(time, points, s=9, color=canvas.COLORS[0], alpha=0.45, linewidths=0)
             self.lines_ += panel.plot(grid, smooth[:, k], color=canvas.COLORS[1], linewidth=2)
-            panel.set_title(self.residuals.columns[k], **canvas.LITERAL)
-            panel.set_xlabel(xlabel, **canvas.LITERAL)
+            title = canvas.wrap(str(self.residuals.columns[k]), inches[0], size)
+            panel.set_title(title, fontsize=size, **canvas.LITERAL)
             of = "" if self.cause is None else f"\nfor {name_cause(self.cause)}"
-            panel.set_ylabel(f"Schoenfeld residual{of}", **canvas.LITERAL)
+            canvas.name_axes(panel, xlabel, f"Schoenfeld residual{of}", inches, size)
         return self

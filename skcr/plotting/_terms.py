@@ -2,9 +2,9 @@
 
 from typing import Any
 
-from skcr._design import find_term
-from skcr._input import as_list
-from skcr._pipelines import final_step, term_names
+from skcr._design import find_terms
+from skcr._input import as_list, feature_names
+from skcr._pipelines import final_feature_names, final_step, term_names
 
 
 def chosen_terms(estimator: Any, features: Any) -> tuple[list[str], list[int]]:
@@ -13,6 +13,8 @@ def chosen_terms(estimator: Any, features: Any) -> tuple[list[str], list[int]]:
     Names that a pipeline's transformers have dropped are recovered.
     """
     model, names = final_step(estimator), list(term_names(estimator).values())
-    wanted = names if features is None else as_list(features)
-    known = model.term_names_.tolist(), model.term_columns_.tolist(), model.n_features_in_
-    return names, [names.index(f) if f in names else find_term(f, *known) for f in wanted]
+    if features is None:
+        return names, list(range(len(names)))
+    known = model.terms_, final_feature_names(estimator) or feature_names(model)
+    found = ([names.index(f)] if f in names else find_terms(f, *known) for f in as_list(features))
+    return names, [k for own in found for k in own]

@@ -1,9 +1,11 @@
+import warnings
+
 import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
-from skcr import AalenJohansenCIF, make_y
+from skcr import AalenJohansenCIF, gray_test, make_y
 from skcr.datasets import load_bmt
 from tests import slow
 
@@ -146,3 +148,27 @@ def test_a_continuous_column_is_refused_as_groups():
     X = np.arange(1001.0)[:, None]
     with pytest.raises(ValueError, match="1,001 groups.*continuous"):
         AalenJohansenCIF(by=0).fit(X, make_y(X[:, 0], np.ones(1001), censored=None))
+
+
+@pytest.mark.parametrize("options", [{}, {"variance": "delta"}])
+@pytest.mark.parametrize("weighted", [False, True])
+def test_counts_add_up_and_give_grays_test(r, options, weighted):
+    weight = r.data["weight"] if weighted else None
+    model = AalenJohansenCIF(by="group", **options).fit(r.data, r.y, weight)
+    table, size = model.summary([0.61, 99], counts=True), r.data["weight"] ** weighted
+    totals = table.groupby(["group", "time"]).agg(
+        {"n_at_risk": "first", "n_events": "sum", "n_censored": "first"}
+    )
+    assert_allclose(totals.sum(axis=1), size.groupby(r.data["group"]).sum().repeat(2))
+    own = (r.data["group"] == 1) & (r.data["status"] == 1) & (r.data["time"] <= 0.61)
+    assert_allclose(table["n_events"][0], size[own].sum())
+    if weighted:
+        with pytest.raises(ValueError, match="no weights or delayed entry"):
+            model.gray_test()
+        return
+    two = (r.data["group"] < 3).to_numpy()
+    assert_allclose(model.gray_test([1, 2]), gray_test(r.y[two], r.data["group"][two]))
+    with warnings.catch_warnings(action="ignore"):
+        model.fit(r.data, r.y_entry)
+    with pytest.raises(ValueError, match="no weights or delayed entry"):
+        model.gray_test()

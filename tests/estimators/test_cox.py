@@ -2,8 +2,10 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from skcr import AalenJohansenCIF, CauseSpecificCoxRegressor, make_y
+from skcr import AalenJohansenCIF, CauseSpecificCoxRegressor, FineGrayRegressor, make_y
+from skcr.datasets import load_rotterdam
 from tests import slow
+from tests.conftest import read_answers
 
 
 def assert_matches(model, fits):
@@ -72,3 +74,46 @@ def test_baseline_is_breslows(r):
 def test_the_information_is_refused_with_weights(r):
     with pytest.raises(ValueError, match="not valid with weights"):
         CauseSpecificCoxRegressor(variance="information").fit(r.X, r.y, r.data["weight"])
+
+
+def test_time_terms_equal_coxph():
+    X, y = (part[::6] for part in load_rotterdam(return_X_y=True))
+    options = {"ties": "efron", "variance": "information", "fixed": ["age", "nodes"]}
+    model = CauseSpecificCoxRegressor(time_terms={"t": ("nodes", np.log)}, **options).fit(X, y)
+    expected = read_answers("terms.json")["varying"]
+    assert_allclose(model.coef_, [own["coef"] for own in expected], atol=1e-8)
+    assert_allclose(model.standard_errors_, [own["se"] for own in expected], atol=1e-8)
+
+
+@pytest.mark.parametrize("ties", ["breslow", "efron"])
+def test_a_step_in_time_equals_pieces_with_a_covariate_that_changes(ties):
+    X, y = (part[::6] for part in load_rotterdam(return_X_y=True))
+    X, time, status = X[["nodes", "meno"]], np.ceil(y["time"] / 30), y["status"]
+    options = {"ties": ties, "strata": "meno"}
+    model = CauseSpecificCoxRegressor(time_terms={"late": ("nodes", lambda t: t > 30)}, **options)
+    model.fit(X, make_y(time, status))
+    who = np.r_[np.arange(len(y)), np.flatnonzero(time > 30)]
+    late = np.arange(len(who)) >= len(y)
+    cut, rows = ~late & (time[who] > 30), X.iloc[who]
+    pieces = make_y(np.where(cut, 30, time[who]), status[who] * ~cut, entry=30 * late, subject=who)
+    split = CauseSpecificCoxRegressor(**options).fit(rows.assign(late=rows["nodes"] * late), pieces)
+    assert_allclose(model.summary(), split.summary(), atol=1e-8)
+    assert_allclose(model.baseline_cumulative_hazard_, split.baseline_cumulative_hazard_)
+    before, after = (X[:9].assign(late=X["nodes"] * k) for k in (0, 1))
+    (F0, F1), (S0, S1) = (
+        [ask(own, [30, 80]) for own in (before, after)]
+        for ask in (split.predict_cumulative_incidence, split.predict_survival)
+    )
+    expected = F0[:, 0] + S0[:, 0] / S1[:, 0] * (F1[:, 1] - F1[:, 0])
+    assert_allclose(model.predict_cumulative_incidence(X[:9], [30, 80]).T, [F0[:, 0], expected])
+
+
+def test_with_weights_the_proportionality_test_is_the_robust_one():
+    X, y = (part[::6] for part in load_rotterdam(return_X_y=True))
+    X, y, weight = X[["age", "size"]], make_y(y["time"], y["status"] > 0), 1 + np.arange(len(y)) % 3
+    expected = FineGrayRegressor().fit(X, y, weight).proportionality_test()
+    assert_allclose(
+        CauseSpecificCoxRegressor().fit(X, y, 7 * weight).proportionality_test(), expected
+    )
+    with pytest.raises(ValueError, match="needs an unpenalised fit"):
+        CauseSpecificCoxRegressor(alpha=0.1).fit(X, y).proportionality_test()

@@ -75,7 +75,7 @@ def test_predicted_curves_through_a_pipeline():
         estimate, skcr.predict_cumulative_incidence(model, rows, time, cause="death")[1]
     )
     assert (time[-1], len(display.bands_)) == (120, 2)
-    assert legend(display) == [f"death, {name}" for name in AWKWARD]
+    assert legend(display) == [f"{name}" for name in AWKWARD]
 
 
 def test_relative_survival_is_drawn_as_its_table_has_it():

@@ -69,6 +69,24 @@ def plans():
     # scikit-learn's trees need not open under another version of it, so this one has none.
     raw = X.assign(sex=X["sex"].map({0: "female", 1: "male"}), age=X["age"].where(X.index > 3))
     later["boosting"] = skcr.HazardBoostingRegressor(max_iter=0, **death), raw, "entry", clusters
+    words = raw.assign(age=X["age"])
+    formula = "rcs(age, 3) + C(sex, contr.treatment('male'))"
+    later |= {
+        "factors": (fine_gray(**death), words, "text", weights),
+        "formula": (
+            pseudo(formula="cr(age, df=3) + scale(age):sex", times=[60], **death),
+            words,
+            "text",
+            {},
+        ),
+        "cox, formula": (cox(formula=formula, **terms), words, "entry", {}),
+        "sieve, formula": (
+            sieve(formula="bs(age, df=3) + poly(age, 1):sex", knots=1),
+            words,
+            "intervals",
+            {},
+        ),
+    }
     two_groups = X.assign(old=X["age"] > 70)
     return {
         "curves": (curves(), None, "codes", {}),

@@ -1,7 +1,7 @@
 """Fitted Cox and Fine-Gray models, which predict curves."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Self
 
 import numpy as np
@@ -17,7 +17,7 @@ from skcr._numerics.core import (
     split_rows,
 )
 from skcr._numerics.hazards.problem import HazardSolution
-from skcr._numerics.hazards.product_limit import product_limit
+from skcr._numerics.hazards.product_limit import product_limit, varying_product_limit
 
 # Beyond this, exp(x) times any hazard saturates every probability.
 _LARGEST_EXPONENT = 300.0
@@ -124,11 +124,15 @@ class FineGrayFit:
 
 @dataclass(frozen=True)
 class CoxFit:
-    """Coefficients (K, p), and each cause's hazard at covariates `center`."""
+    """Coefficients (K, p), and each cause's hazard at covariates `center`.
+
+    The last q covariates are multiplied by `functions` (m, q) of the baseline's times.
+    """
 
     coef: np.ndarray
     center: np.ndarray
     baseline: Baseline
+    functions: np.ndarray = field(default_factory=lambda: np.empty((0, 0)))
     ratio_name = "Hazard ratio"
 
     @property
@@ -137,16 +141,32 @@ class CoxFit:
 
     def at_zero(self, cumulative: bool) -> np.ndarray:
         """Give the hazards at covariates 0, (K, m)."""
-        return self.baseline.shifted(self.coef @ self.center[:, None], cumulative)
+        fixed, varying = np.split(self.center * self.coef, [self._n_fixed], axis=1)
+        shift = fixed.sum(axis=1, keepdims=True) + (
+            varying @ self.functions.T if varying.size else 0
+        )
+        return self.baseline.shifted(shift, cumulative)
+
+    @property
+    def _n_fixed(self) -> int:
+        return self.coef.shape[1] - self.functions.shape[1]
 
     def curves(
         self, X: np.ndarray, stratum: np.ndarray | None, times: np.ndarray, cause: int | None
     ) -> np.ndarray:
         """Give a cause's curves, or the survival for None, as (n, T); see `product_limit`."""
-        risk, result = _exp((X - self.center) @ self.coef.T), np.empty((len(X), len(times)))
+        centered, k, result = X - self.center, self._n_fixed, np.empty((len(X), len(times)))
+        risk = _exp(centered[:, :k] @ self.coef[:, :k].T)
         for own, part in self.baseline.by_stratum(stratum):
             hazard = _exp(self.baseline.log_hazard[:, part])
             reached = count_through(self.baseline.times[part], times)
             ties = None if self.baseline.ties is None else self.baseline.ties[:, part]
-            result[own] = product_limit(risk[own], hazard, reached, cause, ties)
+            if self.functions.size:
+                slopes = self.coef[:, k:, None] * self.functions[part].T
+                varying = centered[own, k:], slopes
+                result[own] = varying_product_limit(
+                    risk[own], *varying, hazard, reached, cause, ties
+                )
+            else:
+                result[own] = product_limit(risk[own], hazard, reached, cause, ties)
         return result

@@ -187,7 +187,7 @@ class HazardSolution:
         return direct + (gradient + through * self.problem.scale) @ self.coef_influence
 
     def sandwich_and_trend(
-        self, cluster: np.ndarray | None
+        self, cluster: np.ndarray | None, clock: np.ndarray | None = None
     ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Give the sandwich, then the score for adding each term x time and its covariance.
 
@@ -195,18 +195,39 @@ class HazardSolution:
         `Evaluation.influence`. The score is the sum of time x Schoenfeld residual. Its covariance
         is the sum of (W - J I^-1 U)(W - J I^-1 U)', where W and J are U and I with each risk set
         multiplied by its time. A product that the model already explains gets variance 0.
+        A `clock` (m,) takes the place of time.
         """
-        point, times = self.found.point, self.problem.sets.times
-        trend = (times - times.min()) / (np.ptp(times) or 1.0)
+        point, trend = self.found.point, self._trend(clock)
         slope = point.partial_information(time_factor=trend)
         slope = slope @ inverse_on(point.information, self.free)
         scores, p = self.scores(cluster, trend), len(self.coef)
         gram = scores @ scores.T
         meat, raw, cross = gram[:p, :p], gram[p:, p:], slope @ gram[:p, p:]
         covariance = raw - cross - cross.T + slope @ meat @ slope.T
+        bread = self.bread()
+        return bread @ meat @ bread.T, *self._trend_test(trend, slope, raw, covariance)
+
+    def plain_trend(self, clock: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Give that score with its model-based covariance, as R's cox.zph does.
+
+        It is K - J I^-1 J, where K is I with each risk set multiplied by the square of its time.
+        """
+        point, trend = self.found.point, self._trend(clock)
+        cross, raw = (point.partial_information(time_factor=trend**k) for k in (1, 2))
+        slope = cross @ inverse_on(point.information, self.free)
+        return self._trend_test(trend, slope, raw, raw - slope @ cross)
+
+    def _trend(self, clock: np.ndarray | None) -> np.ndarray:
+        times = self.problem.sets.times if clock is None else clock
+        return (times - times.min()) / (np.ptp(times) or 1.0)
+
+    def _trend_test(
+        self, trend: np.ndarray, slope: np.ndarray, raw: np.ndarray, covariance: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        point = self.found.point
         real = self.free & (covariance.diagonal() > 1e-10 * raw.diagonal())
-        score, bread = point.residuals @ trend - slope @ point.gradient, self.bread()
-        return bread @ meat @ bread.T, score * real, covariance * real * real[:, None]
+        score = point.residuals @ trend - slope @ point.gradient
+        return score * real, covariance * real * real[:, None]
 
 
 def joint_sandwich(solutions: list[HazardSolution], cluster: np.ndarray | None) -> np.ndarray:

@@ -6,7 +6,7 @@ row's risks, whose coefficients all rows share. Many rows take such stretches at
 """
 
 from bisect import bisect_left
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from functools import reduce
 from itertools import combinations_with_replacement
 from math import comb
@@ -22,18 +22,49 @@ _STRETCH, _DEGREE = 0.25, 10
 Steps = Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]]
 
 
+def _accumulate(total: np.ndarray, own: np.ndarray | None, reached: np.ndarray) -> np.ndarray:
+    """Give the survival, or a cause's curve, from the steps' chances (rows, m)."""
+    curve = np.ones((len(total), total.shape[1] + 1))
+    np.cumprod(1 - np.minimum(total, 1), axis=1, out=curve[:, 1:])
+    if own is not None:
+        jumps = curve[:, :-1] * own / np.maximum(total, 1)
+        curve[:, 0] = 0.0
+        np.cumsum(jumps, axis=1, out=curve[:, 1:])
+    return curve[:, reached]
+
+
 def _multiply(risk: np.ndarray, steps: Steps, reached: np.ndarray, cause: int | None) -> np.ndarray:
-    m, result = reached.max(), np.empty((len(risk), len(reached)))
-    for rows in blocks(len(risk), m + 1):
+    result = np.empty((len(risk), len(reached)))
+    for rows in blocks(len(risk), reached.max() + 1):
         total, own = steps(risk[rows])
-        curve = np.ones((len(total), m + 1))
-        np.cumprod(1 - np.minimum(total, 1), axis=1, out=curve[:, 1:])
-        if cause is not None:
-            jumps = curve[:, :-1] * own / np.maximum(total, 1)
-            curve[:, 0] = 0.0
-            np.cumsum(jumps, axis=1, out=curve[:, 1:])
-        result[rows] = curve[:, reached]
+        result[rows] = _accumulate(total, None if cause is None else own, reached)
     return result if cause is None else np.minimum(result * risk[:, cause, None], 1)
+
+
+def _spread_over_ties(chances: Iterable[np.ndarray], ties: np.ndarray) -> None:
+    for chance, d in zip(chances, ties):
+        chance[:, d > 1] = 1 - np.maximum(1 - chance[:, d > 1] / d[d > 1], 0) ** d[d > 1]
+
+
+def varying_product_limit(
+    risk: np.ndarray,
+    X: np.ndarray,
+    slopes: np.ndarray,
+    hazard: np.ndarray,
+    reached: np.ndarray,
+    cause: int | None,
+    ties: np.ndarray | None,
+) -> np.ndarray:
+    """As `product_limit`, with each hazard also times exp(X (n, q) @ `slopes` (K, q, m))."""
+    m, result = reached.max(), np.empty((len(risk), len(reached)))
+    for rows in blocks(len(risk), len(hazard) * (m + 1), cells=2**18):
+        chances = np.exp(np.minimum(X[rows] @ slopes[:, :, :m], 100)) * hazard[:, None, :m]
+        chances *= risk[rows].T[:, :, None]
+        if ties is not None:
+            _spread_over_ties(chances, ties[:, :m])
+        own = None if cause is None else chances[cause]
+        result[rows] = _accumulate(chances.sum(axis=0), own, reached)
+    return np.minimum(result, 1)
 
 
 def _single_steps(hazard: np.ndarray, ties: np.ndarray | None, cause: int) -> Steps:
@@ -43,8 +74,7 @@ def _single_steps(hazard: np.ndarray, ties: np.ndarray | None, cause: int) -> St
         if ties is None:
             return risk @ hazard, hazard[cause]
         chances = [np.outer(own, jumps) for own, jumps in zip(risk.T, hazard)]
-        for chance, d in zip(chances, ties):
-            chance[:, d > 1] = 1 - np.maximum(1 - chance[:, d > 1] / d[d > 1], 0) ** d[d > 1]
+        _spread_over_ties(chances, ties)
         return np.sum(chances, axis=0), divide(chances[cause], risk[:, cause, None])
 
     return steps

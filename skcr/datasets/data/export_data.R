@@ -3,6 +3,7 @@ library(survival)
 save <- function(frame, name) write.csv(frame, name, row.names = FALSE, na = "", quote = FALSE)
 
 save(mgus2, "mgus2.csv")
+save(rotterdam, "rotterdam.csv")
 save(pbcseq[c("id", "futime", "status", "trt", "age", "sex", "day", "ascites", "edema",
               "bili", "albumin", "protime")], "pbcseq.csv")
 

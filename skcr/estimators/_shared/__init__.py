@@ -9,7 +9,12 @@ from skcr.estimators._shared.boosting_solver import BoostingSolver
 from skcr.estimators._shared.clones import CloneFit
 from skcr.estimators._shared.hazard_reviews import review_sandwich, review_ties
 from skcr.estimators._shared.hazard_solver import CoxSolver, FineGraySolver, Optimizer
-from skcr.estimators._shared.hazard_tables import Diagnostics, baseline_series, event_index
+from skcr.estimators._shared.hazard_tables import (
+    Diagnostics,
+    baseline_series,
+    cox_diagnostics,
+    event_index,
+)
 from skcr.estimators._shared.nonparametric import Nonparametric
 from skcr.estimators._shared.pseudo_solver import (
     CloneSolver,

@@ -36,6 +36,8 @@ class IncidenceEstimator(RegressorMixin, BaseEstimator):
     times_: np.ndarray
     # Whether `_curves` can give every cause, or only `cause_`.
     _models_all_causes = True
+    # Whether covariates may change between a subject's pieces, which are otherwise joined.
+    _takes_pieces = False
     # Matched sets and other small strata are thin by design, and nobody reads their curves.
     _smallest_reviewed_group = 40
 
@@ -51,14 +53,14 @@ class IncidenceEstimator(RegressorMixin, BaseEstimator):
         """Read y, and match it with X and any weights, clusters and censoring groups."""
         # A fit that fails must not leave an earlier fit half overwritten.
         self.__dict__.pop("times_", None)
-        outcome = parse_y(y, accept=(kind,), user=type(self).__name__)
+        outcome = parse_y(y, accept=(kind,), user=type(self).__name__, pieces=True)
         names = ("sample_weight", "cluster", "censoring_group")
         check_aligned(X=X, y=y, **dict(zip(names, columns)))
         return outcome
 
     def _make_sample(self, rows: Rows, given: Outcome, *columns: Any) -> Sample:
         """As `make_sample`, and settle `causes_`, `cause_` and `horizon_`."""
-        sample = make_sample(rows, given, *columns)
+        sample = make_sample(rows, given, *columns, user=None if self._takes_pieces else self)
         causes = sample.outcome.causes
         self.causes_ = label_array(causes)
         self.cause_ = causes[cause_position(self.cause, causes)]

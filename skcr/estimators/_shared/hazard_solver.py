@@ -1,11 +1,11 @@
 """Fit Cox and Fine-Gray models to a sample that is sorted by time."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, Self, TypeVar
+from typing import Self, TypeVar
 
 import numpy as np
 
-from skcr._design import evaluate_time_terms
 from skcr._input import check_number, check_option, warn
 from skcr._numerics.core import distinct, standardize
 from skcr._numerics.hazards import (
@@ -62,20 +62,15 @@ class FineGraySolver:
         return not self.optimizer.efron
 
     @classmethod
-    def of(cls, optimizer: Optimizer, sample: Sample, code: int, time_terms: Any) -> Self:
+    def of(cls, optimizer: Optimizer, sample: Sample, code: int, functions: Callable) -> Self:
         """Evaluate the user's time terms once, so that workers need not call them."""
         times = distinct(sample.outcome.time[sample.outcome.status == code])
-        return cls(optimizer, code, times, evaluate_time_terms(time_terms, times))
-
-    def _functions(self, sets: RiskSets) -> np.ndarray:
-        if not self.functions.size:
-            return np.empty((len(sets.times), 0))
-        return self.functions[np.searchsorted(self.times, sets.times)]
+        return cls(optimizer, code, times, functions(times))
 
     def problem(self, sample: Sample) -> HazardProblem:
         """Set up the likelihood of the sample, or of any part of it."""
         sets = make_risk_sets(sample, self.code, True, self.optimizer.efron)
-        return HazardProblem(standardize(sample.rows.X), sets, self._functions(sets))
+        return HazardProblem(standardize(sample.rows.X), sets, _read_at(self, sets.times))
 
     def __call__(
         self, sample: Sample, start: np.ndarray | None = None
@@ -88,7 +83,7 @@ class FineGraySolver:
                 "subjects enter later. Weights across that gap are a guess. Start the "
                 "analysis at a later time, or merge censoring groups."
             )
-        baseline, functions = Baseline.of([solution]), self._functions(problem.sets)
+        baseline, functions = Baseline.of([solution]), _read_at(self, problem.sets.times)
         return _estimate(
             FineGrayFit(solution.coef, problem.center, baseline, functions), [solution]
         )
@@ -96,9 +91,11 @@ class FineGraySolver:
 
 @dataclass(frozen=True)
 class CoxSolver:
-    """Model each cause, with the others as censoring."""
+    """Model each cause, with the others as censoring. `functions` are at all event `times`."""
 
     optimizer: Optimizer
+    times: np.ndarray
+    functions: np.ndarray
 
     @property
     def repeats_are_weights(self) -> bool:
@@ -110,10 +107,19 @@ class CoxSolver:
         columns, solutions = standardize(sample.rows.X), []
         for k in range(len(sample.outcome.causes)):
             sets = make_risk_sets(sample, k + 1, False, self.optimizer.efron)
-            problem = HazardProblem(columns, sets)
+            problem = HazardProblem(columns, sets, _read_at(self, sets.times))
             solutions.append(self.optimizer(problem, None if start is None else start[k]))
         coef = np.array([solution.coef for solution in solutions])
-        return _estimate(CoxFit(coef, problem.center, Baseline.of(solutions)), solutions)
+        baseline = Baseline.of(solutions)
+        fit = CoxFit(coef, problem.center, baseline, _read_at(self, baseline.times))
+        return _estimate(fit, solutions)
+
+
+def _read_at(solver: FineGraySolver | CoxSolver, times: np.ndarray) -> np.ndarray:
+    """Give the time terms' functions at some of the event times."""
+    if not solver.functions.size:
+        return np.empty((len(times), 0))
+    return solver.functions[np.searchsorted(solver.times, times)]
 
 
 def make_risk_sets(sample: Sample, code: int, keep_competing: bool, efron: bool) -> RiskSets:

@@ -7,7 +7,10 @@ import pandas as pd
 
 from skcr._design import Design
 from skcr._input import Label
-from skcr._numerics.hazards import Baseline, FineGrayFit
+from skcr._numerics.core import prepend
+from skcr._numerics.curves import RiskTable
+from skcr._numerics.hazards import Baseline, FineGrayFit, HazardSolution
+from skcr.estimators._shared.sample import Sample
 from skcr.inference import about, chi_square_table
 
 
@@ -50,18 +53,51 @@ class Diagnostics:
         return table.rename_axis(columns="term")
 
     def proportionality_table(self, design: Design) -> pd.DataFrame:
-        """Test each fixed term, and then all of them."""
+        """Test each fixed variable, and then all of them."""
         score, covariance, k = self.trend_score, self.trend_covariance, design.n_fixed
         if score is None or covariance is None:
             raise ValueError(
                 "The proportionality test needs an unpenalised fit with its variance. "
-                'Refit a FineGrayRegressor with `alpha=0` and `variance="sandwich"`.'
+                'Refit a Fine-Gray or Cox model with `alpha=0` and `variance="sandwich"`.'
             )
         if not k:
             raise ValueError("The model has no fixed terms whose effect could be tested.")
-        parts = [(design.names[j], slice(j, j + 1)) for j in range(k)]
+        variables = np.array(design.variables[:k], dtype=object)
+        parts = [(name, np.flatnonzero(variables == name)) for name in dict.fromkeys(variables)]
         return chi_square_table(
-            ((name, score[s], covariance[s, s]) for name, s in [*parts, ("all", slice(k))]),
+            (
+                (name, score[s], covariance[np.ix_(s, s)])
+                for name, s in [*parts, ("all", np.arange(k))]
+            ),
             "term",
             "a column is constant, or the model already has its product with time",
         )
+
+
+def cox_diagnostics(
+    sample: Sample, solutions: list[HazardSolution], tested: bool, robust: bool
+) -> list[list[Diagnostics]]:
+    """Give each cause's residuals and its test against time, and then its test against 1 - S.
+
+    S is the Kaplan-Meier curve of that cause alone, just before each time.
+    """
+    found, outcome = [], sample.outcome
+    if tested:
+        table = RiskTable(outcome.time, outcome.status, len(solutions), None, outcome.entry)
+    for k, solution in enumerate(solutions):
+        problem = solution.problem
+        tests: list[tuple] = [(), ()]
+        if tested:
+            before = prepend(1.0, np.cumprod(1 - table.counts[k + 1] / table.at_risk))
+            clocks = problem.sets.times, -before[np.searchsorted(table.times, problem.sets.times)]
+            tests = [
+                solution.sandwich_and_trend(sample.cluster, clock)[1:]
+                if robust
+                else solution.plain_trend(clock)
+                for clock in clocks
+            ]
+        # For wide data the residuals would outweigh the training data.
+        wide = len(problem.scale) > len(problem.sets.failed)
+        residuals = None if wide else solution.found.point.residuals.T * problem.scale
+        found.append([Diagnostics(residuals, *tests[0]), Diagnostics(None, *tests[1])])
+    return found

@@ -49,6 +49,8 @@ class Nonparametric(IncidenceEstimator):
     by: Any
     _groups: list[GroupFit]
     _smallest_reviewed_group = 2
+    # Each group's censorings and events at its times, unless its fit has them.
+    _tallies: list[np.ndarray | None] | None = None
 
     def _read_training(self, X: Any, y: Any, sample_weight: Any, kind: Kind) -> Sample:
         outcome = self._read_outcome(X, y, kind, sample_weight)
@@ -74,6 +76,7 @@ class Nonparametric(IncidenceEstimator):
     ) -> Self:
         """Tabulate each group, and let `fit_group(table, rows)` estimate its curves."""
         outcome, self._groups, gaps, steps = sample.outcome, [], [], []
+        self._tallies = []
         for g, rows in enumerate(split_rows(sample.rows.group)):
             time = outcome.time[rows]
             weight = None if sample.weight is None else sample.weight[rows]
@@ -84,6 +87,9 @@ class Nonparametric(IncidenceEstimator):
                     f"{gap:g}" + ("" if self.groups_ is None else f" in group {self.groups_[g]!r}")
                 )
             self._groups.append(fit_group(table, rows))
+            has_counts = getattr(self._groups[-1], "counts", None) is not None
+            kind = np.int32 if weight is None else float
+            self._tallies.append(None if has_counts else table.counts.astype(kind))
             # With a life table the curves also move where nobody dies.
             steps.append(table.times[(table.failures > 0) | (outcome.kind != "exact")])
         if gaps:
@@ -160,7 +166,9 @@ class Nonparametric(IncidenceEstimator):
         columns = {name: np.concatenate([p[name] for p in parts]) for name in parts[0]}
         return pd.DataFrame(labels | columns)
 
-    def summary(self, times: ArrayLike | None = None, level: float = 0.95) -> pd.DataFrame:
+    def summary(
+        self, times: ArrayLike | None = None, level: float = 0.95, *, counts: bool = False
+    ) -> pd.DataFrame:
         """Tabulate every curve.
 
         Parameters
@@ -169,10 +177,13 @@ class Nonparametric(IncidenceEstimator):
             None chooses a few round times.
         level : float, default=0.95
             The confidence level.
+        counts : bool, default=False
+            Add `n_events` of the cause and `n_censored`, up to and including each time; with
+            weights, their sums. With a life table the events are all deaths.
 
         Returns
         -------
-        DataFrame of shape (n_groups * n_causes * n_times, 7 to 9)
+        DataFrame of shape (n_groups * n_causes * n_times, 7 to 11)
             Columns `group` (if any), `cause`, `time`, `n_at_risk`, `estimate`, `std_error`,
             `lower` and `upper`. With weights `n_at_risk` is their sum, and `n_subjects_at_risk`
             counts the people. Estimates are NaN past a group's last follow-up. Where an
@@ -186,10 +197,18 @@ class Nonparametric(IncidenceEstimator):
         else:
             at = as_query_times(times, "times", self._days_per_unit)
 
-        return self._tabulate(partial(self._read_curve, times=at, level=level))
+        return self._tabulate(partial(self._read_curve, times=at, level=level, tally=counts))
+
+    def _tally(self, curves: GroupFit) -> np.ndarray:
+        """Give a group's censorings and then its events of each cause, (K + 1, m)."""
+        if (counts := getattr(curves, "counts", None)) is not None:
+            return counts
+        if self._tallies is None:
+            raise ValueError("This model was saved without its counts of events. Refit it.")
+        return np.asarray(self._tallies[[own is curves for own in self._groups].index(True)])
 
     def _read_curve(
-        self, curves: GroupFit, cause: int, times: np.ndarray, level: float
+        self, curves: GroupFit, cause: int, times: np.ndarray, level: float, tally: bool
     ) -> dict[str, np.ndarray]:
         followed = np.where(is_after(times, curves.times[-1] + self._grace), np.nan, 1.0)
         (risk, variance), at_risk = curves.estimate(cause, times), curves.at_risk
@@ -198,6 +217,11 @@ class Nonparametric(IncidenceEstimator):
             counts["n_at_risk"] = counts["n_at_risk"].astype(np.int64)
         elif at_risk.subjects is not None:
             counts["n_subjects_at_risk"] = at_risk.read(at_risk.subjects, times).astype(np.int64)
+        if tally:
+            own = self._tally(curves)[[1 if self._grace else cause + 1, 0]]
+            sums = read_step(curves.times, np.cumsum(own.T, axis=0), times).T
+            sums = sums.astype(np.int64) if self._counts_are_whole else sums
+            counts |= {"n_events": sums[0], "n_censored": sums[1]}
         values = (
             risk,
             np.sqrt(variance),
@@ -205,13 +229,15 @@ class Nonparametric(IncidenceEstimator):
         )
         return {"time": times} | counts | {k: v * followed for k, v in zip(_COLUMNS, values)}
 
-    def curve_table(self, level: float = 0.95) -> pd.DataFrame:
+    def curve_table(self, level: float = 0.95, *, counts: bool = False) -> pd.DataFrame:
         """Tabulate each curve in full, from `origin_` to its group's last follow-up.
 
         Parameters
         ----------
         level : float, default=0.95
             The confidence level.
+        counts : bool, default=False
+            As in `summary`.
 
         Returns
         -------
@@ -227,7 +253,7 @@ class Nonparametric(IncidenceEstimator):
             # Limits are 0 at the start only, so a step of them begins just after it.
             start = curves.at_risk.times[0] if curves.at_risk.weight[0] == 0 else 0.0
             more = np.append(more, start + 1e-6 * (curves.times[-1] - start))
-            return self._read_curve(curves, cause, np.union1d(curves.times, more), level)
+            return self._read_curve(curves, cause, np.union1d(curves.times, more), level, counts)
 
         return self._tabulate(part)
 

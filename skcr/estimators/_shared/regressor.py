@@ -1,7 +1,9 @@
 """What the regressors share: variances, tables, tests and bootstrap intervals."""
 
+from copy import deepcopy
 from dataclasses import replace
 from functools import partial
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -10,17 +12,27 @@ from numpy.typing import ArrayLike
 from sklearn.exceptions import NotFittedError
 from sklearn.utils.validation import check_is_fitted
 
-from skcr._design import Design, Rows, find_term
-from skcr._input import Label, Table, as_list, check_number, check_option
+from skcr._design import Design, Rows, find_terms, read_design
+from skcr._input import (
+    Label,
+    Table,
+    as_frame,
+    as_list,
+    check_number,
+    check_option,
+    feature_names,
+    is_frame,
+    label_array,
+)
 from skcr._numerics.core import jackknife_df
 from skcr._numerics.gee import GeeFit
-from skcr._numerics.hazards import FineGrayFit
+from skcr._numerics.hazards import CoxFit, FineGrayFit
 from skcr.estimators._shared.base import IncidenceEstimator
 from skcr.estimators._shared.callers import warn_of_raw_ranking
 from skcr.estimators._shared.clones import NO_COEFFICIENTS
 from skcr.estimators._shared.estimate import Estimate, Fit, Solver
 from skcr.estimators._shared.event_free import EventFree
-from skcr.estimators._shared.sample import Sample
+from skcr.estimators._shared.sample import Sample, first_pieces
 from skcr.estimators._shared.uncertainty import (
     Uncertainty,
     check_covariance,
@@ -28,11 +40,13 @@ from skcr.estimators._shared.uncertainty import (
     review_clusters,
 )
 from skcr.inference import Resampling, about, chi_square_table, coefficient_rows, coefficient_table
+from skcr.outcomes import Outcome
 
 
 class Regressor(IncidenceEstimator):
     """A subclass's `fit` makes a design, a sample and a solver, and ends with `_record`."""
 
+    formula: str | None = None
     variance: str | None
     n_bootstrap: int
     n_jobs: int | None
@@ -44,8 +58,43 @@ class Regressor(IncidenceEstimator):
     _fit: Fit
     _uncertainty: Uncertainty
 
+    def _read_design(
+        self, X: Any, outcome: Outcome, strata: Any = None, fixed: Any = None, terms: Any = None
+    ) -> tuple[Design, Rows]:
+        first = None if self._takes_pieces else first_pieces(outcome)
+        return read_design(Table(self, X, reset=True), strata, fixed, terms, self.formula, first)
+
+    def _table(self, X: Any) -> Table:
+        """Check new rows. With a formula, a frame needs only the columns that are used."""
+        design, names = self._design, getattr(self, "feature_names_in_", None)
+        if design.coding and design.coding.formula and names is not None and is_frame(X):
+            X, used = as_frame(X, "X"), {*chain(*design.sources), design.strata_column} - {None}
+            if set(names[list(used)]) <= set(X.columns):
+                X = X.reindex(columns=names, fill_value=0)
+        return Table(self, X, reset=False)
+
     def _read_rows(self, X: Any) -> Rows:
-        return self._design.read(Table(self, X, reset=False))
+        return self._design.read(self._table(X))
+
+    def design_matrix(self, X: Any) -> pd.DataFrame:
+        """Give the terms that the coefficients multiply.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples, n_features)
+            Covariates.
+
+        Returns
+        -------
+        DataFrame of shape (n_samples, n_terms)
+            A time term's column is without its function of time.
+        """
+        check_is_fitted(self)
+        if not hasattr(self, "_design"):
+            raise ValueError(NO_COEFFICIENTS)
+        table = self._table(X)
+        index = table.data.index if table.is_frame else None
+        return pd.DataFrame(self._design.terms(table), index, self._design.names, copy=True)
 
     def _curves(self, rows: Rows, times: np.ndarray, cause: int | None) -> np.ndarray:
         return self._fit.curves(*rows, times, cause)
@@ -73,6 +122,9 @@ class Regressor(IncidenceEstimator):
             mean = partial(np.average, axis=0, weights=sample.weight)
             scale = np.sqrt(mean((sample.rows.X - mean(sample.rows.X)) ** 2))
         self._design = replace(design, seen=sample.strata_present(), scale=scale)
+        if design.coding is not None:
+            spread = np.cov(sample.rows.X.T, aweights=sample.weight, ddof=0)
+            self._design = replace(self._design, covariance=np.atleast_2d(spread))
         self._fit = estimate.fit
         warn_of_raw_ranking(
             scale[np.atleast_2d(estimate.free).any(axis=0)],
@@ -141,7 +193,7 @@ class Regressor(IncidenceEstimator):
             # The rows are causes, or else times.
             nearest = int(np.abs(self.times_ - self.horizon_).argmin())
             coef = coef[self._position() if self._models_all_causes else nearest]
-        if isinstance(self._fit, FineGrayFit) and self._fit.functions.size:
+        if isinstance(self._fit, FineGrayFit | CoxFit) and self._fit.functions.size:
             functions = self._fit.functions
         return self._design.importances(coef, functions, getattr(self, "n_features_in_", 0))
 
@@ -149,6 +201,25 @@ class Regressor(IncidenceEstimator):
     def term_columns_(self) -> np.ndarray:
         """The position in X of each term's column."""
         return np.array(self._design.columns, dtype=int)
+
+    @property
+    def terms_(self) -> pd.DataFrame:
+        """One row a term: its `variable`, its `columns` of X, and whether it is `varying` in time.
+
+        A variable is a factor, a spline or an interaction, or else the term itself.
+        """
+        design = self._design
+        columns = {
+            "variable": label_array(design.variables),
+            "columns": label_array(map(tuple, design.sources)),
+            "varying": np.arange(len(design.names)) >= design.n_fixed,
+        }
+        return pd.DataFrame(columns, pd.Index(self.term_names_, name="term"))
+
+    @property
+    def factor_levels_(self) -> dict[str, list[Label]]:
+        """The levels of each factor, with its reference first."""
+        return deepcopy(self._design.coding.factors) if self._design.coding else {}
 
     @property
     def ratio_name_(self) -> str | None:
@@ -225,7 +296,8 @@ class Regressor(IncidenceEstimator):
         Parameters
         ----------
         features : str, int or list of them, default=None
-            Terms by name, or columns of X by position. None tests all terms.
+            Terms by name, or columns of X by position. The name of a factor, a spline or an
+            interaction stands for all of its terms. None tests all terms.
 
         Returns
         -------
@@ -236,8 +308,10 @@ class Regressor(IncidenceEstimator):
         covariance, p = self._require_variance(), len(self.term_names_)
         terms = list(range(p))
         if features is not None:
-            known = self._design.names, self._design.columns, getattr(self, "n_features_in_", 0)
-            terms = sorted({find_term(feature, *known) for feature in as_list(features)})
+            known = self.terms_, feature_names(self) if p else []
+            terms = sorted(
+                {k for feature in as_list(features) for k in find_terms(feature, *known)}
+            )
         if not terms:
             raise ValueError("There are no coefficients to test. Give a feature.")
         coef = self._fit.parameters

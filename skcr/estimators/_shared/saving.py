@@ -7,7 +7,7 @@ dicts, under the names below, and are free to move.
 from dataclasses import is_dataclass
 from typing import Any
 
-from skcr._design import Design, RawColumns
+from skcr._design import Coding, Design, FrozenFormula, RawColumns
 from skcr._numerics.boosting import Tamer
 from skcr._numerics.core import Spline
 from skcr._numerics.curves import AalenJohansenFit, AtRisk
@@ -32,6 +32,7 @@ _CLASSES: dict[str, type] = {
     "boosted": BoostedFit,
     "boosted hazard": BoostedHazard,
     "clones": CloneFit,
+    "coding": Coding,
     "cox": CoxFit,
     "crude": CrudeFit,
     "crude influence": CrudeInfluence,
@@ -39,6 +40,7 @@ _CLASSES: dict[str, type] = {
     "diagnostics": Diagnostics,
     "event-free": EventFree,
     "fine-gray": FineGrayFit,
+    "formula": FrozenFormula,
     "gee": GeeFit,
     "raw columns": RawColumns,
     "sieve": SieveFit,

@@ -1,0 +1,71 @@
+"""Tell factors from numbers, and freeze their levels."""
+
+from itertools import compress
+
+import numpy as np
+import pandas as pd
+
+from skcr._input import (
+    MAX_GROUPS,
+    Label,
+    Table,
+    as_series,
+    cure_for_text,
+    distinct_values,
+    encode_groups,
+    kind_of,
+    match_labels,
+    parse_numbers,
+    preview,
+)
+
+
+def read_levels(table: Table, k: int, any_category: bool = False) -> list[Label] | None:
+    """List the levels of column k in order, or give None if it holds numbers.
+
+    Categories that are all numbers count as numbers, unless `any_category` is a factor.
+    """
+    if not table.is_frame and table.data.dtype.kind in "biuf":
+        return None
+    column, name = as_series(table.column(k), "X"), f"Column {table.names[k]!r} of X"
+    categorical = isinstance(column.dtype, pd.CategoricalDtype)
+    if not categorical and kind_of(column) != "other":
+        return None
+    labels = distinct_values(column, name)[1]
+    words = parse_numbers(pd.Series(labels, dtype=object), name)[1]
+    if not (categorical and any_category) and (kind_of(column) != "other" or not words.any()):
+        return None
+    if not categorical and (cure := next(filter(None, map(cure_for_text, labels[:100])), None)):
+        raise ValueError(
+            f"{name} holds text such as {preview(compress(labels, words), 3)}. {cure} If these "
+            'are the levels of a factor, use `astype("category")`.'
+        )
+    numbers = sum(not is_blank(label) for label in compress(labels, ~words))
+    if words.any() and numbers > 10 * categorical:
+        raise ValueError(
+            f"{name} holds numbers, but also text: {preview(compress(labels, words))}. If that "
+            "marks a missing value, read the file with `na_values=`, and impute it. If these are "
+            'a few levels of a factor, use `astype("category")`.'
+        )
+    count, n = len(labels), len(column)
+    if (
+        count > (MAX_GROUPS if categorical else 100)
+        or (count > 10 and count > n / 3)
+        or count == n > 3
+    ):
+        raise ValueError(
+            f"{name} has {count:,} different values in {n:,} rows, such as {preview(labels, 3)}, "
+            "which is too many for a factor. Drop a column of ids, or pass it as `cluster=` or "
+            '`strata=`. Merge rare levels; over 100 real ones need `astype("category")`.'
+        )
+    return encode_groups(column, name)[1]
+
+
+def is_blank(label: Label) -> bool:
+    """Tell an empty cell of a text column."""
+    return isinstance(label, str) and not label.strip()
+
+
+def level_codes(table: Table, k: int, levels: list[Label]) -> np.ndarray:
+    """Find each row of column k among its `levels`. A new one is an error."""
+    return match_labels(table.column(k), levels, f"level in column {table.names[k]!r} of X")

@@ -1,0 +1,138 @@
+"""Rows that differ in one column, and a model's ratios and risks for them."""
+
+from collections.abc import Mapping
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from sklearn.base import BaseEstimator
+
+from skcr._input import (
+    Label,
+    Table,
+    as_finite,
+    as_list,
+    as_series,
+    factorize,
+    kind_of,
+    label_array,
+    preview,
+    warn,
+)
+from skcr._pipelines import final_step, predict_cumulative_incidence, transform_rows
+from skcr.inference import bootstrap, coefficient_rows
+from skcr.outcomes import cause_position
+
+
+def _is_number(column: pd.Series) -> bool:
+    return kind_of(column) == "number" and not isinstance(column.dtype, pd.CategoricalDtype)
+
+
+def _typical(column: pd.Series) -> Any:
+    """Give the median, as a value that occurs; or the commonest level."""
+    known = column.dropna()
+    if _is_number(column) and len(known):
+        return known.sort_values().iloc[(len(known) - 1) // 2]
+    return (known.mode() if len(known) else column).iloc[0]
+
+
+class Profile:
+    """A typical row of X at each of the `values` of the column `name`, and then at `reference`."""
+
+    def __init__(
+        self, model: BaseEstimator, X: Any, feature: Any, values: Any, reference: Any, at: Mapping
+    ) -> None:
+        table, self._X = Table(BaseEstimator(), X, reset=True), X
+        k, every = table.position(feature, "feature"), range(len(table.names))
+        columns, self.name = [as_series(table.column(j), "X") for j in every], table.names[k]
+        row = {j: _typical(column) for j, column in enumerate(columns)}
+        row |= {table.position(name, "at"): value for name, value in at.items()}
+        levels = getattr(model, "factor_levels_", {}).get(self.name)
+        if levels is None and (not _is_number(columns[k]) or columns[k].nunique() <= 2):
+            levels = factorize(columns[k].dropna(), self.name)[1]
+        if reference is None:
+            reference = row[k] if levels is None else levels[0]
+        if levels is None:
+            reference, ends = float(reference), columns[k].quantile([0.01, 0.99]).to_numpy(float)
+            grid = np.union1d(np.linspace(ends[0], ends[1], 100), reference)
+            self.values = grid if values is None else as_finite(values, "values")
+        else:
+            self.values = label_array(levels if values is None else as_list(values))
+        self.reference = reference
+        rows = pd.DataFrame({j: [*self.values, reference] if j == k else row[j] for j in every})
+        for j, column in enumerate(columns):
+            if isinstance(column.dtype, pd.CategoricalDtype):
+                rows[j] = rows[j].astype(
+                    pd.CategoricalDtype(column.cat.categories.union(rows[j].unique(), sort=False))
+                )
+        self._rows = (
+            rows.set_axis(table.data.columns, axis=1) if table.is_frame else rows.to_numpy()
+        )
+
+    def ratios(
+        self, estimator: Any, cause: Label, horizon: float, level: float | None
+    ) -> np.ndarray:
+        """Give the ratios or differences to the reference, and their limits, (3, values)."""
+        model = final_step(estimator)
+        if not hasattr(model, "coef_"):
+            raise ValueError(f'This {type(model).__name__} has no coefficients. Use kind="risk".')
+        design = model.design_matrix(transform_rows(estimator, self._rows)).to_numpy()
+        change, p = design[:-1] - design[-1], design.shape[1]
+        if not (used := change.any(axis=0)).any() or model.terms_["varying"][used].any():
+            fault = "changes with time" if used.any() else "is not among the model's terms"
+            raise ValueError(f'The effect of {self.name!r} {fault}. Use kind="risk".')
+        kind, rows = coefficient_rows(model) if model.coef_.ndim == 2 else ("cause", [model.cause_])
+        if kind == "time":
+            cause_position(cause, [model.cause_])
+            if not np.isclose(model.times_, horizon).any():
+                raise ValueError(
+                    f"The model has slopes at times {preview(rows, 10)}. Give one as `horizon`."
+                )
+        block = (
+            int(np.isclose(model.times_, horizon).argmax())
+            if kind == "time"
+            else cause_position(cause, rows)
+        )
+        own = len(model.covariance_) - model.coef_.size + block * p + np.flatnonzero(used)
+        change, margin = change[:, used], np.nan
+        estimate = change @ np.atleast_2d(model.coef_)[block, used]
+        if level is not None:
+            table, covariance = model.summary(level).iloc[own], model.covariance_[np.ix_(own, own)]
+            # The table's own limits say whether the critical value is z or t.
+            critical = ((table["upper"] - table["coef"]) / table["std_error"]).max()
+            margin = critical * np.sqrt(np.maximum(((change @ covariance) * change).sum(axis=1), 0))
+        found = np.array([estimate, estimate - margin, estimate + margin])
+        return np.exp(np.clip(found, -50, 50)) if model.ratio_name_ else found
+
+    def risks(
+        self,
+        estimator: Any,
+        cause: Label,
+        horizon: float,
+        level: float | None,
+        y: Any,
+        options: Mapping,
+    ) -> np.ndarray:
+        """Give the risks and their limits, (3, values)."""
+        risk = partial(predict_cumulative_incidence, X=self._rows, times=[horizon], cause=cause)
+        estimate, model = risk(estimator), final_step(estimator)
+        limits = estimate * np.nan, estimate * np.nan
+        if level is not None and y is not None:
+            result = bootstrap(
+                estimator, self._X, y, statistic=risk, **{"random_state": 0, **options}
+            )
+            if not np.allclose(result.estimate, estimate, atol=1e-4) and hasattr(model, "coef_"):
+                raise ValueError(
+                    "X and y do not give this model again. Pass its training rows, and any "
+                    'weights as `resampling={"params": {"sample_weight": ...}}`.'
+                )
+            limits = result.confidence_interval(level)
+        elif level is not None and getattr(model, "has_curve_limits_", False):
+            rows = transform_rows(estimator, self._rows)
+            limits = model.predict_interval(rows, [horizon], cause=cause, level=level)
+        elif level is not None:
+            warn(
+                "The risk has no band. Pass the training outcome as `y=` for one, or `level=None`."
+            )
+        return np.array([estimate, *limits])[:, :-1, 0]
