@@ -4,12 +4,18 @@ Deaths of unknown cause
 
 How much of the mortality of patients with monoclonal gammopathy exceeds that of the general
 population? We follow the four steps of the tutorial of Kipourou, Pohar Perme, Rachet and
-Belot, with no causes of death.
+Belot, with no causes of death, and then set net survival beside them.
 """
 
-from skcr import PseudoObsRegressor, RelativeSurvivalCIF, make_relative_y, pseudo_observations
+from skcr import (
+    PseudoObsRegressor,
+    RelativeSurvivalCIF,
+    make_relative_y,
+    net_survival,
+    pseudo_observations,
+)
 from skcr.datasets import load_mgus2, load_us_life_table
-from skcr.plotting import CumulativeIncidenceDisplay
+from skcr.plotting import CumulativeIncidenceDisplay, NetSurvivalDisplay
 
 # %%
 # 1. Prepare the data
@@ -62,3 +68,13 @@ for cause, line in zip(curves.causes_, display.lines_):
     look = {"fmt": "o", "color": line.get_color(), "label": f"{cause}, model average"}
     display.ax_.errorbar(average["time"], average["estimate"], errors, **look)
 display.ax_.legend(frameon=False)
+
+# %%
+# Net survival beside the crude figures
+# -------------------------------------
+# One minus net survival is the risk if nobody could die of anything else. It is above the crude
+# risk of excess death, since other causes take many patients first.
+net = net_survival(y, [5, 10], life_table=table).set_index("time")
+crude = curves.summary([5, 10]).pivot(index="time", columns="cause", values="estimate")
+print(crude.assign(one_minus_net=1 - net["estimate"]).round(3))
+NetSurvivalDisplay.from_outcome(y, 10, life_table=table, group=patients["sex"], standard="icss1")

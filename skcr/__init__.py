@@ -4,6 +4,7 @@ __version__ = "0.1.0"
 
 from skcr import datasets, feature_selection, metrics, model_selection, plotting
 from skcr._pipelines import predict_cumulative_incidence
+from skcr.effects import TreatmentEffect, treatment_effect
 from skcr.estimators import (
     AalenJohansenCIF,
     CauseSpecificCoxRegressor,
@@ -19,6 +20,7 @@ from skcr.inference import (
     RegressionTable,
     bootstrap,
     gray_test,
+    net_survival,
     pseudo_observations,
     regression_table,
 )
@@ -36,6 +38,7 @@ __all__ = [
     "RegressionTable",
     "RelativeSurvivalCIF",
     "SieveCIFRegressor",
+    "TreatmentEffect",
     "bootstrap",
     "datasets",
     "feature_selection",
@@ -45,9 +48,11 @@ __all__ = [
     "make_y",
     "metrics",
     "model_selection",
+    "net_survival",
     "plotting",
     "predict_cumulative_incidence",
     "pseudo_observations",
     "regression_table",
+    "treatment_effect",
     "visits_to_intervals",
 ]

@@ -5,9 +5,11 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
+from sklearn import get_config
 from sklearn.base import BaseEstimator
 from sklearn.exceptions import NotFittedError
 from sklearn.pipeline import Pipeline
+from sklearn.utils.validation import has_fit_parameter
 
 
 def _eliminates(estimator: BaseEstimator) -> bool:
@@ -125,3 +127,17 @@ def predict_cumulative_incidence(
     """
     final, X = unwrap(estimator, X)
     return final.predict_cumulative_incidence(X, times, cause=cause)
+
+
+def weight_argument(estimator: Any) -> str:
+    """Name the argument that takes weights to the final step."""
+    if isinstance(estimator, Pipeline) and not get_config()["enable_metadata_routing"]:
+        name, last = estimator.steps[-1]
+        return f"{name}__{weight_argument(last)}"
+    final = final_step(estimator, fitted=False)
+    if not has_fit_parameter(final, "sample_weight"):
+        raise ValueError(
+            f"{type(final).__name__} takes no sample_weight. Choose an estimator that "
+            "does, or fit without weights."
+        )
+    return "sample_weight"

@@ -7,11 +7,12 @@ import time
 from functools import cache
 
 import numpy as np
+import pandas as pd
 from measure import REGISTRY_TIMES, TIMES, Skipped, as_frame, best_time, published, run_r
 from threadpoolctl import threadpool_limits
 
 import skcr
-from skcr.datasets import make_competing_risks, make_interval_censored
+from skcr.datasets import load_rotterdam, make_competing_risks, make_interval_censored
 from skcr.metrics import brier_score, evaluate, time_dependent_auc
 
 
@@ -149,6 +150,42 @@ def contrasts():
     return seconds, peer_seconds, agree(ours["estimate"], answer[:10], 1e-8)
 
 
+def cox_formula():
+    X, y = make_competing_risks(100_000, 3, random_state=0)
+    d = as_frame(X, y).assign(stage=np.array(["I", "II", "III"])[np.digitize(X[:, 2], [-0.5, 0.5])])
+    d["time"] = y["time"] = np.ceil(1e5 * y["time"])
+    options = {"formula": "ns(x0, 3) + stage * x1", "ties": "efron", "variance": "information"}
+    model = skcr.CauseSpecificCoxRegressor(**options)
+    seconds, table = best_time(lambda: model.fit(d, y).proportionality_test("km"), runs=2)
+    peer_seconds, answer = run_r("formula", d)
+    return (
+        seconds,
+        peer_seconds,
+        agree(table.xs("all", level="term")["statistic"] / answer, 1, 1e-5),
+    )
+
+
+def standardised():
+    X, y = load_rotterdam(return_X_y=True)
+    X, model = (
+        X[["hormon", "age", "nodes", "size", "grade", "chemo"]],
+        skcr.CauseSpecificCoxRegressor(),
+    )
+    seconds, result = best_time(
+        lambda: skcr.treatment_effect(X, y, "hormon", [1826], estimator=model)
+    )
+    peer_seconds, answer = run_r("ate", X.assign(time=y["time"], status=y["status"]))
+    return seconds, peer_seconds, agree(result.risks["estimate"], answer, 1e-6)
+
+
+def net_survival():
+    blank, files = pd.DataFrame({"none": [0]}), []
+    peer_seconds, answer = run_r("rs.surv", blank, blank, returned=files)
+    y, table = skcr.make_relative_y(**files[0]), skcr.LifeTable.from_frame(files[1])
+    seconds, ours = best_time(lambda: skcr.net_survival(y, [1, 5, 10], life_table=table))
+    return seconds, peer_seconds, agree(ours["estimate"], answer, 3e-4)
+
+
 def two_cores():
     X, y = make_competing_risks(50_000, 10, random_state=0)
 
@@ -212,6 +249,14 @@ JOBS = [
     ),
     ("Brier score and AUC, 100,000 rows x 5 times", "riskRegression::Score", 5, scores),
     ("Those with errors, two models, 10,000 rows", "riskRegression::Score", 10, contrasts),
+    (
+        "Cox with a formula, and its proportionality test, 100,000 rows",
+        "coxph and cox.zph",
+        np.nan,
+        cox_formula,
+    ),
+    ("Standardised risks with errors, rotterdam", "riskRegression::ate", 3, standardised),
+    ("Net survival, colrec", "relsurv::rs.surv", 10, net_survival),
     ("Sieve, HIV cohort, 50 bootstrap samples on two cores", "none", np.nan, sieve_bootstrap),
     ("Bootstrap of 50,000 x 10 on two cores", "one core", 1.7, two_cores),
 ]

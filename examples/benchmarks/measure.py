@@ -32,8 +32,8 @@ def best_time(job, budget=2.0, runs=1):
     return min(seconds), result
 
 
-def run_r(job, *frames):
-    """Give the seconds and the answer of a job in peers.R."""
+def run_r(job, *frames, returned=None):
+    """Give the seconds and the answer of a job in peers.R; add its files to the list `returned`."""
     if not shutil.which("Rscript"):
         raise Skipped("R is not installed")
     with tempfile.TemporaryDirectory() as folder:
@@ -43,6 +43,8 @@ def run_r(job, *frames):
         done = subprocess.run(
             ["Rscript", HERE / "peers.R", job, *paths], capture_output=True, text=True
         )
+        if returned is not None:
+            returned += map(pd.read_csv, paths)
     if done.returncode == 3:
         raise Skipped(f"the R package for {job} is not installed")
     if done.returncode:

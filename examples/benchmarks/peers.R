@@ -46,6 +46,33 @@ job <- switch(args[1],
         s$AUC$contrasts$se)
     }
   },
+  ate = {
+    need("riskRegression", "prodlim", "survival")
+    d$hormon <- factor(d$hormon)
+    function() {
+      model <- CSC(Hist(time, status) ~ hormon + age + nodes + size + grade + chemo, d,
+                   ties = "breslow", method = "breslow")
+      ate(model, data = d, treatment = "hormon", times = 1826, cause = 1, verbose = FALSE)$meanRisk$estimate
+    }
+  },
+  formula = {
+    need("survival", "splines")
+    function() sapply(1:2, function(k) {
+      fit <- coxph(Surv(time, status == k) ~ ns(x0, 3) + stage * x1, d)
+      cox.zph(fit)$table["GLOBAL", "chisq"]
+    })
+  },
+  rs.surv = {
+    need("relsurv")
+    # The data go back to Python through the two files.
+    write.csv(with(colrec, data.frame(time = time / 365.241, dead = stat, age = age / 365.241,
+                                      date = 1960 + as.numeric(diag) / 365.241,
+                                      sex = c("male", "female")[sex])), args[2], row.names = FALSE)
+    write.csv(transform(expand.grid(dimnames(slopop)), rate = as.vector(unclass(slopop)) * 365.241),
+              args[3], row.names = FALSE)
+    function() summary(rs.surv(Surv(time, stat) ~ 1, colrec, ratetable = slopop,
+                               rmap = list(age = age, year = diag)), times = c(1, 5, 10) * 365.241)$surv
+  },
   cmp.rel = {
     need("relsurv")
     table <- read.csv(args[3])

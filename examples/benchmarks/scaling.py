@@ -82,6 +82,17 @@ def scoring(metric, all_at_once=True):
     return prepare
 
 
+def net(n):
+    _, y, table = simulate_registry(n)
+    return lambda: skcr.net_survival(y, [1, 5, 10], life_table=table)
+
+
+def standardised(n):
+    X, y = make_competing_risks(n, 10, random_state=0)
+    X[:, 0] = X[:, 0] > 0
+    return lambda: skcr.treatment_effect(X, y, 0, [1], estimator=skcr.CauseSpecificCoxRegressor())
+
+
 JOBS = {
     "AalenJohansenCIF": fitting(skcr.AalenJohansenCIF()),
     "gray_test": gray,
@@ -99,6 +110,8 @@ JOBS = {
     "PseudoObsRegressor, slopes by time": fitting(skcr.PseudoObsRegressor(slopes="by_time")),
     "PseudoObsRegressor, life table": registry(skcr.PseudoObsRegressor, times=REGISTRY_TIMES),
     "RelativeSurvivalCIF": registry(skcr.RelativeSurvivalCIF),
+    "net_survival": net,
+    "treatment_effect, Cox": standardised,
     "brier_score, 5 times": scoring(metrics.brier_score),
     "time_dependent_auc, 5 times": scoring(metrics.time_dependent_auc),
     "evaluate, Brier and AUC, 2 models, 5 times": scoring(
@@ -164,15 +177,15 @@ def tabulate(results):
 
 
 def plot(results, path):
-    figure, ax = plt.subplots(figsize=(9, 4.8), layout="constrained")
+    figure, ax = plt.subplots(figsize=(9.5, 6.8), layout="constrained")
     colors = ["#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00"]
     for k, (name, own) in enumerate(
         results[results["job"] != TIME_TERMS].groupby("job", sort=False)
     ):
         style = {
             "color": colors[k % 5],
-            "marker": "os^Dv"[k // 5],
-            "linestyle": ["-", "--", ":", "-.", (0, (5, 3))][k // 5],
+            "marker": "os^DvP"[k // 5],
+            "linestyle": ["-", "--", ":", "-.", (0, (5, 3)), (0, (1, 3))][k // 5],
         }
         ax.loglog(own["rows"], own["seconds"], label=name, markersize=4, **style)
     ax.loglog([1e4, 1e6], [2e-4, 2e-2], color="0.5", label="slope of linear growth")

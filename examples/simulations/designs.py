@@ -95,6 +95,7 @@ class Registry:
     n: int = 1000
     excess: float = 0.06
     weights: bool = False
+    late: bool = False
 
     def draw(self, seed):
         """Give a column that marks those over 70, y, and the other arguments of `fit`."""
@@ -105,7 +106,13 @@ class Registry:
         end = np.minimum(rng.uniform(2, 20, self.n), 10)
         y = skcr.make_relative_y(np.minimum(death, end), death <= end, age=age, date=2000 + 0 * age)
         arguments = {"sample_weight": rng.uniform(1, 4, self.n)} if self.weights else {}
-        return 1.0 * (age[:, None] > 70), y, arguments
+        if self.late:
+            entry = rng.uniform(-5, 5, self.n).clip(min=0)
+            y, entry = y[entry < y["time"]], entry[entry < y["time"]]
+            y = skcr.make_relative_y(
+                y["time"], y["status"], age=y["age"], date=y["year"], entry=entry
+            )
+        return 1.0 * (y["age"][:, None] > 70), y, arguments
 
     def risk(self, time, area=False, ages=(50, 90)):
         """The true risks of excess and population death, or the areas under them."""

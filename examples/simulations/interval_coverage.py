@@ -8,6 +8,8 @@ A trial takes a study and a seed, and says which of its 95% intervals cover the 
 from dataclasses import replace
 from functools import partial
 
+import effect_trials as effects
+import matplotlib.pyplot as plt
 import numpy as np
 import score_trials
 from designs import COEF, LIFE_TABLE, Registry, Study, Visits
@@ -19,6 +21,7 @@ from sklearn.preprocessing import StandardScaler
 import skcr
 from skcr.datasets import make_interval_censored
 from skcr.metrics import calibration_curve
+from skcr.plotting import EffectDisplay
 
 TIMES, PATIENTS = [0.5, 1, 2], np.array([[0, 0.5], [1, -0.5]])
 FINE_GRAY, COX, PSEUDO = (
@@ -86,6 +89,14 @@ def lost_difference(study, seed):
     return inside(np.diff(study.group_time_lost(2)), table[-1:])
 
 
+def effect_band(study, seed):
+    X, y, _ = study.draw(seed)
+    model = FINE_GRAY(formula="x0 + rcs(x1, 4)").fit(X, y)
+    table = EffectDisplay.from_estimator(model, X, 1, values=[-1.5, 1], reference=0).table
+    plt.close()
+    return inside(np.exp(COEF[1] * table["value"]), table)
+
+
 def average(study, seed):
     X, y, _ = study.draw(seed)
     return inside(study.risk(X, TIMES).mean(axis=0), CLOGLOG().fit(X, y).predict_average(X))
@@ -147,6 +158,13 @@ STUDIES = {
     "entry, weights, clusters": Study(late=0.6, weights=True, clusters=200),
     "rare cause": Study(share=0.05),
     "drop-out by a covariate": Study(drop_out=0.6),
+    "randomised": effects.Confounded(strength=0),
+    "confounded": effects.Confounded(),
+    "confounded, 100 clusters": effects.Confounded(clusters=100),
+    "patients": effects.Patients(),
+    "patients, weights": effects.Patients(weights=True),
+    "patients, period": effects.Patients(period=True),
+    "registry, period": Registry(late=True),
     "registry": Registry(),
     "registry, weights": Registry(weights=True),
     "registry, no excess": Registry(excess=0),
@@ -195,6 +213,12 @@ def score_rows(interval, metrics, studies, count=1000, **options):
     return [(interval, name, (own, STUDIES[name], metrics), count) for name in studies]
 
 
+def effect_rows(name, studies=("confounded",), count=1000, **options):
+    return rows(f"Treatment effect: {name}", effects.effect, studies, count, **options)
+
+
+BOTH = {"estimator": effects.COX, "propensity": effects.LOGISTIC, "count": 500}
+BAND = {"simultaneous": True, "times": np.linspace(0.3, 3, 15)}
 SCORED = [*USUAL, "120 clusters", "8 clusters", "drop-out by a covariate"]
 ROWS = [
     *rows("Aalen-Johansen curve", curves, [*USUAL, YEARS[1], "all enter late"]),
@@ -210,6 +234,7 @@ ROWS = [
     *score_rows("Score: concordance", ["concordance"], ["plain", "delayed entry"], 300),
     *score_rows("Score: ici", ["ici"], ["plain", "weights", SCORED[-1]], 300),
     *regression_rows("Fine-Gray", FINE_GRAY),
+    *rows("Fine-Gray spline, EffectDisplay", effect_band, ["plain"], 500),
     *regression_rows("Cox", COX),
     *rows(
         "Cox coefficient, information", coefficients, ["plain"], kind=COX, variance="information"
@@ -274,6 +299,29 @@ ROWS = [
     *rows("Population death", crude, ["registry", "registry, weights"], cause=1),
     *rows("Years lost to excess death", crude, ["registry"], cause=0, area=True),
     *rows("Years lost to population death", crude, ["registry"], cause=1, area=True),
+    *rows("Excess death", crude, ["registry, period"], 1000, cause=0),
+    *rows("Population death", crude, ["registry, period"], 1000, cause=1),
+    *rows("Net survival", effects.net, ["patients", "patients, weights", "patients, period"], 1000),
+    *rows(
+        "Net survival, standardised",
+        effects.net,
+        ["patients", "patients, period"],
+        1000,
+        standard="icss1",
+    ),
+    *effect_rows("crude", ["randomised"]),
+    *effect_rows("crude, band", ["randomised"], **BAND),
+    *effect_rows("Cox", ["confounded", "confounded, 100 clusters"], estimator=effects.COX),
+    *effect_rows("Cox, time lost", count=500, estimator=effects.COX, measure="time_lost"),
+    *effect_rows("Cox, band", estimator=effects.COX, **BAND),
+    *effect_rows("Cox, bootstrap", count=200, estimator=effects.COX, variance="bootstrap"),
+    *effect_rows("weighted", count=200, propensity=effects.LOGISTIC),
+    *effect_rows("doubly robust", **BOTH),
+    *effect_rows("doubly robust, wrong Cox", **BOTH | {"estimator": effects.WRONG_COX}),
+    *effect_rows(
+        "doubly robust, wrong propensity", **BOTH | {"propensity": effects.WRONG_LOGISTIC}
+    ),
+    *effect_rows("doubly robust, band", **BOTH, **BAND),
     *rows("Coefficient from bootstrap()", whole_pipeline, ["300 rows", "8 clusters"], 300),
     *rows(
         "Coefficient from bootstrap(), cluster jackknife",
@@ -290,8 +338,9 @@ def measure(trial, count):
         # The true scores are costly, so they are worked out only for the rows that are run.
         own, study, metrics = trial
         trial = partial(own, study, truth=score_trials.population(study, tuple(metrics)))
-    covered, warned = repeat(trial, count)
-    return {"Data sets": count, "Coverage": f"{covered:.3f}", "Warned": f"{warned:.3f}"}
+    covered, warned, bias = repeat(trial, count)
+    row = {"Data sets": count, "Coverage": f"{covered:.3f}", "Warned": f"{warned:.3f}"}
+    return row | {"Bias": "" if np.isnan(bias) else f"{bias:z.4f}"}
 
 
 if __name__ == "__main__":

@@ -19,14 +19,16 @@ def _once(trial, seed, pattern):
         except ValueError as error:
             # A refusal prints no number, and counts as a warning.
             print(f"Data set {seed} was refused: {error}")
-            return np.nan, True
-    return np.mean(outcome), any(pattern in str(warning.message) for warning in caught)
+            return np.nan, True, np.nan
+    outcome = outcome if isinstance(outcome, dict) else {"covered": outcome, "error": np.nan}
+    warned = any(pattern in str(warning.message) for warning in caught)
+    return np.mean(outcome["covered"]), warned, outcome["error"]
 
 
 def repeat(trial, count, pattern=""):
-    """Give the mean of `trial(seed)`, and the share of trials with a warning like `pattern`."""
+    """Give the mean of `trial(seed)`, the share with a warning like `pattern`, and any bias."""
     trials = Parallel(n_jobs=-1)(delayed(_once)(trial, seed, pattern) for seed in range(count))
-    return np.nanmean(trials, axis=0)
+    return pd.DataFrame(trials, dtype=float).mean().tolist()
 
 
 def update(name, labels, rows, measure):
@@ -37,7 +39,7 @@ def update(name, labels, rows, measure):
     parser = argparse.ArgumentParser()
     parser.add_argument("only", nargs="*", help="run the rows that have one of these texts")
     only, path, table = parser.parse_args().only, RESULTS / f"{name}.csv", []
-    last = pd.read_csv(path, dtype=str).set_index(labels) if only else None
+    last = pd.read_csv(path, dtype=str, keep_default_na=False).set_index(labels) if only else None
     for row in rows:
         key = row[: len(labels)]
         if not only or any(text in ", ".join(key) for text in only):

@@ -3,6 +3,7 @@
 python examples/simulations/warning_rates.py [TEXT ...]
 """
 
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -28,6 +29,12 @@ def fitting(model, study, seed, days=None, labels=None):
         )
     model.fit(X, y, **arguments)
     return 0
+
+
+def cox_proportionality(study, seed):
+    X, y, arguments = study.draw(seed)
+    table = CauseSpecificCoxRegressor().fit(X, y, **arguments).proportionality_test()
+    return table.xs("all", level="term")["p_value"] < 0.05
 
 
 def two_groups(rate, seed):
@@ -182,6 +189,9 @@ for name, study in TESTED.items():
     ROWS.append(
         ("Proportionality test", name, verdict, partial(proportionality, study), None, 2000)
     )
+for name in ("plain", "weights"):
+    trial = partial(cox_proportionality, replace(TESTED[name], cox=True))
+    ROWS.append(("Proportionality test, Cox", name, "sound", trial, None, 2000))
 for metric, name, count in (
     *((metric, "plain", 4000) for metric in ("brier", "ipa", "auc")),
     *(("auc", name, 2000) for name in ("delayed entry", "weights", "120 clusters")),
@@ -192,7 +202,7 @@ for metric, name, count in (
 
 
 def measure(trial, pattern, count):
-    rejected, warned = repeat(trial, count, pattern or "")
+    rejected, warned, _ = repeat(trial, count, pattern or "")
     return {"Data sets": count, "Fired": f"{warned if pattern else rejected:.3f}"}
 
 

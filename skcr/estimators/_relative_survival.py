@@ -44,7 +44,7 @@ class RelativeSurvivalCIF(Nonparametric):
     groups_ : ndarray of shape (n_groups,) or None
         The groups; tuples where `by` has several columns.
     origin_ : float
-        Where the curves start, which is 0.
+        Where the curves start: 0, or the first entry.
     times_ : ndarray of shape (n_times,)
         The distinct follow-up times.
 

@@ -13,6 +13,7 @@ from skcr.inference._bootstrap import (
 )
 from skcr.inference._gray import gray_table, gray_test
 from skcr.inference._jobs import run_jobs
+from skcr.inference._net_survival import net_survival
 from skcr.inference._printing import RegressionTable, format_p, table_heading
 from skcr.inference._pseudo import (
     MEASURES,
@@ -37,6 +38,7 @@ __all__ = [
     "RegressionTable",
     "bootstrap",
     "gray_test",
+    "net_survival",
     "pseudo_observations",
     "regression_table",
 ]

@@ -58,7 +58,8 @@ def compute_pseudo_values(
     if outcome.delayed:
         raise ValueError(
             "Pseudo-observations are not valid with delayed entry. Use "
-            "FineGrayRegressor, CauseSpecificCoxRegressor or SieveCIFRegressor."
+            "FineGrayRegressor, CauseSpecificCoxRegressor or SieveCIFRegressor; with a life "
+            "table, RelativeSurvivalCIF.summary or net_survival."
         )
     values = np.empty((len(times), len(outcome)))
 

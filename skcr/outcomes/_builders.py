@@ -156,6 +156,7 @@ def make_relative_y(
     *,
     age: ArrayLike,
     date: ArrayLike,
+    entry: ArrayLike | None = None,
     censored: Any = 0,
     **keys: ArrayLike,
 ) -> np.ndarray:
@@ -169,10 +170,13 @@ def make_relative_y(
         1 or True for a death of any cause; 0 or False for censored. Plain words such as
         "Dead" and "Alive" are read too.
     age : array-like of shape (n_samples,)
-        Age at the start of follow-up, in years or as timedeltas.
+        Age at diagnosis, the start of follow-up, in years or as timedeltas.
     date : array-like of shape (n_samples,)
         Start of follow-up, as dates or decimal years. Text is read only where day
         and month cannot be confused.
+    entry : array-like of shape (n_samples,), default=None
+        For period analysis: the years since `date` at which observation starts. `time`, `age` and
+        `date` still count from diagnosis.
     censored : int, str, list of them or None, default=0
         Other labels of those who did not die. Every label not named is then a death.
     **keys : array-like of shape (n_samples,)
@@ -181,7 +185,7 @@ def make_relative_y(
     Returns
     -------
     y : structured ndarray of shape (n_samples,)
-        Fields `time`, `status`, `age`, `year` and the keys.
+        Fields `time`, `status`, `age`, `year`, any `entry`, and the keys.
 
     Examples
     --------
@@ -192,9 +196,9 @@ def make_relative_y(
     if reserved := [name for name in keys if name in FIELD_ORDER]:
         raise ValueError(
             f"{reserved} cannot be a life-table key: the name belongs to a field of y. "
-            "Relative survival takes no delayed entry, and the year goes in `date`."
+            "The year goes in `date`."
         )
-    _check_columns(time=time, dead=dead, age=age, date=date, **keys)
+    _check_columns(time=time, dead=dead, age=age, date=date, entry=entry, **keys)
     died = as_vital_status(dead, censored)
-    fields = {**relative_fields(time, age, date), "status": died}
+    fields = {**relative_fields(time, age, date, entry), "status": died}
     return pack(fields | {name: _key_field(keys[name], name) for name in keys})

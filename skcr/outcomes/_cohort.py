@@ -98,6 +98,7 @@ def follow(outcome: Outcome, table: LifeTable) -> Iterator[Cohort]:
             table.ages,
             table.years,
             table.rates,
+            outcome.entry,
         )
     except MissingRate as error:
         raise ValueError(

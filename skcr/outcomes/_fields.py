@@ -128,7 +128,7 @@ def _refuse_reversed(reversed_: np.ndarray, right: np.ndarray) -> None:
     )
 
 
-def relative_fields(time: Any, age: Any, date: Any) -> Fields:
+def relative_fields(time: Any, age: Any, date: Any, entry: Any = None) -> Fields:
     """Check follow-up, age and date of diagnosis, all in years."""
     follow_up = as_durations(time, "time", DAYS_PER_YEAR)
     years_old = as_durations(age, "age", DAYS_PER_YEAR)
@@ -142,8 +142,13 @@ def relative_fields(time: Any, age: Any, date: Any) -> Fields:
         cure,
         follow_up,
     )
+    _check_one_unit(time=time, entry=entry)
+    times = {} if entry is None else {"entry": as_durations(entry, "entry", DAYS_PER_YEAR)}
+    times = merge_round_off({"time": follow_up} | times)
+    if entry is not None:
+        _refuse_late_entry(times["entry"] >= times["time"], times["entry"])
     return {
-        **merge_round_off({"time": follow_up}),
+        **times,
         "age": years_old,
         "year": as_calendar_years(date, "date"),
     }

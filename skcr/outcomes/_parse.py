@@ -250,15 +250,22 @@ def parse_y(y: Any, *, accept: tuple[Kind, ...], user: str, pieces: bool = False
 
 
 def _parse_relative(columns: dict[str, Any]) -> Outcome:
-    if extra := [name for name in ("entry", "upper") if name in columns]:
+    if "upper" in columns:
         raise ValueError(
-            f"Relative survival takes no delayed entry or intervals, but y has {extra} "
-            "beside `age` and `year`. Build y with make_relative_y, or with make_y."
+            "Relative survival takes no intervals, but y has `upper` beside `age` and `year`. "
+            "Build y with make_relative_y, or with make_interval_y."
         )
+    if {"entry", "subject"} <= columns.keys() and not pd.Index(columns["subject"]).is_unique:
+        raise ValueError(
+            "Relative survival cannot use pieces of follow-up. Give one row a subject."
+        )
+    fields = relative_fields(*map(columns.get, ("time", "age", "year", "entry")))
+    if "entry" in fields and not fields["entry"].any():
+        del fields["entry"]
     return Outcome(
         status=as_vital_status(columns["status"]),
         causes=RELATIVE_CAUSES,
         labelled=True,
         keys={k: np.asarray(v) for k, v in columns.items() if k not in FIELD_ORDER},
-        **relative_fields(columns["time"], columns["age"], columns["year"]),
+        **fields,
     )

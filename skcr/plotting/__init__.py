@@ -5,7 +5,9 @@ from skcr.plotting._coefficients import CoefficientDisplay
 from skcr.plotting._decision import DecisionCurveDisplay
 from skcr.plotting._effect import EffectDisplay
 from skcr.plotting._incidence import CumulativeIncidenceDisplay
+from skcr.plotting._net_survival import NetSurvivalDisplay
 from skcr.plotting._residuals import ResidualDisplay
+from skcr.plotting._treatment import TreatmentEffectDisplay
 
 __all__ = [
     "CalibrationDisplay",
@@ -13,5 +15,7 @@ __all__ = [
     "CumulativeIncidenceDisplay",
     "DecisionCurveDisplay",
     "EffectDisplay",
+    "NetSurvivalDisplay",
     "ResidualDisplay",
+    "TreatmentEffectDisplay",
 ]

@@ -204,7 +204,9 @@ class Panel:
             low, max(low + (high - low) / (1 - share), ax.get_ylim()[1] * (len(siblings) > 1))
         )
         canvas.reset_ticks(ax, int(np.clip(height * 36 / self.size, 3, 12)))
-        ax.set_yticks([y for y in ax.get_yticks() if low <= y <= min(ax.get_ylim()[1], 1 + 1e-9)])
+        ax.set_yticks(
+            [y for y in ax.get_yticks() if low <= y <= min(ax.get_ylim()[1], max(high, 1 + 1e-9))]
+        )
 
 
 def lay_out(panels: list[Panel], ax: "Axes | None", width_mm: float | None) -> "list[Axes]":

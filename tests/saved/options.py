@@ -24,6 +24,7 @@ X, Y = (part[::8] for part in load_mgus2(return_X_y=True))
 X = X[["age", "sex"]].reset_index(drop=True)
 RELATIVE = load_mgus2(relative=True).target[::8]
 WEIGHT, CLUSTER = 1.0 + np.arange(len(X)) % 3, np.arange(len(X)) // 4
+ROW = np.arange(len(X))
 RESAMPLED = {"variance": "bootstrap", "n_bootstrap": 4, "random_state": 0, "cause": "death"}
 
 
@@ -41,6 +42,18 @@ def outcomes():
         "entry": skcr.make_y(time, labels, censored="alive", entry=time / 2 * (CLUSTER % 3 == 0)),
         "intervals": skcr.make_interval_y(time * 0.8, right, status + 1, censored=1),
         "relative": RELATIVE,
+        "period": skcr.make_relative_y(
+            *(RELATIVE[name] for name in ("time", "status")),
+            **{name: RELATIVE[name] for name in ("age", "sex")},
+            date=RELATIVE["year"],
+            entry=RELATIVE["time"] / 2 * (CLUSTER % 3 == 0),
+        ),
+        "pieces": skcr.make_y(
+            np.where(ROW == 1, time[0] + time[1], time),
+            status * (ROW > 0),
+            entry=time[0] * (ROW == 1),
+            subject=np.maximum(ROW, 1),
+        ),
     }
 
 
@@ -72,6 +85,9 @@ def plans():
     words = raw.assign(age=X["age"])
     formula = "rcs(age, 3) + C(sex, contr.treatment('male'))"
     later |= {
+        "relative, period": (skcr.RelativeSurvivalCIF(**relative), None, "period", weights),
+        "curves, counted": (curves(by="sex", **death), X, "entry", weights),
+        "cox, pieces": (cox(), X, "pieces", {}),
         "factors": (fine_gray(**death), words, "text", weights),
         "formula": (
             pseudo(formula="cr(age, df=3) + scale(age):sex", times=[60], **death),
@@ -176,6 +192,9 @@ def answers(model, X, y):
 def describe(y):
     """Say what an outcome means, by the causes and coefficients that a model finds in it."""
     model = skcr.SieveCIFRegressor(knots=1) if "upper" in y.dtype.names else None
+    if {"year", "entry"} <= set(y.dtype.names):
+        with warnings.catch_warnings(action="ignore"):
+            return as_plain(skcr.net_survival(y, [5], life_table=life_table()))
     if "year" in y.dtype.names:
         model = skcr.PseudoObsRegressor(times=[5], life_table=life_table())
     with warnings.catch_warnings(action="ignore"):

@@ -32,6 +32,7 @@ from skcr._numerics.core.limits import (
     critical_value,
     jackknife_df,
     jackknife_spread,
+    largest_deviations,
     log_log_limits,
     mean_gap_limits,
     percentile_limits,

@@ -105,3 +105,16 @@ def mean_gap_limits(
     seen = np.array([(shares * np.abs(size * shape + noise)).sum(axis=1) for size in sizes])
     low, high = np.maximum.accumulate(percentile_limits(seen.T, level), axis=1)
     return min(np.interp(mean, high, sizes), mean), max(np.interp(mean, low, sizes), mean)
+
+
+def largest_deviations(spread: np.ndarray, df: float, rng: np.random.Generator) -> np.ndarray:
+    """Draw the largest |z| over T estimates, whose `spread` (units, T) gives their covariance.
+
+    That is the same as summing the influences with random normal multipliers.
+    """
+    covariance = np.nan_to_num(spread).T @ np.nan_to_num(spread)
+    scale = divide(1.0, np.sqrt(covariance.diagonal()))
+    values, vectors = np.linalg.eigh(covariance * scale * scale[:, None])
+    draws = rng.normal(size=(20_000, len(values))) @ (vectors * np.sqrt(np.maximum(values, 0))).T
+    largest = np.abs(draws).max(axis=1)
+    return largest if np.isinf(df) else largest / np.sqrt(rng.chisquare(df, len(largest)) / df)

@@ -3,6 +3,7 @@
 from skcr._numerics.curves.at_risk import AtRisk, thin_start
 from skcr._numerics.curves.fits import AalenJohansenFit
 from skcr._numerics.curves.gray import gray_score
+from skcr._numerics.curves.influence import incidence_influence, weight_influence
 from skcr._numerics.curves.jackknife import Jackknife, pseudo_values
 from skcr._numerics.curves.ranking import (
     growing_weight_below,
@@ -11,4 +12,3 @@ from skcr._numerics.curves.ranking import (
     weighted_auc,
 )
 from skcr._numerics.curves.risk_table import RiskTable
-from skcr._numerics.curves.weight_influence import weight_influence

@@ -10,4 +10,5 @@ from skcr._numerics.hazards.fits import Baseline, CoxFit, FineGrayFit
 from skcr._numerics.hazards.partial_likelihood import Evaluation, PartialLikelihood
 from skcr._numerics.hazards.problem import HazardProblem, HazardSolution, joint_sandwich
 from skcr._numerics.hazards.risk_sets import RiskSets
+from skcr._numerics.hazards.standardized import standardized_influence
 from skcr._numerics.hazards.tie_effect import coefficient_shift, curve_shift, shrinkage

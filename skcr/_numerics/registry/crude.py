@@ -5,8 +5,16 @@ from typing import Self
 
 import numpy as np
 
-from skcr._numerics.core import count_through, critical_value, log_log_limits, prepend, read_step
+from skcr._numerics.core import (
+    count_through,
+    critical_value,
+    divide,
+    log_log_limits,
+    prepend,
+    read_step,
+)
 from skcr._numerics.curves import AtRisk, RiskTable
+from skcr._numerics.registry.delayed import DelayedInfluence, size_before, unit_mass
 from skcr._numerics.registry.influence import CrudeInfluence
 from skcr._numerics.registry.population import Cohort, hazard_moments
 
@@ -27,12 +35,18 @@ def population_curve(table: RiskTable, cohort: Cohort) -> tuple[np.ndarray, np.n
         if count > MAX_KNOTS:
             changes = [np.linspace(0, table.times[-1], MAX_KNOTS)]
             break
+    if table.entry is not None:
+        changes.append(table.entry)
     knots = np.unique(np.concatenate([[0.0], table.times, *changes]))
-    cell = np.searchsorted(table.times, knots)
     plain, timed = hazard_moments(cohort, table.weight, knots)
-    jumps = table.mass[cell] * np.array([plain, timed])
+    if table.entry is None:
+        cell = np.searchsorted(table.times, knots)
+        mass, size = table.mass[cell], table.at_risk[cell]
+    else:
+        mass, size = unit_mass(table, knots), size_before(table, knots)
+    jumps = mass * np.array([plain, timed])
     curve, moment = np.cumsum(jumps, axis=1)
-    per_subject = np.cumsum(jumps / table.at_risk[cell], axis=1)
+    per_subject = np.cumsum(divide(jumps, size), axis=1)
     return knots, np.vstack([curve, knots * curve - moment, per_subject])
 
 
@@ -51,7 +65,7 @@ class CrudeFit:
     knots: np.ndarray
     population: np.ndarray
     population_area: np.ndarray
-    influence: CrudeInfluence | None = None
+    influence: CrudeInfluence | DelayedInfluence | None = None
 
     @classmethod
     def of(cls, table: RiskTable, cohort: Cohort, variance: str) -> Self:
@@ -59,9 +73,8 @@ class CrudeFit:
         squared = table.status * (1.0 if table.weight is None else table.weight**2)
         noise = np.bincount(table.position, squared) / table.at_risk**2
         knots, curves = population_curve(table, cohort)
-        influence = (
-            CrudeInfluence.of(table, cohort, knots, curves) if variance == "influence" else None
-        )
+        kind = CrudeInfluence if table.entry is None else DelayedInfluence
+        influence = kind.of(table, cohort, knots, curves) if variance == "influence" else None
         curve, area = curves[:2].copy()
         at_risk = AtRisk.of(table)
         return cls(table.times, table.survival, at_risk, noise, knots, curve, area, influence)

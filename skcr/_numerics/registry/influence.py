@@ -1,14 +1,14 @@
 """The influence-function variance of crude probabilities, which lets the patients' ages vary."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
-from itertools import pairwise
 from typing import Self
 
 import numpy as np
 
 from skcr._numerics.core import bin_sum, count_through, divide, gather, prepend, round_off
 from skcr._numerics.curves import RiskTable
-from skcr._numerics.registry.population import Cohort, KernelIntegrals, Locator
+from skcr._numerics.registry.population import Cohort, KernelIntegrals, Locator, accumulate_rows
 
 _PAIRS = np.triu_indices(4)
 
@@ -52,15 +52,15 @@ class CrudeInfluence:
         """Add up a group, from the `curves` of `population_curve` at its `knots`."""
         times, at, m = table.times, table.position, len(table.times)
         squared = np.ones(len(at)) if table.weight is None else table.weight**2
-        integrals, chosen = KernelIntegrals(times, table.mass), _choose_nodes(table, knots)
+        integrals, chosen = KernelIntegrals(times, table.mass), choose_nodes(table, knots)
         nodes, (P, area, *mean) = knots[chosen], curves[:, np.searchsorted(knots, times)]
-        final, spread = _own_hazards(cohort, squared, integrals, nodes, curves[2:, chosen])
-        final -= gather(np.array(mean), at)
-
-        alive = np.cumsum(table.survival_before * np.diff(times, prepend=0.0))
-        jumps = np.array([-P, area - times * P, np.ones(m), alive]) * divide(1.0, table.survivors)
-        running = np.cumsum(jumps * (table.failures / table.at_risk), axis=1)
-        z = gather(running, at) - gather(jumps, at) * table.status
+        final, spread = -gather(np.array(mean), at), np.zeros((5, len(nodes)))
+        for rows, k, own in hazard_effects(cohort, integrals, nodes, curves[2:, chosen]):
+            if k < 0:
+                final[:, rows] += own
+            else:
+                spread[:, k] += _products(*own) @ (squared[rows] * (cohort.time[rows] > nodes[k]))
+        running, z = survival_effects(table, P, area)
         z[:2] += final
         left = np.array([np.bincount(at, squared * z[j] * z[k]).cumsum() for j, k in zip(*_PAIRS)])
 
@@ -92,7 +92,7 @@ def _products(a: np.ndarray, b: np.ndarray) -> np.ndarray:
     return np.array([a, b, a * a, a * b, b * b])
 
 
-def _choose_nodes(table: RiskTable, knots: np.ndarray) -> np.ndarray:
+def choose_nodes(table: RiskTable, knots: np.ndarray) -> np.ndarray:
     """Pick knots after time 0, evenly in time and in subjects, as many as are cheap."""
     count, first = int(np.clip(2e6 / len(table.position), 8, 100)), min(1, len(knots) - 1)
     if len(knots) <= 2 * count:
@@ -102,38 +102,40 @@ def _choose_nodes(table: RiskTable, knots: np.ndarray) -> np.ndarray:
     return np.unique(np.maximum(np.searchsorted(knots, times), first))
 
 
-def _own_hazards(
-    cohort: Cohort,
-    squared: np.ndarray,
-    integrals: KernelIntegrals,
-    nodes: np.ndarray,
-    mean_hazard: np.ndarray,
-) -> tuple[np.ndarray, np.ndarray]:
-    """Give the own hazard's part of each subject's last A and B, (2, n), and sums, (5, nodes).
+def hazard_effects(
+    cohort: Cohort, integrals: KernelIntegrals, nodes: np.ndarray, mean_hazard: np.ndarray
+) -> Iterator[tuple[slice, int, np.ndarray]]:
+    """Yield blocks of subjects, with each node and their A and B (2, rows) if at risk up to it.
 
-    Those add up the `_products` of A and B over all who stay on after each node, with the
-    weights `squared`. `mean_hazard` (2, nodes) is the other part of A and B.
+    `mean_hazard` (2, nodes) is the part of A and B that all share. After the nodes comes -1, with
+    the own hazard's part of the last A and B.
     """
-    final, sums = np.zeros((2, len(squared))), np.zeros((5, len(nodes)))
     ends, g, locate = np.array(integrals(nodes)), len(nodes), Locator(nodes)
     for rows, row, time, drop in cohort.steps():
         n = rows.stop - rows.start
         cell = np.minimum(locate(time), g - 1) * n + row
         # A drop counts with the integral up to its time if passed, and else up to the node.
         drops, A, B = (
-            _accumulate(bin_sum(cell, drop * value, g * n).reshape(g, n))
+            accumulate_rows(bin_sum(cell, drop * value, g * n).reshape(g, n))
             for value in (1.0, *integrals(time))
         )
-        final[:, rows] += A[-1], B[-1]
-        for k, node in enumerate(nodes):
-            a, b = ends[:, k, None] * (drops[-1] - drops[k]) - mean_hazard[:, k, None]
-            weight = squared[rows] * (cohort.time[rows] > node)
-            sums[:, k] += _products(a + A[k], b + B[k]) @ weight
-    return final, sums
+        for k in range(g):
+            yield (
+                rows,
+                k,
+                ends[:, k, None] * (drops[-1] - drops[k]) - mean_hazard[:, k, None] + [A[k], B[k]],
+            )
+        yield rows, -1, np.array([A[-1], B[-1]])
 
 
-def _accumulate(cells: np.ndarray) -> np.ndarray:
-    """As a cumulative sum down the rows, which NumPy does several times more slowly."""
-    for above, row in pairwise(cells):
-        row += above
-    return cells
+def survival_effects(
+    table: RiskTable, P: np.ndarray, area: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Give the part of z that comes through S: (4, m) while at risk, and (4, n) on leaving."""
+    times, at = table.times, table.position
+    alive = np.cumsum(table.survival_before * np.diff(times, prepend=0.0))
+    jumps = np.array([-P, area - times * P, np.ones(len(times)), alive]) * divide(
+        1.0, table.survivors
+    )
+    running = np.cumsum(jumps * (table.failures / table.at_risk), axis=1)
+    return running, gather(running, at) - gather(jumps, at) * table.status

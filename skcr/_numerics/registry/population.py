@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -27,7 +28,10 @@ class Steps(NamedTuple):
 
 @dataclass(frozen=True)
 class Cohort:
-    """Subjects followed for `time` through a table of `rates` (populations, ages, years)."""
+    """Subjects followed for `time` through a table of `rates` (populations, ages, years).
+
+    With `entry`, a subject's hazard counts only from then on.
+    """
 
     time: np.ndarray
     age: np.ndarray
@@ -36,6 +40,7 @@ class Cohort:
     age_cuts: np.ndarray
     year_cuts: np.ndarray
     rates: np.ndarray
+    entry: np.ndarray | None = None
 
     def take(self, rows: np.ndarray | slice) -> "Cohort":
         """Select subjects."""
@@ -45,13 +50,19 @@ class Cohort:
             age=self.age[rows],
             year=self.year[rows],
             population=self.population[rows],
+            entry=None if self.entry is None else self.entry[rows],
         )
 
     def steps(self, limit: float = np.inf) -> Iterator[Steps]:
         """Follow blocks of subjects from birthday to new year, until `limit`."""
         for rows in blocks(len(self.time), 4):
-            parts = zip(*self.take(rows)._walk(limit))
-            yield Steps(rows, *map(np.concatenate, parts))
+            own = self.take(rows)
+            parts = list(own._walk(limit))
+            if own.entry is not None:
+                parts += [
+                    (row, at, -drop) for row, at, drop in replace(own, time=own.entry)._walk(limit)
+                ]
+            yield Steps(rows, *map(np.concatenate, zip(*parts)))
 
     def _walk(self, limit: float) -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarray]]:
         age_ends = np.append(self.age_cuts[1:], np.inf)
@@ -141,3 +152,10 @@ def hazard_moments(
     later, width = np.append(suffix_sum(sums[1:, 0]), 0.0), grid - starts
     plain = sums[:, 1] + later * width
     return plain, sums[:, 2] + later * width**2 / 2 + starts * plain
+
+
+def accumulate_rows(cells: np.ndarray) -> np.ndarray:
+    """As a cumulative sum down the rows, which NumPy does several times more slowly."""
+    for above, row in pairwise(cells):
+        row += above
+    return cells

@@ -26,7 +26,7 @@ from skcr.inference import run_jobs
 # With fewer events, the held-out folds cannot tell a gain from luck.
 _FEWEST_EVENTS = 50
 # A held-out gain in log-likelihood below this is no better than chance.
-_LUCK = 1.0
+_LUCK = 2.0
 _BASELINE_STEPS, _MANY_RECORDS = 60, 100_000
 
 # Models whose factors multiply.

@@ -4,13 +4,10 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from sklearn import get_config
 from sklearn.base import BaseEstimator, is_classifier
-from sklearn.pipeline import Pipeline
-from sklearn.utils.validation import has_fit_parameter
 
 from skcr._numerics.gee import as_curves
-from skcr._pipelines import final_step
+from skcr._pipelines import weight_argument
 from skcr.estimators._shared.sample import Sample
 from skcr.inference import seeded_clone
 
@@ -45,20 +42,6 @@ class CloneFit:
         return as_curves(self.means(X), self.times, times, self.area)
 
 
-def _weight_argument(estimator: Any) -> str:
-    """Name the argument that takes weights to the final step."""
-    if isinstance(estimator, Pipeline) and not get_config()["enable_metadata_routing"]:
-        name, last = estimator.steps[-1]
-        return f"{name}__{_weight_argument(last)}"
-    final = final_step(estimator, fitted=False)
-    if not has_fit_parameter(final, "sample_weight"):
-        raise ValueError(
-            f"{type(final).__name__} takes no sample_weight. Choose an estimator that "
-            "does, or fit without weights."
-        )
-    return "sample_weight"
-
-
 def fit_clones(
     estimator: Any, sample: Sample, values: np.ndarray, random_state: Any
 ) -> list[BaseEstimator]:
@@ -68,7 +51,7 @@ def fit_clones(
             "estimator must be a scikit-learn regressor, since pseudo-values are "
             f"continuous; received {estimator!r}."
         )
-    params = {} if sample.weight is None else {_weight_argument(estimator): sample.weight}
+    params = {} if sample.weight is None else {weight_argument(estimator): sample.weight}
     return [
         seeded_clone(estimator, random_state).fit(sample.rows.X, column, **params)
         for column in np.ascontiguousarray(values.T)

@@ -13,7 +13,7 @@ from skcr._numerics.core import Spline
 from skcr._numerics.curves import AalenJohansenFit, AtRisk
 from skcr._numerics.gee import GeeFit
 from skcr._numerics.hazards import Baseline, CoxFit, FineGrayFit
-from skcr._numerics.registry import CrudeFit, CrudeInfluence
+from skcr._numerics.registry import CrudeFit, CrudeInfluence, DelayedInfluence
 from skcr._numerics.sieve import SieveFit
 from skcr.estimators._shared.boosting_solver import BoostedFit, BoostedHazard
 from skcr.estimators._shared.clones import CloneFit
@@ -36,6 +36,7 @@ _CLASSES: dict[str, type] = {
     "cox": CoxFit,
     "crude": CrudeFit,
     "crude influence": CrudeInfluence,
+    "delayed influence": DelayedInfluence,
     "design": Design,
     "diagnostics": Diagnostics,
     "event-free": EventFree,

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from skcr._numerics.core import divide, prepend
+from skcr._numerics.core import count_through, divide, prepend
 from skcr._numerics.curves.risk_table import RiskTable
 
 
@@ -25,3 +25,22 @@ def weight_influence(
     through = running[at + 1] - (0.0 if table.entered is None else running[table.entered])
     through -= failed * later[at] + free * divide(of_free, weight @ free)
     return slope + weight * through
+
+
+def incidence_influence(
+    table: RiskTable, cause: int, times: np.ndarray, area: bool
+) -> tuple[np.ndarray, np.ndarray]:
+    """Give a cause's incidence at each time, or the area under it, and the influences (n, T)."""
+    at, values = table.position, np.empty(len(times))
+    jump = (
+        table.mass[at] * (table.status == cause) * (1.0 if table.weight is None else table.weight)
+    )
+    influence, nobody = np.empty((len(at), len(times))), np.zeros(len(at), dtype=bool)
+    for k, reached in enumerate(count_through(table.times, times)):
+        slope = jump * (at < reached) * (times[k] - table.times[at] if area else 1.0)
+        failed = (at < reached) & (table.status > 0)
+        values[k], influence[:, k] = (
+            slope.sum(),
+            weight_influence(table, slope, failed, nobody, reached),
+        )
+    return values, influence

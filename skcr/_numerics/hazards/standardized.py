@@ -1,0 +1,103 @@
+"""Each subject's influence, through the Cox models, on a risk that is averaged over rows."""
+
+import numpy as np
+
+from skcr._numerics.core import blocks, count_through, divide, scale_rows
+from skcr._numerics.hazards.fits import Baseline
+from skcr._numerics.hazards.problem import HazardSolution
+from skcr._numerics.hazards.product_limit import product_limit
+
+_NODES = 64
+
+
+def _nodes(hazard: np.ndarray, marks: np.ndarray) -> np.ndarray:
+    """Pick steps that are evenly spaced in the hazard, and those on either side of the `marks`."""
+    if (m := hazard.shape[1]) <= 3 * _NODES:
+        return np.arange(m)
+    total = np.cumsum(hazard.sum(axis=0))
+    even = np.searchsorted(total, np.linspace(0, total[-1], _NODES))
+    return np.unique(np.clip(np.r_[even, np.arange(0, m, m // _NODES), marks - 1, marks], 0, m - 1))
+
+
+def _hazard_slopes(
+    risk: np.ndarray,
+    share: np.ndarray,
+    baseline: tuple[np.ndarray, np.ndarray | None],
+    reached: np.ndarray,
+    combine: np.ndarray,
+    cause: int,
+) -> np.ndarray:
+    """Give the derivatives (K, m, T) of the mean in the log of each jump of the hazard.
+
+    A chance p_k at step s moves F(t) by S(s-) ([k is the cause] - (F(t) - F(s)) / S(s)). The mean
+    of that over rows changes slowly with s, so it is worked out at some steps and interpolated.
+    """
+    (hazard, ties), last = baseline, combine.shape[0] - (combine[::-1] != 0).argmax(axis=0) - 1
+    nodes, (K, m) = _nodes(hazard, reached[last]), hazard.shape
+    counted = combine * (nodes[:, None] < reached)[:, :, None]
+    means, own = np.zeros((K, len(nodes), len(reached))), np.zeros((K, len(nodes)))
+    for rows in blocks(len(risk), 3 * len(nodes) + len(reached), cells=2**23):
+        curve = product_limit(risk[rows], hazard, np.r_[nodes + 1, reached], cause, ties)
+        F, at_times = np.split(curve, [len(nodes)], axis=1)
+        before, after = np.split(
+            product_limit(risk[rows], hazard, np.r_[nodes, nodes + 1], None, ties), 2, axis=1
+        )
+        for k in range(K):
+            pull = before * (share[rows] * risk[rows, k])[:, None]
+            if ties is not None:
+                d = ties[k, nodes]
+                pull *= np.maximum(1 - risk[rows, k, None] * hazard[k, nodes] / d, 0) ** (d - 1)
+            later = divide(pull, after * (after > 1e-10))
+            own[k] += (later * F + pull * (k == cause)).sum(axis=0)
+            means[k] -= later.T @ at_times
+    at_nodes = np.einsum("kjg,jgt->ktj", means + own[:, :, None], counted)
+    clock = np.cumsum(hazard.sum(axis=0))
+    slopes = np.array(
+        [[np.interp(clock, clock[nodes], one) for one in every] for every in at_nodes]
+    )
+    return (slopes * hazard[:, None] * (np.arange(m) < reached[last, None])).swapaxes(1, 2)
+
+
+def standardized_influence(
+    solutions: list[HazardSolution],
+    rows: tuple[np.ndarray, np.ndarray | None],
+    share: np.ndarray,
+    grid: np.ndarray,
+    combine: np.ndarray,
+    cause: int,
+) -> np.ndarray:
+    """Give the training rows' influences (n, T) on the sum of `share` x F(`grid` | x) @ `combine`.
+
+    `rows` is the covariates and strata that are averaged over. The influence is the mean's
+    gradient in the coefficients and the baselines' jumps, times the subject's influence on those
+    (Ozenne et al., 2020). The rows themselves are taken as fixed.
+    """
+    baseline, X = Baseline.of(solutions), rows[0] - solutions[0].problem.center
+    risk = np.exp(np.minimum(X @ np.array([one.coef for one in solutions]).T, 300))
+    (K, m), T = baseline.log_hazard.shape, combine.shape[1]
+    slopes, gradient = np.zeros((K, m, T)), np.zeros((K, X.shape[1], T))
+    for own, part in baseline.by_stratum(rows[1]):
+        reached = count_through(baseline.times[part], grid)
+        if not reached.max():
+            continue
+        part = slice(part.start, part.start + reached.max())
+        hazard = np.exp(baseline.log_hazard[:, part])
+        ties = None if baseline.ties is None else baseline.ties[:, part]
+        slopes[:, part] = _hazard_slopes(
+            risk[own], share[own], (hazard, ties), reached, combine, cause
+        )
+        for k, nudge in enumerate(np.exp(1e-5 * np.eye(K))):
+            high, low = (
+                product_limit(risk[own] * f, hazard, reached, cause, ties) @ combine
+                for f in (nudge, 1 / nudge)
+            )
+            gradient[k] += X[own].T @ scale_rows(share[own], high - low) / 2e-5
+    influence = np.zeros((len(solutions[0].problem.sets.weight), T))
+    for solution, jumps, own_slopes, own_gradient in zip(
+        solutions, baseline.log_hazard, slopes, gradient
+    ):
+        for t in range(T):
+            influence[:, t] += solution.influence_on(
+                own_slopes[np.isfinite(jumps), t], own_gradient[:, t]
+            )
+    return influence

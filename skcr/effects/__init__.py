@@ -1,0 +1,5 @@
+"""The effect of a treatment on risk: crude, standardised, weighted or doubly robust."""
+
+from skcr.effects._treatment_effect import TreatmentEffect, treatment_effect
+
+__all__ = ["TreatmentEffect", "treatment_effect"]

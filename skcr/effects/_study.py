@@ -1,0 +1,130 @@
+"""The checked data of a comparison of arms."""
+
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+from sklearn.base import BaseEstimator
+
+from skcr._input import (
+    Label,
+    Table,
+    as_weights,
+    check_aligned,
+    encode_clusters,
+    encode_groups,
+    take_rows,
+)
+from skcr._numerics.core import is_after, split_rows
+from skcr.outcomes import Outcome, parse_y
+
+_MOST_ARMS = 10
+
+
+@dataclass(frozen=True)
+class Study:
+    """Rows of positive `weight`, each in one `arm` of the `labels`, by `column` of X.
+
+    `given` holds one value of that column for each arm, as X stores it. `fold` is for
+    cross-fitting.
+    """
+
+    X: Any
+    y: Any
+    outcome: Outcome
+    column: int
+    arm: np.ndarray
+    labels: list[Label]
+    given: Any
+    weight: np.ndarray | None
+    cluster: np.ndarray | None
+    fold: np.ndarray | None = None
+
+    @classmethod
+    def of(cls, X: Any, y: Any, treatment: Any, sample_weight: Any, cluster: Any) -> Self:
+        """Check the user's data."""
+        outcome = parse_y(y, accept=("exact", "interval", "relative"), user="treatment_effect")
+        check_aligned(X=X, y=y, sample_weight=sample_weight, cluster=cluster)
+        table, weight = (
+            Table(BaseEstimator(), X, reset=True),
+            as_weights(sample_weight, len(outcome)),
+        )
+        k, name = table.position(treatment, "treatment"), f"The treatment {treatment!r}"
+        X, codes = (
+            table.data.toarray() if hasattr(table.data, "toarray") else table.data,
+            encode_clusters(cluster),
+        )
+        if weight is not None and not weight.all():
+            kept = np.flatnonzero(weight)
+            X, y, codes, weight = (take_rows(own, kept) for own in (X, y, codes, weight))
+            outcome, codes = outcome.take(kept), encode_clusters(codes)
+        column = X.iloc[:, k] if table.is_frame else X[:, k]
+        arm, labels = encode_groups(column, name, limit=None)
+        if len(labels) < 2:
+            raise ValueError(f"{name} has the one value {labels[0]!r}. Give two or more arms.")
+        if len(labels) > _MOST_ARMS and not (hasattr(column, "cat") and len(labels) <= 100):
+            raise ValueError(
+                f"{name} has {len(labels):,} different values. Is it continuous? Cut it into arms "
+                "with `pd.cut`, or draw its effect with EffectDisplay. If they are all arms, use "
+                '`astype("category")`.'
+            )
+        given = column.take(np.unique(arm, return_index=True)[1])
+        return cls(X, y, outcome, k, arm, labels, given, weight, codes)
+
+    def take(self, rows: np.ndarray) -> Self:
+        """Select or repeat rows."""
+        names = ("X", "y", "arm", "weight", "cluster", "fold")
+        chosen = {name: take_rows(getattr(self, name), rows) for name in names}
+        return replace(self, outcome=self.outcome.take(rows), **chosen)
+
+    @property
+    def share(self) -> np.ndarray:
+        """Each row's share of the population."""
+        weight = np.ones(len(self.arm)) if self.weight is None else self.weight
+        return weight / weight.sum()
+
+    def assigned(self, arm: int) -> Any:
+        """Give a copy of X in which everybody is in one arm."""
+        X, values = self.X.copy(), self.given.take(np.full(len(self.arm), arm))
+        if isinstance(X, pd.DataFrame):
+            X[X.columns[self.column]] = values.array
+        else:
+            X[:, self.column] = values
+        return X
+
+    @property
+    def covariates(self) -> Any:
+        """X without the treatment."""
+        if isinstance(self.X, pd.DataFrame):
+            return self.X.drop(columns=self.X.columns[self.column])
+        return np.delete(self.X, self.column, axis=1)
+
+    def with_folds(self, count: int, seed: int) -> Self:
+        """Deal out the clusters, or else the rows by arm and status, into `count` folds."""
+        rng = np.random.default_rng(seed)
+        if self.cluster is not None:
+            return replace(
+                self, fold=(rng.permutation(self.cluster.max() + 1) % count)[self.cluster]
+            )
+        order = np.lexsort((rng.random(len(self.arm)), self.outcome.status, self.arm))
+        return replace(self, fold=np.argsort(order) % count)
+
+    def check_followed(self, times: np.ndarray) -> None:
+        """Refuse times at which an arm has nobody at risk, unless all of it has had an event."""
+        outcome = self.outcome
+        seen = (
+            outcome.time
+            if outcome.upper is None
+            else np.where(outcome.status > 0, outcome.upper, outcome.time)
+        )
+        for label, rows in zip(self.labels, split_rows(self.arm)):
+            last = seen[rows].max()
+            if (
+                is_after(times.max(), last + outcome.grace)
+                and not outcome.status[rows][seen[rows] == last].all()
+            ):
+                raise ValueError(
+                    f"Nobody in arm {label!r} is at risk at time {times.max():g}: its follow-up "
+                    f"ends at {last:g}. Choose times no later than that."
+                )

@@ -1,0 +1,265 @@
+"""How much a treatment changes a risk."""
+
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+from sklearn.base import BaseEstimator
+
+from skcr._input import (
+    Label,
+    as_query_times,
+    check_number,
+    check_option,
+    errors_first,
+    match_labels,
+    refuse_rows,
+)
+from skcr._numerics.core import critical_value
+from skcr._pipelines import final_step
+from skcr.effects._diagnostics import (
+    arm_table,
+    balance_table,
+    covariate_columns,
+    review_events,
+    review_overlap,
+)
+from skcr.effects._estimators import Analysis
+from skcr.effects._models import Question, prepared
+from skcr.effects._study import Study
+from skcr.effects._tables import EffectTables
+from skcr.inference import MEASURES, Resampling, Units, about, draw_entropy
+from skcr.outcomes import cause_position, name_cause, warn_if_alphabetical
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class TreatmentEffect:
+    """What `treatment_effect` returns. `TreatmentEffectDisplay` draws it.
+
+    Attributes
+    ----------
+    risks : DataFrame of shape (n_arms * n_times, 6)
+        Columns `treatment`, `time`, `estimate`, `std_error`, `lower` and `upper`.
+    contrasts : DataFrame of shape (2 * (n_arms - 1) * n_times, 8)
+        The same for each arm against `reference`, with `contrast` ("difference" or "ratio") and
+        `p_value`. A ratio is NaN where either risk is 0.
+    arms : DataFrame of shape (n_arms, 4)
+        Columns `treatment`, `n`, `n_events` by the last time, and `effective_size` after weighting.
+    balance : DataFrame of shape ((n_arms - 1) * n_covariates, 4)
+        Columns `treatment`, `covariate`, and the standardised mean differences from `reference`
+        `before` and `after` weighting. Without `propensity`, `after` is NaN.
+    propensities : ndarray of shape (n_samples, n_arms) or None
+        The chances of each arm, for the rows that have weight.
+    reference, cause : label
+        The arm that the others are set against, and the cause.
+    measure, method, variance : str
+        "incidence" or "time_lost"; "crude", "standardised", "weighted" or "doubly robust"; and
+        "influence" or "bootstrap".
+    """
+
+    risks: pd.DataFrame
+    contrasts: pd.DataFrame
+    arms: pd.DataFrame
+    balance: pd.DataFrame
+    propensities: np.ndarray | None
+    reference: Label
+    cause: Label
+    measure: str
+    method: str
+    variance: str
+
+    def __repr__(self) -> str:
+        measure = self.measure.replace("_", " ")
+        title = f"{self.method.capitalize()} {measure}: {name_cause(self.cause)}"
+        risks, contrasts = (
+            table.rename_axis(columns=None).to_string(index=False, float_format="{:.4f}".format)
+            for table in (self.risks, self.contrasts)
+        )
+        return f"{title}\n{risks}\n\nAgainst treatment {self.reference!r}\n{contrasts}"
+
+
+def _read_analysis(
+    study: Study, times: Any, estimator: Any, propensity: Any, cause: Any, area: bool
+) -> Analysis:
+    outcome = study.outcome
+    at = as_query_times(times, "times", outcome.days_per_unit)
+    refuse_rows(
+        (at < 0) | np.isinf(at), "times is negative or infinite", "Give times within follow-up."
+    )
+    if cause is None and estimator is not None:
+        cause = getattr(final_step(estimator, fitted=False), "cause", None)
+    causes = outcome.observed().causes
+    if cause is None:
+        warn_if_alphabetical(causes)
+    cause = causes[cause_position(cause, causes)]
+    if estimator is None and outcome.kind != "exact":
+        model = (
+            "SieveCIFRegressor()"
+            if outcome.kind == "interval"
+            else "PseudoObsRegressor(life_table=...)"
+        )
+        raise ValueError(f"With this {outcome.kind} outcome, pass `estimator={model}`.")
+    if propensity is not None and not hasattr(propensity, "predict_proba"):
+        raise TypeError(
+            f"propensity must be a classifier with `predict_proba`, such as LogisticRegression(); "
+            f"received a {type(propensity).__name__}. Ready-made weights go in `sample_weight`."
+        )
+    if (
+        estimator is not None
+        and propensity is not None
+        and (outcome.delayed or outcome.kind == "interval")
+    ):
+        raise ValueError(
+            "The doubly robust estimate rests on pseudo-values, which take no delayed entry or "
+            "intervals. Leave out `propensity`."
+        )
+    study.check_followed(at)
+    return Analysis(
+        Question(cause, at, area),
+        None if estimator is None else prepared(estimator, cause),
+        propensity,
+    )
+
+
+def treatment_effect(
+    X: Any,
+    y: Any,
+    treatment: str | int,
+    times: ArrayLike,
+    *,
+    estimator: BaseEstimator | None = None,
+    propensity: BaseEstimator | None = None,
+    cause: Any = None,
+    measure: str = "incidence",
+    reference: Any = None,
+    level: float = 0.95,
+    simultaneous: bool = False,
+    cluster: ArrayLike | None = None,
+    variance: str = "auto",
+    n_bootstrap: int = 200,
+    n_jobs: int | None = None,
+    random_state: Any = None,
+    verbose: int = 0,
+    sample_weight: ArrayLike | None = None,
+    cv: int = 5,
+) -> TreatmentEffect:
+    """Estimate the risk if everybody had each treatment, and the differences and ratios.
+
+    With neither model it is the Aalen-Johansen estimate of each arm. `estimator` alone
+    standardises over the rows, `propensity` alone weights them, and both together give the doubly
+    robust estimate. It is the treatment's effect only if X holds all that confounds it.
+
+    Parameters
+    ----------
+    X : array-like of shape (n_samples, n_features)
+        The treatment, and covariates from before it.
+    y : structured array or DataFrame of shape (n_samples,)
+        The outcome. Intervals and relative outcomes need an `estimator` that takes them.
+    treatment : str or int
+        The column of X that holds the arms.
+    times : array-like of shape (n_times,)
+        The times, in any order.
+    estimator : estimator, default=None
+        An skcr model, pipeline or search, which is cloned and fitted to all columns of X.
+    propensity : classifier, default=None
+        Any with `predict_proba`, which is cloned and fitted to the other columns.
+    cause : label, default=None
+        None is the estimator's, or else the first.
+    measure : {"incidence", "time_lost"}, default="incidence"
+        The risk by each time, or the area under it.
+    reference : label, default=None
+        The arm that the others are set against. None is the first.
+    level : float, default=0.95
+        The confidence level.
+    simultaneous : bool, default=False
+        Make each curve's limits and p-values hold for all `times` at once.
+    cluster : array-like of shape (n_samples,), default=None
+        Rows that are not independent. Limits then use the t distribution.
+    variance : {"auto", "influence", "bootstrap"}, default="auto"
+        "auto" takes influence functions for the crude and doubly robust estimates, and for a
+        `CauseSpecificCoxRegressor` with no penalty, time terms or pipeline. The bootstrap refits
+        everything.
+    n_bootstrap, n_jobs, random_state, verbose
+        As in `skcr.bootstrap`. The seed also settles the folds and the bands.
+    sample_weight : array-like of shape (n_samples,), default=None
+        Sampling weights, which both models must take.
+    cv : int, default=5
+        The number of folds in which the doubly robust estimate is cross-fitted.
+
+    Returns
+    -------
+    TreatmentEffect
+        With the tables `risks`, `contrasts`, `arms` and `balance`.
+
+    Examples
+    --------
+    >>> from skcr import CauseSpecificCoxRegressor, treatment_effect
+    >>> from skcr.datasets import load_rotterdam
+    >>> X, y = load_rotterdam(return_X_y=True)
+    >>> model = CauseSpecificCoxRegressor(formula="hormon + age + nodes + size + grade + chemo")
+    >>> result = treatment_effect(X, y, "hormon", [1826], estimator=model)
+    >>> result.risks["estimate"].round(3).tolist()
+    [0.405, 0.387]
+    """
+    check_option("measure", measure, MEASURES)
+    check_option("variance", variance, ("auto", "influence", "bootstrap"))
+    check_number("n_bootstrap", n_bootstrap, 2, whole=True)
+    check_number("cv", cv, 2, whole=True)
+    critical_value(level)
+    with errors_first() as caught:
+        study, seed = (
+            Study.of(X, y, treatment, sample_weight, cluster),
+            draw_entropy(random_state) % 2**31,
+        )
+        first = (
+            0 if reference is None else int(match_labels([reference], study.labels, "reference")[0])
+        )
+        analysis = _read_analysis(
+            study, times, estimator, propensity, cause, measure == "time_lost"
+        )
+        if variance == "influence" and not analysis.has_influence:
+            raise ValueError(
+                "Influence functions are for the crude and doubly robust estimates, and a plain "
+                'CauseSpecificCoxRegressor. Leave variance="auto", which bootstraps this one.'
+            )
+        analytic, question = analysis.has_influence and variance != "bootstrap", analysis.question
+        study = study.with_folds(cv, seed) if analysis.method == "doubly robust" else study
+        answer, units = (
+            analysis(study, seed, analytic, n_jobs),
+            Units.of(study.cluster, study.share),
+        )
+        columns, arms = (
+            covariate_columns(study, answer.fitted),
+            arm_table(study, question, answer.chance),
+        )
+        balance = balance_table(study, columns, answer.chance, first)
+        if analysis.method != "crude":
+            review_overlap(study, columns, answer.chance, arms, balance)
+        review_events(study, question, simultaneous)
+    if not analytic:
+        resampling = Resampling(partial(analysis.replicate, study), len(study.arm), study.cluster)
+        spread = units.spread_of_draws(
+            np.array(resampling.run(n_bootstrap, n_jobs, seed, verbose, caught))
+        )
+    else:
+        spread = np.reshape(np.asarray(answer.influence), (len(study.arm), -1))
+        spread = (spread if cluster is None else units.spread(spread)).reshape(
+            -1, *answer.risks.shape
+        )
+    rng = np.random.default_rng(seed) if simultaneous else None
+    tables = EffectTables(study, question, answer.risks, spread, level, units.df, rng)
+    return TreatmentEffect(
+        about(tables.of_risks(arms["effective_size"].to_numpy()), question.cause),
+        about(tables.of_contrasts(first), question.cause),
+        arms,
+        balance,
+        answer.chance,
+        study.labels[first],
+        question.cause,
+        measure,
+        analysis.method,
+        "influence" if analytic else "bootstrap",
+    )

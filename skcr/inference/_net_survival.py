@@ -1,0 +1,199 @@
+"""Net survival, overall or standardised for age."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from skcr._input import (
+    as_query_times,
+    as_weights,
+    check_aligned,
+    encode_groups,
+    errors_first,
+    label_array,
+    refuse_rows,
+    take_rows,
+    warn,
+)
+from skcr._numerics.core import critical_value, divide, is_after, split_rows, zero_event_bound
+from skcr._numerics.curves import AtRisk, RiskTable
+from skcr._numerics.registry import Cohort, NetSurvival
+from skcr.inference._reviews import warn_of_thin_start
+from skcr.inference._standards import Standard
+from skcr.outcomes import LifeTable, Outcome, follow, outcome_kind, parse_y
+
+
+def _review_weights(net: NetSurvival, part: float, where: str) -> tuple[float, str] | None:
+    """Give the last reliable time and why, for a curve that is `part` of the estimate."""
+    dominated = np.flatnonzero((net.heaviest > 10) & (net.share * part > 0.05))
+    if not len(dominated):
+        return None
+    k = dominated[0]
+    return net.reviewed[k - 1] if k else 0.0, (
+        f"A few very old patients' weights dominate late follow-up{where}: at {net.reviewed[k]:g} "
+        f"years one of them stands for {net.heaviest[k]:.0f} patients, and is {net.share[k]:.0%} "
+        "of those at risk."
+    )
+
+
+def _one_curve(
+    outcome: Outcome, cohort: Cohort, weight: np.ndarray | None, times: np.ndarray, where: str
+) -> tuple[NetSurvival, np.ndarray, np.ndarray, float]:
+    """Give a curve, its numbers at risk (2, T), the size for exact limits, and its last time."""
+    table = RiskTable(outcome.time, outcome.status, 1, weight, outcome.entry)
+    start = 0.0 if outcome.entry is None else outcome.entry.min()
+    gap = 0.0 if start > 1 / 12 else table.first_gap()
+    if gap is not None and gap < times.max():
+        warn(
+            f"Nobody{where} is at risk just after {gap:g} years, although more enter later, so "
+            "the deaths of that stretch are missed. Widen the period, or merge groups."
+        )
+    counted = AtRisk.of(table)
+    heads = counted.weight if counted.subjects is None else counted.subjects
+    numbers = np.array([counted.read(counted.weight, times), counted.read(heads, times)])
+    size = counted.read(counted.size, np.minimum(times, table.times[-1]))
+    return NetSurvival.of(table, cohort, times), numbers, size, table.times[-1]
+
+
+def _one_group(
+    outcome: Outcome,
+    cohort: Cohort,
+    weight: np.ndarray | None,
+    times: np.ndarray,
+    standard: Standard | None,
+    level: float,
+    group: str,
+) -> dict[str, np.ndarray]:
+    """Give a group's columns, as the weighted sum over its age groups."""
+    ages = np.zeros(len(outcome), dtype=np.intp) if standard is None else standard.group(cohort.age)
+    estimate, variance, unseen = np.zeros((3, len(times)))
+    numbers, doubts = np.zeros((2, len(times))), []
+    for k, part in enumerate([1.0] if standard is None else standard.weights):
+        rows, where = (
+            np.flatnonzero(ages == k),
+            group + (f" {standard.name(k)}" if standard else ""),
+        )
+        if standard and not len(rows):
+            raise ValueError(
+                f"There is nobody{where}, so that age group has no survival. To go on, "
+                f"{standard.merging(k)}."
+            )
+        # In order of time, neighbours share their cells of the grid.
+        rows = rows[np.argsort(outcome.time[rows])]
+        own = outcome.take(rows), cohort.take(rows), take_rows(weight, rows)
+        net, own_numbers, size, last = _one_curve(*own, times, where)
+        if (late := is_after(times, last + outcome.grace)).any():
+            cure = f", or {standard.merging(k)}" if standard else ""
+            warn(
+                f"Net survival is undefined (NaN) at {times[late].min():g} years: nobody{where} "
+                f"is followed beyond {last:.4g}. Choose times no later than that{cure}."
+            )
+        estimate += part * np.where(late, np.nan, net.estimate)
+        variance += part**2 * np.where(late, np.nan, net.variance)
+        # Without deaths, or survivors, the variance is 0 and an exact bound stands in.
+        bound = zero_event_bound(size, level) * (net.variance == 0) * (times > 0)
+        unseen += (part * bound * np.maximum(net.estimate, 1)) ** 2
+        numbers += own_numbers
+        doubts.append(_review_weights(net, part, f" among those{where}" * bool(where)))
+    if any(doubts):
+        last, reason = min(filter(None, doubts))
+        warn(
+            f"{reason} The estimate is unstable from there, and its error too small. The last "
+            f"reliable time is {last:g} years; for later ones, leave out the oldest patients."
+        )
+    error = np.sqrt(variance)
+    margin = np.sqrt((critical_value(level) * error) ** 2 + unseen)
+    factor = np.exp(np.minimum(divide(margin, estimate), 700))
+    counts = {"n_at_risk": numbers[0]} if weight is not None else {}
+    counts["n_subjects_at_risk" if counts else "n_at_risk"] = numbers[1].round().astype(np.int64)
+    limits = {
+        "lower": estimate / factor,
+        "upper": np.where(estimate == 0, margin, estimate * factor),
+    }
+    return {"time": times, **counts, "estimate": estimate, "std_error": error, **limits}
+
+
+def net_survival(
+    y: Any,
+    times: ArrayLike,
+    *,
+    life_table: LifeTable,
+    group: ArrayLike | None = None,
+    standard: Any = None,
+    level: float = 0.95,
+    sample_weight: ArrayLike | None = None,
+) -> pd.DataFrame:
+    """Estimate the survival that patients would have if only their disease could kill them.
+
+    This is the Pohar Perme estimator, in continuous time. With `entry` in `y` it is the period
+    estimate. It can rise, and be above 1, where patients die more slowly than the population.
+
+    Parameters
+    ----------
+    y : structured array or DataFrame of shape (n_samples,)
+        The outcome, from `make_relative_y`.
+    times : array-like of shape (n_times,)
+        Years since diagnosis, in any order.
+    life_table : LifeTable
+        Death rates of the general population.
+    group : array-like of shape (n_samples,), default=None
+        Groups that each get their own estimate.
+    standard : {"icss1", "icss2", "icss3"} or dict, default=None
+        Standardise for age at diagnosis: by an International Cancer Survival Standard, or by
+        weights for lower age limits, as in ``{15: 0.4, 65: 0.6}``. They are scaled to add to 1.
+    level : float, default=0.95
+        The confidence level. Limits are on the log scale.
+    sample_weight : array-like of shape (n_samples,), default=None
+        Sampling weights.
+
+    Returns
+    -------
+    DataFrame of shape (n_groups * n_times, 6 to 8)
+        Columns `group` (if any), `time`, `n_at_risk`, `estimate`, `std_error`, `lower` and
+        `upper`. With weights `n_at_risk` is their sum, and `n_subjects_at_risk` counts the people.
+
+    Examples
+    --------
+    >>> from skcr import net_survival
+    >>> from skcr.datasets import load_mgus2, load_us_life_table
+    >>> y = load_mgus2(relative=True).target
+    >>> net_survival(y, [5], life_table=load_us_life_table())["estimate"].round(2).tolist()
+    [0.86]
+    """
+    critical_value(level)
+    if outcome_kind(life_table) != "relative":
+        raise ValueError("net_survival needs `life_table=`. Build one with LifeTable.from_frame.")
+    outcome = parse_y(y, accept=("relative",), user="net_survival")
+    check_aligned(y=y, group=group, sample_weight=sample_weight)
+    at = as_query_times(times, "times", outcome.days_per_unit)
+    refuse_rows(
+        (at < 0) | (at > 130), "times is not from 0 to 130", "Give years since diagnosis.", at
+    )
+    weight, ages = (
+        as_weights(sample_weight, len(outcome)),
+        None if standard is None else Standard(standard),
+    )
+    codes, labels = (None, [None]) if group is None else encode_groups(group, "group")
+    if weight is not None and not weight.all():
+        kept = np.flatnonzero(weight)
+        outcome, codes, weight = outcome.take(kept), take_rows(codes, kept), weight[kept]
+    parts = []
+    with errors_first(), follow(outcome, life_table) as cohort:
+        warn_of_thin_start(
+            outcome, weight, codes, None if ages is None else ages.group(cohort.age), least=2
+        )
+        for label, rows in zip(labels, split_rows(codes)):
+            if not len(own := outcome.take(rows)):
+                continue
+            where, own_weight = (
+                f" in group {label!r}" * (group is not None),
+                None if weight is None else weight[rows],
+            )
+            columns = _one_group(own, cohort.take(rows), own_weight, at, ages, level, where)
+            named = {} if group is None else {"group": label_array([label] * len(at))}
+            parts.append(pd.DataFrame(named | columns))
+    table = pd.concat(parts, ignore_index=True)
+    table.attrs["standardised"] = standard is not None
+    return table

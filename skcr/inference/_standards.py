@@ -1,0 +1,54 @@
+"""Standard populations, for age-standardised survival."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from skcr._input import as_finite, check_option, refuse_rows
+from skcr._numerics.core import count_through
+
+# The International Cancer Survival Standards (Corazziari et al., 2004), in percent.
+_ICSS_AGES = (15, 45, 55, 65, 75)
+_ICSS = {"icss1": (7, 12, 23, 29, 29), "icss2": (28, 17, 21, 20, 14), "icss3": (60, 10, 10, 10, 10)}
+
+
+class Standard:
+    """Age groups that start at `ages`, with `weights` that add to 1."""
+
+    def __init__(self, standard: Any) -> None:
+        if isinstance(standard, pd.Series):
+            standard = standard.to_dict()
+        if not isinstance(standard, Mapping) or not standard:
+            name = standard.lower() if isinstance(standard, str) else standard
+            check_option("standard, unless it maps lower age limits to weights,", name, _ICSS)
+            standard = dict(zip(_ICSS_AGES, _ICSS[str(name)]))
+        ages = as_finite(list(standard), "An age of standard")
+        weights = as_finite(list(standard.values()), "A weight of standard")
+        refuse_rows(
+            weights <= 0, "A weight of standard is not positive", "Leave that age group out."
+        )
+        self.ages, self._given = np.sort(ages), weights[np.argsort(ages)]
+        self.weights = self._given / weights.sum()
+
+    def group(self, age: np.ndarray) -> np.ndarray:
+        """Give each patient's age group."""
+        codes = count_through(self.ages, age) - 1
+        cure = "Nobody is dropped for you: remove them, or give a standard that starts lower."
+        refuse_rows(codes < 0, f"Age is below the standard's first, {self.ages[0]:g},", cure, age)
+        return codes
+
+    def name(self, k: int) -> str:
+        """Describe the k-th group."""
+        end = f"to under {self.ages[k + 1]:g}" if k + 1 < len(self.ages) else "and over"
+        return f"aged {self.ages[k]:g} {end}"
+
+    def merging(self, k: int) -> str:
+        """Say how to join the k-th group to a neighbour."""
+        if len(self.ages) < 2:
+            return "leave out `standard`"
+        k = max(k, 1)
+        weights = np.add.reduceat(self._given, np.delete(np.arange(len(self.ages)), k))
+        pairs = (f"{age:g}: {weight:g}" for age, weight in zip(np.delete(self.ages, k), weights))
+        return f"merge it with its neighbour, by standard={{{', '.join(pairs)}}}"
