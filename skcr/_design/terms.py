@@ -82,21 +82,23 @@ class Design:
             values[self.strata_column] = np.nextafter(values.max(), np.inf)
         return values
 
-    def terms(self, table: Table) -> np.ndarray:
+    def terms(self, table: Table, keep_sparse: bool = False) -> np.ndarray:
         """Give the terms of any rows, (n, p); those of time terms without their functions."""
-        return table.numbers(self.columns) if self.coding is None else self.coding.read(table)
+        if self.coding is not None:
+            return self.coding.read(table)
+        return table.numbers(self.columns, keep_sparse=keep_sparse)
 
-    def read(self, table: Table) -> Rows:
+    def read(self, table: Table, keep_sparse: bool = False) -> Rows:
         """Read new rows."""
         if self.strata is None or self.strata_column is None:
-            return Rows(self.terms(table))
+            return Rows(self.terms(table, keep_sparse))
         codes = match_labels(table.column(self.strata_column), self.strata.tolist(), "stratum")
         if self.seen is not None and (unseen := ~self.seen[codes]).any():
             raise ValueError(
                 f"Unseen stratum: {preview(self.strata[np.unique(codes[unseen])])} had no "
                 "weight in the training data. Remove those rows, or refit with them included."
             )
-        return Rows(self.terms(table), codes)
+        return Rows(self.terms(table, keep_sparse), codes)
 
     def functions(self, time_terms: Any, times: np.ndarray) -> np.ndarray:
         """Give the function of each time term at m times, (m, q). A factor's terms share one."""
@@ -114,6 +116,7 @@ def read_design(
     time_terms: Any = None,
     formula: Any = None,
     first: np.ndarray | None = None,
+    keep_sparse: bool = False,
 ) -> tuple[Design, Rows]:
     """Settle the terms from an estimator's arguments, and read the training rows.
 
@@ -157,7 +160,7 @@ def read_design(
             "AalenJohansenCIF(by=...)."
         )
     design = Design(names, columns, n_fixed, column, labels, coding=coding)
-    return design, Rows(design.terms(table), codes)
+    return design, Rows(design.terms(table, keep_sparse), codes)
 
 
 def find_terms(feature: Any, terms: pd.DataFrame, names: list[str]) -> list[int]:

@@ -94,10 +94,17 @@ class Table:
         types = enumerate(self.data.dtypes)
         return {k for k, t in types if not (isinstance(t, np.dtype) and t.kind in "biuf")}
 
-    def numbers(self, positions: Sequence[int] | None = None, gaps: bool = False) -> np.ndarray:
-        """Give columns as finite floats, or NaN if `gaps` may be. It may be the caller's array."""
+    def numbers(
+        self, positions: Sequence[int] | None = None, gaps: bool = False, keep_sparse: bool = False
+    ) -> np.ndarray:
+        """Give columns as finite floats, or NaN if `gaps` may be. It may be the caller's array.
+
+        With `keep_sparse`, a sparse X gives a CSR array.
+        """
         every = list(range(len(self.names)))
         positions = every if positions is None else list(positions)
+        if keep_sparse and sparse.issparse(self.data):
+            return self._sparse_numbers(positions)
         if self.not_plain().isdisjoint(positions):
             if sparse.issparse(chosen := self.data):
                 chosen = chosen.tocsc()[:, positions].toarray()
@@ -110,6 +117,18 @@ class Table:
             self._refuse_gaps(
                 np.where(np.isnan(values), 0.0, values) if gaps else values, positions
             )
+        return values
+
+    def _sparse_numbers(self, positions: list[int]) -> sparse.csr_array:
+        values = sparse.csr_array(self.data, dtype=float)
+        if positions != list(range(values.shape[1])):
+            values = values[:, positions]
+        if not values.has_canonical_format:
+            values = values.copy()
+            values.sum_duplicates()
+        if not np.isfinite(values.data.sum()):
+            faulty = np.unique(values.indices[~np.isfinite(values.data)])[:100]
+            self._refuse_gaps(values[:, faulty].toarray(), [positions[k] for k in faulty])
         return values
 
     def _convert(self, positions: list[int]) -> np.ndarray:

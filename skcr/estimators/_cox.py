@@ -165,7 +165,9 @@ class CauseSpecificCoxRegressor(Regressor):
                 'variance="sandwich".'
             )
         outcome = self._read_outcome(X, y, "exact", sample_weight, cluster)
-        design, rows = self._read_design(X, outcome, self.strata, self.fixed, self.time_terms)
+        design, rows = self._read_design(
+            X, outcome, self.strata, self.fixed, self.time_terms, self.alpha > 0
+        )
         sample = self._make_sample(rows, outcome, sample_weight, cluster).by_time()
         times = distinct(sample.outcome.time[sample.outcome.status > 0])
         solver = CoxSolver(optimizer, times, design.functions(self.time_terms, times))

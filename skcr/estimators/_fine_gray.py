@@ -190,7 +190,9 @@ class FineGrayRegressor(Regressor):
         """
         self._check_settings(("sandwich",))
         optimizer = Optimizer(self.ties, self.alpha, self.l1_ratio, self.max_iter, self.tol)
-        design, sample = self._read_training(X, y, sample_weight, cluster, censoring_group)
+        design, sample = self._read_training(
+            X, y, sample_weight, cluster, censoring_group, self.alpha > 0
+        )
         solver = FineGraySolver.of(
             optimizer, sample, self._position() + 1, partial(design.functions, self.time_terms)
         )
@@ -198,10 +200,12 @@ class FineGrayRegressor(Regressor):
         return self
 
     def _read_training(
-        self, X: Any, y: Any, sample_weight: Any, cluster: Any, groups: Any
+        self, X: Any, y: Any, sample_weight: Any, cluster: Any, groups: Any, penalised: bool
     ) -> tuple[Design, Sample]:
         outcome = self._read_outcome(X, y, "exact", sample_weight, cluster, groups)
-        design, rows = self._read_design(X, outcome, self.strata, self.fixed, self.time_terms)
+        design, rows = self._read_design(
+            X, outcome, self.strata, self.fixed, self.time_terms, penalised
+        )
         if groups is not None:
             limit = MAX_GROUPS if self.strata is None else None
             groups = encode_groups(groups, "censoring_group", limit)[0]
@@ -217,8 +221,7 @@ class FineGrayRegressor(Regressor):
         self.likelihood_ratio_ = 2 * (point.value - self.null_log_likelihood_)
         self.gradient_, self.strata_ = point.gradient * scale, design.strata
         self.information_ = residuals = sandwich = score = covariance = None
-        # For wide data these two would outweigh the training data.
-        if not penalised or len(scale) <= len(solution.problem.sets.failed):
+        if not (penalised and solution.problem.is_wide):
             self.information_ = point.information * scale * scale[:, None]
             residuals = point.residuals.T * scale
         if self.variance is not None and not penalised:

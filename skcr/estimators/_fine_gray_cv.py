@@ -220,11 +220,13 @@ class FineGrayCV(Regressor):
             request.fit.add_request(param="groups", alias=bool(wanted))
         return request
 
-    def _prepare(self, *data: Any) -> tuple[FineGrayRegressor, Design, Sample, FineGraySolver]:
+    def _prepare(
+        self, X: Any, y: Any, weight: Any, cluster: Any, groups: Any
+    ) -> tuple[FineGrayRegressor, Design, Sample, FineGraySolver]:
         """Have a FineGrayRegressor with the same settings read the data."""
         shared = FineGrayRegressor().get_params().keys() - {"alpha", "l1_ratio", "init"}
         final = FineGrayRegressor(**{name: getattr(self, name) for name in shared})
-        design, sample = final._read_training(*data)
+        design, sample = final._read_training(X, y, weight, cluster, groups, penalised=True)
         optimizer, code = Optimizer(self.ties, 0, 0, self.max_iter, self.tol), final._position() + 1
         return (
             final,

@@ -5,7 +5,7 @@ from itertools import compress
 import numpy as np
 
 from skcr._input import in_replicate, take_rows, warn
-from skcr._numerics.core import Index, divide, scale_rows, split_rows, sum_by
+from skcr._numerics.core import Index, as_dense, blocks, divide, scale_rows, split_rows, sum_by
 from skcr._numerics.curves import RiskTable, thin_start
 from skcr.outcomes import Outcome
 
@@ -36,8 +36,12 @@ def warn_of_few_clusters(
     elif len(sizes) >= FEW_CLUSTERS:
         if terms is None or not terms[0]:
             return False
-        spread = (terms[1] - np.average(terms[1], axis=0, weights=weight)) ** 2
-        own = _effective(sum_by(cluster, spread if weight is None else scale_rows(weight, spread)))
+        own = np.empty(terms[1].shape[1])
+        for part in blocks(len(own), len(cluster), cells=2**23):
+            X = as_dense(terms[1][:, part])
+            spread = (X - np.average(X, axis=0, weights=weight)) ** 2
+            spread = spread if weight is None else scale_rows(weight, spread)
+            own[part] = _effective(sum_by(cluster, spread))
         own[own == 0] = np.inf
         if own.min() >= 4.5:
             return False

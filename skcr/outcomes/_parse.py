@@ -114,6 +114,8 @@ class Outcome:
         if self.subject is None or values is None:
             return np.zeros(1, dtype=bool)
         a, b = (take_rows(values, rows) for rows in consecutive(self.subject, self.time))
+        if hasattr(a, "toarray") and not np.isnan(a.data).any():
+            return np.asarray((a != b).sum(axis=0)).ravel() > 0
         a, b = (own.toarray() if hasattr(own, "toarray") else np.asarray(own) for own in (a, b))
         gaps = pd.isna(a), pd.isna(b)
         differs = (np.where(gaps[0], 0, a) != np.where(gaps[1], 0, b)) | (gaps[0] != gaps[1])

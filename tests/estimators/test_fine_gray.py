@@ -9,7 +9,7 @@ from sklearn.exceptions import ConvergenceWarning
 
 from skcr import AalenJohansenCIF, FineGrayRegressor, make_y
 from skcr._numerics.core import blocks
-from skcr._numerics.hazards import time_terms
+from skcr._numerics.hazards import varying_risks
 from skcr.datasets import load_mgus2, make_competing_risks
 from tests import slow
 from tests.conftest import read_answers
@@ -101,7 +101,7 @@ def test_case_solved_on_paper():
 @pytest.mark.parametrize(("seed", "on"), list(enumerate(itertools.product([0, 1], repeat=8))))
 def test_equals_the_slow_implementation_for_every_mix(seed, on, monkeypatch):
     tied, weighted, delayed, stratified, grouped, clustered, varying, efron = on
-    monkeypatch.setattr(time_terms, "blocks", lambda m, n, cells: blocks(m, 1, 7))
+    monkeypatch.setattr(varying_risks, "blocks", lambda m, n, cells: blocks(m, 1, 7))
     d, zeros = slow.random_cohort(seed, 70, tied), np.zeros(70, dtype=int)
     entry = d["entry"].to_numpy() if delayed else None
     weight = d["weight"].to_numpy() if weighted else zeros + 1.0

@@ -4,6 +4,7 @@ from skcr._numerics.core.arrays import (
     Index,
     add_to,
     as_counts,
+    as_dense,
     bin_sum,
     blocks,
     count_before,
@@ -41,15 +42,19 @@ from skcr._numerics.core.limits import (
     zero_event_bound,
 )
 from skcr._numerics.core.linalg import (
+    centred_product,
     cholesky,
+    column_scales,
     independent_columns,
     inverse_on,
     pseudo_inverse,
     standardize,
     weighted_gram,
 )
+from skcr._numerics.core.low_rank import LowRank, capped_exp
 from skcr._numerics.core.newton import Solution, maximize
 from skcr._numerics.core.odds_rate import Link, inverse_link, link
+from skcr._numerics.core.quadratic import Curvature
 from skcr._numerics.core.smoothing import BinnedLoess, local_linear, neighbour_means
 from skcr._numerics.core.splines import (
     Matrix,

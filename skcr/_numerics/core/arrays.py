@@ -17,6 +17,11 @@ def divide(top: np.ndarray | float, bottom: np.ndarray) -> np.ndarray:
     return top / np.where(bottom == 0, np.inf, bottom)
 
 
+def as_dense(values: np.ndarray | sparse.sparray) -> np.ndarray:
+    """Fill in the zeros of a sparse array."""
+    return values if isinstance(values, np.ndarray) else values.toarray()
+
+
 def blocks(length: int, width: int, cells: int = BLOCK_CELLS) -> Iterator[slice]:
     """Cut `length` rows of `width` cells each into blocks of about `cells` cells."""
     step = max(1, cells // max(width, 1))

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 
 import numpy as np
+from scipy import sparse
 from scipy.linalg import lapack
 
 from skcr._numerics.core.arrays import blocks
@@ -11,8 +12,11 @@ from skcr._numerics.core.arrays import blocks
 def standardize(X: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Centre and scale the columns of X (n, p). Returns them as (p, n), the centres and scales.
 
-    A column that is constant up to round-off becomes exactly zero, with scale 1.
+    A column that is constant up to round-off becomes exactly zero, with scale 1. A sparse X
+    stays so: its columns that are mostly zeros are scaled, but not centred.
     """
+    if sparse.issparse(X):
+        return _standardize_sparse(X)
     Z = np.empty(X.shape[::-1])
     for rows in blocks(len(X), min(X.shape[1], 64), cells=2**15):
         Z[:, rows] = X[rows].T
@@ -26,8 +30,48 @@ def standardize(X: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     return Z, center, scale
 
 
+def _standardize_sparse(X: sparse.csr_array) -> tuple[sparse.csr_array, np.ndarray, np.ndarray]:
+    Z, center = X.T.tocsr(), X.T @ np.ones(X.shape[0]) / X.shape[0]
+    scale = _row_scales(Z, center, np.ones(X.shape[0]))
+    scale[scale == 0] = 1.0
+    Z.data /= np.repeat(scale, np.diff(Z.indptr))
+    # Only a column that is mostly filled can have a mean so large that it costs precision.
+    if (full := np.diff(Z.indptr) > X.shape[0] / 2).any():
+        centred, center[full], scale[full] = standardize(X[:, full].toarray())
+        Z = sparse.vstack([Z[~full], sparse.csr_array(centred)], format="csr")
+        Z = sparse.csr_array(Z[np.argsort(np.argsort(full, kind="stable"))])
+    return Z, center, scale
+
+
+def _row_scales(Z: sparse.csr_array, center: np.ndarray, weight: np.ndarray) -> np.ndarray:
+    squares = np.empty(Z.shape[0])
+    for part in blocks(Z.shape[0], Z.nnz // Z.shape[0], cells=2**20):
+        own = Z[part].copy()
+        own.data = (own.data - np.repeat(center[part], np.diff(own.indptr))) ** 2
+        squares[part] = own @ weight
+        own.data[:] = 1.0
+        empty = (weight.sum() - own @ weight) * (np.diff(own.indptr) < len(weight))
+        squares[part] += np.maximum(empty, 0) * center[part] ** 2
+    return np.sqrt(squares / weight.sum())
+
+
+def column_scales(X: np.ndarray, weight: np.ndarray) -> np.ndarray:
+    """Give the weighted standard deviation of each column of X (n, p), dense or sparse."""
+    center = X.T @ weight / weight.sum()
+    if isinstance(X, sparse.sparray):
+        return _row_scales(X.T.tocsr(), center, weight)
+    return np.sqrt(weight @ (X - center) ** 2 / weight.sum())
+
+
+def centred_product(X: np.ndarray, center: np.ndarray, coef: np.ndarray) -> np.ndarray:
+    """Compute (X - center) @ coef, without filling in a sparse X."""
+    return X @ coef - center @ coef if sparse.issparse(X) else (X - center) @ coef
+
+
 def weighted_gram(X: np.ndarray, weight: np.ndarray) -> np.ndarray:
     """Compute X diag(weight) X' for X (p, n), and weights that are not negative."""
+    if isinstance(X, sparse.sparray):
+        return (X.multiply(weight) @ X.T).toarray()
     root, gram = np.sqrt(np.maximum(weight, 0)), np.zeros((len(X), len(X)))
     for part in blocks(len(root), min(len(X), 32)):
         scaled = X[:, part] * root[part]

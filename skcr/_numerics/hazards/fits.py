@@ -9,7 +9,9 @@ import numpy as np
 from skcr._numerics.core import (
     Index,
     Segments,
-    blocks,
+    as_dense,
+    capped_exp,
+    centred_product,
     count_through,
     distinct,
     read_step,
@@ -17,15 +19,8 @@ from skcr._numerics.core import (
     split_rows,
 )
 from skcr._numerics.hazards.problem import HazardSolution
-from skcr._numerics.hazards.product_limit import product_limit, varying_product_limit
-
-# Beyond this, exp(x) times any hazard saturates every probability.
-_LARGEST_EXPONENT = 300.0
-
-
-def _exp(values: np.ndarray) -> np.ndarray:
-    """Exponentiate without overflow."""
-    return np.exp(np.minimum(values, _LARGEST_EXPONENT))
+from skcr._numerics.hazards.product_limit import product_limit
+from skcr._numerics.hazards.varying_curves import varying_cumulative_hazard, varying_curves
 
 
 @dataclass(frozen=True)
@@ -102,22 +97,17 @@ class FineGrayFit:
         self, X: np.ndarray, stratum: np.ndarray | None, times: np.ndarray, cause: int | None
     ) -> np.ndarray:
         """Give F(t | x) = 1 - exp(-sum over s <= t of exp(x(s)'b) dL(s)), as (n, T)."""
-        centered, k = X - self.center, self._n_fixed
-        linear, varying = centered[:, :k] @ self.coef[:k], centered[:, k:] * self.coef[k:]
-        hazard = np.zeros((len(X), len(times)))
+        linear, varying = _split(X, self.center, self.coef, self._n_fixed)
+        hazard = np.zeros((len(linear), len(times)))
         for own, part in self.baseline.by_stratum(stratum):
             grid, jumps = self.baseline.times[part], self.baseline.log_hazard[0, part]
-            if k == len(self.coef):
-                baseline = read_step(grid, np.cumsum(_exp(jumps)), times)
-                hazard[own] = np.multiply.outer(_exp(linear[own]), baseline)
-                continue
-            reached = count_through(grid, times)
-            m, rows = reached.max(), np.arange(len(X))[own]
-            slopes = np.vstack([self.functions[part].T, np.ones(len(grid)), jumps])[:, :m]
-            for block in blocks(len(rows), m) if m else ():
-                at = rows[block]
-                steps = _exp(np.c_[varying[at], linear[at], np.ones(len(at))] @ slopes)
-                hazard[at] = np.cumsum(steps, axis=1)[:, reached - 1] * (reached > 0)
+            if self.functions.shape[1]:
+                terms = varying[own], self.functions[part] * self.coef[self._n_fixed :]
+                reached = count_through(grid, times)
+                hazard[own] = varying_cumulative_hazard(linear[own], *terms, jumps, reached)
+            else:
+                baseline = read_step(grid, np.cumsum(capped_exp(jumps)), times)
+                hazard[own] = np.multiply.outer(capped_exp(linear[own]), baseline)
         np.expm1(np.negative(hazard, out=hazard), out=hazard)
         return np.subtract(0.0, hazard, out=hazard)
 
@@ -155,18 +145,25 @@ class CoxFit:
         self, X: np.ndarray, stratum: np.ndarray | None, times: np.ndarray, cause: int | None
     ) -> np.ndarray:
         """Give a cause's curves, or the survival for None, as (n, T); see `product_limit`."""
-        centered, k, result = X - self.center, self._n_fixed, np.empty((len(X), len(times)))
-        risk = _exp(centered[:, :k] @ self.coef[:, :k].T)
+        k, result = self._n_fixed, np.empty((X.shape[0], len(times)))
+        linear, varying = _split(X, self.center, self.coef.T, k)
+        risk = capped_exp(linear)
         for own, part in self.baseline.by_stratum(stratum):
-            hazard = _exp(self.baseline.log_hazard[:, part])
+            hazard = capped_exp(self.baseline.log_hazard[:, part])
             reached = count_through(self.baseline.times[part], times)
             ties = None if self.baseline.ties is None else self.baseline.ties[:, part]
             if self.functions.size:
                 slopes = self.coef[:, k:, None] * self.functions[part].T
-                varying = centered[own, k:], slopes
-                result[own] = varying_product_limit(
-                    risk[own], *varying, hazard, reached, cause, ties
-                )
+                terms = varying[own], slopes
+                result[own] = varying_curves(risk[own], *terms, hazard, reached, cause, ties)
             else:
                 result[own] = product_limit(risk[own], hazard, reached, cause, ties)
         return result
+
+
+def _split(
+    X: np.ndarray, center: np.ndarray, coef: np.ndarray, k: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """Give the linear predictor of the first k columns of X, and the others centred."""
+    fixed = X if k == len(center) else X[:, :k]
+    return centred_product(fixed, center[:k], coef[:k]), as_dense(X[:, k:]) - center[k:]

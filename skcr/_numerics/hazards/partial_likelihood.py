@@ -8,7 +8,7 @@ from functools import cached_property
 
 import numpy as np
 
-from skcr._numerics.core import add_to, bin_sum, blocks, gather, weighted_gram
+from skcr._numerics.core import Curvature, add_to, as_dense, bin_sum, blocks, gather, weighted_gram
 from skcr._numerics.hazards.risk_sets import RiskSets
 from skcr._numerics.hazards.ties import EfronSums
 
@@ -26,9 +26,9 @@ class PartialLikelihood:
     def event_totals(self) -> np.ndarray:
         """The weighted sum of covariates over each risk set's events, (p, m)."""
         sets = self.sets
-        totals, weight = np.empty((len(self.X), len(sets.times))), sets.weight[sets.failed]
+        totals, weight = np.empty((self.X.shape[0], len(sets.times))), sets.weight[sets.failed]
         for part in blocks(*self.X.shape):
-            failing = gather(self.X[part], sets.failed)
+            failing = gather(as_dense(self.X[part]), sets.failed)
             totals[part] = bin_sum(sets.slot, failing * weight, len(sets.times))
         return totals
 
@@ -92,10 +92,14 @@ class Evaluation:
 
     def _expect(self, time_factor: np.ndarray | float) -> np.ndarray:
         """Give each row's weighted expected number of events."""
-        sets, hazard = self.model.sets, self._hazard * time_factor
+        spared = None if self._efron is None else self._discount * time_factor
+        return self._expect_under(self._hazard * time_factor, spared)
+
+    def _expect_under(self, hazard: np.ndarray, spared: np.ndarray | None = None) -> np.ndarray:
+        sets = self.model.sets
         expected = sets.windows.integrate(hazard)
-        if self._efron is not None:
-            expected[sets.failed] -= (self._discount * time_factor)[sets.slot]
+        if spared is not None:
+            expected[sets.failed] -= spared[sets.slot]
         expected *= self._risk
         if sets.tail is not None:
             add_to(expected, sets.tail.rows, self._kept_risk * sets.tail.integrate(hazard))
@@ -115,20 +119,20 @@ class Evaluation:
         return self.model.observed - self.model.X @ self._expected
 
     def _means(self, X: np.ndarray) -> np.ndarray:
-        sets, mean = self.model.sets, np.empty((len(X), len(self._total)))
+        sets, mean = self.model.sets, np.empty((X.shape[0], len(self._total)))
         for part in blocks(*X.shape):
-            total = sets.windows.total(X[part] * self._risk)
+            own = as_dense(X[part])
+            total = sets.windows.total(own * self._risk)
             if (tail := sets.tail) is not None:
-                total += tail.add_up_groups(
-                    tail.total(gather(X[part], tail.rows) * self._kept_risk)
-                )
+                total += tail.add_up_groups(tail.total(gather(own, tail.rows) * self._kept_risk))
             np.divide(total, self._total, out=mean[part])
         return mean
 
     def _event_part(self, X: np.ndarray) -> np.ndarray:
         """The part of `mean` that each risk set's own events make up."""
         sets = self.model.sets
-        return bin_sum(sets.slot, gather(X, sets.failed) * self._event_share, len(sets.times))
+        failing = gather(X, sets.failed) if isinstance(X, np.ndarray) else X[:, sets.failed]
+        return bin_sum(sets.slot, as_dense(failing) * self._event_share, len(sets.times))
 
     def _gram_of_means(
         self, X: np.ndarray, mean: np.ndarray, time_factor: np.ndarray | float
@@ -167,6 +171,10 @@ class Evaluation:
             return weighted_gram(X, self._expected) - self._gram_of_means(X, mean, 1.0)
         expected = self._expect(time_factor)
         return weighted_gram(X, expected) - self._gram_of_means(X, mean, time_factor)
+
+    def curvature(self, columns: np.ndarray | None) -> np.ndarray | Curvature:
+        """The information of some covariates, in the form that is cheapest to solve with."""
+        return self.partial_information(columns)
 
     def information_diagonal(self) -> np.ndarray:
         """The diagonal of the information alone, for Breslow's ties and fixed covariates."""

@@ -19,6 +19,7 @@ from skcr._numerics.core import (
 )
 from skcr._numerics.hazards.partial_likelihood import Evaluation, PartialLikelihood
 from skcr._numerics.hazards.risk_sets import RiskSets
+from skcr._numerics.hazards.sparse_likelihood import SparseLikelihood
 from skcr._numerics.hazards.time_terms import TimeVaryingLikelihood
 
 
@@ -39,7 +40,9 @@ class HazardProblem:
         Z, self.center, self.column_scale = design
         self.scale = self.column_scale
         if functions is None or not functions.shape[1]:
-            self.likelihood = PartialLikelihood(Z, sets)
+            self.likelihood = (
+                PartialLikelihood if isinstance(Z, np.ndarray) else SparseLikelihood
+            )(Z, sets)
         else:
             size = np.abs(functions).mean(axis=0)
             size[size == 0] = 1.0
@@ -52,6 +55,13 @@ class HazardProblem:
         other.sets, other.likelihood = sets, copy(self.likelihood)
         other.likelihood.sets = sets
         return other
+
+    @property
+    def is_wide(self) -> bool:
+        """Whether a (p, p) or (p, m) table would outweigh the training data."""
+        X, p, events = self.likelihood.X, len(self.scale), len(self.sets.failed)
+        # The size of a sparse array is the number of its entries.
+        return p > events or p * events > max(X.size, 2**22)
 
     def at(self, coef: np.ndarray) -> Evaluation:
         """Evaluate at coefficients in the user's units."""

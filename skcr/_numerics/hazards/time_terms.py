@@ -1,152 +1,96 @@
-"""The partial likelihood when covariates are multiplied by functions of time.
+"""The partial likelihood when covariates are multiplied by functions of time."""
 
-Every row's risk then changes at every event time, so the work is rows x event times.
-It is done in blocks, which keeps the memory linear.
-"""
-
-from collections.abc import Iterator
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 
-from skcr._numerics.core import blocks, scale_rows
+from skcr._numerics.core import add_to, gather
 from skcr._numerics.hazards.partial_likelihood import Evaluation, PartialLikelihood
 from skcr._numerics.hazards.risk_sets import RiskSets
-from skcr._numerics.hazards.ties import EfronSums
+from skcr._numerics.hazards.varying_risks import varying_risks
 
 
 class TimeVaryingLikelihood(PartialLikelihood):
     """The last q covariates of X (p, n) are multiplied by `functions` (m, q)."""
 
     def __init__(self, X: np.ndarray, sets: RiskSets, functions: np.ndarray) -> None:
-        self.X, self.sets, self.rows = X, sets, np.ascontiguousarray(X.T)
-        self.costly_information = False
+        self.X, self.sets, self.costly_information = X, sets, X.size > 20_000
         self.n_fixed = len(X) - functions.shape[1]
-        # Covariate k is multiplied by column `which[k]` of `functions`.
-        self.functions = np.column_stack([np.ones(len(functions)), functions])
+        # Covariate k is multiplied by row `which[k]` of `functions`, which is row k of `factor`.
+        self.functions = np.vstack([np.ones(len(functions)), functions.T])
         self.which = np.maximum(np.arange(len(X)) - self.n_fixed + 1, 0)
-        self.factor = self.functions[:, self.which]
-        self.event_totals = super().event_totals * self.factor.T
+        self.factor = self.functions[self.which]
+        self.event_totals = super().event_totals * self.factor
         self.observed = self.event_totals.sum(axis=1)
 
     def __call__(self, coef: np.ndarray) -> "TimeVaryingEvaluation":
         return TimeVaryingEvaluation(self, coef)
 
 
-class _Piece(NamedTuple):
-    """Relative risks (risk sets, rows), zero where a row is not in a risk set.
-
-    For competing events kept on, `kept` is their positions in the tail and `pairs`
-    the pair of each risk set, or -1.
-    """
-
-    rows: np.ndarray
-    risk: np.ndarray
-    kept: np.ndarray | None = None
-    pairs: np.ndarray | None = None
-
-
 class TimeVaryingEvaluation(Evaluation):
-    """As `Evaluation`, with one sweep over rows x event times for value and slopes."""
+    """As `Evaluation`, with the sums over risk sets left to `VaryingRisks`."""
 
     model: TimeVaryingLikelihood
 
     def __init__(self, model: TimeVaryingLikelihood, coef: np.ndarray) -> None:
         self.model, self.coef = model, coef
-        k = model.n_fixed
-        self._design = np.column_stack([model.rows[:, :k] @ coef[:k], model.rows[:, k:]])
-        self._slopes = model.functions * np.append(1.0, coef[k:])
-        low, high = self._design.min(axis=0), self._design.max(axis=0)
-        self._shift = np.maximum(self._slopes * low, self._slopes * high).sum(axis=1)
-        sets = model.sets
-        linear = np.einsum("ia,ia->i", self._design[sets.failed], self._slopes[sets.slot])
-        self._event_risk = np.exp(linear - self._shift[sets.slot]) * sets.weight[sets.failed]
-        total, self._plain_mean, self._exposure = self._sweep(np.ones(len(sets.times)))
-        self._set_totals(total, self._shift, self._event_risk)
+        k, sets = model.n_fixed, model.sets
+        design = np.vstack([coef[:k] @ model.X[:k], model.X[k:]]).T
+        slopes = model.functions.T * np.append(1.0, coef[k:])
+        shift = np.maximum(slopes * design.min(axis=0), slopes * design.max(axis=0)).sum(axis=1)
+        linear = np.einsum("ia,ia->i", design[sets.failed], slopes[sets.slot])
+        self._event_relative = np.exp(linear - shift[sets.slot])
+        self._risks = varying_risks(sets, design, slopes, shift)
+        (total,), (self._kept_total,) = self._risks.total(sets.weight[None])
+        self._set_totals(total, shift, self._event_relative * sets.weight[sets.failed])
 
-    def _risk_of(
-        self, part: slice, rows: np.ndarray, start: np.ndarray, stop: np.ndarray
-    ) -> np.ndarray:
-        risk = self._slopes[part] @ self._design[rows].T
-        risk -= np.asarray(self._shift)[part, None]
-        np.exp(risk, out=risk)
-        edge = np.flatnonzero((start > part.start) | (stop < part.stop))
-        slots = np.arange(part.start, part.stop)[:, None]
-        risk[:, edge] *= (slots >= start[edge]) & (slots < stop[edge])
-        return risk
+    def _exposure(self, factors: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Give each row's expected events per unit of weight, (c, n), and its tail's part.
 
-    def _blocks(self) -> Iterator[tuple[slice, list[_Piece]]]:
+        Each risk set counts `factors` (c, m) times.
+        """
         sets = self.model.sets
-        m, start, tail = len(sets.times), sets.start, sets.tail
-        for part in blocks(m, min(len(start), 2**16), cells=2**20):
-            rows = np.flatnonzero((start < part.stop) & (sets.stop > part.start))
-            pieces = [_Piece(rows, self._risk_of(part, rows, start[rows], sets.stop[rows]))]
-            if tail is not None and len(tail.pairs):
-                active = np.flatnonzero((tail.start < part.stop) & (tail.stop > part.start))
-                groups = active * 0 if tail.group is None else tail.group[active]
-                for group in np.unique(groups):
-                    kept = active[groups == group]
-                    wanted = group * m + np.arange(part.start, part.stop)
-                    pairs = np.searchsorted(tail.pairs, wanted)
-                    pairs[tail.pairs.take(pairs, mode="clip") != wanted] = -1
-                    rows = tail.rows[kept]
-                    risk = self._risk_of(part, rows, tail.start[kept], tail.stop[kept])
-                    risk *= tail.level[pairs, None]
-                    risk *= tail.inverse[kept]
-                    pieces.append(_Piece(rows, risk, kept, pairs))
-            yield part, pieces
+        exposure, kept = self._risks.integrate(self._hazard * factors)
+        if self._efron is not None:
+            spared = gather(self._discount * factors, sets.slot) * self._event_relative
+            add_to(exposure, sets.failed, -spared)
+        return exposure, kept
 
-    def _sweep(self, time_factor: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """Give totals (m,), means of X (m, p), and exposures to products of functions."""
-        model, sets = self.model, self.model.sets
-        width = model.functions.shape[1]
-        weighted = scale_rows(sets.weight, np.column_stack([np.ones(len(model.rows)), model.rows]))
-        sums = np.zeros((len(sets.times), weighted.shape[1]))
-        exposure = np.zeros((len(model.rows), width * width))
-        tied = np.bincount(sets.slot, self._event_risk)
-        products = np.einsum("j,ja,jb->jab", time_factor, model.functions, model.functions)
-        products, discount = products.reshape(len(tied), -1), np.zeros(len(tied))
-        for part, pieces in self._blocks():
-            sums[part] = sum(piece.risk @ weighted[piece.rows] for piece in pieces)
-            total = np.maximum(sums[part, 0], 1e-200)
-            hazard = sets.events[part] / total
-            if sets.ties is not None:
-                hazard, discount[part] = EfronSums(sets.ties, tied[part] / total, part).a / total
-            for piece in pieces:
-                exposure[piece.rows] += piece.risk.T @ scale_rows(hazard, products[part])
-        exposure = scale_rows(sets.weight, exposure)
-        spared = self._event_risk * discount[sets.slot]
-        exposure[sets.failed] -= scale_rows(spared, products[sets.slot])
-        mean = sums[:, 1:] / np.maximum(sums[:, :1], 1e-200)
-        return sums[:, 0], mean, exposure.reshape(-1, width, width)
+    @cached_property
+    def _sums(self) -> tuple[np.ndarray, np.ndarray]:
+        return self._risks.total(self.model.X * self.model.sets.weight)
 
     @cached_property
     def mean(self) -> np.ndarray:
-        return (self._plain_mean * self.model.factor).T
+        return self._sums[0] / self._total * self.model.factor
 
     @property
     def _terms(self) -> np.ndarray:
         sets, terms = self.model.sets, self.model.X.copy()
-        terms[:, sets.failed] *= self.model.factor[sets.slot].T
+        terms[:, sets.failed] *= gather(self.model.factor, sets.slot)
         return terms
 
     @cached_property
     def gradient(self) -> np.ndarray:
-        return self.residuals.sum(axis=1)
+        model, k = self.model, self.model.n_fixed
+        expected = self._exposure(model.functions)[0] * model.sets.weight
+        varying = np.einsum("ai,ai->a", model.X[k:], expected[1:])
+        return model.observed - np.append(model.X[:k] @ expected[0], varying)
 
     def partial_information(
         self, columns: np.ndarray | None = None, time_factor: np.ndarray | None = None
     ) -> np.ndarray:
-        model = self.model
+        model, factor = self.model, 1.0 if time_factor is None else time_factor
         columns = np.arange(len(self.coef)) if columns is None else columns
-        exposure = self._exposure if time_factor is None else self._sweep(time_factor)[2]
-        factor = 1.0 if time_factor is None else time_factor
-        X, which = model.rows[:, columns], model.which[columns]
+        X, which = model.X[columns], model.which[columns]
         information = -self._gram_of_means(self._terms[columns], self.mean[columns], factor)
-        for function in np.unique(which):
-            own = which == function
-            information[own] += X[:, own].T @ (X * exposure[:, function, which])
+        first, second = np.unique(which)[np.array(np.triu_indices(len(set(which))))]
+        products = model.functions[first] * model.functions[second] * factor
+        for a, b, exposure in zip(first, second, self._exposure(products)[0]):
+            block = X[which == a] @ (X[which == b] * (exposure * model.sets.weight)).T
+            information[np.ix_(which == a, which == b)] += block
+            if a != b:
+                information[np.ix_(which == b, which == a)] += block.T
         return information
 
     def influence(self, time_factors: list[np.ndarray]) -> np.ndarray:
@@ -154,27 +98,18 @@ class TimeVaryingEvaluation(Evaluation):
 
     def _influence(self, time_factor: np.ndarray) -> np.ndarray:
         model, sets, tail = self.model, self.model.sets, self.model.sets.tail
-        X, factor = model.rows, scale_rows(time_factor, model.factor)
-        mean, drift, *spared = (a.T for a in self._moments(model.X, self._plain_mean.T))
-        hazard, drift = scale_rows(self._hazard, factor), drift * factor
-        influence, own = np.zeros(X.shape), X[sets.failed] - mean[sets.slot]
+        X, factor = model.X, model.factor * time_factor
+        mean, drift, *spared = self._moments(X, self._sums[0] / self._total)
+        own = gather(X, sets.failed) - gather(mean, sets.slot)
         if spared:
-            spread = scale_rows(self._discount[sets.slot], X[sets.failed]) - spared[0][sets.slot]
-            own += scale_rows(self._event_risk / sets.weight[sets.failed], spread)
-        influence[sets.failed] = own * factor[sets.slot]
-        by_row = np.zeros((0 if tail is None else len(tail.rows), X.shape[1]))
-        by_pair = np.zeros((0 if tail is None else len(tail.pairs), X.shape[1]))
-        for part, pieces in self._blocks():
-            for rows, risk, kept, pairs in pieces:
-                x, weight = X[rows], sets.weight[rows]
-                terms = x * (risk.T @ hazard[part]) - risk.T @ drift[part]
-                influence[rows] -= terms
-                if pairs is not None:
-                    by_row[kept] += scale_rows(weight, terms)
-                    spread = hazard[part] * (risk @ scale_rows(weight, x))
-                    spread -= scale_rows(risk @ weight, drift[part])
-                    by_pair[pairs[pairs >= 0]] = spread[pairs >= 0]
-        influence = np.ascontiguousarray(influence.T)
+            own -= gather(spared[0], sets.slot) * self._event_relative
+        exposure, later = self._exposure(model.functions * time_factor)
+        influence, later_drift = self._risks.integrate(drift * factor)
+        influence -= X * exposure[model.which]
+        add_to(influence, sets.failed, own * gather(factor, sets.slot))
         if tail is not None:
-            tail.add_influence(influence, by_row.T, by_pair.T)
+            by_row = gather(X, tail.rows) * later[model.which] - later_drift
+            by_pair = self._sums[1] * tail.repeat_for_groups(self._hazard * factor)
+            by_pair -= self._kept_total * tail.repeat_for_groups(drift * factor)
+            tail.add_influence(influence, by_row * sets.weight[tail.rows], by_pair)
         return influence

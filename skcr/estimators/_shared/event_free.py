@@ -6,7 +6,8 @@ from typing import Self
 import numpy as np
 
 from skcr._design import Rows
-from skcr._numerics.core import bin_sum, divide, is_after, zero_event_bound
+from skcr._input import count_rows
+from skcr._numerics.core import bin_sum, centred_product, divide, is_after, zero_event_bound
 from skcr.estimators._shared.sample import Sample
 
 _STEPS = 10
@@ -53,12 +54,13 @@ class EventFree:
         return replace(result, size=np.minimum.accumulate(np.minimum(result.size, so_far), axis=2))
 
     def _ratio(self, X: np.ndarray, k: int) -> np.ndarray:
-        return np.exp(np.clip((X - self.center)[:, : self.coef.shape[1]] @ self.coef[k], -50, 50))
+        p = self.coef.shape[1]
+        return np.exp(np.clip(centred_product(X[:, :p], self.center[:p], self.coef[k]), -50, 50))
 
     def bound(self, rows: Rows, times: np.ndarray, cause: int, level: float) -> np.ndarray:
         """Give the risks (n, T) that would have left everybody event-free by chance."""
         k = min(cause, len(self.coef) - 1)
-        stratum = np.zeros(len(rows.X), dtype=np.intp) if rows.group is None else rows.group
+        stratum = np.zeros(count_rows(rows.X), dtype=np.intp) if rows.group is None else rows.group
         span = np.maximum(self.end[k, stratum, None] - self.origin, 1e-300)
         share = np.clip(times - self.origin, 0, span) / span
         step = np.maximum(np.ceil(share * _STEPS - 1e-9).astype(np.intp) - 1, 0)

@@ -96,8 +96,6 @@ def cox_diagnostics(
                 else solution.plain_trend(clock)
                 for clock in clocks
             ]
-        # For wide data the residuals would outweigh the training data.
-        wide = len(problem.scale) > len(problem.sets.failed)
-        residuals = None if wide else solution.found.point.residuals.T * problem.scale
+        residuals = None if problem.is_wide else solution.found.point.residuals.T * problem.scale
         found.append([Diagnostics(residuals, *tests[0]), Diagnostics(None, *tests[1])])
     return found

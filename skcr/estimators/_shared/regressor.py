@@ -24,7 +24,7 @@ from skcr._input import (
     is_frame,
     label_array,
 )
-from skcr._numerics.core import jackknife_df
+from skcr._numerics.core import column_scales, jackknife_df
 from skcr._numerics.gee import GeeFit
 from skcr._numerics.hazards import CoxFit, FineGrayFit
 from skcr.estimators._shared.base import IncidenceEstimator
@@ -59,10 +59,20 @@ class Regressor(IncidenceEstimator):
     _uncertainty: Uncertainty
 
     def _read_design(
-        self, X: Any, outcome: Outcome, strata: Any = None, fixed: Any = None, terms: Any = None
+        self,
+        X: Any,
+        outcome: Outcome,
+        strata: Any = None,
+        fixed: Any = None,
+        terms: Any = None,
+        penalised: bool = False,
     ) -> tuple[Design, Rows]:
+        """Read the training rows. Only a `penalised` fit of fixed terms keeps a sparse X so."""
         first = None if self._takes_pieces else first_pieces(outcome)
-        return read_design(Table(self, X, reset=True), strata, fixed, terms, self.formula, first)
+        table = Table(self, X, reset=True)
+        return read_design(
+            table, strata, fixed, terms, self.formula, first, penalised and not terms
+        )
 
     def _table(self, X: Any) -> Table:
         """Check new rows. With a formula, a frame needs only the columns that are used."""
@@ -74,7 +84,7 @@ class Regressor(IncidenceEstimator):
         return Table(self, X, reset=False)
 
     def _read_rows(self, X: Any) -> Rows:
-        return self._design.read(self._table(X))
+        return self._design.read(self._table(X), isinstance(self._fit, FineGrayFit | CoxFit))
 
     def design_matrix(self, X: Any) -> pd.DataFrame:
         """Give the terms that the coefficients multiply.
@@ -119,8 +129,7 @@ class Regressor(IncidenceEstimator):
         """Keep a fit, with its analytic `covariance` or else the one that `variance` asks for."""
         scale = estimate.scale
         if sample.weight is not None:
-            mean = partial(np.average, axis=0, weights=sample.weight)
-            scale = np.sqrt(mean((sample.rows.X - mean(sample.rows.X)) ** 2))
+            scale = column_scales(sample.rows.X, sample.weight)
         self._design = replace(design, seen=sample.strata_present(), scale=scale)
         if design.coding is not None:
             spread = np.cov(sample.rows.X.T, aweights=sample.weight, ddof=0)
