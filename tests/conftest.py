@@ -8,6 +8,7 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 from skcr import make_y
+from skcr.inference import _workers
 
 settings.register_profile(
     "seeded",
@@ -18,6 +19,12 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")
+
+
+@pytest.fixture(autouse=True)
+def workers_start_at_once(monkeypatch):
+    """Jobs as short as these would otherwise never reach a worker."""
+    monkeypatch.setattr(_workers.WORKERS, "work_here", lambda *arguments: ())
 
 
 def read_answers(name):

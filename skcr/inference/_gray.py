@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from skcr._input import Label, check_aligned, check_number, encode_groups, take_rows
 from skcr._numerics.core import Index, split_rows
-from skcr._numerics.curves import RiskTable, gray_score
+from skcr._numerics.curves import RiskTable, gray_score, pooled_positions
 from skcr.inference._tables import chi_square_table
 from skcr.outcomes import parse_y, with_subjects
 
@@ -82,8 +82,9 @@ def gray_table(
     score, covariance = np.zeros((len(causes), n_groups)), np.zeros((len(causes), *[n_groups] * 2))
     for tables in strata:
         events = sum(table.counts[1:].sum(axis=1) for table in tables.values())
+        positions = pooled_positions(list(tables.values()))
         for k in np.flatnonzero(events).tolist():
-            z, V = gray_score(list(tables.values()), k + 1, rho)
+            z, V = gray_score(list(tables.values()), positions, k + 1, rho)
             score[k, list(tables)] += z
             covariance[k][np.ix_(list(tables), list(tables))] += V
     if (np.linalg.eigvalsh(covariance).min(axis=1) < -1e-9).any():

@@ -5,8 +5,10 @@ from collections.abc import Callable, Iterator
 from concurrent.futures import CancelledError
 from contextlib import contextmanager, suppress
 
-from joblib import wrap_non_picklable_objects
+from joblib import effective_n_jobs, wrap_non_picklable_objects
 from sklearn.utils.parallel import Parallel
+
+from skcr.inference._workers import WORKERS
 
 
 @contextmanager
@@ -37,8 +39,13 @@ def _progress(total: int, verbose: int, title: str) -> Iterator[Callable[[int], 
 def run_jobs(
     jobs: list[tuple], n_jobs: int | None, verbose: int, title: str, sizes: list[int] | None = None
 ) -> list:
-    """Give the results of `delayed` jobs, in order. The bar counts their `sizes`."""
-    sizes, results = sizes or [1] * len(jobs), []
+    """Give the results of `delayed` jobs, in order. The bar counts their `sizes`.
+
+    Jobs with `sizes` run in this process for as long as starting workers would not pay.
+    """
+    count, here = effective_n_jobs(n_jobs), sizes is not None
+    sizes = sizes or [1] * len(jobs)
+    results: list = []
     try:
         parallel = Parallel(n_jobs=n_jobs, return_as="generator", batch_size=1)
     except ValueError:
@@ -47,9 +54,14 @@ def run_jobs(
         jobs = [(job, tuple(map(_portable, arguments)), named) for job, arguments, named in jobs]
     # Dask cancels the remaining jobs if a worker dies with the only copy of the data.
     with _progress(sum(sizes), verbose, title) as advance, suppress(CancelledError):
-        for k, result in enumerate(parallel(jobs)):
+        for result in WORKERS.work_here(jobs, sizes, count) if here else ():
+            advance(sizes[len(results)])
             results.append(result)
-            advance(sizes[k])
+        if rest := jobs[len(results) :]:
+            for result in parallel(rest):
+                advance(sizes[len(results)])
+                results.append(result)
+            WORKERS.note_use(count)
     if len(results) != len(jobs):
         raise RuntimeError(
             f"Only {sum(sizes[: len(results)])} of {sum(sizes)} fits came back: a worker died, or "

@@ -59,6 +59,8 @@ class Resampling(Generic[R]):
         entropy, workers = draw_entropy(random_state), effective_n_jobs(n_jobs)
         n_batches = min(n_bootstrap, max(4 * workers, 20 if verbose else 1))
         edges = np.linspace(0, n_bootstrap, n_batches + 1).astype(int).tolist()
+        # Small batches come first, to show soon whether workers are worth starting.
+        edges = sorted({*edges, *(2**k for k in range(10) if 2**k < edges[1] and workers > 1)})
         batches = [range(start, stop) for start, stop in pairwise(edges)]
         jobs = [delayed(_run_batch)(self, entropy, batch) for batch in batches]
         done = run_jobs(jobs, n_jobs, verbose, "Bootstrap", list(map(len, batches)))

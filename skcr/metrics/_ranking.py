@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from skcr._input import as_horizon, as_query_times, collect_warnings
-from skcr._numerics.core import prepend
+from skcr._numerics.core import prepend, rank_values
 from skcr._numerics.curves import growing_weight_below, weight_below, weighted_auc
 from skcr.metrics._snapshot import snapshots, warn_undefined
 from skcr.metrics._truth import Horizons, Truth
@@ -38,16 +38,16 @@ def concordance(truth: Truth, risk: np.ndarray, horizon: float) -> float:
         return np.nan
     # By time, with events first: whoever has left at a case's time is then a prefix.
     key = 2 * table.position + ~truth.is_event
-    order = np.argsort(key)
+    order = np.argsort(key, kind="stable" if (np.diff(table.position) >= 0).all() else None)
     cases = order[(truth.is_case & (table.position < whole.reached[0]))[order]]
     if not len(cases):
         return warn_undefined("concordance", truth, horizon, False)
     with collect_warnings():
         at = truth.horizons(table.times[table.position[cases]])
     stop = np.searchsorted(key[order], at.reached + at.free_from)
-    rank = np.unique(risk, return_inverse=True)[1]
+    rank = rank_values(risk)[1]
 
-    weights = np.column_stack([truth.weight, truth.event_weight * ~truth.is_case])[order]
+    weights = np.column_stack([truth.weight[order], (truth.event_weight * ~truth.is_case)[order]])
     left_below, competing_below = weight_below(rank[order], weights, stop, rank[cases]).T
     left, competing = prepend(0.0, np.cumsum(weights, axis=0))[stop].T
     if (model := truth.censoring) is not None:
@@ -146,6 +146,6 @@ def concordance_index(
     float
         NaN, with a warning, where there are no pairs or no follow-up.
     """
-    truth = Truth(y, cause, sample_weight, "concordance_index", censoring=censoring)
+    truth = Truth(y, cause, sample_weight, "concordance_index", censoring=censoring, by_time=True)
     scores = truth.read(risk, "risk", 1, probability=False)[:, 0]
     return concordance(truth, scores, as_horizon(horizon))

@@ -82,7 +82,7 @@ class Truth:
     With `censoring`, a table of covariates, G comes from a Cox model on them instead.
 
     `trusted` says that `cause` came from a fitted model, so it exists even if this
-    sample lacks it.
+    sample lacks it. `by_time` sorts the rows, which makes later steps faster.
     """
 
     def __init__(
@@ -93,6 +93,7 @@ class Truth:
         user: str,
         trusted: bool = False,
         censoring: Any = None,
+        by_time: bool = False,
     ) -> None:
         outcome = parse_y(y, accept=("exact",), user=user, pieces=True)
         check_aligned(y=y, sample_weight=sample_weight, censoring=censoring)
@@ -107,6 +108,10 @@ class Truth:
             kept = np.flatnonzero(weight)
             self.rows = kept if self.rows is None else self.rows[kept]
             outcome, weight = outcome.take(kept), weight[kept]
+        if by_time and censoring is None:
+            order = np.argsort(outcome.time)
+            self.rows = order if self.rows is None else self.rows[order]
+            outcome, weight = outcome.take(order), take_rows(weight, order)
         causes = _causes_with(outcome, cause, trusted)
         self.code = cause_position(cause, causes) + 1
         if cause is None:

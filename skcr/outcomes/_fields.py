@@ -25,6 +25,8 @@ def merge_round_off(fields: Fields) -> Fields:
     pooled.sort()
     pooled = pooled[: np.searchsorted(pooled, np.inf)]
     gaps = np.diff(pooled)
+    if not ((gaps > 0) & (gaps <= max(1e-12 * pooled[-1], 1e-7))).any():
+        return fields
     # Near 0 the round-off is that of the larger numbers which a time was worked out from.
     apart = (gaps > round_off(pooled[1:])) & (gaps > min(1e-12 * pooled[-1], 1e-7))
     moved = np.flatnonzero(~apart & (gaps > 0)) + 1

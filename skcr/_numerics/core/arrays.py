@@ -1,6 +1,7 @@
 """Small array helpers that the other modules share."""
 
 from collections.abc import Iterator
+from typing import Literal
 
 import numpy as np
 from scipy import sparse
@@ -14,6 +15,8 @@ Index = np.ndarray | slice
 
 def divide(top: np.ndarray | float, bottom: np.ndarray) -> np.ndarray:
     """Divide, reading x / 0 as 0."""
+    if np.all(bottom):
+        return top / bottom
     return top / np.where(bottom == 0, np.inf, bottom)
 
 
@@ -102,11 +105,17 @@ def distinct(values: np.ndarray) -> np.ndarray:
     return ordered[run_starts(ordered)]
 
 
-def rank_values(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def rank_values(
+    values: np.ndarray, kind: Literal["stable"] | None = None
+) -> tuple[np.ndarray, np.ndarray]:
     """Give the distinct values, and where each value stands among them."""
     if (values[1:] < values[:-1]).any():
-        return np.unique(values, return_inverse=True)
-    starts = run_starts(values)
+        order, rank = np.argsort(values, kind=kind), np.empty(len(values), dtype=np.intp)
+        starts = run_starts(ordered := gather(values, order))
+        rank[order] = np.arange(len(values)) if starts.all() else np.cumsum(starts) - 1
+        return ordered[starts], rank
+    if (starts := run_starts(values)).all():
+        return values.copy(), np.arange(len(values))
     return values[starts], np.cumsum(starts) - 1
 
 

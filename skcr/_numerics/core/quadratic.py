@@ -73,12 +73,13 @@ def _roughly(
 ) -> np.ndarray:
     """As `_exactly`, until the violation has fallen fifty-fold, and with many leaving at once."""
     coef, current, goal = start, slope, 0.02 * np.linalg.norm(violation(slope, start, l1))
-    for _ in range(25):
+    depth = 8
+    for _ in range(60):
         sign = np.where(coef == 0, np.sign(current) * (np.abs(current) > l1), np.sign(coef))
         uphill = (current - l1 * sign) * np.abs(sign)
         if np.linalg.norm(uphill) <= goal:
             break
-        step = _conjugate_gradients(hessian, uphill, sign != 0, 0.5 * goal)
+        step = _conjugate_gradients(hessian, uphill, sign != 0, 0.5 * goal, depth)
         step[(coef == 0) & (step * sign < 0) & (l1 > 0)] = 0.0
         crossing = ((coef + step) * sign < 0) & (l1 > 0)
         reach = np.where(crossing, -coef / np.where(crossing, step, 1), np.inf)
@@ -93,18 +94,20 @@ def _roughly(
         else:
             break
         coef, current = coef + move, current - bend
+        # A long solve is wasted while the signs are still changing.
+        depth = min(2 * depth, 64) if length == 1 else max(depth // 2, 4)
     return coef
 
 
 def _conjugate_gradients(
-    matrix: Curvature, right: np.ndarray, free: np.ndarray, tol: float
+    matrix: Curvature, right: np.ndarray, free: np.ndarray, tol: float, depth: int
 ) -> np.ndarray:
     """Solve for the `free` unknowns. Every iterate gains, so it is safe to stop at any."""
     inverse = free / np.maximum(matrix.diagonal, 1e-300)
     solution, residual = np.zeros(len(right)), right.copy()
     direction = inverse * residual
     size = residual @ direction
-    for _ in range(50):
+    for _ in range(depth):
         image = matrix.times(direction) * free
         if not (bend := direction @ image) > 0:
             break

@@ -2,7 +2,7 @@
 
 from skcr._numerics.curves.at_risk import AtRisk, thin_start
 from skcr._numerics.curves.fits import AalenJohansenFit
-from skcr._numerics.curves.gray import gray_score
+from skcr._numerics.curves.gray import gray_score, pooled_positions
 from skcr._numerics.curves.influence import incidence_influence, weight_influence
 from skcr._numerics.curves.jackknife import Jackknife, pseudo_values
 from skcr._numerics.curves.ranking import (

@@ -60,6 +60,8 @@ class AalenJohansenFit:
     ) -> tuple[np.ndarray, np.ndarray]:
         """Give log(-log) limits of a `risk`, or its average up to each time; exact at 0 and 1."""
         lower, upper = log_log_limits(risk, error, level)
+        if ((risk > 0) & (risk <= 1 - 1e-12)).all():
+            return lower, upper
         bound = self.at_risk.bound(self.times, self.survival, times, level)
         return np.where(risk > 1 - 1e-12, 1 - bound, lower), np.where(risk == 0, bound, upper)
 

@@ -2,40 +2,52 @@
 
 import numpy as np
 
-from skcr._numerics.core import blocks, divide, prepend
+from skcr._numerics.core import blocks, divide, gather, prepend, rank_values
 from skcr._numerics.curves.risk_table import RiskTable
 
 
-def _group_curves(table: RiskTable, cause: int, times: np.ndarray) -> np.ndarray:
-    """Read h, R, d1, S- and S of one group at the pooled times of the cause."""
-    at = np.searchsorted(table.times, times)
-    size = np.append(divide(table.at_risk, table.survival_before), 0.0)[at]
-    here = np.append(table.times, np.inf)[at] == times
-    survival = prepend(1.0, table.survival)
-    return np.stack(
-        [
-            size,
-            size * (1 - prepend(0.0, table.incidence(cause))[at]),
-            np.append(table.counts[cause], 0.0)[at] * here,
-            survival[at],
-            survival[at + here],
-        ]
-    )
+def _group_curves(
+    table: RiskTable, cause: int, passed: np.ndarray, among: np.ndarray, out: np.ndarray
+) -> None:
+    """Read h, R, d1, S- and S of one group at the m pooled times of the cause, into `out` (5, m).
+
+    `passed` counts those times up to each of the group's own, and `among` marks its own among them.
+    """
+    h, R, events, before, after = out
+    at = np.cumsum(np.bincount(passed, minlength=len(h) + 1)[:-1])
+    own = np.flatnonzero(among)
+    slot, survival = gather(passed, own) - 1, prepend(1.0, table.survival)
+    before[:] = after[:] = gather(survival, at)
+    events[:] = 0.0
+    events[slot], after[slot] = gather(table.counts[cause], own), gather(table.survival, own)
+    h[:] = divide(gather(table.at_risk, at), before) * (at < len(table.times))
+    jumps = divide(events, h)
+    R[:] = h * (1 - np.cumsum(jumps) + jumps)
 
 
 def _competing_weights(
-    table: RiskTable, cause: int, times: np.ndarray, pooled: np.ndarray
+    table: RiskTable, cause: int, passed: np.ndarray, pooled: np.ndarray
 ) -> np.ndarray:
-    """Add up one group's `other` of `gray_score` over the stretch before each of `times`."""
-    at = np.flatnonzero(table.failures > table.counts[cause])
-    stretch = np.searchsorted(times, table.times[at], side="right")
-    ratio = divide(1 - pooled[stretch], table.survival[at])
-    weights = table.jump_variances(cause)[1][at] * ratio**2
-    return np.bincount(stretch, weights, len(times) + 1)[:-1]
+    """Add up one group's `other` of `gray_score` over the stretch before each pooled time."""
+    counts = table.failures - table.counts[cause]
+    at = np.flatnonzero(counts > 0)
+    stretch = gather(passed, at)
+    ratio = divide(1 - gather(pooled, stretch), gather(table.survival, at))
+    weights = table.jump_variance(gather(counts, at), at) * ratio**2
+    return np.bincount(stretch, weights, len(pooled))[:-1]
 
 
-def gray_score(tables: list[RiskTable], cause: int, rho: float) -> tuple[np.ndarray, np.ndarray]:
-    """Give the score (G,) and its covariance (G, G) for the groups in `tables`.
+def pooled_positions(tables: list[RiskTable]) -> list[np.ndarray]:
+    """Say where each group's times stand among the distinct times of all."""
+    # Each group's times are sorted already, which a stable sort turns to account.
+    rank = rank_values(np.concatenate([table.times for table in tables]), "stable")[1]
+    return np.split(rank, np.cumsum([len(table.times) for table in tables[:-1]], dtype=np.intp))
+
+
+def gray_score(
+    tables: list[RiskTable], positions: list[np.ndarray], cause: int, rho: float
+) -> tuple[np.ndarray, np.ndarray]:
+    """Give the score (G,) and its covariance (G, G) for the groups in `tables`, at `positions`.
 
     Group g has h_g = Y_g / S_g- and R_g = h_g (1 - F_g-), with totals h, R and d1. The pooled
     curve has the jumps dF0 = d1 / h, and gives the weight L = (1 - F0-)^rho. Then::
@@ -53,10 +65,14 @@ def gray_score(tables: list[RiskTable], cause: int, rho: float) -> tuple[np.ndar
         other_k = v(d2_k) e_k^2
     """
     n_groups = len(tables)
-    times = np.unique(np.concatenate([t.times[t.counts[cause] > 0] for t in tables]))
-    h, R, events, before, after = np.stack(
-        [_group_curves(table, cause, times) for table in tables], axis=1
-    )
+    marks = np.zeros(max(own[-1] for own in positions) + 1, dtype=bool)
+    for table, position in zip(tables, positions):
+        marks[position[table.counts[cause] > 0]] = True
+    count = np.cumsum(marks)
+    passed, m = [gather(count, own) for own in positions], count[-1]
+    h, R, events, before, after = curves = np.empty((5, n_groups, m))
+    for g, table in enumerate(tables):
+        _group_curves(table, cause, passed[g], gather(marks, positions[g]), curves[:, g])
     total, d1 = h.sum(axis=0), events.sum(axis=0)
     jump = d1 / total
     pooled = prepend(0.0, np.cumsum(jump))
@@ -67,7 +83,7 @@ def gray_score(tables: list[RiskTable], cause: int, rho: float) -> tuple[np.ndar
     score = (events - R * (d1 / R.sum(axis=0))) @ weight
 
     own = divide(jump, h) * (1 - divide(d1 - 1, total * before - 1))
-    other = np.stack([_competing_weights(t, cause, times, pooled) for t in tables])
+    other = np.stack([_competing_weights(t, cause, at, pooled) for t, at in zip(tables, passed)])
     carried, rate = 1 - divide(1 - pooled[1:], after), divide(jump, left)
 
     # Arrays below are (g, k, time), with time running backwards through the blocks.
@@ -75,7 +91,7 @@ def gray_score(tables: list[RiskTable], cause: int, rho: float) -> tuple[np.ndar
     weight, total, rate = weight[::-1], total[::-1], rate[::-1]
     covariance = np.zeros((n_groups, n_groups))
     C = np.zeros((n_groups, n_groups, 1))
-    for part in blocks(len(times), n_groups**2):
+    for part in blocks(m, n_groups**2):
         a = np.eye(n_groups)[:, :, None] - h[:, part] / total[part]
         a *= (weight[part] * h[:, part])[:, None]
         step = a * rate[part]

@@ -1,9 +1,16 @@
 """Weighted counts of ordered pairs, by sorting rather than by forming pairs."""
 
+from itertools import pairwise
+
 import numpy as np
 from scipy.special import factorial
 
-from skcr._numerics.core import prepend, scale_rows
+from skcr._numerics.core import gather, prepend, scale_rows
+
+_CACHED = 2500
+
+# The turn and the slot of each row, or of each query.
+_Places = tuple[np.ndarray, np.ndarray]
 
 
 def weighted_auc(risk: np.ndarray, case: np.ndarray, control: np.ndarray) -> float:
@@ -21,26 +28,67 @@ def weight_below(
 ) -> np.ndarray:
     """For each query, sum weight[:stop] over lower ranks, with equal ranks at half.
 
-    `weight` is (n, k). The rows are split stably by one bit of their rank after
-    another (a wavelet matrix), so that each query follows one shrinking range.
+    `weight` is (n, k). With the queries in order of `stop`, a row counts from some turn on; and
+    with them in order of rank, from some slot on. A row that ties with a query comes in two halves.
     """
-    low, high = np.zeros_like(stop), stop
-    below = np.zeros((len(query), weight.shape[1]))
-    sums = np.zeros((len(rank) + 1, weight.shape[1]))
-    zeros = np.zeros(len(rank) + 1, dtype=np.intp)
-    for bit in reversed(range(int(max(rank.max(), query.max())).bit_length())):
-        is_zero, asks_one = (rank >> bit) & 1 == 0, (query >> bit) & 1 == 1
-        np.cumsum(is_zero, out=zeros[1:])
-        order = np.concatenate([np.flatnonzero(is_zero), np.flatnonzero(~is_zero)])
-        rank, weight = rank[order], weight.take(order, axis=0)
-        n_zeros, low_zeros, high_zeros = zeros[-1], zeros[low], zeros[high]
-        np.cumsum(weight[:n_zeros], axis=0, out=sums[1 : n_zeros + 1])
-        passed = sums.take(high_zeros, axis=0) - sums.take(low_zeros, axis=0)
-        below += passed * asks_one[:, None]
-        low = np.where(asks_one, n_zeros + low - low_zeros, low_zeros)
-        high = np.where(asks_one, n_zeros + high - high_zeros, high_zeros)
-    np.cumsum(weight, axis=0, out=sums[1:])
-    return below + (sums[high] - sums[low]) / 2
+    q, n, k = len(query), stop.max(), weight.shape[1]
+    turns = np.argsort(stop, kind="stable")
+    slot = np.empty(q, dtype=np.intp)
+    slot[np.argsort(query[turns])] = np.arange(q)
+    equal = np.bincount(query, minlength=rank.max() + 1)
+    passed, equal = gather(np.cumsum(equal), rank[:n]), gather(equal, rank[:n])
+    tied = equal > 0
+    rows = np.repeat(np.arange(n), 1 + tied)
+    passed = passed[rows]
+    passed[np.flatnonzero(tied) + np.arange(np.count_nonzero(tied))] -= equal[tied]
+    first_turn = np.cumsum(np.bincount(stop))[rows]
+    # Two columns travel as one of complex numbers, which halves the steps.
+    halves = np.ascontiguousarray(scale_rows(1 - tied / 2, weight[:n]))
+    halves = halves.view(float if k % 2 else complex).take(rows, axis=0)
+    below = np.zeros((q, halves.shape[1]), dtype=halves.dtype)
+    _add_dominated(below, halves, (first_turn, passed), (np.arange(1, q + 1), slot), q + 1)
+    return below.view(float)[np.argsort(turns, kind="stable")]
+
+
+def _add_dominated(
+    below: np.ndarray, weight: np.ndarray, rows: _Places, queries: _Places, size: int
+) -> None:
+    """Add to each query the `weight` of the rows with an earlier turn and no later slot.
+
+    Turns are in order, and below `size`. They are cut into a few parts, and a table of parts by
+    slots settles the pairs in different parts. Each part then numbers its own slots afresh, and
+    is cut again: large parts one at a time, so that they fit the cache, and small ones together.
+    """
+    (row_turn, row_slot), (turn, slot), count = rows, queries, 1
+    while size > 1 and len(row_turn) and len(turn):
+        parts = size if size <= 8 else 4
+        shape, size = (parts, count, size + 1), -(-size // parts)
+        row_part, part = row_turn // size, turn // size
+        row_cell, cell = (
+            a * (count * shape[2]) + b for a, b in ((row_part, row_slot), (part, slot))
+        )
+        for own, total in zip(weight.T, below.T):
+            table = np.zeros((parts + 1, *shape[1:]), dtype=own.dtype)
+            np.add.at(table[1:].reshape(-1), row_cell, own)
+            np.cumsum(table[1:-1], axis=2, out=table[1:-1])
+            for k in range(2, parts):
+                table[k] += table[k - 1]
+            total += gather(table.reshape(-1), cell)
+        if size == 1:
+            return
+        earlier = np.zeros(shape, dtype=np.intp)
+        earlier.reshape(-1)[cell + 1] = 1
+        if size <= _CACHED:
+            earlier[:, :, 0] = np.arange(count * parts).reshape(count, parts).T * (size + 1)
+        renumbered = np.cumsum(earlier, axis=2, out=earlier).reshape(-1)
+        row_turn, row_slot = row_turn - row_part * size, gather(renumbered, row_cell)
+        turn, slot, count = turn - part * size, gather(renumbered, cell), count * parts
+        if size > _CACHED:
+            edges = (pairwise(np.searchsorted(a, range(parts + 1))) for a in (row_part, part))
+            for (a, b), (c, d) in zip(*edges):
+                places = (row_turn[a:b], row_slot[a:b]), (turn[c:d], slot[c:d])
+                _add_dominated(below[c:d], weight[a:b], *places, size)
+            return
 
 
 def placements(risk: np.ndarray, case: np.ndarray, control: np.ndarray) -> np.ndarray:

@@ -9,7 +9,7 @@ from typing import Self
 
 import numpy as np
 
-from skcr._numerics.core import prepend, rank_values, suffix_sum
+from skcr._numerics.core import Index, prepend, rank_values, suffix_sum
 
 
 class RiskTable:
@@ -89,11 +89,17 @@ class RiskTable:
         """
         return np.cumsum(self.mass * self.counts[cause])
 
+    def jump_variance(self, count: np.ndarray, at: Index = slice(None)) -> np.ndarray:
+        """Aalen's variance of the jumps of `count` events, at the positions `at`."""
+        variance = self.mass[at] ** 2 * count
+        if count.max(initial=0) > 1 or self.weight is not None:
+            variance *= 1 - (count - 1) / np.maximum(self.at_risk[at] - 1, 1)
+        return variance
+
     def jump_variances(self, cause: int) -> tuple[np.ndarray, np.ndarray]:
-        """Aalen's variance of each jump of a cause, and of all other causes together."""
-        scale, others = self.mass**2, np.maximum(self.at_risk - 1, 1)
-        own, other = self.counts[cause], self.failures - self.counts[cause]
-        return (scale * own * (1 - (own - 1) / others), scale * other * (1 - (other - 1) / others))
+        """That of each jump of a cause, and of all other causes together."""
+        own = self.counts[cause]
+        return self.jump_variance(own), self.jump_variance(self.failures - own)
 
     def on_grid(self, grid: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Give the number at risk in each cell of a finer grid, and the deaths at its end."""
