@@ -5,7 +5,6 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
-from sklearn.ensemble import HistGradientBoostingRegressor
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
@@ -149,6 +148,9 @@ class HazardBoostingRegressor(IncidenceEstimator):
         for name, least in (("max_depth", 1), ("max_iter", 0), ("min_samples_leaf", 1), ("cv", 2)):
             check_number(name, getattr(self, name), least, whole=True)
         check_number("learning_rate", self.learning_rate, 1e-6, 1)
+        # Imported here, so that only those who boost wait for it.
+        from sklearn.ensemble import HistGradientBoostingRegressor
+
         trees = HistGradientBoostingRegressor(
             loss="poisson",
             learning_rate=self.learning_rate,

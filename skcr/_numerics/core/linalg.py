@@ -72,11 +72,12 @@ def weighted_gram(X: np.ndarray, weight: np.ndarray) -> np.ndarray:
     """Compute X diag(weight) X' for X (p, n), and weights that are not negative."""
     if isinstance(X, sparse.sparray):
         return (X.multiply(weight) @ X.T).toarray()
-    root, gram = np.sqrt(np.maximum(weight, 0)), np.zeros((len(X), len(X)))
-    for part in blocks(len(root), min(len(X), 32)):
-        scaled = X[:, part] * root[part]
-        gram += scaled @ scaled.T
-    return gram
+    # The symmetric product is half the work, but is faster only for many covariates.
+    many, weight, gram = len(X) > 32, np.maximum(weight, 0), np.zeros((len(X), len(X)))
+    for part in blocks(len(weight), min(len(X), 32)):
+        scaled = X[:, part] * (np.sqrt(weight[part]) if many else weight[part])
+        gram += scaled @ (scaled if many else X[:, part]).T
+    return gram if many else (gram + gram.T) / 2
 
 
 def cholesky(matrix: np.ndarray) -> np.ndarray | None:

@@ -80,15 +80,18 @@ def maximize(
     max_iter: int,
     tol: float,
     thrifty: bool = False,
+    guess: np.ndarray | None = None,
 ) -> Solution[P]:
     """Maximise over the `free` coefficients, which should be on a common scale.
 
     It has converged when the Newton step is below `tol`. `unit` is the size of one
     subject's share of the objective. `thrifty` suits a costly information matrix: it is
-    then updated from the gradients, for as long as the steps shrink quickly.
+    then updated from the gradients, for as long as the steps shrink quickly, starting from
+    a `guess` at it if there is one.
     """
     point, previous, n_iter = start, np.inf, 0
-    block, updated = np.ix_(free, free), None
+    block = np.ix_(free, free)
+    updated = None if guess is None else guess[block]
     while True:
         matrix = point.information[block] if updated is None else updated
         step = np.zeros(len(free))

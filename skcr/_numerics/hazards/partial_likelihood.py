@@ -172,6 +172,17 @@ class Evaluation:
         expected = self._expect(time_factor)
         return weighted_gram(X, expected) - self._gram_of_means(X, mean, time_factor)
 
+    def rough_information(self) -> np.ndarray | None:
+        """The information as if all risk sets had one mean; None where that would not serve.
+
+        If the first risk set holds all the others, it is singular just when the information is.
+        """
+        X, expected = self.model.X, self._expected
+        if not (self.model.costly_information and self.model.sets.are_nested):
+            return None
+        total = self.model.observed - self.gradient
+        return weighted_gram(X, expected) - np.outer(total, total / expected.sum())
+
     def curvature(self, columns: np.ndarray | None) -> np.ndarray | Curvature:
         """The information of some covariates, in the form that is cheapest to solve with."""
         return self.partial_information(columns)

@@ -86,7 +86,9 @@ class HazardProblem:
     def solve(self, init: np.ndarray | None, max_iter: int, tol: float) -> "HazardSolution":
         """Maximise the likelihood, holding constant and collinear columns at 0."""
         start, size = self._start(init), self.sets.events.sum()
-        free = independent_columns(start.information, size)
+        # Whoever asks for very few steps expects Newton's own.
+        guess = start.rough_information() if max_iter >= 10 else None
+        free = independent_columns(start.information if guess is None else guess, size)
         if init is not None and not free.all():
             # Far from zero a real column can look flat, so judge the columns there.
             free = independent_columns(self._start(None).information, size)
@@ -100,6 +102,7 @@ class HazardProblem:
             max_iter=max_iter,
             tol=tol,
             thrifty=self.likelihood.costly_information,
+            guess=guess,
         )
         return HazardSolution(self, solution, free, solution.point.coef / self.scale)
 

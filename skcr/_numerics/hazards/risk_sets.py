@@ -74,6 +74,11 @@ class RiskSets:
             self.tail = Tail(self, curve, time, competing, stratum, censoring_group)
 
     @property
+    def are_nested(self) -> bool:
+        """Whether the first risk set holds all the others."""
+        return self._entered is None and self._stratum is None
+
+    @property
     def start(self) -> np.ndarray:
         if self._entered is not None:
             return self._entered

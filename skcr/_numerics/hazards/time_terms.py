@@ -77,6 +77,9 @@ class TimeVaryingEvaluation(Evaluation):
         varying = np.einsum("ai,ai->a", model.X[k:], expected[1:])
         return model.observed - np.append(model.X[:k] @ expected[0], varying)
 
+    def rough_information(self) -> None:
+        return None
+
     def partial_information(
         self, columns: np.ndarray | None = None, time_factor: np.ndarray | None = None
     ) -> np.ndarray:

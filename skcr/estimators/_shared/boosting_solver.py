@@ -3,8 +3,7 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
-from sklearn.base import clone
-from sklearn.ensemble import HistGradientBoostingRegressor
+from sklearn.base import BaseEstimator, clone
 from sklearn.utils.parallel import delayed
 
 from skcr._design import Rows
@@ -30,7 +29,7 @@ _LUCK = 2.0
 _BASELINE_STEPS, _MANY_RECORDS = 60, 100_000
 
 # Models whose factors multiply.
-Stages = list[HistGradientBoostingRegressor]
+Stages = list[BaseEstimator]
 
 
 def _features(X: np.ndarray, linear: np.ndarray, bins: np.ndarray) -> np.ndarray:
@@ -87,7 +86,7 @@ class BoostedFit:
 
 
 def _grow(
-    template: HistGradientBoostingRegressor,
+    template: BaseEstimator,
     features: np.ndarray,
     failed: np.ndarray,
     exposure: np.ndarray,
@@ -124,7 +123,7 @@ def _grow(
 class BoostingSolver:
     """Fit a `BoostedFit` with `n_folds` folds, where `trees` has the settings of each model."""
 
-    trees: HistGradientBoostingRegressor
+    trees: BaseEstimator
     n_bins: int
     n_folds: int
     n_jobs: int | None
@@ -197,7 +196,7 @@ def _start(sample: Sample, Z: np.ndarray, fold: np.ndarray, code: int) -> Booste
 
 
 def _boost(
-    template: HistGradientBoostingRegressor,
+    template: BaseEstimator,
     seed: int,
     sample: Sample,
     records: Records,
