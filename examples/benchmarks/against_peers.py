@@ -3,17 +3,31 @@
 A job returns skcr's seconds, the peer's seconds, and the largest difference in answers.
 """
 
-import time
-from functools import cache
+import multiprocessing
+from concurrent.futures import ProcessPoolExecutor
+from functools import cache, partial
+from unittest import mock
 
 import numpy as np
 import pandas as pd
-from measure import REGISTRY_TIMES, TIMES, Skipped, as_frame, best_time, published, run_r
+from joblib import parallel_config
+from joblib.externals.loky import get_reusable_executor
+from measure import (
+    REGISTRY_TIMES,
+    TIMES,
+    Skipped,
+    as_frame,
+    best_time,
+    published,
+    run_r,
+    simulate_records,
+)
+from sklearn.base import clone
 from threadpoolctl import threadpool_limits
 
 import skcr
 from skcr.datasets import load_rotterdam, make_competing_risks, make_interval_censored
-from skcr.metrics import brier_score, evaluate, time_dependent_auc
+from skcr.metrics import brier_score, concordance_index, evaluate, time_dependent_auc
 
 
 def comprisk():
@@ -102,7 +116,7 @@ def hiv_cohort():
 def sieve_bootstrap():
     model = skcr.SieveCIFRegressor(link="logit", variance="bootstrap", n_bootstrap=50, n_jobs=2)
     X, y = hiv_cohort()
-    # One run, so that starting the workers is counted.
+    # One run, so that starting any workers is counted.
     return best_time(lambda: model.fit(X, y), budget=1e-9)[0], np.nan, np.nan
 
 
@@ -186,27 +200,66 @@ def net_survival():
     return seconds, peer_seconds, agree(ours["estimate"], answer, 3e-4)
 
 
-def two_cores():
-    X, y = make_competing_risks(50_000, 10, random_state=0)
+def time_term(n):
+    X, y = make_competing_risks(n, 10, random_state=0)
+    model = skcr.FineGrayRegressor(time_terms={"t": (0, np.log)})
+    return X, y, *best_time(lambda: model.fit(X, y))
 
-    def run(n_jobs):
-        start = time.perf_counter()
-        result = skcr.bootstrap(
-            skcr.FineGrayRegressor(), X, y, n_bootstrap=400, n_jobs=n_jobs, random_state=0
-        )
-        return time.perf_counter() - start, result.replicates
 
-    with threadpool_limits(1):
-        one, expected = run(1)
-    # joblib keeps its workers, so their start is paid once a program, and is left out here.
-    skcr.bootstrap(skcr.FineGrayRegressor(), X, y, n_bootstrap=8, n_jobs=2)
-    two, replicates = run(2)
+def time_term_yardstick():
+    X, y, seconds, model = time_term(20_000)
+    with mock.patch("skcr._numerics.core.LowRank.of", return_value=None):
+        exact = clone(model).set_params(init=model.coef_).fit(X, y)
+    ours, theirs = ([one.coef_, one.standard_errors_] for one in (model, exact))
+    return seconds, yardstick()[0], agree(ours, theirs, 1e-8)
+
+
+def time_term_crr():
+    X, y, seconds, model = time_term(2000)
+    peer_seconds, answer = run_r("crr with time", as_frame(X, y))
+    return seconds, peer_seconds, agree([model.coef_, model.standard_errors_], answer, 1e-4)
+
+
+def sparse_lasso():
+    (X, y), model = simulate_records(30_000, 3000), skcr.FineGrayRegressor(alpha=3e-4, l1_ratio=1)
+    seconds, model = best_time(lambda: model.fit(X, y))
+    dense = clone(model).set_params(init=model.coef_).fit(X.toarray(), y)
+    return seconds, yardstick()[0], agree(model.coef_, dense.coef_, 1e-5)
+
+
+def concordance():
+    X, y, truth = make_competing_risks(1_000_000, random_state=0, return_truth=True)
+    columns = list(zip(truth.cumulative_incidence(X, TIMES).T, TIMES))
+    seconds = best_time(lambda: [concordance_index(y, *column) for column in columns], runs=2)[0]
+    return seconds, yardstick()[0], np.nan
+
+
+def two_cores(n_bootstrap, first=True):
+    """Time a bootstrap on one core and on two, each in a new process."""
+    runs = []
+    for n_jobs in (2, 1):
+        with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+            runs.append(pool.submit(bootstrap_once, n_bootstrap, n_jobs, first).result())
+    (two, replicates), (one, expected) = runs
     return two, one, agree(replicates, expected, 1e-12)
+
+
+def bootstrap_once(n_bootstrap, n_jobs, first):
+    X, y = make_competing_risks(20_000, 10, random_state=0)
+    run = partial(skcr.bootstrap, skcr.FineGrayRegressor(), X, y, n_jobs=n_jobs, random_state=0)
+    if not first:
+        with parallel_config("loky"):
+            run(n_bootstrap=20)
+    with threadpool_limits(1):
+        seconds, result = best_time(lambda: run(n_bootstrap=n_bootstrap), budget=1e-9)
+    # This process cannot end while idle workers are left.
+    get_reusable_executor().shutdown()
+    return seconds, result.replicates
 
 
 # The job, the peer, the ratio aimed at, and how to measure it.
 JOBS = [
-    ("Fine-Gray with the sandwich, 100,000 x 10", "yardstick", 5, fine_gray_comprisk),
+    ("Fine-Gray with the sandwich, 100,000 x 10", "yardstick", 6, fine_gray_comprisk),
     (
         "Fine-Gray with the sandwich, 100,000 x 10",
         "mets::cifreg",
@@ -219,8 +272,11 @@ JOBS = [
         2000,
         lambda: fine_gray_in_r("crr", 4000),
     ),
+    ("Fine-Gray with a time term, 20,000 x 10", "yardstick", 1, time_term_yardstick),
+    ("Fine-Gray with a time term, 2,000 x 10", "cmprsk::crr", np.nan, time_term_crr),
+    ("Lasso, sparse 30,000 x 3,000", "yardstick", 1 / 3, sparse_lasso),
     ("Lasso path, 2,000 x 100, 100 penalties", "comprisk", 3, lasso_path),
-    ("Curves, variances and Gray's test, 100,000 rows", "cmprsk::cuminc", 1.5, curves),
+    ("Curves, variances and Gray's test, 100,000 rows", "cmprsk::cuminc", 5, curves),
     ("Sieve, HIV cohort of 3,000", "yardstick", 20, lambda: sieve(*hiv_cohort())),
     (
         "Sieve, 100,000 subjects",
@@ -249,6 +305,7 @@ JOBS = [
     ),
     ("Brier score and AUC, 100,000 rows x 5 times", "riskRegression::Score", 5, scores),
     ("Those with errors, two models, 10,000 rows", "riskRegression::Score", 10, contrasts),
+    ("Concordance, a million rows x 5 times", "yardstick", 0.3, concordance),
     (
         "Cox with a formula, and its proportionality test, 100,000 rows",
         "coxph and cox.zph",
@@ -258,5 +315,14 @@ JOBS = [
     ("Standardised risks with errors, rotterdam", "riskRegression::ate", 3, standardised),
     ("Net survival, colrec", "relsurv::rs.surv", 10, net_survival),
     ("Sieve, HIV cohort, 50 bootstrap samples on two cores", "none", np.nan, sieve_bootstrap),
-    ("Bootstrap of 50,000 x 10 on two cores", "one core", 1.7, two_cores),
+    *(
+        (
+            f"First bootstrap on two cores, {count:,} samples",
+            "one core",
+            aim,
+            partial(two_cores, count),
+        )
+        for count, aim in ((100, 0.8), (500, 0.8), (4000, 1.7))
+    ),
+    ("A later one, 1,000 samples", "one core", 1.7, partial(two_cores, 1000, first=False)),
 ]

@@ -9,8 +9,9 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
 
-from skcr import LifeTable, make_relative_y
+from skcr import LifeTable, make_relative_y, make_y
 from skcr.datasets import load_us_life_table
 
 HERE = Path(__file__).parent
@@ -72,3 +73,16 @@ def simulate_registry(n) -> tuple[np.ndarray, np.ndarray, LifeTable]:
     sex = np.where(male, "male", "female")
     y = make_relative_y(np.minimum(death, 10), death < 10, age=age, date=year, sex=sex)
     return np.c_[age, year, male], y, load_us_life_table()
+
+
+def simulate_records(n, p):
+    """Simulate p indicators that are 0.5% filled, of which 100 matter."""
+    rng, each = np.random.default_rng(0), p // 200
+    columns = rng.integers(200, size=(n, each), dtype=np.int32)
+    columns += 200 * np.arange(each, dtype=np.int32)
+    starts = each * np.arange(n + 1, dtype=np.int32)
+    X = sparse.csr_array((np.ones(n * each), columns.ravel(), starts), shape=(n, p))
+    coef, waits = np.zeros(p), rng.exponential(size=(3, n))
+    coef[rng.choice(p, 100, replace=False)] = rng.normal(size=100)
+    waits[1] /= np.exp(X @ coef)
+    return X, make_y(waits.min(axis=0), waits.argmin(axis=0))

@@ -13,6 +13,13 @@ job <- switch(args[1],
     need("cmprsk")
     function() { fit <- crr(d$time, d$status, X); c(fit$coef, sqrt(diag(fit$var))) }
   },
+  "crr with time" = {
+    need("cmprsk")
+    function() {
+      fit <- crr(d$time, d$status, X, X[, 1], function(t) cbind(log(t)))
+      c(fit$coef, sqrt(diag(fit$var)))
+    }
+  },
   cifreg = {
     need("mets")
     formula <- reformulate(colnames(X), "Event(time, status)")

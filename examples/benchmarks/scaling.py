@@ -10,7 +10,7 @@ from functools import partial
 import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
-from measure import REGISTRY_TIMES, TIMES, best_time, simulate_registry
+from measure import REGISTRY_TIMES, TIMES, best_time, simulate_records, simulate_registry
 
 import skcr
 from skcr import metrics
@@ -93,16 +93,42 @@ def standardised(n):
     return lambda: skcr.treatment_effect(X, y, 0, [1], estimator=skcr.CauseSpecificCoxRegressor())
 
 
+def floor(n):
+    X, y = make_competing_risks(n, 10, random_state=0)
+
+    def job():
+        ordered = X[np.argsort(y["time"])]
+        return [ordered.T @ (ordered * y["time"][:, None]) for _ in range(6)]
+
+    return job
+
+
+def sparse_lasso(n):
+    X, y = simulate_records(n, 3000)
+    return lambda: skcr.FineGrayRegressor(alpha=3e-4, l1_ratio=1).fit(X, y).predict(X)
+
+
+def sparse_path(n):
+    X, y = simulate_records(n, 20_000)
+    return lambda: skcr.FineGrayCV(alphas=20, eps=0.02).path(X, y)
+
+
+FLOOR, LOG_TIME = "The floor: a sort and six Gram products", {"t": (0, np.log)}
 JOBS = {
+    FLOOR: floor,
     "AalenJohansenCIF": fitting(skcr.AalenJohansenCIF()),
     "gray_test": gray,
     "f_incidence": screening,
     "FineGrayRegressor": fitting(skcr.FineGrayRegressor()),
     "FineGrayRegressor, strata of 50, clusters of 5": many_strata,
     "FineGrayRegressor, Efron's ties": tied,
+    "FineGrayRegressor, time term": fitting(skcr.FineGrayRegressor(time_terms=LOG_TIME)),
     "FineGrayCV, 5 penalties, 2 folds": fitting(skcr.FineGrayCV(alphas=5, cv=2)),
     "CauseSpecificCoxRegressor": fitting(skcr.CauseSpecificCoxRegressor()),
     "CauseSpecificCoxRegressor, predict": predicting(skcr.CauseSpecificCoxRegressor()),
+    "CauseSpecificCoxRegressor, time term": fitting(
+        skcr.CauseSpecificCoxRegressor(time_terms=LOG_TIME)
+    ),
     "HazardBoostingRegressor": fitting(skcr.HazardBoostingRegressor(random_state=0)),
     "SieveCIFRegressor": sieve,
     "SieveCIFRegressor, marginal": partial(sieve, method="marginal"),
@@ -120,7 +146,11 @@ JOBS = {
     "concordance_index, 5 times": scoring(metrics.concordance_index, all_at_once=False),
     "calibration_curve, 5 times": scoring(metrics.calibration_curve, all_at_once=False),
 }
-TIME_TERMS = "FineGrayRegressor, one time term"
+# These run at one size.
+WIDE = {
+    "Lasso, 3,000 sparse columns": (sparse_lasso, 30_000),
+    "Path of 20 penalties, 20,000 sparse columns": (sparse_path, 200_000),
+}
 
 
 def measure(name, n):
@@ -128,11 +158,10 @@ def measure(name, n):
     import warnings
 
     warnings.simplefilter("ignore", UserWarning)
-    terms = fitting(skcr.FineGrayRegressor(time_terms={"t": (0, np.log)}))
-    job = JOBS.get(name, terms)(n)
-    # Boosting is long enough for one run to serve for both time and memory.
-    long, budget = "Boosting" in name, 0.3 if n < 100_000 else 1
-    seconds = np.inf if long else best_time(job, budget, runs=1 if name == TIME_TERMS else 2)[0]
+    job = (WIDE[name][0] if name in WIDE else JOBS[name])(n)
+    # These are long enough for one run to serve for both time and memory.
+    long, budget = "Boosting" in name or "Path" in name, 0.3 if n < 100_000 else 1
+    seconds = np.inf if long else best_time(job, budget)[0]
     tracemalloc.start()
     seconds = min(seconds, best_time(job, budget=1e-9)[0])
     allocated = tracemalloc.get_traced_memory()[1] / 1e6
@@ -147,9 +176,9 @@ def measure_sizes(name, sizes):
 
 def run(only=""):
     """Measure each job in a process of its own, so that the peak memory is its own."""
-    plan = {name: SIZES for name in JOBS} | {TIME_TERMS: [20_000]}
+    plan = {name: SIZES for name in JOBS} | {name: [n] for name, (_, n) in WIDE.items()}
     rows, context = [], multiprocessing.get_context("forkserver")
-    for name in filter(lambda name: only in name, plan):
+    for name in filter(lambda name: only in name or name == FLOOR, plan):
         with ProcessPoolExecutor(1, context) as pool:
             results = pool.submit(measure_sizes, name, plan[name]).result()
         print(name, np.round(results, 4).tolist(), flush=True)
@@ -158,7 +187,7 @@ def run(only=""):
 
 
 def tabulate(results):
-    rows = []
+    rows, floor = [], results.loc[results["job"] == FLOOR, "seconds"].to_numpy()
     for name, own in results.groupby("job", sort=False):
         last, small = own.iloc[-1], own.iloc[0]
         growth = (own[["seconds", "allocated"]] / own[["seconds", "allocated"]].shift())[2:]
@@ -170,6 +199,9 @@ def tabulate(results):
                 "Time (s)": f"{last.seconds:.2f}",
                 "Peak (MB)": f"{last.peak:.0f}",
                 "Time x": ", ".join(f"{k:.1f}" for k in growth["seconds"]),
+                "Over the floor": "".join(
+                    f"{k * floor[-2] / floor[-1]:.2f}" for k in growth["seconds"].to_numpy()[1:]
+                ),
                 "Memory x": ", ".join(f"{k:.1f}" for k in growth["allocated"]),
             }
         )
@@ -179,9 +211,7 @@ def tabulate(results):
 def plot(results, path):
     figure, ax = plt.subplots(figsize=(9.5, 6.8), layout="constrained")
     colors = ["#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00"]
-    for k, (name, own) in enumerate(
-        results[results["job"] != TIME_TERMS].groupby("job", sort=False)
-    ):
+    for k, (name, own) in enumerate(results[results["job"].isin(JOBS)].groupby("job", sort=False)):
         style = {
             "color": colors[k % 5],
             "marker": "os^DvP"[k // 5],

@@ -134,7 +134,7 @@ def spreadsheet(text, **options):
         (([datetime.date(2020, 1, 1)], [1]), {}, "Subtract the start date"),
         ((["2020-01-31"], [1]), {}, "Subtract the start date"),
         ((pd.Series([1, 2]), pd.Series([1, 0], [1, 0])), {}, "indexes of time and status disagree"),
-        ((pd.to_timedelta([9], unit="D"), [1]), {"upper": [1]}, "unit is unknown"),
+        ((pd.to_timedelta([9], unit="D"), [1]), {"entry": [1]}, "unit is unknown"),
     ],
 )
 def test_bad_input_names_the_cause_and_the_cure(arguments, options, message):
