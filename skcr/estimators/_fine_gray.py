@@ -27,8 +27,8 @@ from skcr.estimators._shared import (
 class FineGrayRegressor(Regressor):
     """Fine and Gray's proportional subdistribution hazards model.
 
-    A positive coefficient means a higher cumulative incidence of the cause. Without
-    time terms, the fit and its sandwich variance take linear time after one sort.
+    A positive coefficient means a higher cumulative incidence of the cause. The fit and its
+    sandwich variance take linear time after one sort.
 
     Parameters
     ----------
@@ -88,7 +88,7 @@ class FineGrayRegressor(Regressor):
         The gradient of the log pseudo-likelihood.
     information_ : ndarray of shape (n_terms, n_terms)
         Minus its Hessian. This and `schoenfeld_residuals_` are None for a penalised
-        fit with more terms than events.
+        fit with more terms than events, or on a sparse X that they would outweigh.
     estimable_ : ndarray of bool, shaped like `coef_`
         False for a constant or collinear column, and a coefficient that runs away.
     n_iter_ : int
