@@ -108,7 +108,7 @@ def mean_gap_limits(
 
 
 def largest_deviations(spread: np.ndarray, df: float, rng: np.random.Generator) -> np.ndarray:
-    """Draw the largest absolute z over T estimates, whose `spread` (units, T) gives their covariance.
+    """Draw the largest absolute z of T estimates, whose `spread` (units, T) gives the covariance.
 
     That is the same as summing the influences with random normal multipliers.
     """
