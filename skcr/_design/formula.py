@@ -173,6 +173,8 @@ class FrozenFormula:
                 return spec.get_model_matrix(frame, context=formula_functions())
         except (FormulaicError, SyntaxError, ValueError, TypeError) as error:
             reason = _readable(re.sub(r"\x1b\[[\d;]*m", "", str(error)), names)
+            if any(f"name {name!r} is not defined" in reason for name in names):
+                reason = "it calls a method of a column. For x - x.mean(), write center(x)."
             raise ValueError(
                 f"The formula cannot be used on X: {reason}\nA formula looks like {_EXAMPLE}. It "
                 "may call C, rcs, ns, bs, cr, poly, center, scale, I, log, sqrt and NumPy's "

@@ -17,6 +17,7 @@ from skcr._input import (
     kind_of,
     parse_numbers,
     preview,
+    warn,
 )
 
 # Levels beyond the commonest, and those with few rows, have nothing to teach by themselves.
@@ -52,6 +53,18 @@ class RawColumns:
                 codes, labels = _labels(table, k)
                 known = {label: float(j) for j, label in enumerate(levels)}
                 coded = [np.nan if is_blank(v) else known.get(v, len(levels)) for v in labels]
+                given = [v for v in labels if not is_blank(v)]
+                if (
+                    levels
+                    and len(given) > 1
+                    and len(codes) >= 20
+                    and known.keys().isdisjoint(given)
+                ):
+                    warn(
+                        f"Column {table.names[k]!r} of X has {preview(given)}, but the model knows "
+                        f"only {preview(levels)}, so it takes them all as rare. Spell the levels "
+                        "as in `fit`."
+                    )
                 values[:, k] = np.array([*coded, np.nan])[codes]
         return values
 

@@ -43,10 +43,12 @@ def _latex(text: object) -> str:
     return str(text).translate(str.maketrans(_LATEX))
 
 
-def table_heading(table: pd.DataFrame) -> str:
+def table_heading(table: pd.DataFrame, with_cause: bool = False) -> str:
     """Say what the estimates are, as far as a table's `attrs` know."""
     level = f"{100 * table.attrs['level']:g}% " if "level" in table.attrs else ""
-    return f"{table.attrs.get('measure', 'Estimate').replace(' hazard ratio', ' HR')} ({level}CI)"
+    cause = f" of {table.attrs['cause']}" if with_cause and "cause" in table.attrs else ""
+    measure = table.attrs.get("measure", "Estimate").replace(" hazard ratio", " HR")
+    return f"{measure}{cause} ({level}CI)"
 
 
 class RegressionTable(pd.DataFrame):
@@ -60,6 +62,21 @@ class RegressionTable(pd.DataFrame):
     @property
     def _constructor(self) -> type:
         return RegressionTable
+
+    def __finalize__(self, other: Any, method: str | None = None, **options: Any) -> Any:
+        """pandas drops `attrs` that differ in a join, so each part's heading is kept instead."""
+        super().__finalize__(other, method, **options)
+        parts = getattr(other, "objs", ()) if method == "concat" else ()
+        keys = (
+            list(dict.fromkeys(key[:-1] for key in self.columns))
+            if self.columns.nlevels > 1
+            else []
+        )
+        if len(keys) == len(parts) > 1 and "measure" not in self.attrs:
+            self.attrs["headings"] = [
+                (key, table_heading(part, with_cause=True)) for key, part in zip(keys, parts)
+            ]
+        return self
 
     def formatted(self) -> pd.DataFrame:
         """Give the table as it is printed: rounded, and with the estimate and limits in one cell.
@@ -106,7 +123,8 @@ class RegressionTable(pd.DataFrame):
                 else str
             )
             cells.append(["" if pd.isna(value) else write(value) for value in column])
-            names.append((*keys[k][:-1], _HEADINGS.get(name, name) or table_heading(self)))
+            heading = dict(self.attrs.get("headings", ())).get(keys[k][:-1], table_heading(self))
+            names.append((*keys[k][:-1], _HEADINGS.get(name, name) or heading))
         columns = pd.MultiIndex.from_tuples(names) if len(names[0]) > 1 else [n[0] for n in names]
         result = pd.DataFrame(np.array(cells, dtype=object).T, plain.index, columns)
         if "cause" in self.attrs:

@@ -64,6 +64,8 @@ def _rows(
         else:
             levels = [":".join(re.findall(r"\[(.*?)\](?=:|$)", names[j])) for j in own]
             levels = [""] if names[own[0]] == variable or not levels[0] else levels
+            if levels[0] and np.isin(design[:, own], (0, 1)).all():
+                members = design[:, own].T != 0
         tests = np.full(len(blocks), np.nan)
         if model.estimable_[..., own].any():
             tests = model.wald_test(terms.index[own].tolist())["p_value"].to_numpy()[-len(blocks) :]
@@ -121,6 +123,11 @@ def _one_at_a_time(
 
 def _relabelled(keys: list[tuple], labels: Mapping[Any, Any]) -> list[tuple]:
     known = {part for key in keys for part in (key[1], key[1:], *key[1].split(":"))}
+    # A term may be given as it is typed in the formula.
+    labels = {
+        key.replace("`", "") if isinstance(key, str) and key not in known else key: label
+        for key, label in labels.items()
+    }
     if unknown := [key for key in labels if key not in known]:
         warn(
             f"{preview(unknown)} in labels matches no row. Give a variable, of "

@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 from skcr._input import (
     as_list,
     as_query_times,
+    check_aligned,
     check_number,
     check_option,
     errors_first,
@@ -190,12 +191,13 @@ def evaluate(
     with errors_first():
         truth = Truth(y, cause, sample_weight, "evaluate", censoring=censoring)
         probability = bool(set(wanted) - {"auc", "concordance"})
+        models = incidence if named else {"model": incidence}
+        given = {f"incidence[{name!r}]" if named else "incidence": models[name] for name in models}
         risks = {
-            name: truth.read(
-                own, f"incidence[{name!r}]" if named else "incidence", len(at), probability
-            )
-            for name, own in (incidence if named else {"model": incidence}).items()
+            name: truth.read(own, title, len(at), probability)
+            for name, (title, own) in zip(models, given.items())
         }
+        check_aligned(**given, sample_weight=sample_weight, cluster=cluster, censoring=censoring)
         units = Units.of(truth.read_clusters(cluster), truth.weight)
         card, keys = Scorecard(list(risks), wanted, at, units, level), []
         joint = product(risks, range(len(at))) if "calibration_slope" in wanted else ()

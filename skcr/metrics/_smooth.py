@@ -11,6 +11,7 @@ from skcr._numerics.core import (
     BinnedLoess,
     Index,
     as_counts,
+    divide,
     natural_basis,
     neighbour_means,
     quantile,
@@ -107,7 +108,10 @@ def smooth_calibration_curve(
         for k, (pull, residual) in enumerate(smoother.terms(*now.response)):
             error[k] = np.linalg.norm(units.spread(now.response_influence(pull * residual)))
             most[k] = 1 / max(pull @ pull, 1e-300)
-    lower, upper = wilson_limits(observed, error, most, level, units.df)
+    # A smooth can come within two errors of 0 or 1, which would imply far too few subjects.
+    inner = np.minimum(np.maximum(np.minimum(observed, 1 - observed), 2 * error), 0.5)
+    implied = error * np.sqrt(divide(observed * (1 - observed), inner * (1 - inner)))
+    lower, upper = wilson_limits(observed, implied, most, level, units.df)
     columns = {"observed": observed, "std_error": error, "lower": lower, "upper": upper}
     return about(pd.DataFrame({"predicted": smoother.x, **columns, "share": share}), truth.cause)
 

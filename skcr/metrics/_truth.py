@@ -97,7 +97,7 @@ class Truth:
     ) -> None:
         outcome = parse_y(y, accept=("exact",), user=user, pieces=True)
         check_aligned(y=y, sample_weight=sample_weight, censoring=censoring)
-        self._y, self.n_rows = y, len(outcome)
+        self._y, self._censoring, self.n_rows = y, censoring, len(outcome)
         weight, self.rows = as_weights(sample_weight, len(outcome)), None
         self._pieces = outcome if outcome.subject is not None else None
         if self._pieces is not None:
@@ -163,7 +163,12 @@ class Truth:
 
     def read(self, values: Any, name: str, n_times: int, probability: bool) -> np.ndarray:
         """Check predictions, and give them as (n, n_times) for the rows that count."""
-        check_aligned(y=self._y, **{name: values})
+        if hasattr(values, "predict"):
+            raise ValueError(
+                f"{name} is a model, but its predictions are needed. Pass "
+                "`model.predict_cumulative_incidence(X, times)`."
+            )
+        check_aligned(y=self._y, censoring=self._censoring, **{name: values})
         if is_frame(values):
             values = as_frame(values, name).to_numpy(dtype=float, na_value=np.nan)
         array = np.asarray(values, dtype=float)

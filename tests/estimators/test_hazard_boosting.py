@@ -111,12 +111,42 @@ def test_curves_of_constant_hazards_are_the_exponential_ones():
 
 
 def test_records_split_each_follow_up_at_the_cuts():
-    records = Records(np.array([1.0, 2.5, 4.0]), np.array([0.0, 1.0, 0.5]), np.array([1.0, 3.0]))
+    time, entry = np.array([1.0, 2.5, 4.0]), np.array([0.0, 1.0, 0.5])
+    records = Records(time, entry, np.array([1.0, 3.0]), missed=np.array([0, 0.5, 0]))
     assert records.subject.tolist() == [0, 1, 2, 2, 2]
     assert records.bin.tolist() == [0, 1, 0, 1, 2]
     assert records.last.tolist() == [True, True, False, False, True]
     clock = np.arange(1, 9) / 2
-    assert_allclose(records.exposure(clock, clock), [1, 1.5, 0.5, 2, 1])
+    assert_allclose(records.exposure(clock, clock), [1, 1.25, 0.5, 2, 1])
+
+
+def test_times_in_whole_years_bias_neither_the_risks_nor_the_stopping():
+    rng, grid = np.random.default_rng(0), np.array([[-1.0], [0], [1], [2]])
+    X = rng.normal(size=(8000, 1))
+    waits = rng.exponential(size=(3, 8000)) / [
+        np.full(8000, 0.05),
+        0.3 * np.exp(X[:, 0]),
+        np.full(8000, 0.2),
+    ]
+    time = np.where(waits.argmin(axis=0) > 0, np.ceil(waits.min(axis=0)), np.floor(waits[0]))
+    y = make_y(np.minimum(time, 5), waits.argmin(axis=0) * (time <= 5))
+    model = HazardBoostingRegressor(cause=1, horizon=1, random_state=0).fit(X, y)
+    rate = 0.3 * np.exp(grid[:, 0])
+    assert_allclose(model.predict(grid), rate / (rate + 0.2) * -np.expm1(-rate - 0.2), atol=0.03)
+    assert model.n_iter_.max() < 50
+    curves = [
+        one.fit(0 * X, y).predict_survival(grid[:1], [1, 4])
+        for one in (model, skcr.AalenJohansenCIF())
+    ]
+    assert_allclose(*curves, atol=1e-8)
+
+
+def test_a_factor_that_is_spelt_otherwise_is_reported():
+    X, y = load_mgus2(return_X_y=True)
+    X = X[["age"]].assign(sex=np.where(X["sex"], "Male", "Female"))
+    model = HazardBoostingRegressor(max_iter=0, cause="death").fit(X, y)
+    with pytest.warns(UserWarning, match="'sex'.*Spell the levels"):
+        model.predict(X.assign(sex=X["sex"].str.lower()))
 
 
 def test_without_signal_it_is_near_aalen_johansen():

@@ -119,3 +119,18 @@ def test_bad_requests():
             regression_table(FineGrayRegressor(), X.assign(one=1), Y)["text"].iloc[-1]
             == "Not estimable"
         )
+
+
+def test_joined_tables_keep_their_own_headings():
+    cox = regression_table(skcr.CauseSpecificCoxRegressor(), X, Y, level=0.9).loc["recurrence"]
+    tables = [regression_table(FineGrayRegressor(), X, Y), cox]
+    headings = pd.concat(tables, axis=1, keys=["a", "b"]).formatted().columns
+    assert ("a", "Subdistribution HR of recurrence (95% CI)") in headings
+    assert ("b", "Hazard ratio (90% CI)") in headings
+
+
+def test_an_interaction_of_factors_counts_its_own_cell():
+    model = FineGrayRegressor(formula="size * C(hormon) + log(`age`)")
+    table = regression_table(model, X, Y, labels={"log(`age`)": "Log age"})
+    assert table["n"].iloc[-1] == np.sum((X["size"] == ">50") & (X["hormon"] == 1))
+    assert "Log age" in table.index

@@ -6,7 +6,7 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import stats
 
-from skcr import make_y, metrics
+from skcr import FineGrayRegressor, make_y, metrics
 from skcr.datasets import load_mgus2, make_competing_risks
 from skcr.metrics import evaluate
 from tests import slow
@@ -141,3 +141,13 @@ def test_what_is_undefined_is_nan_with_a_warning():
     assert table["estimate"].isna().sum() == 1
     with pytest.warns(UserWarning, match="fewer than 15.*a later time"):
         evaluate(Y, RISK[:, 0], [0.02], metrics="auc")
+
+
+def test_predictions_must_be_aligned_with_each_other_and_not_be_models():
+    risk = pd.Series(RISK[:, 0])
+    with pytest.raises(ValueError, match="indexes .* disagree"):
+        evaluate(Y, {"a": risk, "b": risk.sort_values()}, [0.5], metrics="auc")
+    with pytest.raises(ValueError, match="indexes .* disagree"):
+        metrics.brier_score(Y, risk.sort_values(), [0.5], censoring=pd.DataFrame(X))
+    with pytest.raises(ValueError, match="is a model"):
+        evaluate(Y, {"a": FineGrayRegressor().fit(X, Y)}, [0.5])

@@ -3,3 +3,4 @@
 from skcr._numerics.boosting.curves import binned_curves
 from skcr._numerics.boosting.records import Records, poisson_gain
 from skcr._numerics.boosting.start import Tamer, rank_edges, ranks, ridge_starts
+from skcr._numerics.boosting.ties import grouped_baselines

@@ -2,11 +2,13 @@
 
 import numpy as np
 
-from skcr._numerics.core import read_step
+from skcr._numerics.core import prepend, read_step
 
 
 class Records:
     """The records of some subjects, for bins (cuts[j - 1], cuts[j]] that are open at both ends.
+
+    Each subject `missed` a share of any step of the hazard at its own time.
 
     Attributes
     ----------
@@ -16,8 +18,10 @@ class Records:
         Whether the subject's follow-up ends there.
     """
 
-    def __init__(self, time: np.ndarray, entry: np.ndarray | None, cuts: np.ndarray) -> None:
-        self._time, self._cuts = time, cuts
+    def __init__(
+        self, time: np.ndarray, entry: np.ndarray | None, cuts: np.ndarray, missed: np.ndarray
+    ) -> None:
+        self._time, self._cuts, self._missed = time, cuts, missed
         self._entry = np.full(len(time), -1.0) if entry is None else entry
         first, final = np.searchsorted(cuts, self._entry, "right"), np.searchsorted(cuts, time)
         count = final - first + 1
@@ -30,6 +34,7 @@ class Records:
         entered, left, cut = (
             read_step(times, hazard, t) for t in (self._entry, self._time, self._cuts)
         )
+        left -= self._missed * (left - prepend(0.0, hazard)[np.searchsorted(times, self._time)])
         edges = np.concatenate([[0.0], cut, [np.inf]])
         end = np.minimum(left[self.subject], edges[self.bin + 1])
         return end - np.maximum(entered[self.subject], edges[self.bin])

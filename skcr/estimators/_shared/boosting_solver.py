@@ -1,6 +1,7 @@
 """Boost each cause's hazard from a Cox start, stopping on held-out subjects."""
 
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 from sklearn.base import BaseEstimator, clone
@@ -12,13 +13,14 @@ from skcr._numerics.boosting import (
     Records,
     Tamer,
     binned_curves,
+    grouped_baselines,
     poisson_gain,
     rank_edges,
     ranks,
     ridge_starts,
 )
 from skcr._numerics.core import blocks, read_step, run_starts
-from skcr._numerics.hazards import PartialLikelihood, RiskSets
+from skcr._numerics.hazards import RiskSets
 from skcr.estimators._shared.sample import Sample
 from skcr.inference import run_jobs
 
@@ -140,10 +142,11 @@ class BoostingSolver:
         tamer = Tamer.of(X, n_levels)
         categorical = np.append(n_levels > 0, [False, False])
         template = clone(self.trees).set_params(categorical_features=categorical)
-        Z, records = tamer(X), Records(outcome.time, outcome.entry, cuts)
+        Z = tamer(X)
         sample = replace(sample, rows=Rows(tamer.ranks(X)))
         fold = self._folds(sample)
-        starts = [_start(sample, Z, fold, k + 1) for k in range(K)]
+        starts, missed = _starts(sample, Z, fold)
+        records = Records(outcome.time, outcome.entry, cuts, missed)
         jobs = [
             delayed(_boost)(template, self.seed + f, sample, records, start, Z, fold == f, f, k + 1)
             for k, start in enumerate(starts)
@@ -174,25 +177,41 @@ class BoostingSolver:
             # A bootstrap's copies of one subject are held out together.
             place = np.cumsum(run_starts(mark[order]) | run_starts(outcome.time[order])) - 1
         hands = np.tile(np.arange(self.n_folds), (len(order) // self.n_folds + 1, 1))
+        hands = rng.permuted(hands, axis=1).ravel()
+        # Dealt in the order of X, tied subjects would make the folds mirror each other's noise.
+        tie = np.cumsum(run_starts(outcome.time[order]) | run_starts(outcome.status[order]))
+        tie = tie[run_starts(place)]
         fold = np.empty(len(order), dtype=np.intp)
-        fold[order] = rng.permuted(hands, axis=1).ravel()[place]
+        fold[order] = hands[np.lexsort((rng.random(len(tie)), tie))[place]]
         return fold
 
 
-def _start(sample: Sample, Z: np.ndarray, fold: np.ndarray, code: int) -> BoostedHazard:
-    """Fit the folds' Cox models, and one baseline to their held-out predictions."""
-    outcome, event = sample.outcome, sample.outcome.status == code
+def _starts(
+    sample: Sample, Z: np.ndarray, fold: np.ndarray
+) -> tuple[list[BoostedHazard], np.ndarray]:
+    """Fit the folds' Cox models, and one baseline a cause to their held-out predictions.
 
-    def sets_of(rows: np.ndarray) -> RiskSets:
+    Also gives the share of its last step that each subject missed.
+    """
+    outcome, every, found = sample.outcome, np.arange(len(Z)), []
+
+    def sets_of(event: np.ndarray, rows: np.ndarray) -> RiskSets:
         weight, entry = take_rows(sample.weight, rows), take_rows(outcome.entry, rows)
         return RiskSets(outcome.time[rows], event[rows], weight, entry=entry, efron=True)
 
-    coef, every = ridge_starts(Z, sets_of, fold, event), np.arange(len(Z))
-    linear, sets = Z @ coef.T, sets_of(every)
-    shift = linear.mean(axis=0)
-    own = np.clip((linear - shift)[every, fold], -30, 30)
-    jumps = np.exp(PartialLikelihood(own[None], sets)(np.ones(1)).log_hazard)
-    return BoostedHazard(sets.times, np.cumsum(jumps), coef, shift, rank_edges(own), [])
+    for k in range(len(outcome.causes)):
+        event = outcome.status == k + 1
+        coef = ridge_starts(Z, partial(sets_of, event), fold, event)
+        linear = Z @ coef.T
+        shift = linear.mean(axis=0)
+        own = np.clip((linear - shift)[every, fold], -30, 30)
+        found.append((sets_of(event, every), coef, shift, own))
+    risk, causes = np.exp([own for *_, own in found]), [sets for sets, *_ in found]
+    jumps, missed = grouped_baselines(outcome.time, outcome.status > 0, risk, causes)
+    return [
+        BoostedHazard(sets.times, np.cumsum(jump), coef, shift, rank_edges(own), [])
+        for (sets, coef, shift, own), jump in zip(found, jumps)
+    ], missed
 
 
 def _boost(

@@ -23,6 +23,7 @@ from skcr._input import (
     feature_names,
     is_frame,
     label_array,
+    preview,
 )
 from skcr._numerics.core import column_scales, jackknife_df
 from skcr._numerics.gee import GeeFit
@@ -143,7 +144,10 @@ class Regressor(IncidenceEstimator):
         self.n_iter_, self.converged_ = estimate.n_iter, estimate.converged
         runaway = estimate.moving & estimate.diverged
         self.estimable_ = np.broadcast_to(estimate.free & ~runaway, self.coef_.shape).copy()
-        estimate.warn_of_faults(type(self).__name__, design.names, self.max_iter > 0)
+        name = type(self).__name__
+        if isinstance(estimate.fit, CoxFit) and not estimate.converged:
+            name += f" for cause {preview(self.causes_[estimate.moving.any(axis=1)])}"
+        estimate.warn_of_faults(name, design.names, self.max_iter > 0)
         uncertainty = self._resample(sample, solver, estimate)
         if uncertainty.replicates:
             draws = [fit.parameters for fit in uncertainty.replicates]
