@@ -2,8 +2,8 @@
 The effect of a treatment on risk
 =================================
 
-Women who got hormone therapy had more recurrences, but they also had worse tumours. What would the
-risk have been had all been treated, or none?
+Women who got hormone therapy differ from those who did not. What would the risk of recurrence have
+been had all been treated, or none?
 """
 
 import numpy as np
@@ -17,16 +17,16 @@ import skcr
 from skcr.datasets import load_rotterdam
 from skcr.plotting import TreatmentEffectDisplay
 
-# Only women with positive nodes were ever treated, and nearly all of them were over 50. The data
-# say nothing about the others.
+# Only women with positive nodes were ever treated, and nearly all of them were over 50 and had no
+# chemotherapy. The data say next to nothing about the others.
 X, y = load_rotterdam(return_X_y=True)
-eligible = ((X["nodes"] > 0) & (X["age"] > 50)).to_numpy()
-X, y = X.loc[eligible, ["hormon", "age", "nodes", "size", "grade", "chemo"]], y[eligible]
+eligible = ((X["nodes"] > 0) & (X["age"] > 50) & (X["chemo"] == 0)).to_numpy()
+X, y = X.loc[eligible, ["hormon", "age", "nodes", "size", "grade"]], y[eligible]
 
 # %%
 # Four estimates at five years
 # ----------------------------
-cox = skcr.CauseSpecificCoxRegressor(formula="hormon + age + log(nodes) + size + grade + chemo")
+cox = skcr.CauseSpecificCoxRegressor(formula="hormon + age + log(nodes) + size + grade")
 encoder = make_column_transformer((OneHotEncoder(), ["size"]), remainder=StandardScaler())
 logistic = make_pipeline(encoder, LogisticRegression())
 results = [

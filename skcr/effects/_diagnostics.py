@@ -7,7 +7,7 @@ import pandas as pd
 from sklearn.base import BaseEstimator
 
 from skcr._input import Table, as_numbers, as_series, factorize, kind_of, label_array, warn
-from skcr._numerics.core import is_after, scale_rows, standardize, sum_by
+from skcr._numerics.core import divide, is_after, scale_rows, standardize, sum_by
 from skcr.effects._models import Question
 from skcr.effects._study import Study
 from skcr.outcomes import cause_position
@@ -115,6 +115,11 @@ def review_overlap(
         "Nothing is trimmed. Keep only the kinds of subject who could get any arm, and leave out "
         "of X what predicts the treatment but not the outcome."
     )
+    if chance is not None:
+        cure += (
+            " A flexible `propensity` can also do this by overfitting: penalise it, or wrap it in "
+            "CalibratedClassifierCV."
+        )
     noise = 3 * np.sqrt(2 / arms["effective_size"].min())
     if lacking.max() > 0.1:
         warn(
@@ -148,3 +153,14 @@ def review_events(study: Study, question: Question, simultaneous: bool) -> None:
                 f"{time:g}. With fewer than 5, the limits and p-values there are unreliable. "
                 "Choose later times."
             )
+
+
+def review_range(study: Study, question: Question, risks: np.ndarray) -> None:
+    """Warn of an estimate that no risk could be, as the doubly robust one can give."""
+    share = divide(risks, question.times) if question.area else risks
+    if study.outcome.kind != "relative" and (outside := np.abs(share - 0.5) > 0.51).any():
+        warn(
+            f"An estimate at time {question.times[outside.any(axis=0)].min():g} is outside the "
+            "possible range, so a few subjects decide it. Choose times at which every arm has "
+            "events and is still well followed."
+        )

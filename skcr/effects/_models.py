@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 from sklearn.base import BaseEstimator, clone
 
-from skcr._input import Label, count_rows, in_replicate, take_rows, warn
-from skcr._numerics.core import blocks
+from skcr._input import Label, count_rows, in_replicate, preview, take_rows, warn
+from skcr._numerics.core import blocks, is_after
 from skcr._pipelines import final_step, transform_rows, unwrap, weight_argument
 from skcr.effects._study import Study
 from skcr.inference import refuse_frozen, seeded_clone
@@ -36,6 +36,21 @@ class Question:
             edges[1:, None] <= self.times
         )
 
+    def _review_grid(self, known: np.ndarray) -> None:
+        """A pseudo-value model knows the risk at a few times, and draws lines between them."""
+        edges = np.r_[0, known]
+        widths = np.diff(edges)[edges[:-1] < self.times.max()]
+        if self.area and widths.max(initial=0) > 0.2001 * self.times.max():
+            warn(
+                f"The estimator was fitted at the times {preview(known)}, too few for the area "
+                'under its curves. Give it measure="time_lost", or ten evenly spaced `times`.'
+            )
+        elif not self.area and ((self.times > 0) & is_after(known[0], self.times)).any():
+            warn(
+                f"The estimator was fitted from time {known[0]:g} on, so earlier risks are a "
+                "guess. Give it the `times` that you ask for."
+            )
+
     def predict(self, fitted: BaseEstimator, X: Any) -> np.ndarray:
         """Give each row's answers, (n, T)."""
         model, X = unwrap(fitted, X)
@@ -51,6 +66,8 @@ class Question:
                     'Ask for that, with measure="time_lost", or give it measure="incidence".'
                 )
             return model.predict(X)[:, None]
+        if hasattr(model, "slopes"):
+            self._review_grid(model.times_)
         (grid, combine), n = self.quadrature(model.times_, 500), count_rows(X)
         parts = [np.arange(n)[rows] for rows in blocks(n, len(grid), cells=2**23)]
         rows = (take_rows(X, part) for part in parts) if len(parts) > 1 else [X]

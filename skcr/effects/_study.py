@@ -17,6 +17,8 @@ from skcr._input import (
     take_rows,
 )
 from skcr._numerics.core import is_after, split_rows
+from skcr._numerics.curves import RiskTable
+from skcr.inference import Units
 from skcr.outcomes import Outcome, parse_y
 
 _MOST_ARMS = 10
@@ -110,21 +112,33 @@ class Study:
         order = np.lexsort((rng.random(len(self.arm)), self.outcome.status, self.arm))
         return replace(self, fold=np.argsort(order) % count)
 
+    def units(self) -> Units:
+        """Count the independent units. With clusters, the arm that has the fewest decides."""
+        if self.cluster is None:
+            return Units.of(None, self.share)
+        shares = [self.share * (self.arm == a) for a in range(len(self.labels))]
+        sizes = np.array([np.bincount(self.cluster, own) for own in shares])
+        fewest = int(np.argmin(sizes.sum(axis=1) ** 2 / (sizes**2).sum(axis=1)))
+        if (count := int(np.count_nonzero(sizes[fewest]))) == 1:
+            raise ValueError(
+                f"Arm {self.labels[fewest]!r} lies within one cluster, so its effect cannot be "
+                "told from that cluster's. Give each arm several clusters."
+            )
+        return replace(Units.of(self.cluster, shares[fewest]), count=count)
+
     def check_followed(self, times: np.ndarray) -> None:
         """Refuse times at which an arm has nobody at risk, unless all of it has had an event."""
-        outcome = self.outcome
-        seen = (
-            outcome.time
-            if outcome.upper is None
-            else np.where(outcome.status > 0, outcome.upper, outcome.time)
-        )
+        outcome, failed = self.outcome, (self.outcome.status > 0).astype(np.intp)
+        seen = outcome.time
+        if outcome.upper is not None:
+            seen = np.where(failed, outcome.upper, seen)
         for label, rows in zip(self.labels, split_rows(self.arm)):
-            last = seen[rows].max()
-            if (
-                is_after(times.max(), last + outcome.grace)
-                and not outcome.status[rows][seen[rows] == last].all()
-            ):
+            if not is_after(times.max(), (last := seen[rows].max()) + outcome.grace):
+                continue
+            # After censoring, one last event can take a curve to its end by standing for many.
+            table = RiskTable(seen[rows], failed[rows], 1)
+            if table.survival[-1] > 0 or (table.mass[-1] > 0.05 and not failed[rows].all()):
                 raise ValueError(
                     f"Nobody in arm {label!r} is at risk at time {times.max():g}: its follow-up "
-                    f"ends at {last:g}. Choose times no later than that."
+                    f"ends at {last:g}. Choose earlier times."
                 )

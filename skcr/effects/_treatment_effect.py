@@ -26,12 +26,13 @@ from skcr.effects._diagnostics import (
     covariate_columns,
     review_events,
     review_overlap,
+    review_range,
 )
 from skcr.effects._estimators import Analysis
 from skcr.effects._models import Question, prepared
 from skcr.effects._study import Study
 from skcr.effects._tables import EffectTables
-from skcr.inference import MEASURES, Resampling, Units, about, draw_entropy
+from skcr.inference import MEASURES, Resampling, about, draw_entropy
 from skcr.outcomes import cause_position, name_cause, warn_if_alphabetical
 
 
@@ -227,10 +228,9 @@ def treatment_effect(
             )
         analytic, question = analysis.has_influence and variance != "bootstrap", analysis.question
         study = study.with_folds(cv, seed) if analysis.method == "doubly robust" else study
-        answer, units = (
-            analysis(study, seed, analytic, n_jobs),
-            Units.of(study.cluster, study.share),
-        )
+        units = study.units()
+        answer = analysis(study, seed, analytic, n_jobs)
+        review_range(study, question, answer.risks)
         columns, arms = (
             covariate_columns(study, answer.fitted),
             arm_table(study, question, answer.chance),

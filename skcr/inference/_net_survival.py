@@ -43,8 +43,7 @@ def _one_curve(
 ) -> tuple[NetSurvival, np.ndarray, np.ndarray, float]:
     """Give a curve, its numbers at risk (2, T), the size for exact limits, and its last time."""
     table = RiskTable(outcome.time, outcome.status, 1, weight, outcome.entry)
-    start = 0.0 if outcome.entry is None else outcome.entry.min()
-    gap = 0.0 if start > 1 / 12 else table.first_gap()
+    gap = table.first_gap(since_diagnosis=True)
     if gap is not None and gap < times.max():
         warn(
             f"Nobody{where} is at risk just after {gap:g} years, although more enter later, so "

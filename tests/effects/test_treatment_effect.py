@@ -272,3 +272,36 @@ def test_the_display_draws_the_result(kind):
         display.lines_[-1].get_xydata(), table[-4:].sort_values("time")[["time", "estimate"]]
     )
     assert display.ax_.get_legend().get_texts()[-1].get_text().startswith("$a$")
+
+
+def test_the_arm_with_the_fewest_clusters_decides():
+    X, y = confounded(1000, strength=0)
+    rows = np.arange(1000)
+    with pytest.raises(ValueError, match="Arm 1 lies within one cluster"):
+        treatment_effect(X, y, "arm", [1], cluster=np.where(X["arm"], 99, rows % 30))
+    with pytest.warns(UserWarning, match="only 3 clusters"):
+        few = treatment_effect(
+            X, y, "arm", [1], cluster=np.where(X["arm"], rows % 3, 3 + rows % 30)
+        )
+    row = few.contrasts.iloc[0]
+    assert row["upper"] - row["estimate"] > 4.3 * row["std_error"]
+
+
+def test_one_last_event_does_not_stand_for_a_censored_arm():
+    X, y = confounded(1000)
+    cut = (X["arm"] == 1) & (y["time"] > 0.5)
+    time, status = np.where(cut, 0.5, y["time"]), y["status"] * ~cut.to_numpy()
+    time[cut.argmax()], status[cut.argmax()] = 0.6, 1
+    with pytest.raises(ValueError, match="Nobody in arm 1 is at risk"):
+        treatment_effect(X, make_y(time, status), "arm", [1])
+
+
+@pytest.mark.parametrize(
+    ("time", "measure", "message"), [(0.5, "incidence", "a guess"), (1.5, "time_lost", "too few")]
+)
+def test_a_pseudo_value_model_must_know_the_times(time, measure, message):
+    model, options = skcr.PseudoObsRegressor(times=[1.5]), {"measure": measure, "n_bootstrap": 5}
+    with pytest.warns(UserWarning, match=message):
+        treatment_effect(*confounded(500), "arm", [time], estimator=model, **options)
+    model.set_params(times=np.linspace(0, time, 11)[1:])
+    treatment_effect(*confounded(1500), "arm", [time], estimator=model, **options)

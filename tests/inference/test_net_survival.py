@@ -233,3 +233,12 @@ def test_the_display_shows_the_table_and_values_above_1():
     assert_allclose(display.lines_[0].get_ydata()[-1], table["estimate"][2])
     assert 1 < table["estimate"][2] < display.ax_.get_ylim()[1]
     assert NetSurvivalDisplay.from_predictions(table).ax_.get_xticks().tolist() == [0, 3, 6]
+
+
+def test_a_period_that_misses_the_first_weeks_is_reported():
+    time, rows = np.linspace(0.1, 5, 200), np.ones(200)
+    y = make_relative_y(time, rows, age=60 * rows, date=2000 * rows, entry=0.05 * rows)
+    with pytest.warns(UserWarning, match="just after 0 years.*Widen the period"):
+        net(y, [1])
+    with pytest.warns(UserWarning, match="just after time 0,.*Widen the period"):
+        skcr.RelativeSurvivalCIF(life_table=TABLE).fit(None, y)

@@ -106,10 +106,15 @@ class RiskTable:
         at = np.searchsorted(self.times, grid)
         return self.at_risk[at], self.failures[at] * (self.times[at] == grid)
 
-    def first_gap(self) -> float | None:
-        """The first time after which nobody is at risk although more subjects enter."""
+    def first_gap(self, since_diagnosis: bool = False) -> float | None:
+        """The first time after which nobody is at risk although more subjects enter.
+
+        For years `since_diagnosis`, a start more than a few days late is such a gap.
+        """
         if self.entry is None:
             return None
+        if since_diagnosis and self.entry.min() > 0.01:
+            return 0.0
         empty = np.flatnonzero(self.staying[:-1] == 0)
         # An entry at the very time of a censoring leaves no stretch unobserved.
         bridged = np.isin(self.times[empty], self.entry) & (self.survivors[empty] > 0)

@@ -82,7 +82,7 @@ class Nonparametric(IncidenceEstimator):
             weight = None if sample.weight is None else sample.weight[rows]
             entry = None if outcome.entry is None else outcome.entry[rows]
             table = RiskTable(time, outcome.status[rows], len(self.causes_), weight, entry)
-            if (gap := table.first_gap()) is not None:
+            if (gap := table.first_gap(outcome.kind == "relative")) is not None:
                 gaps.append(
                     f"{gap:g}" + ("" if self.groups_ is None else f" in group {self.groups_[g]!r}")
                 )
@@ -93,10 +93,11 @@ class Nonparametric(IncidenceEstimator):
             # With a life table the curves also move where nobody dies.
             steps.append(table.times[(table.failures > 0) | (outcome.kind != "exact")])
         if gaps:
+            cure = "Start the analysis at a later time, when enough subjects have entered."
             warn(
                 f"Nobody is at risk just after time {', '.join(gaps[:5])}, although more "
-                "subjects enter later. The curves are unreliable from there on. Start "
-                "the analysis at a later time, when enough subjects have entered."
+                "subjects enter later. The curves are unreliable from there on. "
+                + ("Widen the period, or merge groups." if outcome.kind == "relative" else cure)
             )
         self.origin_ = 0.0 if outcome.entry is None else float(outcome.entry.min())
         self._counts_are_whole, self._grace = sample.weight is None, outcome.grace
