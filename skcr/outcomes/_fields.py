@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from skcr._input import (
     DAYS_PER_YEAR,
@@ -37,8 +38,8 @@ def merge_round_off(fields: Fields) -> Fields:
     new = pooled[starts[np.searchsorted(starts, moved, side="right") - 1]]
     merged = {}
     for name, values in fields.items():
-        nearest = np.minimum(np.searchsorted(old, values), len(old) - 1)
-        merged[name] = np.where(old[nearest] == values, new[nearest], values)
+        merged[name], rows = values.copy(), np.flatnonzero(pd.Index(values).isin(old))
+        merged[name][rows] = new[np.searchsorted(old, values[rows])]
     return merged
 
 

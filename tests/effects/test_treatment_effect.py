@@ -303,5 +303,5 @@ def test_a_pseudo_value_model_must_know_the_times(time, measure, message):
     model, options = skcr.PseudoObsRegressor(times=[1.5]), {"measure": measure, "n_bootstrap": 5}
     with pytest.warns(UserWarning, match=message):
         treatment_effect(*confounded(500), "arm", [time], estimator=model, **options)
-    model.set_params(times=np.linspace(0, time, 11)[1:])
+    model.set_params(times=np.linspace(0, time, 11)[1:], slopes="by_time")
     treatment_effect(*confounded(1500), "arm", [time], estimator=model, **options)

@@ -39,8 +39,9 @@ class RiskTable:
         self.status, self.weight, self.entry = status, weight, entry
         self.times, self.position = rank_values(time)
         m = len(self.times)
-        counts = np.bincount(status * m + self.position, weight, (n_causes + 1) * m)
-        self.counts = counts.astype(float, copy=False).reshape(-1, m)
+        self.counts = np.zeros((n_causes + 1, m))
+        cell = status * m + self.position
+        np.add.at(self.counts.reshape(-1), cell, 1.0 if weight is None else weight)
         self.failures = self.counts[1:].sum(axis=0)
         later = np.append(suffix_sum(self.failures + self.counts[0])[1:], 0.0)
         self.entered = None
