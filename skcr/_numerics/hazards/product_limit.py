@@ -6,7 +6,7 @@ row's risks, whose coefficients all rows share. Many rows take such stretches at
 """
 
 from bisect import bisect_left
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from functools import reduce
 from itertools import combinations_with_replacement
 from math import comb
@@ -31,14 +31,6 @@ def _accumulate(total: np.ndarray, own: np.ndarray | None, reached: np.ndarray) 
         curve[:, 0] = 0.0
         np.cumsum(jumps, axis=1, out=curve[:, 1:])
     return curve[:, reached]
-
-
-def _multiply(risk: np.ndarray, steps: Steps, reached: np.ndarray, cause: int | None) -> np.ndarray:
-    result = np.empty((len(risk), len(reached)))
-    for rows in blocks(len(risk), reached.max() + 1):
-        total, own = steps(risk[rows])
-        result[rows] = _accumulate(total, None if cause is None else own, reached)
-    return result if cause is None else np.minimum(result * risk[:, cause, None], 1)
 
 
 def _spread_over_ties(chances: Iterable[np.ndarray], ties: np.ndarray) -> None:
@@ -133,6 +125,33 @@ def _polynomial_steps(
     return steps
 
 
+def _steps_by_group(
+    risk: np.ndarray, hazard: np.ndarray, reached: np.ndarray, cause: int, ties: np.ndarray | None
+) -> Iterator[tuple[np.ndarray, np.ndarray, Steps, np.ndarray]]:
+    """Yield groups of rows with their rescaled risks, their steps, and `reached` in those."""
+    hazard, K = hazard[:, : reached.max()], len(hazard)
+    n_terms, m = comb(_DEGREE + K, K), hazard.shape[1]
+    ties = None if ties is None else ties[:, :m]
+    single_steps, everyone = _single_steps(hazard, ties, cause), np.arange(len(risk))
+    if min(len(risk), m) < 5 * n_terms:
+        yield everyone, risk, single_steps, reached
+        return
+    # Rows of like risk go together, since higher risks need shorter stretches.
+    level = np.log2(np.clip(risk @ hazard.sum(axis=1), 1, 2**20)) // 2
+    for rows in split_rows(level.astype(np.intp)):
+        own, counts = risk[rows], reached
+        steps = single_steps
+        top = np.maximum(own.max(axis=0, initial=0), 1e-300)
+        cumulative = np.cumsum(top @ hazard) / _STRETCH
+        if len(own) > 2 * n_terms and cumulative[-1] < m / 8:
+            # A step that crosses into the next stretch stands alone, and is exact.
+            crossing = np.flatnonzero(np.diff(np.floor(cumulative), prepend=0))
+            edges = np.unique(np.concatenate([[0], crossing, crossing + 1, reached]))
+            steps = _polynomial_steps(hazard * top[:, None], ties, edges, crossing, cause)
+            own, counts = own / top, np.searchsorted(edges, reached)
+        yield everyone[rows], own, steps, counts
+
+
 def product_limit(
     risk: np.ndarray,
     hazard: np.ndarray,
@@ -149,25 +168,26 @@ def product_limit(
     Efron's hazard for d tied events, `ties` (K, m), is the sum of d small steps, so there
     p = 1 - max(1 - risk x hazard / d, 0)^d. Taken as one step it would overstate the risk.
     """
-    hazard, K = hazard[:, : reached.max()], len(hazard)
-    n_terms, m = comb(_DEGREE + K, K), hazard.shape[1]
-    ties = None if ties is None else ties[:, :m]
-    single_steps = _single_steps(hazard, ties, cause or 0)
-    if min(len(risk), m) < 5 * n_terms:
-        return _multiply(risk, single_steps, reached, cause)
-    # Rows of like risk go together, since higher risks need shorter stretches.
-    level = np.log2(np.clip(risk @ hazard.sum(axis=1), 1, 2**20)) // 2
     result = np.empty((len(risk), len(reached)))
-    for rows in split_rows(level.astype(np.intp)):
-        own, counts = risk[rows], reached
-        steps = single_steps
-        top = np.maximum(own.max(axis=0, initial=0), 1e-300)
-        cumulative = np.cumsum(top @ hazard) / _STRETCH
-        if len(own) > 2 * n_terms and cumulative[-1] < m / 8:
-            # A step that crosses into the next stretch stands alone, and is exact.
-            crossing = np.flatnonzero(np.diff(np.floor(cumulative), prepend=0))
-            edges = np.unique(np.concatenate([[0], crossing, crossing + 1, reached]))
-            steps = _polynomial_steps(hazard * top[:, None], ties, edges, crossing, cause or 0)
-            own, counts = own / top, np.searchsorted(edges, reached)
-        result[rows] = _multiply(own, steps, counts, cause)
-    return result
+    for rows, own, steps, counts in _steps_by_group(risk, hazard, reached, cause or 0, ties):
+        for part in blocks(len(rows), counts.max() + 1):
+            total, chance = steps(own[part])
+            if cause is None:
+                result[rows[part]] = _accumulate(total, None, counts)
+            else:
+                result[rows[part]] = _accumulate(total, chance, counts) * own[part, cause, None]
+    return np.minimum(result, 1, out=result)
+
+
+def product_limit_blocks(
+    risk: np.ndarray, hazard: np.ndarray, reached: np.ndarray, cause: int, ties: np.ndarray | None
+) -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarray]]:
+    """Yield blocks of rows with their survival and their cause's curve, as in `product_limit`.
+
+    Calling that for each block would build the polynomials anew, at a cost of blocks x steps.
+    """
+    for rows, own, steps, counts in _steps_by_group(risk, hazard, reached, cause, ties):
+        for part in blocks(len(rows), max(counts.max() + 1, len(counts))):
+            total, chance = steps(own[part])
+            curve = _accumulate(total, chance, counts) * own[part, cause, None]
+            yield rows[part], _accumulate(total, None, counts), np.minimum(curve, 1)

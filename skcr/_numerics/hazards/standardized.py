@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from skcr._numerics.core import blocks, count_through, divide, scale_rows
+from skcr._numerics.core import count_through, divide, scale_rows
 from skcr._numerics.hazards.fits import Baseline
 from skcr._numerics.hazards.problem import HazardSolution
-from skcr._numerics.hazards.product_limit import product_limit
+from skcr._numerics.hazards.product_limit import product_limit, product_limit_blocks
 
 _NODES = 64
 
@@ -36,12 +36,10 @@ def _hazard_slopes(
     nodes, (K, m) = _nodes(hazard, reached[last]), hazard.shape
     counted = combine * (nodes[:, None] < reached)[:, :, None]
     means, own = np.zeros((K, len(nodes), len(reached))), np.zeros((K, len(nodes)))
-    for rows in blocks(len(risk), 3 * len(nodes) + len(reached), cells=2**23):
-        curve = product_limit(risk[rows], hazard, np.r_[nodes + 1, reached], cause, ties)
-        F, at_times = np.split(curve, [len(nodes)], axis=1)
-        before, after = np.split(
-            product_limit(risk[rows], hazard, np.r_[nodes, nodes + 1], None, ties), 2, axis=1
-        )
+    asked, cuts = np.r_[nodes, nodes + 1, reached], [len(nodes), 2 * len(nodes)]
+    for rows, survival, curve in product_limit_blocks(risk, hazard, asked, cause, ties):
+        before, after, _ = np.split(survival, cuts, axis=1)
+        _, F, at_times = np.split(curve, cuts, axis=1)
         for k in range(K):
             pull = before * (share[rows] * risk[rows, k])[:, None]
             if ties is not None:
