@@ -49,10 +49,10 @@ class HazardBoostingRegressor(IncidenceEstimator):
     Attributes
     ----------
     n_iter_ : ndarray of shape (n_causes,)
-        The most rounds that any fold took for each cause. 0 means that it keeps its start, as a
-        cause with fewer than 50 events does.
+        The most rounds that any fold ran for each cause, kept or not. It is 0 for a cause with
+        fewer than 50 events.
     n_rounds_ : ndarray of shape (n_causes, cv)
-        The rounds in each fold.
+        The rounds that each fold kept. 0 leaves the Cox start.
     bin_edges_ : ndarray of shape (n_bins - 1,)
         The times between the bins; fewer if times are tied.
     causes_ : ndarray of shape (n_causes,)
@@ -138,7 +138,7 @@ class HazardBoostingRegressor(IncidenceEstimator):
             )
         self._fit = solver(sample.by_time(), self._columns.n_levels)
         rounds = [[sum(s.n_iter_ for s in fold) for fold in own.trees] for own in self._fit.hazards]
-        self.n_rounds_, self.n_iter_ = np.array(rounds), np.max(rounds, axis=1)
+        self.n_rounds_, self.n_iter_ = np.array(rounds), self._fit.n_iter
         self.bin_edges_ = self._fit.cuts
         self.times_ = np.unique(sample.outcome.time[sample.outcome.status > 0])
         return self
@@ -177,7 +177,7 @@ class HazardBoostingRegressor(IncidenceEstimator):
         Returns
         -------
         DataFrame of shape (n_causes, cv)
-            The rounds of each cause in each fold.
+            The rounds that each cause kept in each fold.
         """
         check_is_fitted(self)
         folds = pd.RangeIndex(self.n_rounds_.shape[1], name="rounds in fold")

@@ -39,7 +39,7 @@ SINGLE = STUDY.astype(dict.fromkeys(["time", "entry", "age"], np.float32))
 XPORT = partial(pyreadstat.write_xport, STUDY, file_format_version=5)
 STATA = partial(SINGLE.to_stata, write_index=False)
 FILES = {
-    "SAS by pandas": (XPORT, partial(pd.read_sas, format="xport")),
+    "SAS by pandas": (XPORT, partial(pd.read_sas, format="xport", encoding=None)),
     "SAS by pyreadstat": (XPORT, lambda path: pyreadstat.read_xport(path)[0]),
     "Stata by pandas": (STATA, pd.read_stata),
     "Stata by pyreadstat": (STATA, lambda path: pyreadstat.read_dta(path)[0]),

@@ -92,7 +92,7 @@ def test_curves_rise_and_add_to_one_with_the_survival(fitted):
     model, X, _ = fitted
     times, rows = np.r_[np.linspace(0, 4, 300), np.inf], np.r_[X[:50], 1e30 * X[:5]]
     curves = np.array([model.predict_cumulative_incidence(rows, times, cause=k) for k in (1, 2)])
-    assert model.n_iter_.all()
+    assert model.n_rounds_.any(axis=1).all()
     assert (np.diff(curves) >= -1e-15).all()
     assert_allclose(curves.sum(axis=0) + model.predict_survival(rows, times), 1)
     assert_array_equal(pickle.loads(pickle.dumps(model)).predict(X), model.predict(X))
@@ -133,7 +133,7 @@ def test_times_in_whole_years_bias_neither_the_risks_nor_the_stopping():
     model = HazardBoostingRegressor(cause=1, horizon=1, random_state=0).fit(X, y)
     rate = 0.3 * np.exp(grid[:, 0])
     assert_allclose(model.predict(grid), rate / (rate + 0.2) * -np.expm1(-rate - 0.2), atol=0.03)
-    assert model.n_iter_.max() < 50
+    assert model.n_rounds_.max() < 50
     curves = [
         one.fit(0 * X, y).predict_survival(grid[:1], [1, 4])
         for one in (model, skcr.AalenJohansenCIF())
@@ -164,7 +164,7 @@ def test_copies_of_a_subject_are_held_out_together():
     noise = np.random.default_rng(1).normal(size=(200, 5))
     leaky = boosted(max_iter=60).fit(noise[rows], y[rows])
     honest = boosted(max_iter=60).fit(noise[rows], y[rows], cluster=rows)
-    assert leaky.n_iter_.min() == 60
+    assert leaky.n_rounds_.max(axis=1).min() == 60
     assert honest.predict(noise).std() < leaky.predict(noise).std() / 2
 
 
@@ -186,7 +186,8 @@ def test_a_rare_cause_keeps_its_start():
     status = np.where((y["status"] == 2) & (np.arange(900) < 40), 3, y["status"])
     model = boosted().fit(X, make_y(y["time"], status))
     assert model.n_iter_[0] > 0 == model.n_iter_[2]
-    assert model.summary().max(axis=1).tolist() == model.n_iter_.tolist()
+    kept = model.summary().max(axis=1).to_numpy()
+    assert model.n_iter_[0] > kept[0] > 0 == kept[2]
     assert model.predict_cumulative_incidence(X, [3], cause=3).min() > 0
 
 

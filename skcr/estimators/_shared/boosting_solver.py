@@ -67,12 +67,16 @@ class BoostedHazard:
 
 @dataclass(frozen=True)
 class BoostedFit:
-    """All causes' `hazards`, in bins between `cuts`. Curves are built in the steps of `grid`."""
+    """All causes' `hazards`, in bins between `cuts`. Curves are built in the steps of `grid`.
+
+    `n_iter` has the most rounds that a fold ran for each cause, kept or not.
+    """
 
     tamer: Tamer
     cuts: np.ndarray
     grid: np.ndarray
     hazards: list[BoostedHazard]
+    n_iter: np.ndarray
 
     def _baseline(self, times: np.ndarray) -> np.ndarray:
         return np.array([read_step(own.times, own.hazard, times) for own in self.hazards])
@@ -93,8 +97,8 @@ def _grow(
     failed: np.ndarray,
     exposure: np.ndarray,
     held_out: np.ndarray,
-) -> Stages:
-    """Add stages of rounds while the `held_out` records gain.
+) -> tuple[Stages, int]:
+    """Add stages while the `held_out` records gain; give those kept, and the rounds run.
 
     Each stage is a model of its own, whose exposures hold the earlier ones' factors. A warm start
     would run all earlier trees again.
@@ -118,7 +122,7 @@ def _grow(
         factor = stage.predict(X_test)
         gains.append(gains[-1] + poisson_gain(d_test, e_test, factor))
         e_test, rounds = e_test * factor, rounds + size
-    return stages[: np.argmax(gains)] if max(gains) > _LUCK else []
+    return stages[: np.argmax(gains)] if max(gains) > _LUCK else [], rounds
 
 
 @dataclass(frozen=True)
@@ -152,9 +156,10 @@ class BoostingSolver:
             for k, start in enumerate(starts)
             for f in range(self.n_folds)
         ]
-        trees = run_jobs(jobs, self.n_jobs, self.verbose, "Boosting")
+        trees, rounds = zip(*run_jobs(jobs, self.n_jobs, self.verbose, "Boosting"))
         parts = (trees[k * self.n_folds : (k + 1) * self.n_folds] for k in range(K))
-        return BoostedFit(tamer, cuts, grid, [replace(s, trees=t) for s, t in zip(starts, parts)])
+        hazards = [replace(start, trees=list(own)) for start, own in zip(starts, parts)]
+        return BoostedFit(tamer, cuts, grid, hazards, np.reshape(rounds, (K, -1)).max(axis=1))
 
     def _quantiles(self, sample: Sample, count: int) -> np.ndarray:
         """Cut the event times into about `count` equal parts, at event times."""
@@ -224,11 +229,11 @@ def _boost(
     held_out: np.ndarray,
     f: int,
     code: int,
-) -> Stages:
+) -> tuple[Stages, int]:
     """Fit one cause without one fold of the subjects."""
     event = sample.outcome.status == code
     if event.sum() < _FEWEST_EVENTS or not event[held_out].any():
-        return []
+        return [], 0
     linear = np.clip(Z @ start.coef[f] - start.shift[f], -30, 30)
     exposure = records.exposure(start.times, start.hazard)
     ended = event[records.subject] & records.last
