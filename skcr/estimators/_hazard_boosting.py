@@ -136,9 +136,9 @@ class HazardBoostingRegressor(IncidenceEstimator):
                 f"There are too few subjects or clusters (n_samples={units}) for cv={self.cv} "
                 "folds. Use fewer folds, or more data."
             )
-        self._fit = solver(sample.by_time(), self._columns.n_levels)
+        self._fit, run = solver(sample.by_time(), self._columns.n_levels)
         rounds = [[sum(s.n_iter_ for s in fold) for fold in own.trees] for own in self._fit.hazards]
-        self.n_rounds_, self.n_iter_ = np.array(rounds), self._fit.n_iter
+        self.n_rounds_, self.n_iter_ = np.array(rounds), run.max(axis=1)
         self.bin_edges_ = self._fit.cuts
         self.times_ = np.unique(sample.outcome.time[sample.outcome.status > 0])
         return self

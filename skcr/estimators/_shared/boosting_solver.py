@@ -67,16 +67,12 @@ class BoostedHazard:
 
 @dataclass(frozen=True)
 class BoostedFit:
-    """All causes' `hazards`, in bins between `cuts`. Curves are built in the steps of `grid`.
-
-    `n_iter` has the most rounds that a fold ran for each cause, kept or not.
-    """
+    """All causes' `hazards`, in bins between `cuts`. Curves are built in the steps of `grid`."""
 
     tamer: Tamer
     cuts: np.ndarray
     grid: np.ndarray
     hazards: list[BoostedHazard]
-    n_iter: np.ndarray
 
     def _baseline(self, times: np.ndarray) -> np.ndarray:
         return np.array([read_step(own.times, own.hazard, times) for own in self.hazards])
@@ -136,8 +132,8 @@ class BoostingSolver:
     seed: int
     verbose: int
 
-    def __call__(self, sample: Sample, n_levels: np.ndarray) -> BoostedFit:
-        """Fit a sample that is sorted by time."""
+    def __call__(self, sample: Sample, n_levels: np.ndarray) -> tuple[BoostedFit, np.ndarray]:
+        """Fit a sample that is sorted by time. Also gives the rounds run, (causes, folds)."""
         outcome, X, K = sample.outcome, sample.rows.X, len(sample.outcome.causes)
         if sample.weight is not None:
             sample = replace(sample, weight=sample.weight / sample.weight.mean())
@@ -159,7 +155,7 @@ class BoostingSolver:
         trees, rounds = zip(*run_jobs(jobs, self.n_jobs, self.verbose, "Boosting"))
         parts = (trees[k * self.n_folds : (k + 1) * self.n_folds] for k in range(K))
         hazards = [replace(start, trees=list(own)) for start, own in zip(starts, parts)]
-        return BoostedFit(tamer, cuts, grid, hazards, np.reshape(rounds, (K, -1)).max(axis=1))
+        return BoostedFit(tamer, cuts, grid, hazards), np.reshape(rounds, (K, -1))
 
     def _quantiles(self, sample: Sample, count: int) -> np.ndarray:
         """Cut the event times into about `count` equal parts, at event times."""
