@@ -7,7 +7,7 @@ row's risks, whose coefficients all rows share. Many rows take such stretches at
 
 from bisect import bisect_left
 from collections.abc import Callable, Iterable, Iterator
-from functools import reduce
+from functools import partial, reduce
 from itertools import combinations_with_replacement
 from math import comb
 
@@ -31,6 +31,12 @@ def _accumulate(total: np.ndarray, own: np.ndarray | None, reached: np.ndarray) 
         curve[:, 0] = 0.0
         np.cumsum(jumps, axis=1, out=curve[:, 1:])
     return curve[:, reached]
+
+
+def _incidence(
+    total: np.ndarray, per_risk: np.ndarray, reached: np.ndarray, risk: np.ndarray
+) -> np.ndarray:
+    return np.minimum(_accumulate(total, per_risk, reached) * risk[:, None], 1)
 
 
 def _spread_over_ties(chances: Iterable[np.ndarray], ties: np.ndarray) -> None:
@@ -169,25 +175,20 @@ def product_limit(
     p = 1 - max(1 - risk x hazard / d, 0)^d. Taken as one step it would overstate the risk.
     """
     result = np.empty((len(risk), len(reached)))
-    for rows, own, steps, counts in _steps_by_group(risk, hazard, reached, cause or 0, ties):
-        for part in blocks(len(rows), counts.max() + 1):
-            total, chance = steps(own[part])
-            if cause is None:
-                result[rows[part]] = _accumulate(total, None, counts)
-            else:
-                result[rows[part]] = _accumulate(total, chance, counts) * own[part, cause, None]
-    return np.minimum(result, 1, out=result)
+    for rows, survival, curve in product_limit_blocks(risk, hazard, reached, cause or 0, ties):
+        result[rows] = survival() if cause is None else curve()
+    return result
 
 
 def product_limit_blocks(
     risk: np.ndarray, hazard: np.ndarray, reached: np.ndarray, cause: int, ties: np.ndarray | None
-) -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarray]]:
-    """Yield blocks of rows with their survival and their cause's curve, as in `product_limit`.
+) -> Iterator[tuple[np.ndarray, Callable[[], np.ndarray], Callable[[], np.ndarray]]]:
+    """Yield blocks of rows, with functions that give their survival and their cause's curve.
 
-    Calling that for each block would build the polynomials anew, at a cost of blocks x steps.
+    The blocks share their polynomials. Calling `product_limit` on each would build those anew.
     """
     for rows, own, steps, counts in _steps_by_group(risk, hazard, reached, cause, ties):
         for part in blocks(len(rows), max(counts.max() + 1, len(counts))):
             total, chance = steps(own[part])
-            curve = _accumulate(total, chance, counts) * own[part, cause, None]
-            yield rows[part], _accumulate(total, None, counts), np.minimum(curve, 1)
+            survival = partial(_accumulate, total, None, counts)
+            yield rows[part], survival, partial(_incidence, total, chance, counts, own[part, cause])

@@ -38,8 +38,8 @@ def _hazard_slopes(
     means, own = np.zeros((K, len(nodes), len(reached))), np.zeros((K, len(nodes)))
     asked, cuts = np.r_[nodes, nodes + 1, reached], [len(nodes), 2 * len(nodes)]
     for rows, survival, curve in product_limit_blocks(risk, hazard, asked, cause, ties):
-        before, after, _ = np.split(survival, cuts, axis=1)
-        _, F, at_times = np.split(curve, cuts, axis=1)
+        before, after, _ = np.split(survival(), cuts, axis=1)
+        _, F, at_times = np.split(curve(), cuts, axis=1)
         for k in range(K):
             pull = before * (share[rows] * risk[rows, k])[:, None]
             if ties is not None:
