@@ -186,7 +186,8 @@ def test_a_rare_cause_keeps_its_start():
     status = np.where((y["status"] == 2) & (np.arange(900) < 40), 3, y["status"])
     model = boosted().fit(X, make_y(y["time"], status))
     assert model.n_iter_[0] > 0 == model.n_iter_[2]
-    kept = model.summary().max(axis=1).to_numpy()
+    assert_array_equal(model.summary(), model.n_rounds_)
+    kept = model.n_rounds_.max(axis=1)
     assert model.n_iter_[0] > kept[0] > 0 == kept[2]
     assert model.predict_cumulative_incidence(X, [3], cause=3).min() > 0
 
