@@ -1,5 +1,6 @@
 import pickle
 import warnings
+from importlib import import_module
 from pathlib import Path
 
 import joblib
@@ -11,7 +12,7 @@ from sklearn.exceptions import InconsistentVersionWarning
 
 import skcr
 from skcr.estimators._shared.saving import FORMAT_VERSION
-from tests.saved import options
+from tests.saved import options, results
 from tests.saved.models import answers, data
 
 
@@ -86,3 +87,17 @@ def test_other_stored_objects(stored):
     assert_allclose(truth.cumulative_incidence(np.eye(2), [1]), curves)
     model = skcr.FineGrayRegressor(cause="death").fit(options.X, options.Y)
     assert 0.5 < stored["scorer"](model, options.X, options.Y) < 1
+
+
+@pytest.mark.parametrize("path", sorted(Path(__file__).parent.glob("results_*.joblib")))
+def test_every_kind_of_result_answers_as_it_did_and_can_be_saved_again(path):
+    for name, (result, expected) in load(path).items():
+        assert_same(results.answers(result), expected, name)
+        assert_same(results.answers(pickle.loads(pickle.dumps(result))), expected, name)
+
+
+def test_every_public_name_imports_from_where_it_did():
+    for line in (Path(__file__).parent / "public_names.txt").read_text().splitlines():
+        module, *names = line.split()
+        assert set(names) <= set(import_module(module).__all__), module
+        assert all(hasattr(import_module(module), name) for name in names), module
