@@ -2,7 +2,7 @@
 
 __version__ = "0.1.0"
 
-from skcr import datasets, feature_selection, metrics, model_selection, plotting
+from skcr import _moved, datasets, exceptions, feature_selection, metrics, model_selection, plotting
 from skcr._pipelines import predict_cumulative_incidence
 from skcr.effects import TreatmentEffect, treatment_effect
 from skcr.estimators import (
@@ -15,16 +15,9 @@ from skcr.estimators import (
     RelativeSurvivalCIF,
     SieveCIFRegressor,
 )
-from skcr.inference import (
-    BootstrapResult,
-    RegressionTable,
-    bootstrap,
-    gray_test,
-    net_survival,
-    pseudo_observations,
-    regression_table,
-)
+from skcr.inference import BootstrapResult, bootstrap, gray_test, net_survival, pseudo_observations
 from skcr.outcomes import LifeTable, make_interval_y, make_relative_y, make_y, visits_to_intervals
+from skcr.tables import RegressionTable, check_assumptions, regression_table
 
 __all__ = [
     "AalenJohansenCIF",
@@ -40,7 +33,9 @@ __all__ = [
     "SieveCIFRegressor",
     "TreatmentEffect",
     "bootstrap",
+    "check_assumptions",
     "datasets",
+    "exceptions",
     "feature_selection",
     "gray_test",
     "make_interval_y",

@@ -4,12 +4,15 @@ from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from numpy.typing import ArrayLike
 from sklearn import get_config
 from sklearn.base import BaseEstimator
 from sklearn.exceptions import NotFittedError
 from sklearn.pipeline import Pipeline
 from sklearn.utils.validation import has_fit_parameter
+
+from skcr._input import FitParams, Label, TableLike, is_frame
 
 
 def _eliminates(estimator: BaseEstimator) -> bool:
@@ -64,21 +67,30 @@ def transformers(estimator: BaseEstimator) -> Iterator[BaseEstimator]:
         estimator = inner[1]
 
 
-def transform_rows(estimator: BaseEstimator, X: Any) -> Any:
+def transform_rows(estimator: BaseEstimator, X: TableLike) -> Any:
     """Give X as the final estimator sees it."""
     for step in transformers(estimator) if X is not None else ():
         X = step.transform(X)
     return X
 
 
-def unwrap(estimator: BaseEstimator, X: Any) -> tuple[BaseEstimator, Any]:
-    """Give the fitted final estimator, which must be one of skcr's, and X as it sees it."""
-    final = final_step(estimator)
+def refuse_foreign(final: BaseEstimator) -> None:
+    """Refuse a final estimator that is not one of skcr's."""
     if not hasattr(final, "predict_cumulative_incidence"):
         raise TypeError(
             f"{type(final).__name__} does not predict cumulative incidence. Pass an "
             "skcr estimator, or a pipeline or search that ends in one."
         )
+
+
+def is_penalised(final: BaseEstimator) -> bool:
+    """Tell whether a fitted final estimator has shrunk its coefficients."""
+    return bool(getattr(final, "alpha_", getattr(final, "alpha", 0)))
+
+
+def unwrap(estimator: BaseEstimator, X: TableLike) -> tuple[BaseEstimator, Any]:
+    """Give the fitted final estimator, which must be one of skcr's, and X as it sees it."""
+    refuse_foreign(final := final_step(estimator))
     return final, transform_rows(estimator, X)
 
 
@@ -106,7 +118,7 @@ def term_names(estimator: BaseEstimator) -> dict[str, str]:
 
 
 def predict_cumulative_incidence(
-    estimator: BaseEstimator, X: Any, times: ArrayLike | None = None, *, cause: Any = None
+    estimator: BaseEstimator, X: TableLike, times: ArrayLike | None = None, *, cause: Label = None
 ) -> np.ndarray:
     """Predict curves with an estimator, a pipeline or a fitted search.
 
@@ -129,7 +141,7 @@ def predict_cumulative_incidence(
     return final.predict_cumulative_incidence(X, times, cause=cause)
 
 
-def weight_argument(estimator: Any) -> str:
+def weight_argument(estimator: BaseEstimator) -> str:
     """Name the argument that takes weights to the final step."""
     if isinstance(estimator, Pipeline) and not get_config()["enable_metadata_routing"]:
         name, last = estimator.steps[-1]
@@ -141,3 +153,20 @@ def weight_argument(estimator: Any) -> str:
             "does, or fit without weights."
         )
     return "sample_weight"
+
+
+def final_params(estimator: BaseEstimator, params: FitParams) -> dict[str, Any]:
+    """Pick out the arguments of a pipeline's `fit` that reach its final step."""
+    final, path = final_step(estimator, fitted=False), ""
+    while inner := _inner(estimator, fitted=False):
+        path, estimator = path + f"{inner[0]}__" * isinstance(estimator, Pipeline), inner[1]
+    own = {name.removeprefix(path): value for name, value in params.items()}
+    return {name: value for name, value in own.items() if has_fit_parameter(final, name)}
+
+
+def named_rows(estimator: BaseEstimator, X: TableLike) -> Any:
+    """As `transform_rows`, but as a frame with the names that the transformers have dropped."""
+    if is_frame(rows := transform_rows(estimator, X)):
+        return rows
+    rows = rows.toarray() if hasattr(rows, "toarray") else rows
+    return pd.DataFrame(rows, None, final_feature_names(estimator))

@@ -1,22 +1,24 @@
 """Screen columns one at a time, for scikit-learn's univariate selectors."""
 
-from typing import Any
-
 import numpy as np
 from scipy import sparse
 from scipy.special import chdtrc
 from sklearn.base import BaseEstimator
 
-from skcr._input import Table, check_aligned
+from skcr._checks import check_default_cause, review_sample
+from skcr._input import Label, OutcomeLike, Table, TableLike, check_aligned, reviewed
 from skcr._numerics.core import blocks, divide, standardize
 from skcr._numerics.hazards import PartialLikelihood, RiskSets
-from skcr.inference import warn_of_thin_start
-from skcr.outcomes import cause_position, parse_y, warn_if_alphabetical
+from skcr._sample import Sample
+from skcr.outcomes import cause_position, parse_y
 
 __all__ = ["f_incidence"]
 
 
-def f_incidence(X: Any, y: Any, *, cause: Any = None) -> tuple[np.ndarray, np.ndarray]:
+@reviewed
+def f_incidence(
+    X: TableLike, y: OutcomeLike, *, cause: Label = None
+) -> tuple[np.ndarray, np.ndarray]:
     """Test each column by itself for an effect on the incidence of a cause.
 
     The statistic is the squared score over the information, at 0, of a Fine-Gray model with
@@ -49,9 +51,9 @@ def f_incidence(X: Any, y: Any, *, cause: Any = None) -> tuple[np.ndarray, np.nd
     check_aligned(X=X, y=y)
     code, order = cause_position(cause, outcome.causes) + 1, np.argsort(outcome.time)
     if cause is None:
-        warn_if_alphabetical(outcome.causes)
-    warn_of_thin_start(outcome, None)
-    table = Table(BaseEstimator(), X.tocsc() if sparse.issparse(X) else X, reset=True)
+        check_default_cause(outcome.causes)
+    review_sample(Sample.of(outcome))
+    table = Table(BaseEstimator(), sparse.csc_array(X) if sparse.issparse(X) else X, reset=True)
     outcome, width = outcome.take(order), len(table.names)
     event = outcome.status == code
     sets = RiskSets(

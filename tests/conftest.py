@@ -8,7 +8,7 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 from skcr import make_y
-from skcr.inference import _workers
+from skcr._resampling import workers
 
 settings.register_profile(
     "seeded",
@@ -24,7 +24,7 @@ settings.load_profile("seeded")
 @pytest.fixture(autouse=True)
 def workers_start_at_once(monkeypatch):
     """Jobs as short as these would otherwise never reach a worker."""
-    monkeypatch.setattr(_workers.WORKERS, "work_here", lambda *arguments: ())
+    monkeypatch.setattr(workers.WORKERS, "work_here", lambda *arguments: ())
 
 
 def read_answers(name):

@@ -8,10 +8,11 @@ import numpy as np
 from skcr._design.factors import level_codes, read_levels
 from skcr._design.formula import FrozenFormula, Term
 from skcr._input import Label, Table
+from skcr._numerics.core import Stored
 
 
 @dataclass(frozen=True)
-class Coding:
+class Coding(Stored, stored_as="coding"):
     """Each term's name, variable and source columns. Those of the `formula` come first.
 
     The others are made from `columns` of X: one term from a number, and one from each but the

@@ -15,7 +15,8 @@ import pandas as pd
 
 from skcr._design.factors import level_codes, read_levels
 from skcr._design.transforms import formula_functions
-from skcr._input import Label, Table, collect_warnings, preview, refuse_rows
+from skcr._input import Label, Table, collect_notes, preview, refuse_rows
+from skcr._numerics.core import Stored
 
 _TOKEN = re.compile(
     r"""`(?P<quoted>[^`]*)`|Q\((?P<mark>['"])(?P<called>.*?)(?P=mark)\)|'[^']*'|"[^"]*"|"""
@@ -34,7 +35,7 @@ class Term(NamedTuple):
     columns: list[int]
 
 
-def _aliased(formula: Any, names: list[str], strata: int | None) -> str:
+def _aliased(formula: str | None, names: list[str], strata: int | None) -> str:
     """Replace the columns' names, and write out any `.` as all columns but the strata."""
     if not isinstance(formula, str):
         raise ValueError(f"formula must be text, such as {_EXAMPLE}; received {formula!r}.")
@@ -83,7 +84,7 @@ def _columns_in(text: str) -> list[int]:
     return list(dict.fromkeys(map(int, _ALIAS.findall(text))))
 
 
-def formula_parts(formula: Any, names: list[str], strata: int | None) -> list[str]:
+def formula_parts(formula: str | None, names: list[str], strata: int | None) -> list[str]:
     """Give each variable of a formula as a formula; an interaction comes with its main effects."""
     from formulaic import Formula
 
@@ -104,7 +105,7 @@ def _is_call(expression: str) -> bool:
 
 
 @dataclass(frozen=True)
-class FrozenFormula:
+class FrozenFormula(Stored, stored_as="formula"):
     """The aliased `text`, the `levels` of X's factors by position, and the functions' `state`.
 
     `width` is the number of terms.
@@ -117,7 +118,7 @@ class FrozenFormula:
 
     @classmethod
     def of(
-        cls, formula: Any, table: Table, strata: int | None, rows: np.ndarray | None
+        cls, formula: str | None, table: Table, strata: int | None, rows: np.ndarray | None
     ) -> tuple[Self, list[Term], dict[str, list[Label]]]:
         """Learn from some `rows`, or all. Also gives the terms, and each factor's levels."""
         text, names = _aliased(formula, table.names, strata), table.names
@@ -151,7 +152,7 @@ class FrozenFormula:
 
     def _frame(self, table: Table) -> pd.DataFrame:
         numeric = [k for k in self.columns if k not in self.levels]
-        with collect_warnings():
+        with collect_notes():
             columns: dict[int, Any] = dict(
                 zip(numeric, table.numbers(numeric).T if numeric else ())
             )

@@ -17,15 +17,16 @@ from skcr._input import (
     kind_of,
     parse_numbers,
     preview,
-    warn,
+    warn_of_input,
 )
+from skcr._numerics.core import Stored
 
 # Levels beyond the commonest, and those with few rows, have nothing to teach by themselves.
 _MOST_LEVELS, _FEWEST_ROWS = 50, 5
 
 
 @dataclass(frozen=True)
-class RawColumns:
+class RawColumns(Stored, stored_as="raw columns"):
     """The `levels` of each column of text or categories, and None for each numeric one.
 
     A level's code is its position. All rare and unseen levels share the next code.
@@ -60,10 +61,10 @@ class RawColumns:
                     and len(codes) >= 20
                     and known.keys().isdisjoint(given)
                 ):
-                    warn(
+                    warn_of_input(
                         f"Column {table.names[k]!r} of X has {preview(given)}, but the model knows "
-                        f"only {preview(levels)}, so it takes them all as rare. Spell the levels "
-                        "as in `fit`."
+                        f"only {preview(levels)}, so it takes them all as rare.",
+                        "Spell the levels as in `fit`.",
                     )
                 values[:, k] = np.array([*coded, np.nan])[codes]
         return values

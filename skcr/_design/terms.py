@@ -10,7 +10,10 @@ import pandas as pd
 from skcr._design.coding import Coding
 from skcr._design.formula import FrozenFormula
 from skcr._input import (
+    Column,
+    Columns,
     Table,
+    TimeTerms,
     as_list,
     encode_groups,
     is_position,
@@ -19,7 +22,7 @@ from skcr._input import (
     preview,
     take_rows,
 )
-from skcr._numerics.core import one_hot
+from skcr._numerics.core import Stored, one_hot
 
 
 class Rows(NamedTuple):
@@ -33,7 +36,7 @@ class Rows(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Design:
+class Design(Stored, stored_as="design"):
     """Each term's name and first column of X: `n_fixed` plain terms, and then the time terms.
 
     `strata` lists the values of column `strata_column`, and `seen` marks those that had weight.
@@ -100,7 +103,7 @@ class Design:
             )
         return Rows(self.terms(table, keep_sparse), codes)
 
-    def functions(self, time_terms: Any, times: np.ndarray) -> np.ndarray:
+    def functions(self, time_terms: TimeTerms | None, times: np.ndarray) -> np.ndarray:
         """Give the function of each time term at m times, (m, q). A factor's terms share one."""
         values = {
             str(name): _evaluate(name, own[1], times) for name, own in (time_terms or {}).items()
@@ -111,10 +114,10 @@ class Design:
 
 def read_design(
     table: Table,
-    strata: Any = None,
-    fixed: Any = None,
-    time_terms: Any = None,
-    formula: Any = None,
+    strata: Column | None = None,
+    fixed: Columns | None = None,
+    time_terms: TimeTerms | None = None,
+    formula: str | None = None,
     first: np.ndarray | None = None,
     keep_sparse: bool = False,
 ) -> tuple[Design, Rows]:
@@ -163,7 +166,7 @@ def read_design(
     return design, Rows(design.terms(table, keep_sparse), codes)
 
 
-def find_terms(feature: Any, terms: pd.DataFrame, names: list[str]) -> list[int]:
+def find_terms(feature: Column, terms: pd.DataFrame, names: list[str]) -> list[int]:
     """Find a term, or all terms of a variable, or of a column among X's `names`.
 
     `terms` is a regressor's `terms_`.

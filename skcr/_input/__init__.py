@@ -19,10 +19,19 @@ from skcr._input.columns import (
     parse_numbers,
 )
 from skcr._input.dates import as_calendar_years
+from skcr._input.delivery import (
+    Note,
+    as_replicate,
+    collect_notes,
+    in_replicate,
+    merge_notes,
+    report,
+    reviewed,
+    warn_of_input,
+)
 from skcr._input.frames import as_frame, as_series, as_text, is_frame
 from skcr._input.labels import (
     MAX_GROUPS,
-    Label,
     check_group_count,
     encode_clusters,
     encode_groups,
@@ -32,18 +41,24 @@ from skcr._input.labels import (
     match_labels,
     plain_spelling,
 )
-from skcr._input.messages import (
-    as_replicate,
-    collect_warnings,
-    describe_rows,
-    errors_first,
-    in_replicate,
-    preview,
-    refuse_missing,
-    refuse_rows,
-    warn,
-    warn_unfollowed,
-)
+from skcr._input.messages import describe_rows, preview, refuse_missing, refuse_rows, within
 from skcr._input.rows import check_aligned, count_rows, fit_on_rows, take_rows
 from skcr._input.settings import as_list, check_number, check_option, check_result_size, is_position
 from skcr._input.table import Table, feature_names, forget_features
+from skcr._input.types import (
+    AgeStandard,
+    Column,
+    Columns,
+    FitParams,
+    Folds,
+    Frame,
+    Label,
+    Labels,
+    Links,
+    OutcomeLike,
+    Scoring,
+    Seed,
+    TableLike,
+    Target,
+    TimeTerms,
+)

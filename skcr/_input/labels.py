@@ -1,20 +1,19 @@
 """Code columns of labels: groups, strata and clusters."""
 
 from collections import defaultdict
-from collections.abc import Hashable, Iterable
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from skcr._input.columns import distinct_values
+from skcr._input.delivery import warn_of_input
 from skcr._input.frames import as_series, as_text, as_typed
-from skcr._input.messages import preview, refuse_missing, warn
+from skcr._input.messages import preview, refuse_missing
+from skcr._input.types import Label
 
 MAX_GROUPS = 1000
-
-# The user's name for a cause, group or stratum: text, a number, or a tuple of them.
-Label = Hashable
 
 
 def factorize(values: Any, name: str) -> tuple[np.ndarray, list[Label]]:
@@ -66,7 +65,7 @@ def encode_groups(
     if limit is not None:
         check_group_count(len(labels), name, limit)
     if any(isinstance(v, str) for v in labels) and (clash := lookalikes(labels)):
-        warn(f"{name} has {clash} They are kept apart.")
+        warn_of_input(f"{name} has {clash}", "They are kept apart until then.")
     return codes, labels
 
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Collection
 from numbers import Integral, Real
-from typing import Any
+from typing import Any, TypeGuard
 
 import numpy as np
 import pandas as pd
@@ -40,7 +40,7 @@ def check_result_size(n_rows: int, n_times: int) -> None:
         )
 
 
-def is_position(value: Any) -> bool:
+def is_position(value: object) -> TypeGuard[int]:
     """Tell a whole number from a bool, which would pass for position 0 or 1."""
     return isinstance(value, int | np.integer) and not isinstance(value, bool)
 

@@ -11,8 +11,9 @@ from sklearn.utils import check_array
 from sklearn.utils.validation import validate_data
 
 from skcr._input.columns import as_stored_numbers, cure_for_text, kind_of, parse_numbers
+from skcr._input.delivery import warn_of_input
 from skcr._input.frames import as_frame, as_series, is_frame
-from skcr._input.messages import describe_rows, preview, warn
+from skcr._input.messages import describe_rows, preview
 from skcr._input.settings import is_position
 
 
@@ -142,10 +143,10 @@ class Table:
                 if unreadable.any():
                     text[name] = column.iloc[unreadable.argmax()]
             if name not in text and len(getattr(column.dtype, "categories", ())) > 2:
-                warn(
-                    f"Column {name!r} of X is categorical, but is used as a number. For one "
-                    f"effect a level, write C({name}) in `formula=`, or give its levels words with "
-                    "`cat.rename_categories`. For a slope, use `astype(float)`."
+                warn_of_input(
+                    f"Column {name!r} of X is categorical, but is used as a number.",
+                    f"For one effect a level, write C({name}) in `formula=`, or give its levels "
+                    "words with `cat.rename_categories`. For a slope, use `astype(float)`.",
                 )
         if text:
             cure = next(filter(None, map(cure_for_text, text.values())), "")

@@ -3,13 +3,12 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import expit
 
-from skcr._input import as_query_times, check_number
+from skcr._input import Seed, as_query_times, check_number
 from skcr.outcomes import cause_position, make_interval_y, make_y
 
 # Cause 1's lifetime risk at covariates 0, in `make_competing_risks`.
@@ -73,7 +72,7 @@ def make_competing_risks(
     n_causes: int = 2,
     coef: ArrayLike | None = None,
     censoring_rate: float = 0.3,
-    random_state: Any = None,
+    random_state: Seed = None,
     return_truth: bool = False,
 ) -> tuple:
     """Simulate data in which cause 1 follows a Fine-Gray model, as in their paper.
@@ -126,7 +125,7 @@ def make_competing_risks(
     return (X, y, truth) if return_truth else (X, y)
 
 
-def _generator(random_state: Any) -> np.random.Generator:
+def _generator(random_state: Seed) -> np.random.Generator:
     if isinstance(random_state, np.random.RandomState):
         random_state = random_state.randint(2**31)
     return np.random.default_rng(random_state)
@@ -138,7 +137,7 @@ def _odds_curve(linear: np.ndarray, times: np.ndarray, cause: int) -> np.ndarray
 
 
 def make_interval_censored(
-    n_samples: int = 400, *, random_state: Any = None, return_truth: bool = False
+    n_samples: int = 400, *, random_state: Seed = None, return_truth: bool = False
 ) -> tuple:
     """Simulate the interval-censored study of Park, Bakoyannis and Yiannoutsos (2019).
 

@@ -6,8 +6,9 @@ import numpy as np
 import pandas as pd
 from sklearn.base import BaseEstimator
 
-from skcr._input import Table, as_numbers, as_series, factorize, kind_of, label_array, warn
-from skcr._numerics.core import divide, is_after, scale_rows, standardize, sum_by
+from skcr._checks import check_arm_events, check_balance, check_overlap
+from skcr._input import Table, as_numbers, as_series, factorize, kind_of, label_array
+from skcr._numerics.core import is_after, scale_rows, standardize, sum_by
 from skcr.effects._models import Question
 from skcr.effects._study import Study
 from skcr.outcomes import cause_position
@@ -103,64 +104,15 @@ def review_overlap(
     arms: pd.DataFrame,
     balance: pd.DataFrame,
 ) -> None:
-    """Warn where an adjusted estimate rests on extrapolation, few subjects or a poor model."""
-    if chance is None and not columns.shape[1]:
-        return
-    judged = _rough_chance(study, columns) if chance is None else chance
-    lacking = study.share @ (judged < 0.05 * np.bincount(study.arm, study.share))
-    kept = (arms["effective_size"] / arms["n"]).to_numpy() * (
-        1 if study.weight is None else len(judged) * (study.share @ study.share)
-    )
-    cure = (
-        "Nothing is trimmed. Keep only the kinds of subject who could get any arm, and leave out "
-        "of X what predicts the treatment but not the outcome."
-    )
-    if chance is not None:
-        cure += (
-            " A flexible `propensity` can also do this by overfitting: penalise it, or wrap it in "
-            "CalibratedClassifierCV."
-        )
-    noise = 3 * np.sqrt(2 / arms["effective_size"].min())
-    if lacking.max() > 0.1:
-        warn(
-            f"The arms barely overlap: {lacking.max():.0%} of the subjects are of a kind that "
-            f"almost never gets {study.labels[lacking.argmax()]!r}, so their risk under it is a "
-            f"guess. {cure}"
-        )
-    elif chance is not None and kept.min() < 0.1:
-        worst = arms.iloc[kept.argmin()]
-        warn(
-            f"The arms barely overlap: a few weights dominate, so that the {worst['n']:.0f} "
-            f"subjects of arm {study.labels[kept.argmin()]!r} count as "
-            f"{worst['effective_size']:.0f}. {cure}"
-        )
-    elif balance["after"].abs().max() > 0.1 + noise:
-        worst = balance.loc[balance["after"].abs().idxmax()]
-        warn(
-            f"After weighting, the arms still differ by {abs(worst['after']):.2f} standard "
-            f"deviations in {worst['covariate']!r}; see `balance`. Give `propensity` that column, "
-            "or let it fit curves and interactions without learning the rows by heart."
-        )
+    """Judge whether an adjusted estimate rests on extrapolation, few subjects or a poor model."""
+    if chance is None and columns.shape[1]:
+        check_overlap(study.sample, study.labels, _rough_chance(study, columns), None)
+    elif chance is not None and not check_overlap(study.sample, study.labels, chance, arms):
+        check_balance(balance, arms)
 
 
 def review_events(study: Study, question: Question, simultaneous: bool) -> None:
-    """Warn where an arm has too few events for limits that rest on the normal distribution."""
+    """Count the events at the first time, or at the last of a whole curve's."""
     times = np.sort(question.times[question.times > 0])
     for time in times[:1] if simultaneous or len(times) <= 10 else times[-1:]:
-        if (events := _events(study, question, time)).min() < 5:
-            warn(
-                f"Arm {study.labels[events.argmin()]!r} has only {events.min()} event(s) by time "
-                f"{time:g}. With fewer than 5, the limits and p-values there are unreliable. "
-                "Choose later times."
-            )
-
-
-def review_range(study: Study, question: Question, risks: np.ndarray) -> None:
-    """Warn of an estimate that no risk could be, as the doubly robust one can give."""
-    share = divide(risks, question.times) if question.area else risks
-    if study.outcome.kind != "relative" and (outside := np.abs(share - 0.5) > 0.51).any():
-        warn(
-            f"An estimate at time {question.times[outside.any(axis=0)].min():g} is outside the "
-            "possible range, so a few subjects decide it. Choose times at which every arm has "
-            "events and is still well followed."
-        )
+        check_arm_events(_events(study, question, time), study.labels, time)

@@ -1,21 +1,23 @@
 """The four estimators of each arm's risk."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 from sklearn.base import BaseEstimator
-from sklearn.utils.parallel import delayed
 
-from skcr._input import Table, collect_warnings, match_labels, take_rows, warn
+from skcr._checks import review_sample
+from skcr._input import Table, match_labels, take_rows
 from skcr._numerics.core import sort_key, split_rows, standardize
 from skcr._numerics.curves import RiskTable, incidence_influence
 from skcr._numerics.hazards import HazardProblem, RiskSets, standardized_influence
 from skcr._pipelines import final_step
+from skcr._resampling import run_jobs
 from skcr.effects._models import Question, counterfactuals, fit_outcome, propensities
 from skcr.effects._study import Study
 from skcr.estimators import CauseSpecificCoxRegressor
-from skcr.inference import compute_pseudo_values, run_jobs, warn_of_thin_start
+from skcr.inference import compute_pseudo_values
 from skcr.outcomes import cause_position
 
 
@@ -81,10 +83,10 @@ class Analysis:
 
     def _held_out(self, study: Study, held: np.ndarray, seed: int) -> tuple:
         train, test = study.take(np.flatnonzero(~held)), study.take(np.flatnonzero(held))
-        with collect_warnings() as caught:
-            chance = propensities(self.propensity, train, test, seed)
-            fitted = fit_outcome(self.estimator, train, seed)
-            return counterfactuals(fitted, test, self.question), chance, caught
+        chance = propensities(self.propensity, train, test, seed)
+        return counterfactuals(
+            fit_outcome(self.estimator, train, seed), test, self.question
+        ), chance
 
     def _doubly_robust(self, study: Study, seed: int, n_jobs: int | None) -> Answer:
         """Average m(a, x) + [in arm a] (pseudo-value - m(a, x)) / P(a | x), cross-fitted."""
@@ -99,12 +101,10 @@ class Analysis:
             np.empty((n, len(study.labels))),
         )
         folds = [study.fold == f for f in np.unique(np.asarray(study.fold))]
-        jobs = [delayed(self._held_out)(study, held, seed) for held in folds]
+        jobs = [partial(self._held_out, study, held, seed) for held in folds]
         results = run_jobs(jobs, n_jobs, 0, "Cross-fitting")
-        for held, (predicted, own_chance, _) in zip(folds, results):
+        for held, (predicted, own_chance) in zip(folds, results):
             terms[held], chance[held] = predicted, own_chance
-        for warning in max((caught for *_, caught in results), key=len):
-            warn(str(warning), type(warning))
         own = np.arange(n), study.arm
         terms[own] += (values - terms[own]) / chance[own][:, None]
         return _mean(terms, study)._replace(chance=chance)
@@ -120,7 +120,7 @@ def _by_arm(study: Study, question: Question, chance: np.ndarray | None) -> Answ
     outcome, weight, n = study.outcome, study.weight, len(study.arm)
     if chance is not None:
         weight = study.share / chance[np.arange(n), study.arm]
-    warn_of_thin_start(outcome, weight, study.arm, least=2)
+    review_sample(replace(study.sample, weight=weight))
     risks = np.empty((len(study.labels), len(question.times)))
     influence, code = (
         np.zeros((n, *risks.shape)),

@@ -1,16 +1,16 @@
 """Fit the user's models of the outcome and of the treatment, and predict from them."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from sklearn.base import BaseEstimator, clone
 
-from skcr._input import Label, count_rows, in_replicate, preview, take_rows, warn
-from skcr._numerics.core import blocks, is_after
+from skcr._checks import check_grid, check_treatment_kept
+from skcr._input import Label, OutcomeLike, TableLike, count_rows, in_replicate, take_rows
+from skcr._numerics.core import blocks
 from skcr._pipelines import final_step, transform_rows, unwrap, weight_argument
+from skcr._resampling import refuse_frozen, seeded_clone
 from skcr.effects._study import Study
-from skcr.inference import refuse_frozen, seeded_clone
 
 
 @dataclass(frozen=True)
@@ -36,22 +36,7 @@ class Question:
             edges[1:, None] <= self.times
         )
 
-    def _review_grid(self, known: np.ndarray) -> None:
-        """A pseudo-value model knows the risk at a few times, and draws lines between them."""
-        edges = np.r_[0, known]
-        widths = np.diff(edges)[edges[:-1] < self.times.max()]
-        if self.area and widths.max(initial=0) > 0.2001 * self.times.max():
-            warn(
-                f"The estimator was fitted at the times {preview(known)}, too few for the area "
-                'under its curves. Give it measure="time_lost", or ten evenly spaced `times`.'
-            )
-        elif not self.area and ((self.times > 0) & is_after(known[0], self.times)).any():
-            warn(
-                f"The estimator was fitted from time {known[0]:g} on, so earlier risks are a "
-                "guess. Give it the `times` that you ask for."
-            )
-
-    def predict(self, fitted: BaseEstimator, X: Any) -> np.ndarray:
+    def predict(self, fitted: BaseEstimator, X: TableLike) -> np.ndarray:
         """Give each row's answers, (n, T)."""
         model, X = unwrap(fitted, X)
         if getattr(model, "measure", None) == "time_lost":
@@ -67,7 +52,7 @@ class Question:
                 )
             return model.predict(X)[:, None]
         if hasattr(model, "slopes"):
-            self._review_grid(model.times_)
+            check_grid(model.times_, self.times, self.area)
         (grid, combine), n = self.quadrature(model.times_, 500), count_rows(X)
         parts = [np.arange(n)[rows] for rows in blocks(n, len(grid), cells=2**23)]
         rows = (take_rows(X, part) for part in parts) if len(parts) > 1 else [X]
@@ -80,7 +65,7 @@ class Question:
 
 
 def _fit(
-    model: BaseEstimator, X: Any, y: Any, weight: np.ndarray | None, seed: int
+    model: BaseEstimator, X: TableLike, y: OutcomeLike, weight: np.ndarray | None, seed: int
 ) -> BaseEstimator:
     params = {} if weight is None else {weight_argument(model): weight / weight.mean()}
     return seeded_clone(model, seed).fit(X, y, **params)
@@ -126,10 +111,7 @@ def counterfactuals(fitted: BaseEstimator, study: Study, question: Question) -> 
                 "The estimator never sees the treatment, so it predicts the same for every arm. "
                 "Keep that column in its formula, its `by`, and every step of its pipeline."
             )
-        warn(
-            "The estimator gives the treatment a coefficient of exactly 0, as a lasso can. Use it "
-            "without a penalty, or add `propensity=`."
-        )
+        check_treatment_kept(False)
     return found
 
 

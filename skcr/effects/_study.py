@@ -5,11 +5,15 @@ from typing import Any, Self
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator
 
 from skcr._input import (
+    Column,
     Label,
+    OutcomeLike,
     Table,
+    TableLike,
     as_weights,
     check_aligned,
     encode_clusters,
@@ -18,7 +22,8 @@ from skcr._input import (
 )
 from skcr._numerics.core import is_after, split_rows
 from skcr._numerics.curves import RiskTable
-from skcr.inference import Units
+from skcr._resampling import Units
+from skcr._sample import Groups, Sample
 from skcr.outcomes import Outcome, parse_y
 
 _MOST_ARMS = 10
@@ -33,7 +38,7 @@ class Study:
     """
 
     X: Any
-    y: Any
+    y: OutcomeLike
     outcome: Outcome
     column: int
     arm: np.ndarray
@@ -44,7 +49,14 @@ class Study:
     fold: np.ndarray | None = None
 
     @classmethod
-    def of(cls, X: Any, y: Any, treatment: Any, sample_weight: Any, cluster: Any) -> Self:
+    def of(
+        cls,
+        X: TableLike,
+        y: OutcomeLike,
+        treatment: Column,
+        sample_weight: ArrayLike | None,
+        cluster: ArrayLike | None,
+    ) -> Self:
         """Check the user's data."""
         outcome = parse_y(y, accept=("exact", "interval", "relative"), user="treatment_effect")
         check_aligned(X=X, y=y, sample_weight=sample_weight, cluster=cluster)
@@ -85,6 +97,11 @@ class Study:
         """Each row's share of the population."""
         weight = np.ones(len(self.arm)) if self.weight is None else self.weight
         return weight / weight.sum()
+
+    @property
+    def sample(self) -> Sample:
+        """The outcome by arm, as the checks take it."""
+        return Sample.of(self.outcome, self.weight, self.arm, Groups("arm", self.labels))
 
     def assigned(self, arm: int) -> Any:
         """Give a copy of X in which everybody is in one arm."""
@@ -129,9 +146,7 @@ class Study:
     def check_followed(self, times: np.ndarray) -> None:
         """Refuse times at which an arm has nobody at risk, unless all of it has had an event."""
         outcome, failed = self.outcome, (self.outcome.status > 0).astype(np.intp)
-        seen = outcome.time
-        if outcome.upper is not None:
-            seen = np.where(failed, outcome.upper, seen)
+        seen = outcome.last_seen
         for label, rows in zip(self.labels, split_rows(self.arm)):
             if not is_after(times.max(), (last := seen[rows].max()) + outcome.grace):
                 continue

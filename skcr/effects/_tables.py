@@ -14,9 +14,9 @@ from skcr._numerics.core import (
     two_sided_p,
     zero_event_bound,
 )
+from skcr._resampling import ESTIMATE_COLUMNS
 from skcr.effects._models import Question
 from skcr.effects._study import Study
-from skcr.inference import ESTIMATE_COLUMNS
 
 
 @dataclass(frozen=True)

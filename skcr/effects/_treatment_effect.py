@@ -2,38 +2,42 @@
 
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator
 
+from skcr._checks import check_default_cause, check_range
 from skcr._input import (
+    Column,
     Label,
+    OutcomeLike,
+    Seed,
+    TableLike,
     as_query_times,
     check_number,
     check_option,
-    errors_first,
     match_labels,
     refuse_rows,
+    reviewed,
 )
-from skcr._numerics.core import critical_value
+from skcr._numerics.core import critical_value, divide
 from skcr._pipelines import final_step
+from skcr._resampling import Resampling, draw_entropy
 from skcr.effects._diagnostics import (
     arm_table,
     balance_table,
     covariate_columns,
     review_events,
     review_overlap,
-    review_range,
 )
 from skcr.effects._estimators import Analysis
 from skcr.effects._models import Question, prepared
 from skcr.effects._study import Study
 from skcr.effects._tables import EffectTables
-from skcr.inference import MEASURES, Resampling, about, draw_entropy
-from skcr.outcomes import cause_position, name_cause, warn_if_alphabetical
+from skcr.inference import MEASURES, about
+from skcr.outcomes import cause_position, name_cause
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -83,7 +87,12 @@ class TreatmentEffect:
 
 
 def _read_analysis(
-    study: Study, times: Any, estimator: Any, propensity: Any, cause: Any, area: bool
+    study: Study,
+    times: ArrayLike | None,
+    estimator: BaseEstimator,
+    propensity: BaseEstimator | None,
+    cause: Label,
+    area: bool,
 ) -> Analysis:
     outcome = study.outcome
     at = as_query_times(times, "times", outcome.days_per_unit)
@@ -94,7 +103,7 @@ def _read_analysis(
         cause = getattr(final_step(estimator, fitted=False), "cause", None)
     causes = outcome.observed().causes
     if cause is None:
-        warn_if_alphabetical(causes)
+        check_default_cause(causes)
     cause = causes[cause_position(cause, causes)]
     if estimator is None and outcome.kind != "exact":
         model = (
@@ -125,24 +134,25 @@ def _read_analysis(
     )
 
 
+@reviewed
 def treatment_effect(
-    X: Any,
-    y: Any,
-    treatment: str | int,
+    X: TableLike,
+    y: OutcomeLike,
+    treatment: Column,
     times: ArrayLike,
     *,
     estimator: BaseEstimator | None = None,
     propensity: BaseEstimator | None = None,
-    cause: Any = None,
+    cause: Label = None,
     measure: str = "incidence",
-    reference: Any = None,
+    reference: Label = None,
     level: float = 0.95,
     simultaneous: bool = False,
     cluster: ArrayLike | None = None,
     variance: str = "auto",
     n_bootstrap: int = 200,
     n_jobs: int | None = None,
-    random_state: Any = None,
+    random_state: Seed = None,
     verbose: int = 0,
     sample_weight: ArrayLike | None = None,
     cv: int = 5,
@@ -210,40 +220,35 @@ def treatment_effect(
     check_number("n_bootstrap", n_bootstrap, 2, whole=True)
     check_number("cv", cv, 2, whole=True)
     critical_value(level)
-    with errors_first() as caught:
-        study, seed = (
-            Study.of(X, y, treatment, sample_weight, cluster),
-            draw_entropy(random_state) % 2**31,
+    study, seed = (
+        Study.of(X, y, treatment, sample_weight, cluster),
+        draw_entropy(random_state) % 2**31,
+    )
+    first = 0 if reference is None else int(match_labels([reference], study.labels, "reference")[0])
+    analysis = _read_analysis(study, times, estimator, propensity, cause, measure == "time_lost")
+    if variance == "influence" and not analysis.has_influence:
+        raise ValueError(
+            "Influence functions are for the crude and doubly robust estimates, and a plain "
+            'CauseSpecificCoxRegressor. Leave variance="auto", which bootstraps this one.'
         )
-        first = (
-            0 if reference is None else int(match_labels([reference], study.labels, "reference")[0])
-        )
-        analysis = _read_analysis(
-            study, times, estimator, propensity, cause, measure == "time_lost"
-        )
-        if variance == "influence" and not analysis.has_influence:
-            raise ValueError(
-                "Influence functions are for the crude and doubly robust estimates, and a plain "
-                'CauseSpecificCoxRegressor. Leave variance="auto", which bootstraps this one.'
-            )
-        analytic, question = analysis.has_influence and variance != "bootstrap", analysis.question
-        study = study.with_folds(cv, seed) if analysis.method == "doubly robust" else study
-        units = study.units()
-        answer = analysis(study, seed, analytic, n_jobs)
-        review_range(study, question, answer.risks)
-        columns, arms = (
-            covariate_columns(study, answer.fitted),
-            arm_table(study, question, answer.chance),
-        )
-        balance = balance_table(study, columns, answer.chance, first)
-        if analysis.method != "crude":
-            review_overlap(study, columns, answer.chance, arms, balance)
-        review_events(study, question, simultaneous)
+    analytic, question = analysis.has_influence and variance != "bootstrap", analysis.question
+    study = study.with_folds(cv, seed) if analysis.method == "doubly robust" else study
+    units = study.units()
+    answer = analysis(study, seed, analytic, n_jobs)
+    if study.outcome.kind != "relative":
+        shares = divide(answer.risks, question.times) if question.area else answer.risks
+        check_range(shares, question.times)
+    columns, arms = (
+        covariate_columns(study, answer.fitted),
+        arm_table(study, question, answer.chance),
+    )
+    balance = balance_table(study, columns, answer.chance, first)
+    if analysis.method != "crude":
+        review_overlap(study, columns, answer.chance, arms, balance)
+    review_events(study, question, simultaneous)
     if not analytic:
         resampling = Resampling(partial(analysis.replicate, study), len(study.arm), study.cluster)
-        spread = units.spread_of_draws(
-            np.array(resampling.run(n_bootstrap, n_jobs, seed, verbose, caught))
-        )
+        spread = units.spread_of_draws(np.array(resampling.run(n_bootstrap, n_jobs, seed, verbose)))
     else:
         spread = np.reshape(np.asarray(answer.influence), (len(study.arm), -1))
         spread = (spread if cluster is None else units.spread(spread)).reshape(

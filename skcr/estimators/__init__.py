@@ -1,4 +1,4 @@
-"""The estimators, one a file. What they share is in `_shared`."""
+"""The estimators, one a file. What they share is in `_base`."""
 
 from skcr.estimators._aalen_johansen import AalenJohansenCIF
 from skcr.estimators._cox import CauseSpecificCoxRegressor

@@ -1,15 +1,24 @@
 """Non-parametric cumulative incidence."""
 
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 from sklearn.utils.validation import check_is_fitted
 
-from skcr._input import as_list, check_option, match_labels
+from skcr._input import (
+    Columns,
+    Label,
+    Labels,
+    OutcomeLike,
+    TableLike,
+    as_list,
+    check_option,
+    match_labels,
+)
 from skcr._numerics.curves import AalenJohansenFit, RiskTable
-from skcr.estimators._shared import Nonparametric
+from skcr.estimators._base import Nonparametric
 from skcr.inference import gray_table
 
 
@@ -55,9 +64,9 @@ class AalenJohansenCIF(Nonparametric):
     def __init__(
         self,
         *,
-        by: Any = None,
+        by: Columns | None = None,
         variance: str = "aalen",
-        cause: Any = None,
+        cause: Label = None,
         horizon: float | None = None,
     ) -> None:
         self.by = by
@@ -65,7 +74,7 @@ class AalenJohansenCIF(Nonparametric):
         self.cause = cause
         self.horizon = horizon
 
-    def fit(self, X: Any, y: Any, sample_weight: ArrayLike | None = None) -> Self:
+    def fit(self, X: TableLike, y: OutcomeLike, sample_weight: ArrayLike | None = None) -> Self:
         """Estimate the curves.
 
         Parameters
@@ -87,7 +96,7 @@ class AalenJohansenCIF(Nonparametric):
             sample, lambda table, rows: AalenJohansenFit.of(table, self.variance)
         )
 
-    def gray_test(self, groups: Any = None) -> pd.DataFrame:
+    def gray_test(self, groups: Labels = None) -> pd.DataFrame:
         """Test, for each cause, whether the groups share one curve.
 
         `skcr.gray_test` also takes strata. Neither takes weights or delayed entry.

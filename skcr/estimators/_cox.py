@@ -1,7 +1,6 @@
 """One Cox model for the hazard of each cause."""
 
-from collections.abc import Callable, Mapping
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 import pandas as pd
@@ -9,19 +8,22 @@ from numpy.typing import ArrayLike
 from scipy.linalg import block_diag
 from sklearn.utils.validation import check_is_fitted
 
-from skcr._input import check_option
+from skcr._checks import review_sandwich
+from skcr._input import (
+    Column,
+    Columns,
+    Label,
+    OutcomeLike,
+    Seed,
+    TableLike,
+    TimeTerms,
+    check_option,
+)
 from skcr._numerics.core import distinct
 from skcr._numerics.hazards import CoxFit, joint_sandwich
-from skcr.estimators._shared import (
-    CoxSolver,
-    Diagnostics,
-    Optimizer,
-    Regressor,
-    cox_diagnostics,
-    event_index,
-    review_sandwich,
-    review_ties,
-)
+from skcr._sample import Groups
+from skcr._solvers import CoxSolver, Diagnostics, Optimizer, cox_diagnostics, event_index
+from skcr.estimators._base import Regressor
 from skcr.inference import labelled_table
 
 
@@ -99,20 +101,20 @@ class CauseSpecificCoxRegressor(Regressor):
         self,
         *,
         formula: str | None = None,
-        cause: Any = None,
+        cause: Label = None,
         horizon: float | None = None,
         alpha: float = 0.0,
         l1_ratio: float = 0.0,
         ties: str = "breslow",
-        strata: str | int | None = None,
-        time_terms: Mapping[str, tuple[str | int, Callable]] | None = None,
-        fixed: Any = None,
+        strata: Column | None = None,
+        time_terms: TimeTerms | None = None,
+        fixed: Columns | None = None,
         variance: str | None = "sandwich",
         max_iter: int = 100,
         tol: float = 1e-9,
         n_bootstrap: int = 200,
         n_jobs: int | None = None,
-        random_state: Any = None,
+        random_state: Seed = None,
         verbose: int = 0,
     ) -> None:
         self.formula = formula
@@ -134,8 +136,8 @@ class CauseSpecificCoxRegressor(Regressor):
 
     def fit(
         self,
-        X: Any,
-        y: Any,
+        X: TableLike,
+        y: OutcomeLike,
         sample_weight: ArrayLike | None = None,
         cluster: ArrayLike | None = None,
     ) -> Self:
@@ -168,7 +170,8 @@ class CauseSpecificCoxRegressor(Regressor):
         design, rows = self._read_design(
             X, outcome, self.strata, self.fixed, self.time_terms, self.alpha > 0
         )
-        sample = self._make_sample(rows, outcome, sample_weight, cluster).by_time()
+        strata = Groups("stratum", design.strata)
+        sample = self._make_sample(rows, outcome, sample_weight, cluster, groups=strata).by_time()
         times = distinct(sample.outcome.time[sample.outcome.status > 0])
         solver = CoxSolver(optimizer, times, design.functions(self.time_terms, times))
 
@@ -181,7 +184,7 @@ class CauseSpecificCoxRegressor(Regressor):
         self._record(design, sample, solver, estimate, covariance)
         if variance == "sandwich":
             review_sandwich(sample, design.names, solutions, self.standard_errors_)
-        review_ties(sample, design.names, solutions, solver.optimizer)
+        solver.optimizer.review(sample, design.names, solutions)
         self._checks = cox_diagnostics(sample, solutions, variance is not None, robust)
         self.log_likelihoods_ = np.array([solution.found.point.value for solution in solutions])
         self.log_likelihood_ = float(self.log_likelihoods_.sum())

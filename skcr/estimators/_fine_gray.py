@@ -1,27 +1,31 @@
 """Regression on the subdistribution hazard of one cause."""
 
-from collections.abc import Callable, Mapping
 from functools import partial
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 from sklearn.utils.validation import check_is_fitted
 
+from skcr._checks import review_sandwich
 from skcr._design import Design
-from skcr._input import MAX_GROUPS, as_finite, encode_groups
-from skcr._numerics.hazards import FineGrayFit
-from skcr.estimators._shared import (
-    Diagnostics,
-    FineGraySolver,
-    Optimizer,
-    Regressor,
-    Sample,
-    baseline_series,
-    review_sandwich,
-    review_ties,
+from skcr._input import (
+    MAX_GROUPS,
+    Column,
+    Columns,
+    Label,
+    OutcomeLike,
+    Seed,
+    TableLike,
+    TimeTerms,
+    as_finite,
+    encode_groups,
 )
+from skcr._numerics.hazards import FineGrayFit
+from skcr._sample import Groups, Sample
+from skcr._solvers import Diagnostics, FineGraySolver, Optimizer, baseline_series
+from skcr.estimators._base import Regressor
 
 
 class FineGrayRegressor(Regressor):
@@ -126,21 +130,21 @@ class FineGrayRegressor(Regressor):
         self,
         *,
         formula: str | None = None,
-        cause: Any = None,
+        cause: Label = None,
         horizon: float | None = None,
         alpha: float = 0.0,
         l1_ratio: float = 0.0,
         ties: str = "breslow",
-        strata: str | int | None = None,
-        time_terms: Mapping[str, tuple[str | int, Callable]] | None = None,
-        fixed: Any = None,
+        strata: Column | None = None,
+        time_terms: TimeTerms | None = None,
+        fixed: Columns | None = None,
         variance: str | None = "sandwich",
         init: ArrayLike | None = None,
         max_iter: int = 100,
         tol: float = 1e-9,
         n_bootstrap: int = 200,
         n_jobs: int | None = None,
-        random_state: Any = None,
+        random_state: Seed = None,
         verbose: int = 0,
     ) -> None:
         self.formula = formula
@@ -163,8 +167,8 @@ class FineGrayRegressor(Regressor):
 
     def fit(
         self,
-        X: Any,
-        y: Any,
+        X: TableLike,
+        y: OutcomeLike,
         sample_weight: ArrayLike | None = None,
         cluster: ArrayLike | None = None,
         censoring_group: ArrayLike | None = None,
@@ -200,7 +204,13 @@ class FineGrayRegressor(Regressor):
         return self
 
     def _read_training(
-        self, X: Any, y: Any, sample_weight: Any, cluster: Any, groups: Any, penalised: bool
+        self,
+        X: TableLike,
+        y: OutcomeLike,
+        sample_weight: ArrayLike | None,
+        cluster: ArrayLike | None,
+        groups: ArrayLike | None,
+        penalised: bool,
     ) -> tuple[Design, Sample]:
         outcome = self._read_outcome(X, y, "exact", sample_weight, cluster, groups)
         design, rows = self._read_design(
@@ -209,7 +219,8 @@ class FineGrayRegressor(Regressor):
         if groups is not None:
             limit = MAX_GROUPS if self.strata is None else None
             groups = encode_groups(groups, "censoring_group", limit)[0]
-        return design, self._make_sample(rows, outcome, sample_weight, cluster, groups).by_time()
+        columns, strata = (sample_weight, cluster, groups), Groups("stratum", design.strata)
+        return design, self._make_sample(rows, outcome, *columns, groups=strata).by_time()
 
     def _fit_sample(
         self, design: Design, sample: Sample, solver: FineGraySolver, init: np.ndarray | None
@@ -230,7 +241,7 @@ class FineGrayRegressor(Regressor):
         self._record(design, sample, solver, estimate, sandwich)
         if self.variance == "sandwich" and not penalised:
             review_sandwich(sample, design.names, [solution], self.standard_errors_)
-        review_ties(sample, design.names, [solution], solver.optimizer)
+        solver.optimizer.review(sample, design.names, [solution])
         self.times_ = solver.times
 
     def _read_init(self, n_terms: int) -> np.ndarray | None:

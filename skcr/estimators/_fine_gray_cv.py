@@ -1,21 +1,34 @@
 """Penalised Fine-Gray regression, with the penalty chosen by cross-validation."""
 
-from collections.abc import Callable, Mapping
 from dataclasses import replace
 from functools import partial
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 from numpy.typing import ArrayLike
-from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils.metadata_routing import MetadataRequest, get_routing_for_object
-from sklearn.utils.parallel import Parallel, delayed
 
+from skcr._checks import check_paths
 from skcr._design import Design
-from skcr._input import as_finite, check_number, forget_features, warn
+from skcr._input import (
+    Column,
+    Columns,
+    Folds,
+    Label,
+    OutcomeLike,
+    Seed,
+    TableLike,
+    TimeTerms,
+    as_finite,
+    check_number,
+    forget_features,
+)
 from skcr._numerics.hazards import HazardProblem
+from skcr._resampling import run_jobs
+from skcr._sample import Sample
+from skcr._solvers import FineGraySolver, Optimizer
+from skcr.estimators._base import Regressor
 from skcr.estimators._fine_gray import FineGrayRegressor
-from skcr.estimators._shared import FineGraySolver, Optimizer, Regressor, Sample
 from skcr.model_selection import Split, make_splits
 
 
@@ -85,20 +98,20 @@ class FineGrayCV(Regressor):
         formula: str | None = None,
         alphas: int | ArrayLike = 100,
         l1_ratio: float | ArrayLike = 1.0,
-        cv: Any = None,
+        cv: Folds = None,
         eps: float | None = None,
-        cause: Any = None,
+        cause: Label = None,
         horizon: float | None = None,
         ties: str = "breslow",
-        strata: str | int | None = None,
-        time_terms: Mapping[str, tuple[str | int, Callable]] | None = None,
-        fixed: Any = None,
+        strata: Column | None = None,
+        time_terms: TimeTerms | None = None,
+        fixed: Columns | None = None,
         variance: str | None = None,
         max_iter: int = 100,
         tol: float = 1e-7,
         n_bootstrap: int = 200,
         n_jobs: int | None = None,
-        random_state: Any = None,
+        random_state: Seed = None,
         verbose: int = 0,
     ) -> None:
         self.formula = formula
@@ -122,8 +135,8 @@ class FineGrayCV(Regressor):
 
     def fit(
         self,
-        X: Any,
-        y: Any,
+        X: TableLike,
+        y: OutcomeLike,
         sample_weight: ArrayLike | None = None,
         cluster: ArrayLike | None = None,
         censoring_group: ArrayLike | None = None,
@@ -156,18 +169,15 @@ class FineGrayCV(Regressor):
             make_splits(self.cv, X, y, cluster if groups is None else groups),
         )
         grids = [(ratio, self._grid(model, ratio)) for ratio in self._ratios()]
-        folds = Parallel(n_jobs=self.n_jobs)(
-            delayed(_score_fold)(solver, sample, split, *grid) for grid in grids for split in splits
-        )
+        jobs = [
+            partial(_score_fold, solver, sample, own, *grid) for grid in grids for own in splits
+        ]
+        folds = run_jobs(jobs, self.n_jobs, 0, "Folds")
         scores, converged = np.reshape(
             np.array(folds).swapaxes(0, 1), (2, len(grids), len(splits), -1)
         )
-        if not converged.all():
-            warn(
-                f"{np.sum(converged == 0)} fits along the folds' paths did not converge. "
-                "Raise `max_iter`, or `eps` to leave out the smallest penalties.",
-                ConvergenceWarning,
-            )
+        for (_, alphas), own in zip(grids, converged):
+            check_paths(own, alphas)
         r, best = np.unravel_index(scores.sum(axis=1).argmax(), scores.shape[::2])
         self.l1_ratio_, self.alphas_ = grids[r]
         self.alpha_, self.cv_scores_ = float(self.alphas_[best]), scores[r].T
@@ -182,8 +192,8 @@ class FineGrayCV(Regressor):
 
     def path(
         self,
-        X: Any,
-        y: Any,
+        X: TableLike,
+        y: OutcomeLike,
         sample_weight: ArrayLike | None = None,
         censoring_group: ArrayLike | None = None,
     ) -> tuple[np.ndarray, np.ndarray]:
@@ -221,7 +231,12 @@ class FineGrayCV(Regressor):
         return request
 
     def _prepare(
-        self, X: Any, y: Any, weight: Any, cluster: Any, groups: Any
+        self,
+        X: TableLike,
+        y: OutcomeLike,
+        weight: ArrayLike | None,
+        cluster: ArrayLike | None,
+        groups: ArrayLike | None,
     ) -> tuple[FineGrayRegressor, Design, Sample, FineGraySolver]:
         """Have a FineGrayRegressor with the same settings read the data."""
         shared = FineGrayRegressor().get_params().keys() - {"alpha", "l1_ratio", "init"}
@@ -260,12 +275,7 @@ class FineGrayCV(Regressor):
         """Give the coefficients (n_terms, n_alphas), and the steps taken in all."""
         fits = model.path(alphas, l1_ratio, None, self.max_iter, self.tol)
         coefs, converged, steps = zip(*((f.coef, f.found.converged, f.found.n_iter) for f in fits))
-        if not all(converged):
-            warn(
-                f"The path did not converge at alpha = {alphas[np.argmin(converged)]:g}. "
-                "Raise `max_iter`, or `eps` to leave out the smallest penalties.",
-                ConvergenceWarning,
-            )
+        check_paths(np.array(converged), alphas)
         return np.column_stack(coefs), sum(steps)
 
 

@@ -1,6 +1,6 @@
 """Boosted cause-specific hazards, for prediction from a raw table."""
 
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 import pandas as pd
@@ -9,9 +9,10 @@ from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
 from skcr._design import RawColumns, Rows
-from skcr._input import Table, check_number
-from skcr.estimators._shared import BoostingSolver, IncidenceEstimator
-from skcr.inference import draw_entropy
+from skcr._input import Label, OutcomeLike, Seed, Table, TableLike, check_number
+from skcr._resampling import draw_entropy
+from skcr._solvers import BoostingSolver
+from skcr.estimators._base import IncidenceEstimator
 
 
 class HazardBoostingRegressor(IncidenceEstimator):
@@ -83,10 +84,10 @@ class HazardBoostingRegressor(IncidenceEstimator):
         max_iter: int = 300,
         min_samples_leaf: int = 50,
         cv: int = 3,
-        cause: Any = None,
+        cause: Label = None,
         horizon: float | None = None,
         n_jobs: int | None = None,
-        random_state: Any = None,
+        random_state: Seed = None,
         verbose: int = 0,
     ) -> None:
         self.n_bins = n_bins
@@ -103,8 +104,8 @@ class HazardBoostingRegressor(IncidenceEstimator):
 
     def fit(
         self,
-        X: Any,
-        y: Any,
+        X: TableLike,
+        y: OutcomeLike,
         sample_weight: ArrayLike | None = None,
         cluster: ArrayLike | None = None,
     ) -> Self:
@@ -165,7 +166,7 @@ class HazardBoostingRegressor(IncidenceEstimator):
         seed = draw_entropy(self.random_state) % 2**30
         return BoostingSolver(trees, self.n_bins, self.cv, self.n_jobs, seed, self.verbose)
 
-    def _read_rows(self, X: Any) -> Rows:
+    def _read_rows(self, X: TableLike) -> Rows:
         return Rows(self._columns.read(Table(self, X, reset=False)))
 
     def _curves(self, rows: Rows, times: np.ndarray, cause: int | None) -> np.ndarray:

@@ -3,37 +3,29 @@
 from collections.abc import Callable
 from dataclasses import replace
 from itertools import product
-from typing import Any, Self, cast
+from typing import Self, cast
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
+from sklearn.base import BaseEstimator
 from sklearn.utils import Tags, get_tags
 from sklearn.utils.validation import check_is_fitted
 
+from skcr._checks import check_last_time, check_link_range, check_shared_slopes
 from skcr._design import Design, Rows
-from skcr._input import Table, check_option, describe_rows, encode_groups, warn
+from skcr._input import Label, OutcomeLike, Seed, Table, TableLike, check_option, encode_groups
 from skcr._numerics.core import (
     critical_value,
-    is_after,
     jackknife_df,
     jackknife_spread,
     round_off,
     zero_event_bound,
 )
 from skcr._numerics.gee import LINKS, GeeFit, gee_covariance
-from skcr.estimators._shared import (
-    CloneFit,
-    CloneSolver,
-    GeeSolver,
-    PseudoValues,
-    Regressor,
-    Sample,
-    choose_times,
-    quiet_start,
-    review_clusters,
-    review_slopes,
-)
+from skcr._sample import Sample
+from skcr._solvers import CloneFit, CloneSolver, GeeSolver, PseudoValues, choose_times, quiet_start
+from skcr.estimators._base import Regressor
 from skcr.inference import MEASURES, pseudo_score
 from skcr.outcomes import LifeTable, outcome_kind
 
@@ -131,16 +123,16 @@ class PseudoObsRegressor(Regressor):
         measure: str = "incidence",
         link: str = "identity",
         slopes: str = "shared",
-        estimator: Any = None,
+        estimator: BaseEstimator | None = None,
         life_table: LifeTable | None = None,
-        cause: Any = None,
+        cause: Label = None,
         horizon: float | None = None,
         variance: str | None = "sandwich",
         max_iter: int = 100,
         tol: float = 1e-9,
         n_bootstrap: int = 200,
         n_jobs: int | None = None,
-        random_state: Any = None,
+        random_state: Seed = None,
         verbose: int = 0,
     ) -> None:
         self.formula = formula
@@ -162,8 +154,8 @@ class PseudoObsRegressor(Regressor):
 
     def fit(
         self,
-        X: Any,
-        y: Any,
+        X: TableLike,
+        y: OutcomeLike,
         sample_weight: ArrayLike | None = None,
         cluster: ArrayLike | None = None,
         censoring_group: ArrayLike | None = None,
@@ -210,7 +202,7 @@ class PseudoObsRegressor(Regressor):
             self._fit, self.estimators_ = estimate.fit, estimate.fit.estimators
             self._uncertainty = self._resample(sample, solver, estimate)
             if self.variance == "bootstrap":
-                review_clusters(sample, [], 0)
+                self._check_clusters(sample, [], 0)
         else:
             gee = GeeSolver(values, self.link, self.slopes == "by_time", self.max_iter, self.tol)
             self._fit_gee(design, sample, gee)
@@ -245,7 +237,7 @@ class PseudoObsRegressor(Regressor):
             replace(fit, covariance=centered),
             fit.parameters[: len(fit.times)],
         )
-        review_slopes(sample, design.names, fit, estimate.solution[0])
+        check_shared_slopes(sample, design.names, fit, estimate.solution[0])
 
     def _index(self) -> pd.Index:
         if self.coef_.ndim == 2:
@@ -255,24 +247,19 @@ class PseudoObsRegressor(Regressor):
         intercepts = [f"intercept (t={time:.10g})" for time in self.times_]
         return pd.Index([*intercepts, *self.term_names_], name="term", dtype=object)
 
-    def _read_rows(self, X: Any) -> Rows:
-        if isinstance(self._fit, CloneFit):
+    def _read_rows(self, X: TableLike) -> Rows:
+        if not self._fit.has_coefficients:
             return Rows(Table(self, X, reset=False).data)
         return super()._read_rows(X)
 
-    def _read_query(self, X: Any, times: Any) -> tuple[Rows, np.ndarray]:
+    def _read_query(self, X: TableLike, times: ArrayLike | None) -> tuple[Rows, np.ndarray]:
         rows, at = super()._read_query(X, times)
         last = self.times_[-1]
         if self.measure == "time_lost" and (np.abs(at - last) > round_off(last)).any():
             raise ValueError(
                 f"This model is for the time lost by {last:g} only. Leave `times` None."
             )
-        if is_after(at.max(), last):
-            warn(
-                f"Time {at.max():g} is past the last time of the model, {last:g}. The "
-                "curves are flat from there, which understates the risk. Refit with "
-                "later `times`."
-            )
+        check_last_time(self.times_, at)
         return rows, at
 
     def _curves(self, rows: Rows, times: np.ndarray, cause: int | None) -> np.ndarray:
@@ -283,7 +270,7 @@ class PseudoObsRegressor(Regressor):
             )
         return super()._curves(rows, times, cause)
 
-    def predict(self, X: Any) -> np.ndarray:
+    def predict(self, X: TableLike) -> np.ndarray:
         """Predict the risk of `cause_` by `horizon_`, or the time lost to it by then.
 
         Parameters
@@ -300,7 +287,12 @@ class PseudoObsRegressor(Regressor):
         return self._fit.curves(*rows, at, self._position())[:, 0]
 
     def predict_interval(
-        self, X: Any, times: ArrayLike | None = None, *, cause: Any = None, level: float = 0.95
+        self,
+        X: TableLike,
+        times: ArrayLike | None = None,
+        *,
+        cause: Label = None,
+        level: float = 0.95,
     ) -> tuple[np.ndarray, np.ndarray]:
         """Give pointwise limits, on the scale of the link for the GEE.
 
@@ -323,25 +315,18 @@ class PseudoObsRegressor(Regressor):
         """
         rows, at = self._read_query(X, times)
         own, uncertainty = self._position(cause), self._uncertainty
-        if isinstance(self._fit, CloneFit):
+        if not self._fit.has_coefficients:
             lower, upper = uncertainty.curve_limits(self._fit, rows, at, own, level)
         else:
             self._require_variance()
-            lower, upper = self._fit.limits(
+            lower, upper = cast(GeeFit, self._fit).limits(
                 rows.X, at, self._critical(level, lambda fit: fit.means(rows.X))
             )
         if (early := (at > 0) & (at < self._quiet[0]) & (not self._fit.area)).any():
             bound = zero_event_bound(np.array(self._quiet[1]), level)
             lower[:, early], upper[:, early] = 0.0, np.maximum(upper[:, early], bound)
-        if (
-            empty := (
-                (lower == upper) & (at > 0) & (self.link in LINKS[:2]) & (self.estimator is None)
-            ).any(axis=1)
-        ).any():
-            warn(
-                f"The {self.link} link predicts an impossible value, and so limits of no width, "
-                f'for {describe_rows(empty)}. Use link="logit", or link="log" for time lost.'
-            )
+        if self.link in LINKS[:2] and self._fit.has_coefficients:
+            check_link_range(self.link, ((lower == upper) & (at > 0)).any(axis=1))
         return lower, upper
 
     def _critical(self, level: float, ask: Callable[[GeeFit], np.ndarray]) -> np.ndarray:
@@ -353,7 +338,7 @@ class PseudoObsRegressor(Regressor):
         )
         return critical_value(level, jackknife_df(jackknife_spread(np.array(left_out), own)))
 
-    def predict_average(self, X: Any, level: float = 0.95) -> pd.DataFrame:
+    def predict_average(self, X: TableLike, level: float = 0.95) -> pd.DataFrame:
         """Average the model's predictions over the rows of X, at each of `times_`.
 
         The average is not clipped, so it can be set against the non-parametric curve.
@@ -374,11 +359,11 @@ class PseudoObsRegressor(Regressor):
         """
         rows, at = self._read_query(X, None)
         columns: tuple[np.ndarray, ...]
-        if isinstance(self._fit, CloneFit) and self._uncertainty.replicates:
+        if not self._fit.has_coefficients and self._uncertainty.replicates:
             fits = cast(list[CloneFit], [self._fit, *self._uncertainty.replicates])
             own, *draws = (fit.means(rows.X).mean(axis=0) for fit in fits)
             error = np.sqrt(self._uncertainty.covariance_of(draws, own).diagonal())
-            unit = at if self._fit.area else 1.0
+            unit = self._fit.largest(at)
             limits = self._uncertainty.limits(np.array(draws) / unit, own / unit, level)
             columns = own, error, *np.multiply(limits, unit)
         else:
@@ -389,7 +374,7 @@ class PseudoObsRegressor(Regressor):
         names = ("time", "estimate", "std_error", "lower", "upper")
         return self._about(pd.DataFrame(dict(zip(names, (at, *columns)))))
 
-    def score(self, X: Any, y: Any, sample_weight: ArrayLike | None = None) -> float:
+    def score(self, X: TableLike, y: OutcomeLike, sample_weight: ArrayLike | None = None) -> float:
         """Give minus the Brier score averaged over [0, `horizon_`].
 
         With a life table, or for time lost, it is minus the mean squared error of

@@ -1,15 +1,16 @@
 """Crude probabilities of death where the causes are unknown."""
 
-from typing import Any, Self
+from typing import Self
 
 from numpy.typing import ArrayLike
 from sklearn.utils.validation import check_is_fitted
 
-from skcr._input import check_option
+from skcr._checks import follow
+from skcr._input import Columns, Label, OutcomeLike, TableLike, check_option
 from skcr._numerics.registry import CrudeFit
-from skcr.estimators._shared import Nonparametric
+from skcr.estimators._base import Nonparametric
 from skcr.inference import pseudo_score
-from skcr.outcomes import LifeTable, follow, outcome_kind
+from skcr.outcomes import LifeTable, outcome_kind
 
 
 class RelativeSurvivalCIF(Nonparametric):
@@ -62,9 +63,9 @@ class RelativeSurvivalCIF(Nonparametric):
         self,
         *,
         life_table: LifeTable | None = None,
-        by: Any = None,
+        by: Columns | None = None,
         variance: str = "influence",
-        cause: Any = None,
+        cause: Label = None,
         horizon: float | None = None,
     ) -> None:
         self.life_table = life_table
@@ -73,7 +74,7 @@ class RelativeSurvivalCIF(Nonparametric):
         self.cause = cause
         self.horizon = horizon
 
-    def fit(self, X: Any, y: Any, sample_weight: ArrayLike | None = None) -> Self:
+    def fit(self, X: TableLike, y: OutcomeLike, sample_weight: ArrayLike | None = None) -> Self:
         """Estimate the curves.
 
         Parameters
@@ -101,7 +102,7 @@ class RelativeSurvivalCIF(Nonparametric):
                 sample, lambda t, rows: CrudeFit.of(t, cohort.take(rows), self.variance)
             )
 
-    def score(self, X: Any, y: Any, sample_weight: ArrayLike | None = None) -> float:
+    def score(self, X: TableLike, y: OutcomeLike, sample_weight: ArrayLike | None = None) -> float:
         """Give minus the mean squared error of `predict` against pseudo-values.
 
         Parameters

@@ -1,31 +1,36 @@
 """Regression for interval-censored competing risks."""
 
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.utils.validation import check_is_fitted
 
+from skcr._checks import (
+    check_bound,
+    check_causes_known,
+    check_events_per_term,
+    check_origin,
+    check_total,
+    check_visits,
+)
 from skcr._design import Design, Rows
 from skcr._input import (
+    Label,
+    Links,
+    OutcomeLike,
+    Seed,
+    TableLike,
     as_weights,
     check_aligned,
     check_option,
     count_rows,
     encode_groups,
     forget_features,
-    preview,
-    warn,
 )
 from skcr._numerics.sieve import SieveCurves, SieveFit
-from skcr.estimators._shared import (
-    Regressor,
-    SieveSolver,
-    check_causes,
-    read_links,
-    review_sieve,
-    review_total,
-)
+from skcr._solvers import SieveSolver, read_links, refuse_absent_causes
+from skcr.estimators._base import Regressor
 from skcr.outcomes import parse_y
 
 
@@ -119,17 +124,17 @@ class SieveCIFRegressor(Regressor):
         *,
         formula: str | None = None,
         method: str = "joint",
-        link: Any = "cloglog",
+        link: Links = "cloglog",
         k: float = 1.0,
         knots: int | ArrayLike | None = None,
-        cause: Any = None,
+        cause: Label = None,
         horizon: float | None = None,
         variance: str | None = "information",
         max_iter: int = 200,
         tol: float = 1e-9,
         n_bootstrap: int = 200,
         n_jobs: int | None = None,
-        random_state: Any = None,
+        random_state: Seed = None,
         verbose: int = 0,
     ) -> None:
         self.formula = formula
@@ -149,8 +154,8 @@ class SieveCIFRegressor(Regressor):
 
     def fit(
         self,
-        X: Any,
-        y: Any,
+        X: TableLike,
+        y: OutcomeLike,
         sample_weight: ArrayLike | None = None,
         cluster: ArrayLike | None = None,
         *,
@@ -192,7 +197,7 @@ class SieveCIFRegressor(Regressor):
         else:
             design, rows = self._read_design(X, outcome)
         sample = self._make_sample(rows, outcome, sample_weight, cluster, groups)
-        check_causes(outcome, sample.outcome)
+        refuse_absent_causes(outcome, sample.outcome)
         self.links_ = read_links(self.link, self.causes_.tolist())
         solver = SieveSolver(
             joint, self.links_.tolist(), self.knots, self.k, self.max_iter, self.tol
@@ -200,7 +205,10 @@ class SieveCIFRegressor(Regressor):
 
         estimate, covariance = solver(sample), None
         solution, knots = estimate.solution, estimate.fit.spline.knots
-        review_sieve(sample, solution)
+        check_origin(estimate.fit.spline)
+        check_bound(solution)
+        check_events_per_term(sample)
+        check_visits(sample, estimate.fit)
         self.knots_, self.log_likelihood_ = knots[4:-4], solution.log_likelihood
         self.bound_active_ = solution.maxima[0].bound_active
         if self.variance in ("information", "sandwich"):
@@ -212,17 +220,16 @@ class SieveCIFRegressor(Regressor):
         self.times_ = np.linspace(0, knots[-1], 101)
         return self
 
-    def _read_rows(self, X: Any) -> Rows:
+    def _read_rows(self, X: TableLike) -> Rows:
         if not len(self.term_names_):
             return Rows(np.empty((1 if X is None else count_rows(X), 0)))
         return super()._read_rows(X)
 
     def _curves(self, rows: Rows, times: np.ndarray, cause: int | None) -> np.ndarray:
-        if not self._fit.joint:
-            review_total(self._fit, rows.X, times.max())
+        check_total(self._fit, rows.X, times.max())
         return super()._curves(rows, times, cause)
 
-    def score(self, X: Any, y: Any, sample_weight: ArrayLike | None = None) -> float:
+    def score(self, X: TableLike, y: OutcomeLike, sample_weight: ArrayLike | None = None) -> float:
         """Give the mean log-likelihood for an interval `y`, or else minus the Brier score.
 
         It is the joint likelihood for either method, so that the two can be compared.
@@ -248,11 +255,9 @@ class SieveCIFRegressor(Regressor):
         check_aligned(X=X, y=y, sample_weight=sample_weight)
         known = self.causes_.tolist()
         codes = np.array([0] + [known.index(c) + 1 if c in known else -1 for c in outcome.causes])
-        if unseen := [outcome.causes[k - 1] for k in np.unique(outcome.status) if codes[k] < 0]:
-            warn(
-                f"y has cause {preview(unseen)}, which the training data lacked. Those rows count "
-                "as all but impossible."
-            )
+        check_causes_known(
+            [outcome.causes[k - 1] for k in np.unique(outcome.status) if codes[k] < 0]
+        )
         rows = self._read_rows(X).X
         curves = SieveCurves(self._fit, np.broadcast_to(rows, (len(outcome), rows.shape[1])))
         values = curves.log_likelihood(

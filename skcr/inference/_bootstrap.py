@@ -1,26 +1,27 @@
 """Bootstrap any statistic of any estimator or pipeline."""
 
-from collections.abc import Callable, Mapping
-from copy import deepcopy
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any, cast
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
-from sklearn.base import BaseEstimator, clone
+from sklearn.base import BaseEstimator
 
+from skcr._checks import check_clusters, check_terms_present, without
 from skcr._input import (
+    FitParams,
     Label,
-    as_weights,
+    OutcomeLike,
+    Seed,
+    TableLike,
     check_aligned,
     check_number,
     count_rows,
     encode_clusters,
-    errors_first,
     fit_on_rows,
-    warn,
+    reviewed,
+    warn_of_input,
 )
 from skcr._numerics.core import (
     critical_value,
@@ -30,9 +31,8 @@ from skcr._numerics.core import (
     two_sided_p,
 )
 from skcr._pipelines import final_step
-from skcr.inference._resampling import Resampling, draw_entropy
-from skcr.inference._reviews import warn_of_few_clusters
-from skcr.inference._statistic import Matcher
+from skcr._resampling import Resampling, fixed_template, refuse_frozen, seeded_clone, weight_among
+from skcr.inference._statistic import Matcher, Statistic
 from skcr.inference._tables import about
 from skcr.outcomes import repeat_rows, subjects_of, with_subjects
 
@@ -156,64 +156,9 @@ class BootstrapResult:
         return table if self.cause is None else about(table, self.cause)
 
 
-def _seed(value: object, seed: int) -> None:
-    """Give `seed` to every estimator and shuffling splitter within `value` that has none."""
-    if isinstance(value, type) or type(value).__name__ == "FrozenEstimator":
-        return
-    if hasattr(value, "get_params"):
-        parts = value.get_params(deep=False)
-        if parts.get("random_state", 0) is None:
-            cast(BaseEstimator, value).set_params(random_state=seed)
-        _seed(parts, seed)
-    elif isinstance(value, Mapping | list | tuple):
-        for part in value.values() if isinstance(value, Mapping) else value:
-            _seed(part, seed)
-    elif hasattr(value, "get_n_splits") and getattr(value, "random_state", 0) is None:
-        vars(value)["random_state"] = seed if getattr(value, "shuffle", True) else None
-
-
-def seeded_clone(estimator: BaseEstimator, seed: Any) -> BaseEstimator:
-    """Clone an estimator, and seed whatever in it is random and has no seed."""
-    estimator = clone(estimator)
-    if seed is not None:
-        # A copy leaves the caller's generator where it was.
-        whole = seed if isinstance(seed, int | np.integer) else draw_entropy(deepcopy(seed)) % 2**31
-        _seed(estimator, int(whole))
-    return estimator
-
-
-def fixed_template(
-    estimator: BaseEstimator, fitted: BaseEstimator, needs_variance: bool
-) -> BaseEstimator:
-    """Fix the defaults that depend on the data, so that all replicates agree."""
-    template = clone(estimator)
-    final, result = final_step(template, fitted=False), final_step(fitted)
-    if type(final) is type(result) and hasattr(result, "horizon_"):
-        names = {"cause", "horizon", "times"} & result.get_params(deep=False).keys()
-        final.set_params(**{name: getattr(result, f"{name}_") for name in names})
-        if hasattr(result, "n_bootstrap") and not needs_variance:
-            final.set_params(variance=None)
-    return template
-
-
-def weight_among(params: Mapping[str, Any], n_rows: int) -> np.ndarray | None:
-    """Find the sample weights among the arguments of a pipeline's `fit`."""
-    weights = (value for name, value in params.items() if name.endswith("sample_weight"))
-    return as_weights(next(weights, None), n_rows)
-
-
-def refuse_frozen(estimator: BaseEstimator) -> None:
-    """Refuse an estimator that cannot be refitted."""
-    if type(final_step(estimator, fitted=False)).__name__ == "FrozenEstimator":
-        raise TypeError(
-            "A FrozenEstimator ignores `fit`, so every resample would give the same model, and "
-            "errors of 0. Pass the estimator inside it, `frozen.estimator`, to refit that."
-        )
-
-
 def _refit(
     template: BaseEstimator,
-    data: tuple[Any, Any, dict[str, Any]],
+    data: tuple[TableLike, OutcomeLike, FitParams],
     matcher: Matcher,
     counts: np.ndarray,
     seed: int,
@@ -241,31 +186,25 @@ def _collect(
         levels = [level or f"axis {k}" for k, level in enumerate(estimate.levels)]
         names = dict(zip(levels, map(list, zip(*estimate.labels))))
         absent = (np.isnan(replicates).sum(axis=0) * ~np.isnan(estimate.array)).ravel()
-        if absent.any():
-            name = ", ".join(map(str, estimate.labels[absent.argmax()]))
-            warn(
-                f"{np.count_nonzero(absent)} term(s) were absent from some resamples, most of all "
-                f"{name!r} from {absent.max()} of {len(results)}; see `n_absent`. Their errors "
-                "and limits are from the resamples that have them, and so ignore the selection. "
-                "For limits that allow for it, bootstrap predictions."
-            )
+        check_terms_present(absent, estimate.labels, len(results))
     n_failed, null = n_bootstrap - len(results), 0.0 if matcher.is_coef else None
     return BootstrapResult(estimate.array, replicates, n_failed, names, cause, null)
 
 
+@reviewed
 def bootstrap(
     estimator: BaseEstimator,
-    X: Any,
-    y: Any,
+    X: TableLike,
+    y: OutcomeLike,
     *,
-    statistic: Callable[[Any], ArrayLike] | None = None,
+    statistic: Statistic = None,
     n_bootstrap: int = 200,
     cluster: ArrayLike | None = None,
     cluster_jackknife: bool = False,
     n_jobs: int | None = None,
-    random_state: Any = None,
+    random_state: Seed = None,
     verbose: int = 0,
-    params: Mapping[str, Any] | None = None,
+    params: FitParams | None = None,
 ) -> BootstrapResult:
     """Refit an estimator or a whole pipeline on resampled rows or clusters.
 
@@ -325,23 +264,22 @@ def bootstrap(
             raise ValueError("cluster_jackknife=True needs `cluster=`.")
         n_bootstrap = int(codes.max()) + 1
     if codes is None and any(name.split("__")[-1] == "cluster" for name in params):
-        warn("`params` has clusters, but rows are resampled. Pass `cluster=` as well.")
+        warn_of_input("`params` has clusters, but rows are resampled.", "Pass `cluster=` as well.")
 
     fitted = seeded_clone(estimator, random_state)
-    with errors_first() as caught:
+    # The fit's own sandwich is not what is reported here.
+    with without(check_clusters):
         matcher = Matcher(statistic, fitted.fit(X, y, **params), X)
-        # The fit's own sandwich is not what is reported here.
-        caught[:] = [warning for warning in caught if "cluster_jackknife" not in str(warning)]
-        if not cluster_jackknife:
-            cure = "pass `cluster_jackknife=True`"
-            warn_of_few_clusters(codes, cure, weight_among(params, count_rows(y)))
+    if not cluster_jackknife:
+        weight = weight_among(params, count_rows(y))
+        check_clusters(codes, weight, "pass `cluster_jackknife=True`")
 
     codes = with_subjects(codes, subjects_of(y))
     template = fixed_template(estimator, fitted, needs_variance=statistic is not None)
     resampling = Resampling(
         partial(_refit, template, (X, y, params), matcher), count_rows(y), codes, cluster_jackknife
     )
-    results = resampling.run(n_bootstrap, n_jobs, random_state, verbose, caught)
+    results = resampling.run(n_bootstrap, n_jobs, random_state, verbose)
     final = final_step(fitted)
     cause = None if hasattr(final, "predict_survival") else getattr(final, "cause_", None)
     result = _collect(matcher, results, n_bootstrap, cause)

@@ -1,21 +1,31 @@
 """Gray's test for equal cumulative incidence."""
 
 from collections.abc import Iterable, Sequence
-from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from skcr._input import Label, check_aligned, check_number, encode_groups, take_rows
+from skcr._checks import review_sample
+from skcr._input import (
+    Label,
+    OutcomeLike,
+    check_aligned,
+    check_number,
+    encode_groups,
+    reviewed,
+    take_rows,
+)
 from skcr._numerics.core import Index, split_rows
 from skcr._numerics.curves import RiskTable, gray_score, pooled_positions
+from skcr._sample import Groups, Sample
 from skcr.inference._tables import chi_square_table
 from skcr.outcomes import parse_y, with_subjects
 
 
+@reviewed
 def gray_test(
-    y: Any, group: ArrayLike, *, strata: ArrayLike | None = None, rho: float = 0.0
+    y: OutcomeLike, group: ArrayLike, *, strata: ArrayLike | None = None, rho: float = 0.0
 ) -> pd.DataFrame:
     """Test, for each cause, whether groups share one cumulative incidence curve.
 
@@ -67,6 +77,8 @@ def gray_test(
             "FineGrayRegressor on the groups, and its wald_test."
         )
 
+    review_sample(Sample.of(outcome, None, codes, Groups("group", labels)))
+
     def tables(rows: Index) -> dict[int, RiskTable]:
         time, status, K = outcome.time[rows], outcome.status[rows], len(outcome.causes)
         members = enumerate(split_rows(codes[rows]))
@@ -96,4 +108,5 @@ def gray_table(
         zip(causes, score[:, :-1], covariance[:, :-1, :-1]),
         "cause",
         "some groups are never at risk together with the others when an event occurs",
+        "Merge those groups, or leave them out.",
     )

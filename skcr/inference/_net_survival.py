@@ -1,54 +1,40 @@
 """Net survival, overall or standardised for age."""
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from skcr._checks import check_net_followed, check_net_weights, follow, review_sample
 from skcr._input import (
+    AgeStandard,
+    OutcomeLike,
     as_query_times,
     as_weights,
     check_aligned,
     encode_groups,
-    errors_first,
     label_array,
     refuse_rows,
+    reviewed,
     take_rows,
-    warn,
 )
 from skcr._numerics.core import critical_value, divide, is_after, split_rows, zero_event_bound
 from skcr._numerics.curves import AtRisk, RiskTable
 from skcr._numerics.registry import Cohort, NetSurvival
-from skcr.inference._reviews import warn_of_thin_start
+from skcr._sample import Groups, Sample
 from skcr.inference._standards import Standard
-from skcr.outcomes import LifeTable, Outcome, follow, outcome_kind, parse_y
+from skcr.outcomes import LifeTable, Outcome, outcome_kind, parse_y
 
 
-def _review_weights(net: NetSurvival, part: float, where: str) -> tuple[float, str] | None:
-    """Give the last reliable time and why, for a curve that is `part` of the estimate."""
-    dominated = np.flatnonzero((net.heaviest > 10) & (net.share * part > 0.05))
-    if not len(dominated):
-        return None
-    k = dominated[0]
-    return net.reviewed[k - 1] if k else 0.0, (
-        f"A few very old patients' weights dominate late follow-up{where}: at {net.reviewed[k]:g} "
-        f"years one of them stands for {net.heaviest[k]:.0f} patients, and is {net.share[k]:.0%} "
-        "of those at risk."
-    )
+def _name(group: str | None, standard: Standard | None, k: int) -> str | None:
+    """Name the k-th age group of a group."""
+    return group if standard is None else f"{group or 'the group'} {standard.name(k)}"
 
 
 def _one_curve(
-    outcome: Outcome, cohort: Cohort, weight: np.ndarray | None, times: np.ndarray, where: str
+    outcome: Outcome, cohort: Cohort, weight: np.ndarray | None, times: np.ndarray
 ) -> tuple[NetSurvival, np.ndarray, np.ndarray, float]:
     """Give a curve, its numbers at risk (2, T), the size for exact limits, and its last time."""
     table = RiskTable(outcome.time, outcome.status, 1, weight, outcome.entry)
-    gap = table.first_gap(since_diagnosis=True)
-    if gap is not None and gap < times.max():
-        warn(
-            f"Nobody{where} is at risk just after {gap:g} years, although more enter later, so "
-            "the deaths of that stretch are missed. Widen the period, or merge groups."
-        )
     counted = AtRisk.of(table)
     heads = counted.weight if counted.subjects is None else counted.subjects
     numbers = np.array([counted.read(counted.weight, times), counted.read(heads, times)])
@@ -63,45 +49,33 @@ def _one_group(
     times: np.ndarray,
     standard: Standard | None,
     level: float,
-    group: str,
+    group: str | None,
 ) -> dict[str, np.ndarray]:
     """Give a group's columns, as the weighted sum over its age groups."""
     ages = np.zeros(len(outcome), dtype=np.intp) if standard is None else standard.group(cohort.age)
     estimate, variance, unseen = np.zeros((3, len(times)))
-    numbers, doubts = np.zeros((2, len(times))), []
+    numbers = np.zeros((2, len(times)))
     for k, part in enumerate([1.0] if standard is None else standard.weights):
-        rows, where = (
-            np.flatnonzero(ages == k),
-            group + (f" {standard.name(k)}" if standard else ""),
-        )
+        rows, name = np.flatnonzero(ages == k), _name(group, standard, k)
         if standard and not len(rows):
             raise ValueError(
-                f"There is nobody{where}, so that age group has no survival. To go on, "
+                f"There is nobody in {name}, so that age group has no survival. To go on, "
                 f"{standard.merging(k)}."
             )
         # In order of time, neighbours share their cells of the grid.
         rows = rows[np.argsort(outcome.time[rows])]
         own = outcome.take(rows), cohort.take(rows), take_rows(weight, rows)
-        net, own_numbers, size, last = _one_curve(*own, times, where)
-        if (late := is_after(times, last + outcome.grace)).any():
-            cure = f", or {standard.merging(k)}" if standard else ""
-            warn(
-                f"Net survival is undefined (NaN) at {times[late].min():g} years: nobody{where} "
-                f"is followed beyond {last:.4g}. Choose times no later than that{cure}."
-            )
+        net, own_numbers, size, last = _one_curve(*own, times)
+        late = is_after(times, last + outcome.grace)
+        check_net_followed(times[late], last, name, standard.merging(k) if standard else None)
+        check_net_weights(net, part, name)
         estimate += part * np.where(late, np.nan, net.estimate)
         variance += part**2 * np.where(late, np.nan, net.variance)
         # Without deaths, or survivors, the variance is 0 and an exact bound stands in.
         bound = zero_event_bound(size, level) * (net.variance == 0) * (times > 0)
         unseen += (part * bound * np.maximum(net.estimate, 1)) ** 2
         numbers += own_numbers
-        doubts.append(_review_weights(net, part, f" among those{where}" * bool(where)))
-    if any(doubts):
-        last, reason = min(filter(None, doubts))
-        warn(
-            f"{reason} The estimate is unstable from there, and its error too small. The last "
-            f"reliable time is {last:g} years; for later ones, leave out the oldest patients."
-        )
+
     error = np.sqrt(variance)
     margin = np.sqrt((critical_value(level) * error) ** 2 + unseen)
     factor = np.exp(np.minimum(divide(margin, estimate), 700))
@@ -114,13 +88,14 @@ def _one_group(
     return {"time": times, **counts, "estimate": estimate, "std_error": error, **limits}
 
 
+@reviewed
 def net_survival(
-    y: Any,
+    y: OutcomeLike,
     times: ArrayLike,
     *,
     life_table: LifeTable,
     group: ArrayLike | None = None,
-    standard: Any = None,
+    standard: AgeStandard | None = None,
     level: float = 0.95,
     sample_weight: ArrayLike | None = None,
 ) -> pd.DataFrame:
@@ -179,18 +154,18 @@ def net_survival(
         kept = np.flatnonzero(weight)
         outcome, codes, weight = outcome.take(kept), take_rows(codes, kept), weight[kept]
     parts = []
-    with errors_first(), follow(outcome, life_table) as cohort:
-        warn_of_thin_start(
-            outcome, weight, codes, None if ages is None else ages.group(cohort.age), least=2
-        )
-        for label, rows in zip(labels, split_rows(codes)):
+    names = [None if group is None else f"group {label!r}" for label in labels]
+    with follow(outcome, life_table) as cohort:
+        cell, count = codes, 1 if ages is None else len(ages.ages)
+        if ages is not None:
+            cell = ages.group(cohort.age) + (0 if codes is None else codes * count)
+        cells = [_name(name, ages, k) for name in names for k in range(count)]
+        review_sample(Sample.of(outcome, weight, cell, Groups(None, cells)))
+        for label, name, rows in zip(labels, names, split_rows(codes)):
             if not len(own := outcome.take(rows)):
                 continue
-            where, own_weight = (
-                f" in group {label!r}" * (group is not None),
-                None if weight is None else weight[rows],
-            )
-            columns = _one_group(own, cohort.take(rows), own_weight, at, ages, level, where)
+            own_weight = None if weight is None else weight[rows]
+            columns = _one_group(own, cohort.take(rows), own_weight, at, ages, level, name)
             named = {} if group is None else {"group": label_array([label] * len(at))}
             parts.append(pd.DataFrame(named | columns))
     table = pd.concat(parts, ignore_index=True)

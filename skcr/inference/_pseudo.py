@@ -2,13 +2,22 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator
 
+from skcr._checks import (
+    check_default_cause,
+    check_followed,
+    check_score_followed,
+    follow,
+    review_sample,
+)
 from skcr._input import (
+    Label,
+    OutcomeLike,
+    TableLike,
     as_query_times,
     as_weights,
     check_aligned,
@@ -16,33 +25,15 @@ from skcr._input import (
     check_result_size,
     encode_groups,
     refuse_rows,
-    warn,
-    warn_unfollowed,
+    reviewed,
 )
 from skcr._numerics.core import is_after, split_rows
 from skcr._numerics.curves import RiskTable, pseudo_values
 from skcr._numerics.registry import relative_pseudo_values
-from skcr.outcomes import (
-    LifeTable,
-    Outcome,
-    cause_position,
-    follow,
-    outcome_kind,
-    parse_y,
-    warn_if_alphabetical,
-)
+from skcr._sample import Sample
+from skcr.outcomes import LifeTable, Outcome, cause_position, outcome_kind, parse_y
 
 MEASURES = ("incidence", "time_lost")
-
-
-def _warn_past_follow_up(table: RiskTable, times: np.ndarray, grace: float) -> None:
-    last = table.times[-1]
-    if is_after(times.max(), last + grace) and table.survival[-1] > 0:
-        warn(
-            f"Time {times.max():g} is past the last follow-up, {last:g}, with subjects "
-            "still event-free. The curve is taken to be flat there, which understates "
-            "the risk. Use earlier times."
-        )
 
 
 def compute_pseudo_values(
@@ -70,7 +61,7 @@ def compute_pseudo_values(
             own = None if weight is None else weight[order]
             K = len(outcome.causes)
             table = RiskTable(outcome.time[order], outcome.status[order], K, own)
-            _warn_past_follow_up(table, times, outcome.grace)
+            check_followed(table, times, outcome.grace)
             yield order, table
 
     if life_table is None:
@@ -86,11 +77,12 @@ def compute_pseudo_values(
     return values.T
 
 
+@reviewed
 def pseudo_observations(
-    y: Any,
+    y: OutcomeLike,
     times: ArrayLike,
     *,
-    cause: Any = None,
+    cause: Label = None,
     measure: str = "incidence",
     life_table: LifeTable | None = None,
     groups: ArrayLike | None = None,
@@ -142,13 +134,16 @@ def pseudo_observations(
     group = None if groups is None else encode_groups(groups, "groups")[0]
     position = cause_position(cause, outcome.causes)
     if cause is None:
-        warn_if_alphabetical(outcome.causes)
+        check_default_cause(outcome.causes)
+    review_sample(Sample.of(outcome, weight, group))
     return compute_pseudo_values(
         outcome, at, position, measure == "time_lost", life_table, weight, group
     )
 
 
-def pseudo_score(model: BaseEstimator, X: Any, y: Any, sample_weight: Any, area: bool) -> float:
+def pseudo_score(
+    model: BaseEstimator, X: TableLike, y: OutcomeLike, sample_weight: ArrayLike | None, area: bool
+) -> float:
     """Give minus the mean squared error of `model.predict` against pseudo-values of y."""
     kind, horizon = outcome_kind(model.life_table), np.array([model.horizon_])
     outcome = parse_y(y, accept=(kind,), user=f"{type(model).__name__}.score")
@@ -163,7 +158,7 @@ def pseudo_score(model: BaseEstimator, X: Any, y: Any, sample_weight: Any, area:
         is_after(horizon[0], last + outcome.grace)
         and not outcome.status[outcome.time == last].all()
     ):
-        warn_unfollowed(horizon[0], last)
+        check_score_followed(horizon, last)
         return np.nan
     if model.cause_ not in outcome.causes and not (
         outcome.labelled or isinstance(model.cause_, str)

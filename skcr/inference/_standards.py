@@ -1,12 +1,11 @@
 """Standard populations, for age-standardised survival."""
 
 from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from skcr._input import as_finite, check_option, refuse_rows
+from skcr._input import AgeStandard, as_finite, check_option, refuse_rows
 from skcr._numerics.core import count_through
 
 # The International Cancer Survival Standards (Corazziari et al., 2004), in percent.
@@ -17,7 +16,7 @@ _ICSS = {"icss1": (7, 12, 23, 29, 29), "icss2": (28, 17, 21, 20, 14), "icss3": (
 class Standard:
     """Age groups that start at `ages`, with `weights` that add to 1."""
 
-    def __init__(self, standard: Any) -> None:
+    def __init__(self, standard: AgeStandard | None) -> None:
         if isinstance(standard, pd.Series):
             standard = standard.to_dict()
         if not isinstance(standard, Mapping) or not standard:

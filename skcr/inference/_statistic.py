@@ -16,7 +16,8 @@ from sklearn.base import BaseEstimator
 from sklearn.compose import ColumnTransformer
 from sklearn.preprocessing import OneHotEncoder
 
-from skcr._input import collect_warnings, count_rows, preview, take_rows, warn
+from skcr._checks import check_directions
+from skcr._input import TableLike, collect_notes, count_rows, take_rows
 from skcr._numerics.core import divide
 from skcr._pipelines import (
     final_feature_names,
@@ -25,7 +26,7 @@ from skcr._pipelines import (
     transform_rows,
     transformers,
 )
-from skcr.inference._resampling import LOST_COLUMN
+from skcr._resampling import LOST_COLUMN
 from skcr.inference._tables import coefficient_rows
 
 Statistic = Callable[[BaseEstimator], ArrayLike] | None
@@ -90,7 +91,7 @@ def _references(fitted: BaseEstimator) -> list[set]:
     return encoded + [{str(levels[0])} for levels in own]
 
 
-def _columns(fitted: BaseEstimator, X: Any) -> np.ndarray | None:
+def _columns(fitted: BaseEstimator, X: TableLike) -> np.ndarray | None:
     """Give the columns that the final estimator gets, as ranks; None without transformers."""
     if X is None or next(transformers(fitted), None) is None:
         return None
@@ -112,7 +113,7 @@ def _likeness(a: np.ndarray, b: np.ndarray) -> np.ndarray:
 class Matcher:
     """The statistic on the full data, and what it takes to line a replicate's up with it."""
 
-    def __init__(self, statistic: Statistic, fitted: BaseEstimator, X: Any) -> None:
+    def __init__(self, statistic: Statistic, fitted: BaseEstimator, X: TableLike) -> None:
         self._statistic, self._like_coef, final = statistic, False, final_step(fitted)
         self.estimate = self._read(fitted)
         self._by_term = hasattr(final, "coef_") and self._follows_terms(fitted)
@@ -150,10 +151,10 @@ class Matcher:
         # Predictions do not read `coef_`, and a norm of it does not mind its order.
         shuffled = deepcopy(fitted)
         vars(final_step(shuffled))["coef_"] = np.roll(coef, 1, axis=-1)
-        with collect_warnings():
+        with collect_notes():
             return not np.allclose(self._read(shuffled).array, array, equal_nan=True)
 
-    def match(self, fitted: BaseEstimator, X: Any, counts: np.ndarray) -> np.ndarray | None:
+    def match(self, fitted: BaseEstimator, X: TableLike, counts: np.ndarray) -> np.ndarray | None:
         """Give a replicate's values, NaN where absent; None if they cannot be matched."""
         if self._by_term and not self._comparable(fitted, X, counts):
             return None
@@ -173,7 +174,7 @@ class Matcher:
             raise ValueError("the statistic was not finite.")
         return array
 
-    def _comparable(self, fitted: BaseEstimator, X: Any, counts: np.ndarray) -> bool:
+    def _comparable(self, fitted: BaseEstimator, X: TableLike, counts: np.ndarray) -> bool:
         """Check that a term which has a name, or else a position, has kept its meaning."""
         names, drawn = final_feature_names(fitted), counts[self._rows] > 0
         if _references(fitted) != self._references:
@@ -193,12 +194,7 @@ class Matcher:
                     return False
             else:
                 shared, j, k = np.intersect1d(self._names, names, return_indices=True)
-                if (changed := _likeness(mine[:, j], theirs[:, k]) < 0).any():
-                    warn(
-                        f"Column {preview(shared[changed])} points the other way in this "
-                        "resample, as principal components can, so the spread of its coefficient "
-                        "means nothing. Bootstrap predictions instead."
-                    )
+                check_directions(shared[_likeness(mine[:, j], theirs[:, k]) < 0])
         now = _estimable(fitted)
         if any(was and not now.get(label, True) for label, was in self._estimable.items()):
             raise ValueError(LOST_COLUMN)

@@ -9,7 +9,8 @@ import pandas as pd
 from scipy.special import chdtrc, fdtrc
 from sklearn.base import BaseEstimator
 
-from skcr._input import Label, label_array, warn
+from skcr._checks import check_rank
+from skcr._input import Label, label_array
 from skcr._numerics.core import critical_value, pseudo_inverse, two_sided_p
 
 
@@ -53,22 +54,19 @@ def chi_square_table(
     tests: Iterable[tuple[Label, np.ndarray, np.ndarray]],
     index_name: str,
     why: str,
+    cure: str,
     residual_df: Iterable[float] | None = None,
 ) -> pd.DataFrame:
     """Test that each (label, vector, covariance) has mean zero.
 
-    Parts without a variance are left out, with a warning that says `why`. A covariance
-    with a finite one of `residual_df` makes it Hotelling's test.
+    Parts without a variance are left out, with a warning that says `why`, and a `cure`. A
+    covariance with a finite one of `residual_df` makes it Hotelling's test.
     """
     labels, rows = [], []
     for (label, vector, covariance), residual in zip(tests, residual_df or repeat(np.inf)):
         usable = covariance.diagonal() > 0
         inverse, df = pseudo_inverse(covariance[np.ix_(usable, usable)])
-        if df < len(vector):
-            warn(
-                f"The test of {label!r} has {df} degrees of freedom instead of "
-                f"{len(vector)}{'' if df else ', and is NaN'}: {why}."
-            )
+        check_rank(label, df, len(vector), why, cure)
         statistic = vector[usable] @ inverse @ vector[usable] if df else np.nan
         labels.append(label)
         p_value = chdtrc(df, statistic)

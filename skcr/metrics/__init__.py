@@ -9,7 +9,7 @@ from skcr.metrics._calibration import calibration_curve
 from skcr.metrics._evaluate import EvaluationResult, evaluate
 from skcr.metrics._ranking import concordance_index, time_dependent_auc
 from skcr.metrics._risk_model import RiskModel
-from skcr.metrics._scorer import IncidenceScorer, incidence_scorer, score_model
+from skcr.metrics._scorer import incidence_scorer, score_model
 from skcr.metrics._smooth import calibration_error, smooth_calibration_curve
 
 __all__ = [

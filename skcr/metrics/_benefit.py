@@ -1,12 +1,20 @@
 """Net benefit: is it better to treat by a model than to treat all, or none?"""
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from skcr._input import as_finite, as_horizon, as_list, refuse_rows, warn
+from skcr._checks import check_thresholds_followed
+from skcr._input import (
+    Label,
+    OutcomeLike,
+    TableLike,
+    as_finite,
+    as_horizon,
+    as_list,
+    refuse_rows,
+    reviewed,
+)
 from skcr._numerics.core import divide, read_step
 from skcr.inference import about
 from skcr.metrics._calibration import subset_table
@@ -40,16 +48,13 @@ def benefits(
     order = np.argsort(truth.outcome.time)
     risk = risk[order]
     share, observed = np.transpose([_treated(now, order[risk > q]) for q in thresholds])
-    if np.isnan(share).any() and not quiet:
-        warn(
-            f"The net benefit is undefined (NaN) at threshold {thresholds[np.isnan(share)].min():g}"
-            f": nobody with a risk above it is followed to time {horizon:g}. Use lower thresholds."
-        )
+    if not quiet:
+        check_thresholds_followed(thresholds[np.isnan(share)], horizon)
     gains = [share * observed - share * thresholds, now.observed - thresholds]
     return np.array(gains) / (1 - thresholds)
 
 
-def read_thresholds(thresholds: Any) -> np.ndarray:
+def read_thresholds(thresholds: ArrayLike | None) -> np.ndarray:
     """Read one threshold of risk or several."""
     values = as_finite(as_list(thresholds), "threshold")
     if not len(values):
@@ -59,15 +64,16 @@ def read_thresholds(thresholds: Any) -> np.ndarray:
     return values
 
 
+@reviewed
 def net_benefit(
-    y: Any,
+    y: OutcomeLike,
     risk: ArrayLike,
     horizon: float,
     thresholds: ArrayLike | None = None,
     *,
-    cause: Any = None,
+    cause: Label = None,
     sample_weight: ArrayLike | None = None,
-    censoring: Any = None,
+    censoring: TableLike = None,
 ) -> pd.DataFrame:
     """Compute the net benefit of treating those whose risk is above each threshold.
 

@@ -1,12 +1,11 @@
 """The Brier score for competing risks, weighted for censoring."""
 
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from skcr._input import as_query_times, refuse_rows, warn
+from skcr._input import Label, OutcomeLike, TableLike, as_query_times, refuse_rows, reviewed
 from skcr._numerics.core import blocks
 from skcr.metrics._snapshot import snapshots
 from skcr.metrics._truth import Truth
@@ -41,10 +40,7 @@ def ipa(truth: Truth, risk: np.ndarray, times: np.ndarray) -> np.ndarray:
             errors = (now.case - risk[:, k]) ** 2, (now.case - now.observed) ** 2
             scores[k] = 1 - now.weight @ errors[0] / (now.weight @ errors[1])
         else:
-            warn(
-                f"The IPA is undefined (NaN) at time {now.time:g}: the observed risk of cause "
-                f"{truth.cause!r} is {now.observed:.0f}, so the null model makes no error."
-            )
+            now.undefined("IPA")
     return scores
 
 
@@ -57,14 +53,15 @@ def time_average(values: np.ndarray, times: np.ndarray) -> float:
     return float(widths @ (values[1:] + values[:-1]) / 2 / widths.sum())
 
 
+@reviewed
 def brier_score(
-    y: Any,
+    y: OutcomeLike,
     incidence: ArrayLike,
     times: ArrayLike,
     *,
-    cause: Any = None,
+    cause: Label = None,
     sample_weight: ArrayLike | None = None,
-    censoring: Any = None,
+    censoring: TableLike = None,
 ) -> np.ndarray:
     """Compute the mean squared error of predicted risks at each time. Lower is better.
 
@@ -104,14 +101,15 @@ def brier_score(
     return brier(truth, predicted.__getitem__, at)
 
 
+@reviewed
 def integrated_brier_score(
-    y: Any,
+    y: OutcomeLike,
     incidence: ArrayLike,
     times: ArrayLike,
     *,
-    cause: Any = None,
+    cause: Label = None,
     sample_weight: ArrayLike | None = None,
-    censoring: Any = None,
+    censoring: TableLike = None,
 ) -> float:
     """Average the Brier score from the first to the last of `times`, by trapezoids.
 
@@ -148,14 +146,15 @@ def integrated_brier_score(
     return time_average(scores, at)
 
 
+@reviewed
 def ipa_score(
-    y: Any,
+    y: OutcomeLike,
     incidence: ArrayLike,
     times: ArrayLike,
     *,
-    cause: Any = None,
+    cause: Label = None,
     sample_weight: ArrayLike | None = None,
-    censoring: Any = None,
+    censoring: TableLike = None,
 ) -> np.ndarray:
     """Compute the index of prediction accuracy, or scaled Brier score. Higher is better.
 

@@ -1,12 +1,19 @@
 """Compare predicted with observed risk, in bins of predicted risk."""
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from skcr._input import MAX_GROUPS, as_horizon, check_number, warn
+from skcr._checks import check_bins_followed
+from skcr._input import (
+    MAX_GROUPS,
+    Label,
+    OutcomeLike,
+    TableLike,
+    as_horizon,
+    check_number,
+    reviewed,
+)
 from skcr._numerics.core import Index, as_counts, is_after, quantile, split_rows, wilson_limits
 from skcr._numerics.curves import AalenJohansenFit, RiskTable
 from skcr.inference import about
@@ -46,15 +53,16 @@ def _observe_weighted(now: Snapshot | None, rows: Index, level: float) -> np.nda
     return np.array([risk, error, *wilson_limits(risk, np.asarray(error), most, level)])
 
 
+@reviewed
 def calibration_curve(
-    y: Any,
+    y: OutcomeLike,
     risk: ArrayLike,
     horizon: float,
     n_bins: int = 10,
     *,
-    cause: Any = None,
+    cause: Label = None,
     sample_weight: ArrayLike | None = None,
-    censoring: Any = None,
+    censoring: TableLike = None,
     level: float = 0.95,
 ) -> pd.DataFrame:
     """Estimate the observed risk by Aalen-Johansen within bins of predicted risk.
@@ -100,11 +108,7 @@ def calibration_curve(
         now = snapshot(truth, at)
         found = [_observe_weighted(now, rows, level) for rows in bins]
     observed, std_error, lower, upper = np.transpose(found)
-    if np.isnan(observed).any():
-        warn(
-            f"The observed risk is undefined (NaN) in {np.isnan(observed).sum()} bin(s), "
-            f"where nobody is followed to time {at:g}. Use fewer bins or an earlier horizon."
-        )
+    check_bins_followed(observed, at)
     table = pd.DataFrame(
         {
             "predicted": [np.average(predicted[r], weights=truth.weight[r]) for r in bins],

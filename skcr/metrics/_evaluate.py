@@ -3,25 +3,28 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from itertools import product
-from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from skcr._checks import check_cases, check_risks_vary, check_scores_drawn
 from skcr._input import (
+    Label,
+    OutcomeLike,
+    Seed,
+    TableLike,
     as_list,
     as_query_times,
     check_aligned,
     check_number,
     check_option,
-    errors_first,
-    preview,
     refuse_rows,
-    warn,
+    reviewed,
 )
 from skcr._numerics.core import critical_value, two_sided_p
-from skcr.inference import ESTIMATE_COLUMNS, Resampling, Units, about, chi_square_table
+from skcr._resampling import ESTIMATE_COLUMNS, Resampling, Units
+from skcr.inference import about, chi_square_table
 from skcr.metrics._influence import WITH_INFLUENCE, recalibration
 from skcr.metrics._resampled import Draw, ResampledScores, ici_limits
 from skcr.metrics._scorecard import METRIC_SCALES, Scorecard
@@ -57,26 +60,15 @@ class EvaluationResult:
 
 
 def _review_counts(now: Snapshot) -> None:
-    if not now.mixed:
+    if now.mixed:
+        check_cases(now.case, now.free, now.weight, now.time)
+    else:
         now.undefined("score of every metric but the Brier score")
-        return
-    cases, free = np.count_nonzero(now.case), np.count_nonzero(now.free)
-    controls = np.count_nonzero(now.weight) - cases
-    if min(cases, controls) < 15 or (free < 15 and now.weight @ now.free > 0.1):
-        warn(
-            f"At time {now.time:g} there are {cases} cases, and {free} subjects still followed. "
-            "With fewer than 15 of either, the limits are too narrow. Choose "
-            f"{'a later' if cases < 15 else 'an earlier'} time, or use more subjects."
-        )
 
 
 def _add_analytic(card: Scorecard, metric: str, k: int, now: Snapshot, risks: dict) -> None:
     found = {name: WITH_INFLUENCE[metric](now, risk[:, k]) for name, risk in risks.items()}
-    if lacking := [name for name in found if found[name] is None]:
-        warn(
-            f"The metric {metric!r} is undefined (NaN) for {preview(lacking)}: the risks are all "
-            "alike, or 0, or they part the cases from the others. Leave it out of `metrics=`."
-        )
+    check_risks_vary(metric, [name for name in found if found[name] is None])
     known = {name: own for name, own in found.items() if own is not None}
     card.add(metric, k, known, lambda terms: float(np.linalg.norm(card.units.spread(terms))))
 
@@ -86,19 +78,14 @@ def _joint_test(now: Snapshot, risk: np.ndarray, units: Units) -> list[float]:
         return [np.nan, 2, np.nan]
     spread = units.spread(fit[1].T)
     test = ("intercept and slope", fit[0] - [0, 1], spread.T @ spread)
-    return (
-        chi_square_table([test], "test", "there are too few clusters", [units.df]).iloc[0].tolist()
-    )
+    lack = "there are too few clusters", "Use smaller clusters."
+    return chi_square_table([test], "test", *lack, [units.df]).iloc[0].tolist()
 
 
 def _add_resampled(card: Scorecard, job: ResampledScores, replicates: list[list[Draw]]) -> None:
     main, draws = dict(zip(job.keys, job())), dict(zip(job.keys, zip(*replicates)))
     values = {key: np.array([value for value, _ in own]) for key, own in draws.items()}
-    if (lost := max(np.isnan(own).sum() for own in values.values())) > len(replicates) / 20:
-        warn(
-            f"A score was undefined in {lost} of {len(replicates)} bootstrap samples, which are "
-            "left out, so its limits may be too narrow. Choose a time with more cases."
-        )
+    check_scores_drawn(max(np.isnan(own).sum() for own in values.values()), len(replicates))
 
     def error(own: np.ndarray) -> float:
         own = own[~np.isnan(own)]
@@ -115,20 +102,21 @@ def _add_resampled(card: Scorecard, job: ResampledScores, replicates: list[list[
             card.scores[key][2:4] = ici_limits(main[key], list(draws[key]), level)
 
 
+@reviewed
 def evaluate(
-    y: Any,
-    incidence: Any,
+    y: OutcomeLike,
+    incidence: ArrayLike | Mapping[Label, ArrayLike],
     times: ArrayLike,
     *,
-    cause: Any = None,
+    cause: Label = None,
     metrics: str | Sequence[str] | None = None,
     level: float = 0.95,
     sample_weight: ArrayLike | None = None,
     cluster: ArrayLike | None = None,
-    censoring: Any = None,
+    censoring: TableLike = None,
     n_bootstrap: int = 500,
     n_jobs: int | None = None,
-    random_state: Any = None,
+    random_state: Seed = None,
     verbose: int = 0,
 ) -> EvaluationResult:
     """Score predicted risks from any source, with limits, and compare models in pairs.
@@ -188,39 +176,36 @@ def evaluate(
     if named and not incidence:
         raise ValueError("incidence is an empty dict. Give at least one model's predictions.")
 
-    with errors_first():
-        truth = Truth(y, cause, sample_weight, "evaluate", censoring=censoring)
-        probability = bool(set(wanted) - {"auc", "concordance"})
-        models = incidence if named else {"model": incidence}
-        given = {f"incidence[{name!r}]" if named else "incidence": models[name] for name in models}
-        risks = {
-            name: truth.read(own, title, len(at), probability)
-            for name, (title, own) in zip(models, given.items())
+    truth = Truth(y, cause, sample_weight, "evaluate", censoring=censoring)
+    probability = bool(set(wanted) - {"auc", "concordance"})
+    models: Mapping = incidence if isinstance(incidence, Mapping) else {"model": incidence}
+    given = {f"incidence[{name!r}]" if named else "incidence": models[name] for name in models}
+    risks = {
+        name: truth.read(own, title, len(at), probability)
+        for name, (title, own) in zip(models, given.items())
+    }
+    check_aligned(**given, sample_weight=sample_weight, cluster=cluster, censoring=censoring)
+    units = Units.of(truth.read_clusters(cluster), truth.weight)
+    card, keys = Scorecard(list(risks), wanted, at, units, level), []
+    joint = product(risks, range(len(at))) if "calibration_slope" in wanted else ()
+    tests = {key: [np.nan, 2, np.nan] for key in joint}
+    for k, now in snapshots(truth, at):
+        if now.mixed or wanted != ["brier"]:
+            _review_counts(now)
+        for metric in wanted if now.mixed else set(wanted) & {"brier"}:
+            if metric in WITH_INFLUENCE:
+                _add_analytic(card, metric, k, now, risks)
+            else:
+                keys += [(name, metric, k) for name in risks]
+        for name in risks if tests else ():
+            tests[name, k] = _joint_test(now, risks[name][:, k], units)
+    if keys:
+        smoothers = {
+            (name, k): make_smoother(truth, risks[name][:, k]) for name, m, k in keys if m == "ici"
         }
-        check_aligned(**given, sample_weight=sample_weight, cluster=cluster, censoring=censoring)
-        units = Units.of(truth.read_clusters(cluster), truth.weight)
-        card, keys = Scorecard(list(risks), wanted, at, units, level), []
-        joint = product(risks, range(len(at))) if "calibration_slope" in wanted else ()
-        tests = {key: [np.nan, 2, np.nan] for key in joint}
-        for k, now in snapshots(truth, at):
-            if now.mixed or wanted != ["brier"]:
-                _review_counts(now)
-            for metric in wanted if now.mixed else set(wanted) & {"brier"}:
-                if metric in WITH_INFLUENCE:
-                    _add_analytic(card, metric, k, now, risks)
-                else:
-                    keys += [(name, metric, k) for name in risks]
-            for name in risks if tests else ():
-                tests[name, k] = _joint_test(now, risks[name][:, k], units)
-        if keys:
-            smoothers = {
-                (name, k): make_smoother(truth, risks[name][:, k])
-                for name, m, k in keys
-                if m == "ici"
-            }
-            job = ResampledScores(truth, risks, at, keys, smoothers)
-            resampling = Resampling(job, len(truth.weight), units.cluster)
-            _add_resampled(card, job, resampling.run(n_bootstrap, n_jobs, random_state, verbose))
+        job = ResampledScores(truth, risks, at, keys, smoothers)
+        resampling = Resampling(job, len(truth.weight), units.cluster)
+        _add_resampled(card, job, resampling.run(n_bootstrap, n_jobs, random_state, verbose))
     tables = (
         card.table(card.scores, ["model", "metric"], ESTIMATE_COLUMNS),
         card.table(card.contrasts, ["model", "reference", "metric"], ESTIMATE_COLUMNS),

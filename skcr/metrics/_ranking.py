@@ -1,14 +1,21 @@
 """How well predicted risks rank subjects: AUC and concordance."""
 
-from typing import Any
-
 import numpy as np
 from numpy.typing import ArrayLike
 
-from skcr._input import as_horizon, as_query_times, collect_warnings
+from skcr._checks import check_pairs
+from skcr._input import (
+    Label,
+    OutcomeLike,
+    TableLike,
+    as_horizon,
+    as_query_times,
+    collect_notes,
+    reviewed,
+)
 from skcr._numerics.core import prepend, rank_values
 from skcr._numerics.curves import growing_weight_below, weight_below, weighted_auc
-from skcr.metrics._snapshot import snapshots, warn_undefined
+from skcr.metrics._snapshot import snapshots
 from skcr.metrics._truth import Horizons, Truth
 
 
@@ -41,8 +48,9 @@ def concordance(truth: Truth, risk: np.ndarray, horizon: float) -> float:
     order = np.argsort(key, kind="stable" if (np.diff(table.position) >= 0).all() else None)
     cases = order[(truth.is_case & (table.position < whole.reached[0]))[order]]
     if not len(cases):
-        return warn_undefined("concordance", truth, horizon, False)
-    with collect_warnings():
+        check_pairs("concordance", truth.cause, horizon, cases=False, controls=True)
+        return np.nan
+    with collect_notes():
         at = truth.horizons(table.times[table.position[cases]])
     stop = np.searchsorted(key[order], at.reached + at.free_from)
     rank = rank_values(risk)[1]
@@ -56,8 +64,8 @@ def concordance(truth: Truth, risk: np.ndarray, horizon: float) -> float:
     else:
         free = at.share * (_entered(truth, at, rank, cases) - [left_below, left])
     agreeing, pairs = (free + np.array([competing_below, competing])) @ truth.event_weight[cases]
-    if pairs <= 0:
-        return warn_undefined("concordance", truth, horizon, True)
+    if check_pairs("concordance", truth.cause, horizon, cases=True, controls=pairs > 0):
+        return np.nan
     return float(np.clip(agreeing / pairs, 0, 1))
 
 
@@ -73,14 +81,15 @@ def _entered(truth: Truth, at: Horizons, rank: np.ndarray, cases: np.ndarray) ->
     return np.array([below, prepend(0.0, np.cumsum(weights))[stop]])
 
 
+@reviewed
 def time_dependent_auc(
-    y: Any,
+    y: OutcomeLike,
     incidence: ArrayLike,
     times: ArrayLike,
     *,
-    cause: Any = None,
+    cause: Label = None,
     sample_weight: ArrayLike | None = None,
-    censoring: Any = None,
+    censoring: TableLike = None,
 ) -> np.ndarray:
     """Compute the chance that a case has a higher predicted risk than a control.
 
@@ -112,14 +121,15 @@ def time_dependent_auc(
     return auc(truth, truth.read(incidence, "incidence", len(at), probability=False), at)
 
 
+@reviewed
 def concordance_index(
-    y: Any,
+    y: OutcomeLike,
     risk: ArrayLike,
     horizon: float,
     *,
-    cause: Any = None,
+    cause: Label = None,
     sample_weight: ArrayLike | None = None,
-    censoring: Any = None,
+    censoring: TableLike = None,
 ) -> float:
     """Compute Wolbers' concordance, weighted for censoring.
 

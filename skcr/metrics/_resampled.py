@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from skcr._input import Label, collect_warnings
+from skcr._input import Label, collect_notes
 from skcr._numerics.core import BinnedLoess, mean_gap_limits
 from skcr.metrics._ranking import concordance
 from skcr.metrics._smooth import calibration_gaps, mean_gap
@@ -29,7 +29,7 @@ class ResampledScores:
         """Score the subjects as they are, or drawn `counts` times. NaN marks what is undefined."""
         truth, rows = (self.truth, slice(None)) if counts is None else self.truth.resample(counts)
         draws: list[Draw] = []
-        with collect_warnings():
+        with collect_notes():
             views = dict(snapshots(truth, self.times)) if self.smoothers else {}
             for name, metric, k in self.keys:
                 if metric == "concordance":

@@ -1,14 +1,12 @@
 """Get risks at a horizon from any model: one of skcr's, or an ensemble of them."""
 
-from typing import Any
-
 import numpy as np
 from sklearn.base import BaseEstimator
 from sklearn.utils.validation import check_is_fitted
 
-from skcr._input import as_horizon, preview, take_rows
+from skcr._checks import own_cause
+from skcr._input import Label, TableLike, as_horizon, preview, take_rows
 from skcr._pipelines import final_step, transform_rows
-from skcr.outcomes import own_cause
 
 
 def _members(model: BaseEstimator) -> list[BaseEstimator]:
@@ -29,7 +27,9 @@ class RiskModel:
     Either may be None, for the estimator's own. `cause` stays None for a model that has none.
     """
 
-    def __init__(self, estimator: BaseEstimator, X: Any, cause: Any, horizon: Any) -> None:
+    def __init__(
+        self, estimator: BaseEstimator, X: TableLike, cause: Label, horizon: float | None
+    ) -> None:
         self.model, self.X = final_step(estimator), transform_rows(estimator, X)
         self.has_curves = hasattr(self.model, "predict_cumulative_incidence")
         if not self.has_curves and not hasattr(self.model, "predict"):

@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 
 from skcr._input import Label
-from skcr.inference import ESTIMATE_COLUMNS, Units, labelled_table
+from skcr._resampling import ESTIMATE_COLUMNS, Units
+from skcr.inference import labelled_table
 
 # Each metric's value under "no skill" or "calibrated", and its range.
 METRIC_SCALES = {

@@ -1,12 +1,25 @@
 """Scorers for scikit-learn's cross-validation and searches."""
 
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
+from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator
 from sklearn.utils.metadata_routing import MetadataRequest
 
-from skcr._input import as_horizon, check_aligned, check_number, check_option, is_frame, warn
+from skcr._checks import check_scored_cause
+from skcr._input import (
+    Columns,
+    Label,
+    OutcomeLike,
+    TableLike,
+    as_horizon,
+    check_aligned,
+    check_number,
+    check_option,
+    is_frame,
+    reviewed,
+)
 from skcr.metrics._benefit import benefits, read_thresholds
 from skcr.metrics._brier import SCORE_POINTS, brier, ipa, time_average
 from skcr.metrics._censoring import censoring_columns
@@ -27,15 +40,16 @@ METRICS = (
 )
 
 
+@reviewed
 def score_model(
     metric: str,
     model: BaseEstimator,
-    X: Any,
-    y: Any,
-    sample_weight: Any,
-    cause: Any = None,
-    horizon: Any = None,
-    censoring: Any = None,
+    X: TableLike,
+    y: OutcomeLike,
+    sample_weight: ArrayLike | None,
+    cause: Label = None,
+    horizon: float | None = None,
+    censoring: Columns | None = None,
     threshold: float | None = None,
 ) -> float:
     """Score a fitted model, by default at its own cause and horizon."""
@@ -44,12 +58,8 @@ def score_model(
     user, table = f"The metric {metric!r}", censoring_columns(X, censoring)
     truth = Truth(y, risks.cause, sample_weight, user, bool(risks.members), table)
     wanted, at = truth.cause, np.array([risks.horizon])
-    first, own = next(iter(truth.outcome.causes), wanted), risks.members[:1]
-    if cause is None and any(m.cause is None and first not in list(m.causes_) for m in own):
-        warn(
-            f"The model is about cause {wanted!r}, since {first!r} was absent from its "
-            "training rows. Set `cause=`, so that every fold scores the same thing."
-        )
+    if cause is None and risks.members:
+        check_scored_cause(risks.members[0], next(iter(truth.outcome.causes), wanted), wanted)
     rows = np.arange(truth.n_rows) if truth.rows is None else truth.rows
 
     def predict(times: np.ndarray, part: slice = slice(None)) -> np.ndarray:
@@ -82,17 +92,28 @@ class IncidenceScorer:
     """What `incidence_scorer` returns: a class, so that routing can give it weights."""
 
     # Scorers that were saved without these have the defaults.
-    censoring: Any = None
+    censoring: Columns | None = None
     threshold: float | None = None
 
     def __init__(
-        self, metric: str, cause: Any, horizon: Any, censoring: Any = None, threshold: Any = None
+        self,
+        metric: str,
+        cause: Label,
+        horizon: float | None,
+        censoring: Columns | None = None,
+        threshold: float | None = None,
     ) -> None:
         self.censoring, self.threshold = censoring, threshold
         self.metric, self.cause, self.horizon = metric, cause, horizon
         self._weight_request: bool | str | None = True
 
-    def __call__(self, estimator: Any, X: Any, y: Any, sample_weight: Any = None) -> float:
+    def __call__(
+        self,
+        estimator: BaseEstimator,
+        X: TableLike,
+        y: OutcomeLike,
+        sample_weight: ArrayLike | None = None,
+    ) -> float:
         question = self.cause, self.horizon, self.censoring, self.threshold
         return score_model(self.metric, estimator, X, y, sample_weight, *question)
 
@@ -120,9 +141,9 @@ class IncidenceScorer:
 def incidence_scorer(
     metric: str,
     *,
-    cause: Any = None,
+    cause: Label = None,
     horizon: float | None = None,
-    censoring: Any = None,
+    censoring: Columns | None = None,
     threshold: float | None = None,
 ) -> IncidenceScorer:
     """Make a scorer for `scoring=`. Higher is always better.

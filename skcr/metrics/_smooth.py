@@ -1,12 +1,19 @@
 """Smooth calibration curves, and how far they lie from the diagonal."""
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from skcr._input import as_horizon, check_number, check_option, warn
+from skcr._checks import check_spans_followed
+from skcr._input import (
+    Label,
+    OutcomeLike,
+    TableLike,
+    as_horizon,
+    check_number,
+    check_option,
+    reviewed,
+)
 from skcr._numerics.core import (
     BinnedLoess,
     Index,
@@ -20,7 +27,8 @@ from skcr._numerics.core import (
 )
 from skcr._numerics.gee import cloglog
 from skcr._numerics.hazards import Baseline, FineGrayFit, HazardProblem, RiskSets
-from skcr.inference import Units, about
+from skcr._resampling import Units
+from skcr.inference import about
 from skcr.metrics._snapshot import Snapshot, snapshot
 from skcr.metrics._truth import Truth
 
@@ -48,23 +56,16 @@ def mean_gap(gap: np.ndarray, share: np.ndarray) -> float:
     return float(np.abs(gap[share > 0]) @ share[share > 0])
 
 
-def _warn_of_empty_spans(observed: np.ndarray) -> None:
-    if np.isnan(observed).any():
-        warn(
-            "The observed risk is undefined (NaN) for some predictions, near which no subject's "
-            "outcome is known. Use a larger `span` or an earlier horizon."
-        )
-
-
+@reviewed
 def smooth_calibration_curve(
-    y: Any,
+    y: OutcomeLike,
     risk: ArrayLike,
     horizon: float,
     *,
     span: float | None = None,
-    cause: Any = None,
+    cause: Label = None,
     sample_weight: ArrayLike | None = None,
-    censoring: Any = None,
+    censoring: TableLike = None,
     cluster: ArrayLike | None = None,
     level: float = 0.95,
 ) -> pd.DataFrame:
@@ -104,7 +105,7 @@ def smooth_calibration_curve(
     if now := snapshot(truth, as_horizon(horizon)):
         gap, share = calibration_gaps(now, smoother)
         observed = np.clip(smoother.x + gap, 0, 1)
-        _warn_of_empty_spans(observed)
+        check_spans_followed(observed)
         for k, (pull, residual) in enumerate(smoother.terms(*now.response)):
             error[k] = np.linalg.norm(units.spread(now.response_influence(pull * residual)))
             most[k] = 1 / max(pull @ pull, 1e-300)
@@ -133,16 +134,17 @@ def _subdistribution(now: Snapshot, risk: np.ndarray) -> np.ndarray:
     return fit.curves(X, None, np.array([now.time]), 0)[:, 0]
 
 
+@reviewed
 def calibration_error(
-    y: Any,
+    y: OutcomeLike,
     risk: ArrayLike,
     horizon: float,
     *,
     method: str = "loess",
     span: float | None = None,
-    cause: Any = None,
+    cause: Label = None,
     sample_weight: ArrayLike | None = None,
-    censoring: Any = None,
+    censoring: TableLike = None,
 ) -> pd.Series:
     """Sum up the distances between predicted risks and a smooth estimate of the observed ones.
 
@@ -186,7 +188,7 @@ def calibration_error(
         else:
             gap = _subdistribution(now, predicted) - predicted
         size, share = np.abs(gap[now.share > 0]), now.share[now.share > 0]
-        _warn_of_empty_spans(size)
+        check_spans_followed(size)
         if not np.isnan(size).any():
             middle = quantile(size, np.array([0.5, 0.9]), as_counts(share))
             values = [share @ size, *middle, size.max(), np.sqrt(share @ size**2)]

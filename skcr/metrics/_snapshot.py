@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from skcr._input import warn
+from skcr._checks import check_pairs
 from skcr._numerics.curves import pseudo_values, weight_influence
 from skcr.metrics._truth import Horizons, Truth
 
@@ -64,7 +64,8 @@ class Snapshot:
 
     def undefined(self, metric: str) -> float:
         """Explain a score that is NaN for lack of cases or controls."""
-        return warn_undefined(metric, self.truth, self.time, bool(self.case.any()))
+        check_pairs(metric, self.truth.cause, self.time, bool(self.case.any()), controls=False)
+        return np.nan
 
     @property
     def mixed(self) -> bool:
@@ -82,13 +83,3 @@ def snapshots(truth: Truth, times: np.ndarray) -> Iterator[tuple[int, Snapshot]]
 def snapshot(truth: Truth, time: float) -> Snapshot | None:
     """Give one time; None, with a warning, if it cannot be scored."""
     return dict(snapshots(truth, np.array([time]))).get(0)
-
-
-def warn_undefined(metric: str, truth: Truth, time: float, has_cases: bool) -> float:
-    """Explain a score that is NaN for lack of cases or controls."""
-    lack = "no controls to compare with" if has_cases else "no cases (events)"
-    warn(
-        f"The {metric} is undefined (NaN) at time {time:g}: y has {lack} of cause "
-        f"{truth.cause!r} by then. Choose another horizon, or use larger folds."
-    )
-    return np.nan

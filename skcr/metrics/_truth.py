@@ -4,9 +4,20 @@ from copy import copy
 from typing import Any, NamedTuple, Self
 
 import numpy as np
+from numpy.typing import ArrayLike
 
+from skcr._checks import (
+    check_cause_occurs,
+    check_censoring_weights,
+    check_default_cause,
+    check_pieces_agree,
+    check_score_followed,
+    review_sample,
+)
 from skcr._input import (
     Label,
+    OutcomeLike,
+    TableLike,
     as_frame,
     as_weights,
     check_aligned,
@@ -15,15 +26,13 @@ from skcr._input import (
     is_frame,
     refuse_rows,
     take_rows,
-    warn,
-    warn_unfollowed,
 )
 from skcr._numerics.core import count_through, divide, is_after, prepend, round_off
 from skcr._numerics.curves import RiskTable
 from skcr._numerics.hazards import CensoringModel
-from skcr.inference import warn_of_thin_start
-from skcr.metrics._censoring import read_censoring, review_censoring
-from skcr.outcomes import Outcome, cause_position, parse_y, warn_if_alphabetical, with_subjects
+from skcr._sample import Sample
+from skcr.metrics._censoring import read_censoring
+from skcr.outcomes import Outcome, cause_position, parse_y, with_subjects
 
 
 class Horizons(NamedTuple):
@@ -45,16 +54,15 @@ class Horizons(NamedTuple):
         return Horizons(*(field[k : k + 1] for field in self))
 
 
-def _causes_with(outcome: Outcome, cause: Any, trusted: bool) -> tuple[Label, ...]:
+def _causes_with(outcome: Outcome, cause: Label, trusted: bool) -> tuple[Label, ...]:
     """List the causes of y, adding `cause` if it exists although these rows lack it."""
     if cause is None or cause in outcome.causes:
         return outcome.causes or (1,)
-    if outcome.labelled and trusted:
-        warn(f"y has no cause {cause!r}. Was it built with the same labels?")
-    elif outcome.labelled or isinstance(cause, str) or not (trusted or cause in (1, 2)):
+    numbered = not (outcome.labelled or isinstance(cause, str))
+    if not ((numbered and (trusted or cause in (1, 2))) or (outcome.labelled and trusted)):
         return outcome.causes
-    elif not trusted:
-        warn(f"Cause {cause!r} has no events in y.")
+    if outcome.labelled or not trusted:
+        check_cause_occurs(outcome, cause)
     return (*outcome.causes, cause)
 
 
@@ -87,12 +95,12 @@ class Truth:
 
     def __init__(
         self,
-        y: Any,
-        cause: Any,
-        sample_weight: Any,
+        y: OutcomeLike,
+        cause: Label,
+        sample_weight: ArrayLike | None,
         user: str,
         trusted: bool = False,
-        censoring: Any = None,
+        censoring: TableLike = None,
         by_time: bool = False,
     ) -> None:
         outcome = parse_y(y, accept=("exact",), user=user, pieces=True)
@@ -115,8 +123,8 @@ class Truth:
         causes = _causes_with(outcome, cause, trusted)
         self.code = cause_position(cause, causes) + 1
         if cause is None:
-            warn_if_alphabetical(causes)
-        warn_of_thin_start(outcome, weight)
+            check_default_cause(causes)
+        review_sample(Sample.of(outcome, weight))
         self.cause, self._n_causes = causes[self.code - 1], len(causes)
         covariates = None if censoring is None else self.own(read_censoring(censoring, outcome))
         self._weigh(outcome, weight, covariates)
@@ -143,12 +151,8 @@ class Truth:
 
     def review_pieces(self, values: np.ndarray | None, name: str) -> None:
         """Warn if `values` change between a subject's pieces, of which only the first counts."""
-        if self._pieces is not None and self._pieces.changes(values).any():
-            warn(
-                f"{name} changes between a subject's pieces, and only the first piece's is scored: "
-                "a risk must be known at the start. Give the metric one row a subject, at the "
-                "start or at a landmark time."
-            )
+        if self._pieces is not None:
+            check_pieces_agree(self._pieces, values, name)
 
     def own(self, values: Any) -> Any:
         """Select the rows that count, from an array with one for each row of y."""
@@ -183,7 +187,7 @@ class Truth:
         self.review_pieces(array.round(10) if self.has_pieces else None, name)
         return self.own(array)
 
-    def read_clusters(self, cluster: Any) -> np.ndarray | None:
+    def read_clusters(self, cluster: ArrayLike | None) -> np.ndarray | None:
         """Code the clusters of the rows that count."""
         check_aligned(y=self._y, cluster=cluster)
         codes = encode_clusters(cluster)
@@ -211,13 +215,13 @@ class Truth:
         at_end = (reached == m) & ~is_after(times, table.times[-1])
         free = np.where(at_end, table.counts[0, -1], free)
         defined = (free > 0) | (survival == 0)
-        if not defined.all():
-            warn_unfollowed(times[~defined].max(), table.times[-1])
+        check_score_followed(times[~defined], table.times[-1])
         at = Horizons(reached, reached - at_end, entered_by, divide(survival, free), defined)
         if self.censoring is not None and defined.any() and not in_replicate():
             last = at.one(int(np.where(defined, times, -np.inf).argmax()))
             weight = self.weights(last, slice(None))[1][0]
-            review_censoring(table, weight, self.weight, last.free_from[0], times[defined].max())
+            passed, time = last.free_from[0], times[defined].max()
+            check_censoring_weights(table, weight, self.weight, passed, time)
         return at
 
     def weights(self, at: Horizons, rows: slice) -> tuple[np.ndarray, np.ndarray]:

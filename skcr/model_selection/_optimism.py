@@ -3,7 +3,6 @@
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from itertools import compress
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -12,24 +11,29 @@ from sklearn.base import BaseEstimator
 from sklearn.model_selection import check_cv
 
 from skcr._input import (
+    FitParams,
     Label,
+    OutcomeLike,
+    Scoring,
+    Seed,
+    TableLike,
     as_list,
     check_aligned,
     check_number,
     count_rows,
     encode_clusters,
-    errors_first,
     fit_on_rows,
+    reviewed,
     take_rows,
 )
 from skcr._pipelines import outer_search
-from skcr.inference import Resampling, fixed_template, refuse_frozen, seeded_clone, weight_among
+from skcr._resampling import Resampling, fixed_template, refuse_frozen, seeded_clone, weight_among
 from skcr.metrics import incidence_scorer
 from skcr.model_selection._split import Split, make_splits
 from skcr.outcomes import repeat_rows, subjects_of, with_subjects
 
 
-def _read_scorers(scoring: Any) -> dict[Label, Callable | None]:
+def _read_scorers(scoring: Scoring) -> dict[Label, Callable | None]:
     """Name each scorer; None stands for the estimator's `score`."""
     if not isinstance(scoring, Mapping):
         listed = as_list(scoring)
@@ -42,7 +46,9 @@ def _read_scorers(scoring: Any) -> dict[Label, Callable | None]:
     return {k: v if v is None or callable(v) else incidence_scorer(v) for k, v in scoring.items()}
 
 
-def _score(scorers: list, model: BaseEstimator, X: Any, y: Any, weight: Any) -> np.ndarray:
+def _score(
+    scorers: list, model: BaseEstimator, X: TableLike, y: OutcomeLike, weight: np.ndarray | None
+) -> np.ndarray:
     extra = {} if weight is None else {"sample_weight": weight}
     return np.array(
         [model.score(X, y, **extra) if f is None else f(model, X, y, **extra) for f in scorers]
@@ -57,7 +63,7 @@ class _Optimism:
     """
 
     template: BaseEstimator
-    data: tuple[Any, Any, dict[str, Any]]
+    data: tuple[TableLike, OutcomeLike, FitParams]
     weight: np.ndarray | None
     scorers: list
     folds: list[Split] | None
@@ -79,18 +85,19 @@ class _Optimism:
         return optimism
 
 
+@reviewed
 def bootstrap_validate(
     estimator: BaseEstimator,
-    X: Any,
-    y: Any,
+    X: TableLike,
+    y: OutcomeLike,
     *,
-    scoring: Any = None,
+    scoring: Scoring = None,
     n_bootstrap: int = 200,
     cluster: ArrayLike | None = None,
     n_jobs: int | None = None,
-    random_state: Any = None,
+    random_state: Seed = None,
     verbose: int = 0,
-    params: Mapping[str, Any] | None = None,
+    params: FitParams | None = None,
 ) -> pd.DataFrame:
     """Estimate how well a model fitted on all rows will do on new ones.
 
@@ -136,8 +143,7 @@ def bootstrap_validate(
     named, params, codes = _read_scorers(scoring), dict(params or {}), encode_clusters(cluster)
     scorers, fitted = list(named.values()), seeded_clone(estimator, random_state)
     weight = weight_among(params, count_rows(y))
-    with errors_first() as caught:
-        apparent = _score(scorers, fitted.fit(X, y, **params), X, y, weight)
+    apparent = _score(scorers, fitted.fit(X, y, **params), X, y, weight)
     optimism, template, folds = apparent * np.nan, fixed_template(estimator, fitted, False), None
     if (search := outer_search(seeded_clone(estimator, random_state))) is not None:
         names = [name for name in params if name.split("__")[-1] == "groups"]
@@ -147,7 +153,7 @@ def bootstrap_validate(
     if (known := ~np.isnan(apparent)).any():
         job = _Optimism(template, (X, y, params), weight, list(compress(scorers, known)), folds)
         draws = Resampling(job, count_rows(y), with_subjects(codes, subjects_of(y))).run(
-            n_bootstrap, n_jobs, random_state, verbose, caught
+            n_bootstrap, n_jobs, random_state, verbose
         )
         optimism[known] = np.mean(draws, axis=0)
     columns = {"apparent": apparent, "optimism": optimism, "corrected": apparent - optimism}

@@ -1,44 +1,57 @@
 """Out-of-fold curves."""
 
-from typing import Any
+from functools import partial
 
 import numpy as np
 from numpy.typing import ArrayLike
 from sklearn import get_config
 from sklearn.base import BaseEstimator, clone
 from sklearn.utils.metadata_routing import get_routing_for_object
-from sklearn.utils.parallel import Parallel, delayed
 
-from skcr._input import as_query_times, check_aligned, check_result_size, fit_on_rows, take_rows
+from skcr._checks import check_default_cause
+from skcr._input import (
+    FitParams,
+    Folds,
+    Label,
+    OutcomeLike,
+    TableLike,
+    as_query_times,
+    check_aligned,
+    check_result_size,
+    fit_on_rows,
+    reviewed,
+    take_rows,
+)
 from skcr._pipelines import final_step, predict_cumulative_incidence
+from skcr._resampling import run_jobs
 from skcr.model_selection._split import Split, make_splits, parse_any
-from skcr.outcomes import warn_if_alphabetical
 
 
 def _fit_and_predict(
     estimator: BaseEstimator,
-    X: Any,
-    y: Any,
-    params: dict[str, Any],
+    X: TableLike,
+    y: OutcomeLike,
+    params: FitParams,
     split: Split,
     times: np.ndarray,
-    cause: Any,
+    cause: Label,
 ) -> np.ndarray:
     fitted = fit_on_rows(clone(estimator), X, y, params, split[0])
     return predict_cumulative_incidence(fitted, take_rows(X, split[1]), times, cause=cause)
 
 
+@reviewed
 def cross_val_predict_incidence(
     estimator: BaseEstimator,
-    X: Any,
-    y: Any,
+    X: TableLike,
+    y: OutcomeLike,
     times: ArrayLike,
     *,
-    cause: Any = None,
-    cv: Any = None,
+    cause: Label = None,
+    cv: Folds = None,
     groups: ArrayLike | None = None,
     n_jobs: int | None = None,
-    params: dict[str, Any] | None = None,
+    params: FitParams | None = None,
 ) -> np.ndarray:
     """Predict each row's curve with a model that did not see that row.
 
@@ -91,11 +104,10 @@ def cross_val_predict_incidence(
     final = final_step(estimator, fitted=False)
     if getattr(final, "cause", 0) is None:
         if cause is None:
-            warn_if_alphabetical(outcome.causes)
+            check_default_cause(outcome.causes)
         final.set_params(cause=outcome.causes[0] if cause is None else cause)
-    predictions = Parallel(n_jobs=n_jobs)(
-        delayed(_fit_and_predict)(estimator, X, y, params, split, at, cause) for split in splits
-    )
+    jobs = [partial(_fit_and_predict, estimator, X, y, params, own, at, cause) for own in splits]
+    predictions = run_jobs(jobs, n_jobs, 0, "Folds")
     incidence = np.empty((len(outcome), len(at)))
     for (_, test), predicted in zip(splits, predictions):
         incidence[test] = predicted

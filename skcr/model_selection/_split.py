@@ -1,24 +1,23 @@
 """Folds for competing-risks outcomes."""
 
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 from sklearn.model_selection import (
-    BaseCrossValidator,
     StratifiedGroupKFold,
     StratifiedKFold,
     check_cv,
 )
 
-from skcr._input import check_aligned, factorize
+from skcr._input import Folds, OutcomeLike, TableLike, check_aligned, factorize
 from skcr._numerics.core import Index
 from skcr.outcomes import Outcome, end_pieces, parse_y, with_subjects
 
 Split = tuple[np.ndarray, np.ndarray]
 
 
-def parse_any(y: Any, user: str) -> Outcome:
+def parse_any(y: OutcomeLike, user: str) -> Outcome:
     """Read an outcome of any kind."""
     return parse_y(y, accept=("exact", "interval", "relative"), user=user, pieces=True)
 
@@ -59,7 +58,9 @@ class StratifiedCauseKFold(StratifiedKFold):
     [[0, 2], [1, 3]]
     """
 
-    def split(self, X: Any, y: Any, groups: Any = None) -> Iterator[Split]:
+    def split(
+        self, X: TableLike, y: OutcomeLike, groups: ArrayLike | None = None
+    ) -> Iterator[Split]:
         """Yield the training and test rows of each fold.
 
         Parameters
@@ -104,7 +105,9 @@ class StratifiedCauseGroupKFold(StratifiedGroupKFold):
     [[0, 1], [2, 3]]
     """
 
-    def split(self, X: Any, y: Any, groups: Any = None) -> Iterator[Split]:
+    def split(
+        self, X: TableLike, y: OutcomeLike, groups: ArrayLike | None = None
+    ) -> Iterator[Split]:
         """Yield the training and test rows of each fold.
 
         Parameters
@@ -134,7 +137,7 @@ class StratifiedCauseGroupKFold(StratifiedGroupKFold):
         return _by_row(super().split(status, status, codes[last]), outcome)
 
 
-def make_splits(cv: int | BaseCrossValidator | None, X: Any, y: Any, groups: Any) -> list[Split]:
+def make_splits(cv: Folds, X: TableLike, y: OutcomeLike, groups: ArrayLike | None) -> list[Split]:
     """List the folds. A number of folds is stratified by cause, and keeps groups whole."""
     outcome = parse_any(y, "Cross-validation")
     if cv is not None and not isinstance(cv, int | np.integer):

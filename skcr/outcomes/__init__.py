@@ -4,14 +4,8 @@
 """
 
 from skcr.outcomes._builders import make_interval_y, make_relative_y, make_y
-from skcr.outcomes._causes import (
-    RELATIVE_CAUSES,
-    cause_position,
-    name_cause,
-    own_cause,
-    warn_if_alphabetical,
-)
-from skcr.outcomes._cohort import follow, outcome_kind
+from skcr.outcomes._causes import RELATIVE_CAUSES, cause_position, name_cause
+from skcr.outcomes._cohort import in_life_table, outcome_kind
 from skcr.outcomes._life_table import LifeTable
 from skcr.outcomes._parse import Kind, Outcome, parse_y
 from skcr.outcomes._pieces import end_pieces, repeat_rows, subjects_of, with_subjects

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from skcr._input import as_series, check_aligned, errors_first, factorize
+from skcr._input import Labels, as_series, check_aligned, factorize, reviewed
 from skcr.outcomes._fields import Fields, exact_fields, interval_fields, relative_fields
 from skcr.outcomes._pieces import read_subjects
 from skcr.outcomes._status import Status, as_vital_status, encode_status
@@ -50,12 +50,13 @@ def pack(fields: Fields, status: Status | None = None) -> np.ndarray:
     return y
 
 
+@reviewed
 def make_y(
     time: ArrayLike,
     status: ArrayLike,
     *,
     entry: ArrayLike | None = None,
-    censored: Any = 0,
+    censored: Labels = 0,
     subject: ArrayLike | None = None,
 ) -> np.ndarray:
     """Build the outcome for exactly dated events and right censoring.
@@ -91,21 +92,21 @@ def make_y(
     [2, 0, 1]
     """
     _check_columns(time=time, status=status, entry=entry, subject=subject)
-    with errors_first():
-        coded, fields = encode_status(status, censored), exact_fields(time, entry)
-        if subject is not None:
-            fields["subject"] = _key_field(subject, "subject")
-            read_subjects(fields["subject"], fields, coded.codes > 0)
-        return pack(fields, coded)
+    coded, fields = encode_status(status, censored), exact_fields(time, entry)
+    if subject is not None:
+        fields["subject"] = _key_field(subject, "subject")
+        read_subjects(fields["subject"], fields, coded.codes > 0)
+    return pack(fields, coded)
 
 
+@reviewed
 def make_interval_y(
     left: ArrayLike,
     right: ArrayLike,
     status: ArrayLike,
     *,
     entry: ArrayLike | None = None,
-    censored: Any = 0,
+    censored: Labels = 0,
 ) -> np.ndarray:
     """Build the outcome for events known only to lie in (left, right].
 
@@ -137,12 +138,11 @@ def make_interval_y(
     [(0.0, 1.0, 1), (2.0, 2.0, 2), (4.0, inf, 0)]
     """
     _check_columns(left=left, right=right, status=status, entry=entry)
-    with errors_first():
-        coded = encode_status(status, censored)
-        return pack(interval_fields(left, right, entry, coded.codes > 0), coded)
+    coded = encode_status(status, censored)
+    return pack(interval_fields(left, right, entry, coded.codes > 0), coded)
 
 
-def _key_field(values: Any, name: str) -> np.ndarray:
+def _key_field(values: ArrayLike, name: str) -> np.ndarray:
     # Fixed-width text keeps `y` free of objects, so that joblib can memory-map it.
     codes, labels = factorize(values, name)
     if not all(isinstance(label, int | float) for label in labels):
@@ -150,6 +150,7 @@ def _key_field(values: Any, name: str) -> np.ndarray:
     return np.array(labels)[codes]
 
 
+@reviewed
 def make_relative_y(
     time: ArrayLike,
     dead: ArrayLike,
@@ -157,7 +158,7 @@ def make_relative_y(
     age: ArrayLike,
     date: ArrayLike,
     entry: ArrayLike | None = None,
-    censored: Any = 0,
+    censored: Labels = 0,
     **keys: ArrayLike,
 ) -> np.ndarray:
     """Build the outcome for relative survival, where causes of death are unknown.

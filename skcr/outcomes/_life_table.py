@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from skcr._input import (
+    Frame,
     as_calendar_years,
     as_durations,
     as_frame,
@@ -110,7 +111,7 @@ class LifeTable:
     @classmethod
     def from_frame(
         cls,
-        frame: Any,
+        frame: pd.DataFrame | Frame,
         *,
         age: str = "age",
         year: str = "year",

@@ -9,14 +9,15 @@ import pandas as pd
 from skcr._input import (
     DAYS_PER_YEAR,
     Label,
+    OutcomeLike,
     as_finite,
     as_frame,
-    collect_warnings,
+    collect_notes,
     is_frame,
     preview,
     refuse_rows,
     take_rows,
-    warn,
+    warn_of_input,
 )
 from skcr._numerics.core import Index
 from skcr.outcomes._builders import CAUSE_NUMBER, FIELD_ORDER, LABEL_CODE
@@ -86,6 +87,16 @@ class Outcome:
         """Whether anybody enters after time 0."""
         return self.entry is not None and bool(self.entry.any())
 
+    @property
+    def last_seen(self) -> np.ndarray:
+        """When each row's follow-up ended: for an event in an interval, at its right end."""
+        return self.time if self.upper is None else np.where(self.status > 0, self.upper, self.time)
+
+    @property
+    def midpoint(self) -> np.ndarray:
+        """The times, with each event in the middle of its interval."""
+        return self.time if self.upper is None else (self.time + self.last_seen) / 2
+
     def take(self, rows: Index) -> "Outcome":
         """Select rows."""
         arrays = {name: getattr(self, name) for name in (*FIELD_ORDER, "subject")}
@@ -138,7 +149,7 @@ class Outcome:
         )
 
 
-def _columns_of(y: Any) -> dict[str, Any]:
+def _columns_of(y: OutcomeLike) -> dict[str, Any]:
     if is_frame(y):
         columns = dict(as_frame(y, "y").items())
     elif isinstance(y, np.ndarray) and y.dtype.names and y.ndim == 1:
@@ -187,7 +198,7 @@ def _read_status(columns: dict[str, Any]) -> tuple[np.ndarray, tuple[Label, ...]
         if codes.min() >= 0 and codes.max() <= len(known):
             return codes, tuple(known), False
     try:
-        with collect_warnings() as doubts:
+        with collect_notes() as doubts:
             status = encode_status(column, 0)
     except ValueError as error:
         raise ValueError(f"{error} Build y with `skcr.make_y`.") from None
@@ -197,21 +208,24 @@ def _read_status(columns: dict[str, Any]) -> tuple[np.ndarray, tuple[Label, ...]
         causes, codes[event] = np.unique(numbers[event], return_inverse=True)
         return codes + event, tuple(causes.tolist()), False
     if column.dtype == LABEL_CODE and not metadata:
-        warn(
+        warn_of_input(
             "y seems to have had text labels, and to have lost them in a file or in "
             "np.concatenate. Only their codes are left, and in arrays that were built separately "
-            "one code can mean different causes. Build y with `skcr.make_y` from the raw columns; "
-            "that also holds if the status is a 16-bit integer only by chance, as from Stata."
+            "one code can mean different causes.",
+            "Build y with `skcr.make_y` from the raw columns; that also holds if the status is a "
+            "16-bit integer only by chance, as from Stata.",
         )
     # A builder has had its say on the codes already.
     for doubt in () if metadata else doubts:
-        warn(f"{doubt} `censored=` is an argument of `skcr.make_y`.")
+        warn_of_input(doubt.finding, f"{doubt.cure} `censored=` is an argument of `skcr.make_y`.")
     if status.numbered:
         status = status._replace(causes=tuple(np.unique([*known, *status.causes]).tolist()))
     return status.positions(), status.causes, not status.numbered
 
 
-def parse_y(y: Any, *, accept: tuple[Kind, ...], user: str, pieces: bool = False) -> Outcome:
+def parse_y(
+    y: OutcomeLike, *, accept: tuple[Kind, ...], user: str, pieces: bool = False
+) -> Outcome:
     """Check a structured array or DataFrame, on behalf of `user`, who may take `pieces`.
 
     Exact times pass where only intervals are accepted, and intervals that are all

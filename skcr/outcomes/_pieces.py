@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from skcr._input import as_frame, factorize, is_frame, refuse_rows, take_rows
+from skcr._input import OutcomeLike, as_frame, factorize, is_frame, refuse_rows, take_rows
 from skcr.outcomes._fields import Fields
 
 
@@ -51,7 +51,7 @@ def end_pieces(subject: np.ndarray, time: np.ndarray) -> tuple[np.ndarray, np.nd
     return order[ends - counts[counts > 0]], order[ends - 1]
 
 
-def repeat_rows(y: Any, counts: np.ndarray) -> Any:
+def repeat_rows(y: OutcomeLike, counts: np.ndarray) -> Any:
     """Take each row of y `counts` times. Each copy of a subject becomes a subject of its own."""
     rows = np.repeat(np.arange(len(counts)), counts)
     drawn = take_rows(y, rows)
@@ -71,13 +71,13 @@ def repeat_rows(y: Any, counts: np.ndarray) -> Any:
     return result
 
 
-def subjects_of(y: Any) -> np.ndarray | None:
+def subjects_of(y: OutcomeLike) -> np.ndarray | None:
     """Number the subjects of any y, if some have several rows."""
-    y = as_frame(y, "y") if is_frame(y) else y
-    names = y.columns if is_frame(y) else getattr(getattr(y, "dtype", None), "names", None) or ()
-    if "subject" not in names or "entry" not in names:
+    table: Any = as_frame(y, "y") if is_frame(y) else y
+    names = table.columns if is_frame(y) else getattr(getattr(y, "dtype", None), "names", None)
+    if names is None or "subject" not in names or "entry" not in names:
         return None
-    codes = pd.factorize(np.asarray(y["subject"]))[0]
+    codes = pd.factorize(np.asarray(table["subject"]))[0]
     return None if codes.max() + 1 == len(codes) else codes
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from skcr._input import DAYS_PER_YEAR, as_numbers, refuse_rows, warn
+from skcr._input import DAYS_PER_YEAR, as_numbers, refuse_rows, warn_of_input
 
 PER_YEAR = {"year": 1.0, "month": 12.0, "day": DAYS_PER_YEAR}
 
@@ -31,10 +31,11 @@ def warn_of_units(ages: np.ndarray, rates: np.ndarray, kind: str, per: str) -> N
     0.00005 exp(0.09 age) past age 75. They spread further at younger ages.
     """
     if kind != "rate" and (np.diff(ages) > 1).any():
-        warn(
+        warn_of_input(
             "The probabilities are read as those of dying, or surviving, within one year, though "
-            "the age bands are wider. If they span the band, pass `-log(1 - q) / width` as "
-            "`rate` instead, where q is the probability of dying."
+            "the age bands are wider.",
+            "If they span the band, pass `-log(1 - q) / width` as `rate` instead, where q is the "
+            "probability of dying.",
         )
     old = (ages >= 75) & (ages <= 95)
     judged, least = (old, 0.2) if old.any() else ((ages >= 40) & (ages < 75), 0.13)
@@ -59,7 +60,8 @@ def warn_of_units(ages: np.ndarray, rates: np.ndarray, kind: str, per: str) -> N
     else:
         return
     at = int(np.searchsorted(ages[:-1], 80))
-    warn(
+    warn_of_input(
         f"The life table's yearly hazard at age {ages[at]:g} is {_median(rates[:, at]):.2g}, where "
-        f"people's is near {5e-5 * np.exp(0.09 * ages[at]):.1g}. {cure}"
+        f"people's is near {5e-5 * np.exp(0.09 * ages[at]):.1g}.",
+        cure,
     )

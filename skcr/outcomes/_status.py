@@ -10,6 +10,7 @@ import pandas as pd
 
 from skcr._input import (
     Label,
+    Labels,
     as_finite,
     as_list,
     as_numbers,
@@ -23,7 +24,7 @@ from skcr._input import (
     preview,
     refuse_missing,
     refuse_rows,
-    warn,
+    warn_of_input,
 )
 
 MAX_CAUSES = 100
@@ -96,7 +97,7 @@ class Status(NamedTuple):
         return Status(codes, tuple(self.causes[k - 1] for k in used), self.numbered)
 
 
-def _read_censored(censored: Any) -> list[Label]:
+def _read_censored(censored: Labels) -> list[Label]:
     labels = [] if censored is None else [as_text(c, "censored") for c in as_list(censored)]
     if isinstance(censored, Mapping) or not all(
         isinstance(c, str) or _is_number(c) for c in labels
@@ -107,7 +108,7 @@ def _read_censored(censored: Any) -> list[Label]:
     return labels
 
 
-def encode_status(status: Any, censored: Any) -> Status:
+def encode_status(status: Any, censored: Labels) -> Status:
     """Tell the censored rows from the causes, and question the codes that look wrong."""
     marks, series = _read_censored(censored), as_series(status, "status")
     numbers = _as_whole_numbers(series, numeric_text=bool(marks) and all(map(_is_number, marks)))
@@ -126,16 +127,17 @@ def encode_status(status: Any, censored: Any) -> Status:
         )
         if marks == [0] and (numbers is None or numbers.min() < 0):
             raise ValueError(message)
-        warn(f"{message} Every row is taken as an event.")
+        warn_of_input(message, "Every row is taken as an event.")
     else:
         _warn_of_slips([mark for mark in marks if mark not in declared], causes)
     _warn_of_missing_codes(causes)
     # 9 and -1 are usual censoring codes where the causes count from 0.
     odd = [m not in (9, -1) and _MISSING.fullmatch(plain_spelling(m)) for m in marks]
     if 0 in causes and odd and all(odd):
-        warn(
-            f"With censored={censored!r}, status 0 is taken as a cause. If it means censored too, "
-            f"pass `censored={[0, *marks]!r}`. If it is a real event, recode it."
+        warn_of_input(
+            f"With censored={censored!r}, status 0 is taken as a cause.",
+            f"If it means censored too, pass `censored={[0, *marks]!r}`. If it is a real event, "
+            "recode it.",
         )
     numbered = numbers is not None and all(cast(int, cause) > 0 for cause in causes)
     own = dict(zip(causes, causes if numbered else range(1, len(causes) + 1)))
@@ -148,9 +150,10 @@ def _warn_of_slips(absent: list[Label], causes: list[Label]) -> None:
     words = [cause for cause in causes if isinstance(cause, str)]
     for mark in absent:
         if near := get_close_matches(str(mark), words, 1, 0.8):
-            warn(
+            warn_of_input(
                 f"No row of status has the censoring label {mark!r}, and {near[0]!r} is taken as a "
-                "cause. If they mean the same, correct `censored=`; if not, leave that label out."
+                "cause.",
+                "If they mean the same, correct `censored=`; if not, leave that label out.",
             )
 
 
@@ -164,11 +167,12 @@ def _warn_of_missing_codes(causes: list[Label]) -> None:
     if largest <= 0:
         odd -= {"9", "-1", "-2"}
     if suspects := [cause for text, cause in spelled.items() if text in odd]:
-        warn(
+        warn_of_input(
             f"status has {preview(suspects)}, which looks like a code for a missing value, but is "
-            "taken as a cause. If those subjects were lost to follow-up, add it to the list "
-            "`censored=`. If their status is not known, remove the rows. If it is a real event, "
-            'recode it, for example as "other".'
+            "taken as a cause.",
+            "If those subjects were lost to follow-up, add it to the list `censored=`. If their "
+            "status is not known, remove the rows. If it is a real event, recode it, for example "
+            'as "other".',
         )
 
 
@@ -177,15 +181,16 @@ _VITAL |= dict.fromkeys(["false", "no", "n", "alive", "living", "censored"], 0)
 _VITAL_CURE = "Name the labels of those who did not die with `censored=`, or pass a bool."
 
 
-def as_vital_status(dead: Any, censored: Any = 0) -> np.ndarray:
+def as_vital_status(dead: Any, censored: Labels = 0) -> np.ndarray:
     """Read a column of 0/1, bools, plain words such as "Alive", or labels with `censored`."""
-    if np.ndim(censored) or censored != 0:
+    if pd.api.types.is_list_like(censored) or censored != 0:
         coded = encode_status(dead, censored)
         known = _VITAL | ({"0": 0} if 1 in coded.causes else {})
         if living := [c for c in coded.causes if known.get(plain_spelling(c)) == 0]:
-            warn(
+            warn_of_input(
                 f"dead has {preview(living)}, which is not in censored={censored!r} and so counts "
-                "as a death. List every label of those who did not die in `censored=`."
+                "as a death.",
+                "List every label of those who did not die in `censored=`.",
             )
         return np.minimum(coded.codes, 1)
     if (

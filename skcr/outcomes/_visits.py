@@ -1,12 +1,14 @@
 """Reshape one row a visit into one interval a subject."""
 
 from collections.abc import Collection, Sequence
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from skcr._input import (
+    Frame,
+    Label,
+    Labels,
     as_durations,
     as_frame,
     as_list,
@@ -15,14 +17,15 @@ from skcr._input import (
     describe_rows,
     encode_groups,
     preview,
-    warn,
+    reviewed,
+    warn_of_input,
 )
 from skcr.outcomes._builders import pack
 from skcr.outcomes._fields import interval_fields, merge_round_off
 from skcr.outcomes._status import Status, encode_status
 
 
-def _drop_undated(visits: pd.DataFrame, id: Any, time: Any) -> tuple[pd.DataFrame, np.ndarray]:
+def _drop_undated(visits: pd.DataFrame, id: Label, time: Label) -> tuple[pd.DataFrame, np.ndarray]:
     times = as_numbers(visits[time], f"time ({time!r})")
     undated = np.isnan(times)
     if undated.all():
@@ -30,15 +33,16 @@ def _drop_undated(visits: pd.DataFrame, id: Any, time: Any) -> tuple[pd.DataFram
     as_durations(np.where(undated, 0.0, times), f"time ({time!r})")
     if undated.any():
         lost = visits[id].nunique() - visits.loc[~undated, id].nunique()
-        warn(
+        warn_of_input(
             f"Left out the visits with a missing time: {describe_rows(undated)}, with "
             f"any event recorded there. {lost} subject(s) had no other visit and are "
-            "left out with them."
+            "left out with them.",
+            "Fill in those times, or remove the rows yourself.",
         )
     return visits[~undated], merge_round_off({"time": times[~undated]})["time"]
 
 
-def _codes_of(names: Any, status: Status) -> list:
+def _codes_of(names: Labels, status: Status) -> list:
     spelled = {str(cause): cause for cause in status.causes}
     names = [spelled.get(name, name) for name in (as_text(n, "exact") for n in as_list(names))]
     if unknown := [name for name in names if name not in status.causes]:
@@ -56,21 +60,23 @@ def _warn_of_changes(covariates: pd.DataFrame, subject: np.ndarray, first: np.nd
         if changed.any():
             changes.append(f"{name!r} for {len(np.unique(subject[changed]))} subject(s)")
     if changes:
-        warn(
+        warn_of_input(
             f"Covariates change between visits: {', '.join(changes)}. The values of "
-            "the first visit are used."
+            "the first visit are used.",
+            "Leave those columns out, or give each subject one value.",
         )
 
 
+@reviewed
 def visits_to_intervals(
-    visits: Any,
+    visits: pd.DataFrame | Frame,
     *,
-    id: Any,
-    time: Any,
-    status: Any,
-    covariates: Sequence[Any] | None = None,
-    censored: Any = 0,
-    exact: Collection[Any] = (),
+    id: Label,
+    time: Label,
+    status: Label,
+    covariates: Sequence[Label] | None = None,
+    censored: Labels = 0,
+    exact: Collection[Label] = (),
 ) -> tuple[pd.DataFrame, np.ndarray]:
     """Turn a table with one row a visit into covariates and an interval outcome.
 
@@ -137,9 +143,10 @@ def visits_to_intervals(
             "that came first, or give the combination a cause of its own."
         )
     if (late := times > end[subject]).any():
-        warn(
+        warn_of_input(
             f"Ignored {late.sum()} visit(s) after the first event, of "
-            f"{len(np.unique(subject[late]))} subject(s)."
+            f"{len(np.unique(subject[late]))} subject(s).",
+            "If that is right, remove those rows first.",
         )
     _warn_of_changes(visits[covariates].iloc[order], subject, first)
 

@@ -5,8 +5,9 @@ from typing import TYPE_CHECKING, Any, Self
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
+from sklearn.base import BaseEstimator
 
-from skcr._input import as_horizon
+from skcr._input import Label, OutcomeLike, TableLike, as_horizon, reviewed
 from skcr.metrics import calibration_curve, smooth_calibration_curve
 from skcr.plotting import _canvas as canvas
 from skcr.plotting._risks import of_cause, predictions
@@ -44,14 +45,15 @@ class CalibrationDisplay:
         self.horizon = horizon
 
     @classmethod
+    @reviewed
     def from_estimator(
         cls,
-        estimator: Any,
-        X: Any,
-        y: Any,
+        estimator: BaseEstimator,
+        X: TableLike,
+        y: OutcomeLike,
         *,
         horizon: float | None = None,
-        cause: Any = None,
+        cause: Label = None,
         **options: Any,
     ) -> Self:
         """Draw the calibration of a fitted model, best on rows that it has not seen.
@@ -76,17 +78,18 @@ class CalibrationDisplay:
         return cls.from_predictions(y, **predictions(estimator, X, y, cause, horizon) | options)
 
     @classmethod
+    @reviewed
     def from_predictions(
         cls,
-        y: Any,
+        y: OutcomeLike,
         risk: ArrayLike,
         horizon: float,
         n_bins: int = 10,
         *,
-        cause: Any = None,
+        cause: Label = None,
         sample_weight: ArrayLike | None = None,
         level: float = 0.95,
-        censoring: Any = None,
+        censoring: TableLike = None,
         smooth: bool = False,
         span: float | None = None,
         cluster: ArrayLike | None = None,
@@ -109,7 +112,7 @@ class CalibrationDisplay:
         -------
         CalibrationDisplay
         """
-        shared = {"cause": cause, "sample_weight": sample_weight, "censoring": censoring}
+        shared: dict = {"cause": cause, "sample_weight": sample_weight, "censoring": censoring}
         if smooth:
             shared |= {"span": span, "cluster": cluster}
             table = smooth_calibration_curve(y, risk, horizon, level=level, **shared)

@@ -7,7 +7,7 @@ from weakref import WeakSet
 
 import numpy as np
 
-from skcr._input import Label, check_number
+from skcr._input import Label, Labels, as_list, check_number
 
 if TYPE_CHECKING:
     from matplotlib.artist import Artist
@@ -190,11 +190,11 @@ def add_legend(ax: "Axes", inches: float = np.inf, **options: Any) -> None:
             )
 
 
-def as_names(names: Any, count: int, argument: str, prefix: str) -> list[str]:
+def as_names(names: Labels, count: int, argument: str, prefix: str) -> list[str]:
     """Read one name for each of `count` things; None numbers them."""
     if names is None:
         return [f"{prefix}{k}" for k in range(count)]
-    names = [names] if np.ndim(names) == 0 else list(names)
+    names = as_list(names)
     if len(names) != count:
         raise ValueError(f"{argument} has {len(names)} names, but {count} are needed.")
     return list(map(str, names))

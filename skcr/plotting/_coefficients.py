@@ -5,9 +5,10 @@ from typing import TYPE_CHECKING, Any, Self
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
+from sklearn.base import BaseEstimator
 from sklearn.utils.validation import check_is_fitted
 
-from skcr._input import label_array
+from skcr._input import Columns, Label, Labels, label_array, reviewed
 from skcr._pipelines import final_step
 from skcr.inference import coefficient_rows
 from skcr.outcomes import name_cause
@@ -49,6 +50,7 @@ class CoefficientDisplay:
         self.xlabel = xlabel
 
     @classmethod
+    @reviewed
     def from_table(cls, table: pd.DataFrame, **options: Any) -> Self:
         """Draw a `regression_table`, with its reference rows and the figures beside it.
 
@@ -71,11 +73,12 @@ class CoefficientDisplay:
         return cls(table).plot(**options)
 
     @classmethod
+    @reviewed
     def from_estimator(
         cls,
-        estimator: Any,
+        estimator: BaseEstimator,
         *,
-        features: Any = None,
+        features: Columns | None = None,
         level: float = 0.95,
         ratio: bool = True,
         **options: Any,
@@ -122,15 +125,16 @@ class CoefficientDisplay:
         return cls(table, name is not None, (name or "Coefficient") + limits).plot(**options)
 
     @classmethod
+    @reviewed
     def from_predictions(
         cls,
         coef: ArrayLike,
         lower: ArrayLike | None = None,
         upper: ArrayLike | None = None,
         *,
-        names: Any = None,
+        names: Labels = None,
         ratio: bool = False,
-        cause: Any = None,
+        cause: Label = None,
         **options: Any,
     ) -> Self:
         """Draw estimates from any source, such as `bootstrap`.

@@ -2,13 +2,22 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator
 
-from skcr._input import DAYS_PER_YEAR, Label, as_list, as_query_times, match_labels, preview
+from skcr._input import (
+    DAYS_PER_YEAR,
+    Label,
+    Labels,
+    TableLike,
+    as_list,
+    as_query_times,
+    match_labels,
+    preview,
+)
 from skcr._numerics.core import round_times
 from skcr.outcomes import cause_position
 
@@ -43,7 +52,7 @@ def table_curves(table: pd.DataFrame, steps: bool = True) -> list[Curve]:
     return curves
 
 
-def chosen_causes(model: BaseEstimator, cause: Any) -> list[Label]:
+def chosen_causes(model: BaseEstimator, cause: Labels) -> list[Label]:
     """Find one cause or several; None is all that the model is about."""
     causes = model.causes_.tolist()
     if cause is None:
@@ -51,12 +60,12 @@ def chosen_causes(model: BaseEstimator, cause: Any) -> list[Label]:
     return [causes[cause_position(c, causes)] for c in as_list(cause)]
 
 
-def _read_times(model: BaseEstimator, times: Any) -> np.ndarray:
+def _read_times(model: BaseEstimator, times: ArrayLike | None) -> np.ndarray:
     days = 1.0 if getattr(model, "life_table", None) is None else DAYS_PER_YEAR
     return np.unique(as_query_times(times, "times", days))
 
 
-def _chosen_groups(model: BaseEstimator, X: Any, groups: Any) -> list[Label]:
+def _chosen_groups(model: BaseEstimator, X: TableLike, groups: Labels) -> list[Label]:
     if model.groups_ is None:
         if groups is not None:
             raise ValueError("`groups` needs an estimator that was fitted with `by=`.")
@@ -70,12 +79,12 @@ def _chosen_groups(model: BaseEstimator, X: Any, groups: Any) -> list[Label]:
 
 def group_curves(
     model: BaseEstimator,
-    X: Any,
-    times: Any,
-    cause: Any,
-    groups: Any,
+    X: TableLike,
+    times: ArrayLike | None,
+    cause: Labels,
+    groups: Labels,
     level: float | None,
-    ticks: Any,
+    ticks: ArrayLike | None,
     counts: bool,
 ) -> tuple[list[Curve], pd.DataFrame, pd.DataFrame | None]:
     """Give the curves of a non-parametric fit, its numbers at risk, and any counts of people."""
@@ -116,10 +125,10 @@ def group_curves(
 
 def row_curves(
     model: BaseEstimator,
-    X: Any,
+    X: TableLike,
     names: Sequence[Label],
-    times: Any,
-    cause: Any,
+    times: ArrayLike | None,
+    cause: Labels,
     level: float | None,
 ) -> list[Curve]:
     """Give a regressor's predicted curves for the rows of X."""

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
-from skcr._input import Label, preview, warn
+from skcr._input import Label, preview, warn_of_input
 from skcr.plotting import _canvas as canvas
 from skcr.plotting._curve_data import Curve
 
@@ -26,9 +26,10 @@ class CurveStyles:
         for key, value in given.items():
             matches = [full for full in known if key in (full, full[1])]
             if not matches:
-                warn(
-                    f"{key!r} in {argument} matches no curve. The causes and groups drawn are "
-                    f"{preview((value for _, value in known if value is not None), 10)}."
+                warn_of_input(
+                    f"{key!r} in {argument} matches no curve.",
+                    "The causes and groups drawn are "
+                    f"{preview((value for _, value in known if value is not None), 10)}.",
                 )
             if len(matches) > 1:
                 raise ValueError(

@@ -5,8 +5,9 @@ from typing import TYPE_CHECKING, Any, Self
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
+from sklearn.base import BaseEstimator
 
-from skcr._input import as_horizon
+from skcr._input import Label, OutcomeLike, TableLike, as_horizon, reviewed
 from skcr.metrics import net_benefit
 from skcr.plotting import _canvas as canvas
 from skcr.plotting._risks import of_cause, predictions
@@ -41,14 +42,15 @@ class DecisionCurveDisplay:
         self.horizon = horizon
 
     @classmethod
+    @reviewed
     def from_estimator(
         cls,
-        estimator: Any,
-        X: Any,
-        y: Any,
+        estimator: BaseEstimator,
+        X: TableLike,
+        y: OutcomeLike,
         *,
         horizon: float | None = None,
-        cause: Any = None,
+        cause: Label = None,
         **options: Any,
     ) -> Self:
         """Draw the decision curve of a fitted model, best on rows that it has not seen.
@@ -73,16 +75,17 @@ class DecisionCurveDisplay:
         return cls.from_predictions(y, **predictions(estimator, X, y, cause, horizon) | options)
 
     @classmethod
+    @reviewed
     def from_predictions(
         cls,
-        y: Any,
+        y: OutcomeLike,
         risk: ArrayLike,
         horizon: float,
         thresholds: ArrayLike | None = None,
         *,
-        cause: Any = None,
+        cause: Label = None,
         sample_weight: ArrayLike | None = None,
-        censoring: Any = None,
+        censoring: TableLike = None,
         **options: Any,
     ) -> Self:
         """Draw the decision curve of predicted risks from any source.
@@ -98,7 +101,7 @@ class DecisionCurveDisplay:
         -------
         DecisionCurveDisplay
         """
-        shared = {"cause": cause, "sample_weight": sample_weight, "censoring": censoring}
+        shared: dict = {"cause": cause, "sample_weight": sample_weight, "censoring": censoring}
         table = net_benefit(y, risk, horizon, thresholds, **shared)
         if thresholds is None:
             table = table[: 2 + np.flatnonzero(table["model"]).max(initial=8)]

@@ -7,11 +7,23 @@ from typing import TYPE_CHECKING, Any, Self
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
+from sklearn.base import BaseEstimator
 from sklearn.utils.validation import check_is_fitted
 
-from skcr._input import as_horizon, as_numbers, check_aligned, check_option
+from skcr._checks import own_cause
+from skcr._input import (
+    Column,
+    Label,
+    OutcomeLike,
+    TableLike,
+    as_horizon,
+    as_numbers,
+    check_aligned,
+    check_option,
+    reviewed,
+)
 from skcr._pipelines import final_step
-from skcr.outcomes import name_cause, own_cause
+from skcr.outcomes import name_cause
 from skcr.plotting import _canvas as canvas
 from skcr.plotting._curve_data import chosen_causes
 from skcr.plotting._profile import Profile
@@ -55,20 +67,21 @@ class EffectDisplay:
         self.null = null
 
     @classmethod
+    @reviewed
     def from_estimator(
         cls,
-        estimator: Any,
-        X: Any,
-        feature: str | int,
+        estimator: BaseEstimator,
+        X: TableLike,
+        feature: Column,
         *,
         kind: str = "ratio",
         values: ArrayLike | None = None,
-        reference: Any = None,
-        at: Mapping[Any, Any] | None = None,
-        cause: Any = None,
+        reference: Label = None,
+        at: Mapping[Label, Label] | None = None,
+        cause: Label = None,
         horizon: float | None = None,
         level: float | None = 0.95,
-        y: Any = None,
+        y: OutcomeLike = None,
         resampling: Mapping[str, Any] | None = None,
         **options: Any,
     ) -> Self:
@@ -133,6 +146,7 @@ class EffectDisplay:
         return cls(table, profile.name, ylabel, null).plot(**options)
 
     @classmethod
+    @reviewed
     def from_predictions(
         cls,
         values: ArrayLike,

@@ -6,10 +6,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from skcr.inference import format_p, table_heading
 from skcr.outcomes import name_cause
 from skcr.plotting import _canvas as canvas
 from skcr.plotting._risks import of_cause
+from skcr.tables import format_p, table_heading
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

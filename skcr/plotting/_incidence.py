@@ -6,16 +6,17 @@ from typing import TYPE_CHECKING, Any, Self
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
+from sklearn.base import BaseEstimator
 from sklearn.utils.validation import check_is_fitted
 
-from skcr._input import as_query_times, count_rows
+from skcr._input import Label, Labels, TableLike, as_query_times, count_rows, reviewed
 from skcr._numerics.core import round_times
 from skcr._pipelines import unwrap
 from skcr.plotting import _canvas as canvas
 from skcr.plotting._count_table import CountTable
 from skcr.plotting._curve_data import Curve, group_curves, row_curves, table_curves
 from skcr.plotting._curve_styles import CurveStyles
-from skcr.plotting._panel import Item, Panel, count_table, event_tables, lay_out, p_text
+from skcr.plotting._panel import Item, Panel, PValues, count_table, event_tables, lay_out, p_text
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -73,14 +74,15 @@ class CumulativeIncidenceDisplay:
         self.subjects_at_risk = subjects_at_risk
 
     @classmethod
+    @reviewed
     def from_estimator(
         cls,
-        estimator: Any,
-        X: Any = None,
+        estimator: BaseEstimator,
+        X: TableLike = None,
         *,
         times: ArrayLike | None = None,
-        cause: Any = None,
-        groups: Any = None,
+        cause: Labels = None,
+        groups: Labels = None,
         level: float | None = 0.95,
         **options: Any,
     ) -> Self:
@@ -124,6 +126,7 @@ class CumulativeIncidenceDisplay:
         return cls(row_curves(model, rows, names, times, cause, level)).plot(**options)
 
     @classmethod
+    @reviewed
     def from_predictions(
         cls,
         incidence: ArrayLike,
@@ -176,12 +179,12 @@ class CumulativeIncidenceDisplay:
         *,
         at_risk: bool | str = False,
         stacked: bool = False,
-        labels: Sequence[Any] | Mapping[Any, Any] | None = None,
-        styles: Sequence[Mapping] | Mapping[Any, Mapping] | None = None,
+        labels: Sequence[Label] | Mapping[Label, Label] | None = None,
+        styles: Sequence[Mapping] | Mapping[Label, Mapping] | None = None,
         xlabel: str = "Time",
         ylabel: str | None = None,
         legend: bool = True,
-        p_value: Any = None,
+        p_value: PValues = None,
         percent: bool = False,
         censor_marks: bool = False,
         ticks: ArrayLike | None = None,
@@ -265,7 +268,7 @@ class CumulativeIncidenceDisplay:
             tables = (
                 [self._at_risk(style, own, at, at_risk == "subjects", legend)] if at_risk else []
             )
-            tables += event_tables(style, own, at, legend) if events else []
+            tables += event_tables(style, own, np.asarray(at), legend) if events else []
             title = "" if titled is None or key is None else style.name(titled, key)
             parts.append(Panel(own, title, p_text(style, own, p_value), tables, legend, stacked))
         self.axes_ = lay_out(parts, ax, width_mm)
@@ -285,7 +288,12 @@ class CumulativeIncidenceDisplay:
         return round_times(0, max(curve.time[-1] for curve in self.curves)) if needed else None
 
     def _at_risk(
-        self, style: CurveStyles, items: list[Item], ticks: Any, subjects: bool, legend: bool
+        self,
+        style: CurveStyles,
+        items: list[Item],
+        ticks: ArrayLike | None,
+        subjects: bool,
+        legend: bool,
     ) -> CountTable:
         numbers, title = self.numbers_at_risk, "Number at risk"
         assert numbers is not None

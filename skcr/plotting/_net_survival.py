@@ -6,7 +6,14 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from skcr._input import DAYS_PER_YEAR, as_horizon, as_query_times
+from skcr._input import (
+    DAYS_PER_YEAR,
+    AgeStandard,
+    OutcomeLike,
+    as_horizon,
+    as_query_times,
+    reviewed,
+)
 from skcr._numerics.core import round_times
 from skcr.inference import net_survival
 from skcr.outcomes import LifeTable
@@ -41,14 +48,15 @@ class NetSurvivalDisplay:
         self.table = table
 
     @classmethod
+    @reviewed
     def from_outcome(
         cls,
-        y: Any,
+        y: OutcomeLike,
         horizon: float,
         *,
         life_table: LifeTable,
         group: ArrayLike | None = None,
-        standard: Any = None,
+        standard: AgeStandard | None = None,
         level: float = 0.95,
         sample_weight: ArrayLike | None = None,
         **options: Any,
@@ -70,13 +78,14 @@ class NetSurvivalDisplay:
         """
         end, ticks = as_horizon(horizon, DAYS_PER_YEAR), options.get("ticks")
         ticks = round_times(0, end) if ticks is None else as_query_times(ticks, "ticks")
-        shared = {"group": group, "standard": standard, "sample_weight": sample_weight}
+        shared: dict = {"group": group, "standard": standard, "sample_weight": sample_weight}
         times = np.union1d(np.linspace(0, end, 241), ticks)
         return cls(net_survival(y, times, life_table=life_table, level=level, **shared)).plot(
             **options
         )
 
     @classmethod
+    @reviewed
     def from_predictions(cls, table: pd.DataFrame, **options: Any) -> Self:
         """Draw a table of estimates.
 

@@ -2,19 +2,19 @@
 
 from dataclasses import dataclass, field
 from itertools import zip_longest
-from typing import TYPE_CHECKING, Any, cast
+from typing import TYPE_CHECKING, Any, TypeAlias, cast
 
 import numpy as np
 import pandas as pd
 
 from skcr._input import Label, check_number
 from skcr._numerics.core import read_step
-from skcr.inference import format_p
 from skcr.outcomes import RELATIVE_CAUSES, cause_position
 from skcr.plotting import _canvas as canvas
 from skcr.plotting._count_table import CountTable
 from skcr.plotting._curve_data import Curve
 from skcr.plotting._curve_styles import CurveStyles
+from skcr.tables import format_p
 
 if TYPE_CHECKING:
     from matplotlib.artist import Artist
@@ -39,7 +39,7 @@ def count_table(
 
 
 def event_tables(
-    style: CurveStyles, items: list[Item], ticks: Any, legend: bool
+    style: CurveStyles, items: list[Item], ticks: np.ndarray, legend: bool
 ) -> list[CountTable]:
     """Tabulate the cumulative events of each cause among `items`."""
     tables, causes = [], dict.fromkeys(curve.cause for curve, *_ in items)
@@ -54,7 +54,11 @@ def event_tables(
     return tables
 
 
-def p_text(style: CurveStyles, items: list[Item], p_value: Any) -> str:
+# What a panel prints as its test: `True`, a p-value, or a table by cause.
+PValues: TypeAlias = bool | float | pd.DataFrame | None
+
+
+def p_text(style: CurveStyles, items: list[Item], p_value: PValues) -> str:
     """Write the p-value of each cause among `items`."""
     if p_value is None or p_value is False:
         return ""

@@ -6,11 +6,15 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator
 
 from skcr._input import (
+    Column,
     Label,
+    OutcomeLike,
     Table,
+    TableLike,
     as_finite,
     as_list,
     as_series,
@@ -18,7 +22,7 @@ from skcr._input import (
     kind_of,
     label_array,
     preview,
-    warn,
+    warn_of_input,
 )
 from skcr._pipelines import final_step, predict_cumulative_incidence, transform_rows
 from skcr.inference import bootstrap, coefficient_rows
@@ -41,7 +45,13 @@ class Profile:
     """A typical row of X at each of the `values` of the column `name`, and then at `reference`."""
 
     def __init__(
-        self, model: BaseEstimator, X: Any, feature: Any, values: Any, reference: Any, at: Mapping
+        self,
+        model: BaseEstimator,
+        X: TableLike,
+        feature: Column,
+        values: ArrayLike | None,
+        reference: Any,
+        at: Mapping,
     ) -> None:
         table, self._X = Table(BaseEstimator(), X, reset=True), X
         k, every = table.position(feature, "feature"), range(len(table.names))
@@ -71,7 +81,7 @@ class Profile:
         )
 
     def ratios(
-        self, estimator: Any, cause: Label, horizon: float, level: float | None
+        self, estimator: BaseEstimator, cause: Label, horizon: float, level: float | None
     ) -> np.ndarray:
         """Give the ratios or differences to the reference, and their limits, (3, values)."""
         model = final_step(estimator)
@@ -107,11 +117,11 @@ class Profile:
 
     def risks(
         self,
-        estimator: Any,
+        estimator: BaseEstimator,
         cause: Label,
         horizon: float,
         level: float | None,
-        y: Any,
+        y: OutcomeLike,
         options: Mapping,
     ) -> np.ndarray:
         """Give the risks and their limits, (3, values)."""
@@ -132,7 +142,8 @@ class Profile:
             rows = transform_rows(estimator, self._rows)
             limits = model.predict_interval(rows, [horizon], cause=cause, level=level)
         elif level is not None:
-            warn(
-                "The risk has no band. Pass the training outcome as `y=` for one, or `level=None`."
+            warn_of_input(
+                "The risk has no band.",
+                "Pass the training outcome as `y=` for one, or `level=None`.",
             )
         return np.array([estimate, *limits])[:, :-1, 0]

@@ -5,12 +5,14 @@ from typing import TYPE_CHECKING, Any, Self
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
+from sklearn.base import BaseEstimator
 from sklearn.utils.validation import check_is_fitted
 
-from skcr._input import Label, as_finite, check_number
+from skcr._checks import own_cause
+from skcr._input import Columns, Label, Labels, as_finite, check_number, reviewed
 from skcr._numerics.core import local_linear
 from skcr._pipelines import final_step
-from skcr.outcomes import name_cause, own_cause
+from skcr.outcomes import name_cause
 from skcr.plotting import _canvas as canvas
 from skcr.plotting._curve_data import chosen_causes
 from skcr.plotting._terms import chosen_terms
@@ -45,13 +47,19 @@ class ResidualDisplay:
     # Displays that were saved earlier lack it.
     cause: Label = None
 
-    def __init__(self, residuals: pd.DataFrame, cause: Any = None) -> None:
+    def __init__(self, residuals: pd.DataFrame, cause: Label = None) -> None:
         self.residuals = residuals
         self.cause = cause
 
     @classmethod
+    @reviewed
     def from_estimator(
-        cls, estimator: Any, *, features: Any = None, cause: Any = None, **options: Any
+        cls,
+        estimator: BaseEstimator,
+        *,
+        features: Columns | None = None,
+        cause: Label = None,
+        **options: Any,
     ) -> Self:
         """Draw the `schoenfeld_residuals_` of a Fine-Gray or Cox model.
 
@@ -92,13 +100,14 @@ class ResidualDisplay:
         )
 
     @classmethod
+    @reviewed
     def from_predictions(
         cls,
         residuals: ArrayLike,
         times: ArrayLike,
         *,
-        names: Any = None,
-        cause: Any = None,
+        names: Labels = None,
+        cause: Label = None,
         **options: Any,
     ) -> Self:
         """Draw residuals from any source.

@@ -4,13 +4,16 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from sklearn.base import BaseEstimator
 
-from skcr._input import check_aligned, count_rows
+from skcr._input import Label, OutcomeLike, TableLike, check_aligned, count_rows
 from skcr.metrics import RiskModel
 from skcr.outcomes import name_cause
 
 
-def predictions(estimator: Any, X: Any, y: Any, cause: Any, horizon: Any) -> dict[str, Any]:
+def predictions(
+    estimator: BaseEstimator, X: TableLike, y: OutcomeLike, cause: Label, horizon: float | None
+) -> dict[str, Any]:
     """Give a fitted model's risks, as the arguments of `from_predictions`."""
     check_aligned(X=X, y=y)
     risks, n = RiskModel(estimator, X, cause, horizon), count_rows(y)

@@ -1,13 +1,13 @@
 """Name and choose the terms that a display shows."""
 
-from typing import Any
+from sklearn.base import BaseEstimator
 
 from skcr._design import find_terms
-from skcr._input import as_list, feature_names
+from skcr._input import Columns, as_list, feature_names
 from skcr._pipelines import final_feature_names, final_step, term_names
 
 
-def chosen_terms(estimator: Any, features: Any) -> tuple[list[str], list[int]]:
+def chosen_terms(estimator: BaseEstimator, features: Columns | None) -> tuple[list[str], list[int]]:
     """Give the names of all terms, and the positions of `features` among them.
 
     Names that a pipeline's transformers have dropped are recovered.

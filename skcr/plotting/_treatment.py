@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from functools import partial
 from typing import TYPE_CHECKING, Any, Self
 
-from skcr._input import check_option, preview, warn
+from skcr._input import Label, check_option, preview, reviewed, warn_of_input
 from skcr.effects import TreatmentEffect
 from skcr.outcomes import name_cause
 from skcr.plotting import _canvas as canvas
@@ -33,6 +33,7 @@ class TreatmentEffectDisplay:
         self.result = result
 
     @classmethod
+    @reviewed
     def from_result(cls, result: TreatmentEffect, **options: Any) -> Self:
         """Draw a result.
 
@@ -54,7 +55,7 @@ class TreatmentEffectDisplay:
         ax: "Axes | None" = None,
         *,
         kind: str = "risk",
-        labels: Mapping[Any, Any] | None = None,
+        labels: Mapping[Label, Label] | None = None,
         xlabel: str = "Time",
         ylabel: str | None = None,
         percent: bool = False,
@@ -88,7 +89,10 @@ class TreatmentEffectDisplay:
         result, labels, width = self.result, labels or {}, canvas.room(ax, 6.4, width_mm)
         arms = result.arms["treatment"].tolist()
         if unknown := [key for key in labels if key not in arms]:
-            warn(f"{preview(unknown)} in labels matches no arm. The arms are {preview(arms, 10)}.")
+            warn_of_input(
+                f"{preview(unknown)} in labels matches no arm.",
+                f"The arms are {preview(arms, 10)}.",
+            )
         names = {
             arm: str(labels.get(arm, arm if isinstance(arm, str) else f"treatment {arm}"))
             for arm in arms

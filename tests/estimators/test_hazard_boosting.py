@@ -73,7 +73,7 @@ def test_true_curves_are_recovered_when_censoring_and_entry_depend_on_x(late):
 
 
 def test_sampling_the_records_of_large_data_keeps_the_curves_right(monkeypatch):
-    monkeypatch.setattr("skcr.estimators._shared.boosting_solver._MANY_RECORDS", 10_000)
+    monkeypatch.setattr("skcr._solvers.boosting._MANY_RECORDS", 10_000)
     ours = error(boosted().fit(*cohort(12_000)))
     assert np.abs(ours.mean(axis=0)).max() < 0.015
     assert np.abs(ours).mean() < 0.03

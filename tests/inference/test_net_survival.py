@@ -136,12 +136,14 @@ def test_a_standardised_estimate_is_the_weighted_sum(standard, percent):
 
 def test_age_groups_that_are_empty_or_run_out_name_a_cure_that_works():
     y = cohort(1000)
-    with pytest.raises(ValueError, match="nobody aged 15 to under 45") as error:
+    with pytest.raises(ValueError, match="nobody in the group aged 15 to under 45") as error:
         net(y[y["age"] > 46], [3], standard="icss1")
     assert "standard={15: 19, 55: 23, 65: 29, 75: 29}" in str(error.value)
     net(y[y["age"] > 46], [3], standard={15: 19, 55: 23, 65: 29, 75: 29})
     short = y[(y["age"] < 75) | (y["time"] < 2)]
-    with pytest.warns(UserWarning, match="at 3 years: nobody aged 75 and over.*65: 58"):
+    with pytest.warns(
+        UserWarning, match="at 3 years: nobody in the group aged 75 and over.*65: 58"
+    ):
         assert net(short, [1, 3], standard="icss1")["estimate"].isna().tolist() == [False, True]
     with pytest.raises(ValueError, match="below the standard's first, 40.*Nobody is dropped"):
         net(y, [3], standard={40: 1})

@@ -114,7 +114,7 @@ def test_the_loss_of_text_labels_is_noticed(tmp_path):
         with pytest.warns(UserWarning, match="had text labels, and to have lost them"):
             assert causes(y) == [1, 2]
         for use in (FineGrayRegressor(cause="relapse").fit, model.score):
-            with pytest.raises(ValueError, match="labels are lost"), pytest.warns(UserWarning):
+            with pytest.raises(ValueError, match="labels are lost"):
                 use(X, y)
 
 

@@ -10,8 +10,8 @@ import joblib
 import numpy as np
 
 import skcr
+from skcr._storage.saving import FORMAT_VERSION
 from skcr.datasets import load_mgus2, load_us_life_table
-from skcr.estimators._shared.saving import FORMAT_VERSION
 
 TIMES = [1.0, 4.0]
 

@@ -11,7 +11,7 @@ from sklearn.base import clone
 from sklearn.exceptions import InconsistentVersionWarning
 
 import skcr
-from skcr.estimators._shared.saving import FORMAT_VERSION
+from skcr._storage.saving import FORMAT_VERSION
 from tests.saved import options, results
 from tests.saved.models import answers, data
 

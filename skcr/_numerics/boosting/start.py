@@ -7,7 +7,7 @@ from typing import Self
 import numpy as np
 from scipy.special import ndtri, softmax
 
-from skcr._numerics.core import standardize
+from skcr._numerics.core import Stored, standardize
 from skcr._numerics.hazards import HazardProblem, RiskSets
 
 _LEVELS = np.linspace(0.005, 0.995, 100)
@@ -31,7 +31,7 @@ def ranks(edges: np.ndarray, values: np.ndarray) -> np.ndarray:
 
 
 @dataclass(frozen=True)
-class Tamer:
+class Tamer(Stored, stored_as="tamer"):
     """Turns coded columns into ones that no outlier, skew or gap can upset.
 
     A numeric column of `knots` (columns, levels) is cut off at its outer quantiles, and if it is

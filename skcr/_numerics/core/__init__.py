@@ -28,6 +28,7 @@ from skcr._numerics.core.arrays import (
     sum_by,
 )
 from skcr._numerics.core.elastic_net import elastic_net_path
+from skcr._numerics.core.fits import STORED_CLASSES, Estimate, Fit, Stored
 from skcr._numerics.core.interior_point import ConstrainedSolution, maximize_constrained
 from skcr._numerics.core.limits import (
     critical_value,

@@ -8,6 +8,7 @@ from scipy import sparse
 from scipy.interpolate import BSpline
 
 from skcr._numerics.core.arrays import quantile
+from skcr._numerics.core.fits import Stored
 
 # A sparse or a dense array, of which only `@` and `.T` are used.
 Matrix: TypeAlias = np.ndarray | sparse.sparray
@@ -15,7 +16,7 @@ _ALL_PAIRS, _UPPER_PAIRS = np.indices((4, 4)).reshape(2, -1), np.triu_indices(4)
 
 
 @dataclass(frozen=True)
-class Spline:
+class Spline(Stored, stored_as="spline"):
     """The whole knot sequence of a sieve baseline, and whether it is anchored.
 
     If everybody enters late, the data cannot tell how many failed before the first

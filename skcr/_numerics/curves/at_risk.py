@@ -7,6 +7,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from skcr._numerics.core import (
+    Stored,
     count_before,
     divide,
     prepend,
@@ -21,7 +22,7 @@ THIN = 20
 
 
 @dataclass(frozen=True)
-class AtRisk:
+class AtRisk(Stored, stored_as="at risk"):
     """The size of the risk set up to each of the `times` at which it changes.
 
     `weight` is the sum of the weights. If there are any, `subjects` counts heads, and

@@ -5,7 +5,7 @@ from typing import Self
 
 import numpy as np
 
-from skcr._numerics.core import count_through, log_log_limits, read_step
+from skcr._numerics.core import Stored, count_through, log_log_limits, read_step
 from skcr._numerics.curves.aalen_johansen import (
     aalen_area_variance,
     delta_moments,
@@ -17,7 +17,7 @@ from skcr._numerics.curves.risk_table import RiskTable
 
 
 @dataclass(frozen=True)
-class AalenJohansenFit:
+class AalenJohansenFit(Stored, stored_as="aalen-johansen"):
     """Step curves at the m distinct `times`. `incidence` and `variance` are (K, m).
 
     The variance of an area needs `counts` (K + 1, m) for Aalen's formula, or else the

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from skcr._numerics.core import count_through
+from skcr._numerics.core import Fit, count_through
 from skcr._numerics.gee.links import LINKS, to_linear, to_mean
 
 
@@ -29,7 +29,7 @@ def as_curves(means: np.ndarray, grid: np.ndarray, times: np.ndarray, area: bool
 
 
 @dataclass(frozen=True)
-class GeeFit:
+class GeeFit(Fit, stored_as="gee"):
     """Intercepts `level` (T,) at covariates `center`, and slopes `coef`, (p,) or (T, p).
 
     `covariance` is of the two. It is kept at the centre, where wild scales cost no
@@ -43,6 +43,7 @@ class GeeFit:
     times: np.ndarray
     area: bool
     covariance: np.ndarray | None = None
+    follows_events = False
 
     @property
     def parameters(self) -> np.ndarray:
@@ -56,6 +57,13 @@ class GeeFit:
     def ratio_name(self) -> str | None:
         names = ("Risk ratio", "Odds ratio", "Subdistribution hazard ratio")
         return dict(zip(LINKS[1:], ["Ratio of time lost"] if self.area else names)).get(self.link)
+
+    @property
+    def has_limits(self) -> bool:
+        return self.covariance is not None
+
+    def largest(self, times: np.ndarray) -> np.ndarray | float:
+        return times if self.area else 1.0
 
     @property
     def _slope_positions(self) -> np.ndarray:

@@ -7,8 +7,10 @@ from typing import Self
 import numpy as np
 
 from skcr._numerics.core import (
+    Fit,
     Index,
     Segments,
+    Stored,
     as_dense,
     capped_exp,
     centred_product,
@@ -24,7 +26,7 @@ from skcr._numerics.hazards.varying_curves import varying_cumulative_hazard, var
 
 
 @dataclass(frozen=True)
-class Baseline:
+class Baseline(Stored, stored_as="baseline"):
     """The jumps of K hazards, `log_hazard` (K, m), at m sorted pairs of `strata` and `times`."""
 
     strata: np.ndarray
@@ -67,8 +69,23 @@ class Baseline:
         return runs.accumulate(jumps)[:, :-1] if cumulative else jumps
 
 
+class _HazardFit(Fit):
+    """What the two models share. The last q covariates are multiplied by `functions` (m, q)."""
+
+    functions: np.ndarray
+    takes_sparse = True
+
+    @property
+    def time_functions(self) -> np.ndarray:
+        return self.functions if self.functions.size else np.empty((1, 0))
+
+    @property
+    def _n_fixed(self) -> int:
+        return self.coef.shape[-1] - self.time_functions.shape[1]
+
+
 @dataclass(frozen=True)
-class FineGrayFit:
+class FineGrayFit(_HazardFit, stored_as="fine-gray"):
     """Coefficients (p,), and the subdistribution hazard at covariates `center`.
 
     The last q covariates are multiplied by `functions` (m, q) of the baseline's times.
@@ -80,18 +97,10 @@ class FineGrayFit:
     functions: np.ndarray
     ratio_name = "Subdistribution hazard ratio"
 
-    @property
-    def parameters(self) -> np.ndarray:
-        return self.coef
-
     def at_zero(self, cumulative: bool) -> np.ndarray:
         """Give the hazard at covariates 0, (1, m)."""
         fixed, varying = np.split(self.center * self.coef, [self._n_fixed])
         return self.baseline.shifted(fixed.sum() + self.functions @ varying, cumulative)
-
-    @property
-    def _n_fixed(self) -> int:
-        return len(self.coef) - self.functions.shape[1]
 
     def curves(
         self, X: np.ndarray, stratum: np.ndarray | None, times: np.ndarray, cause: int | None
@@ -113,7 +122,7 @@ class FineGrayFit:
 
 
 @dataclass(frozen=True)
-class CoxFit:
+class CoxFit(_HazardFit, stored_as="cox"):
     """Coefficients (K, p), and each cause's hazard at covariates `center`.
 
     The last q covariates are multiplied by `functions` (m, q) of the baseline's times.
@@ -125,10 +134,6 @@ class CoxFit:
     functions: np.ndarray = field(default_factory=lambda: np.empty((0, 0)))
     ratio_name = "Hazard ratio"
 
-    @property
-    def parameters(self) -> np.ndarray:
-        return self.coef.ravel()
-
     def at_zero(self, cumulative: bool) -> np.ndarray:
         """Give the hazards at covariates 0, (K, m)."""
         fixed, varying = np.split(self.center * self.coef, [self._n_fixed], axis=1)
@@ -136,10 +141,6 @@ class CoxFit:
             varying @ self.functions.T if varying.size else 0
         )
         return self.baseline.shifted(shift, cumulative)
-
-    @property
-    def _n_fixed(self) -> int:
-        return self.coef.shape[1] - self.functions.shape[1]
 
     def curves(
         self, X: np.ndarray, stratum: np.ndarray | None, times: np.ndarray, cause: int | None

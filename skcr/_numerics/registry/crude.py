@@ -6,6 +6,7 @@ from typing import Self
 import numpy as np
 
 from skcr._numerics.core import (
+    Stored,
     count_through,
     critical_value,
     divide,
@@ -51,7 +52,7 @@ def population_curve(table: RiskTable, cohort: Cohort) -> tuple[np.ndarray, np.n
 
 
 @dataclass(frozen=True)
-class CrudeFit:
+class CrudeFit(Stored, stored_as="crude"):
     """One group's curves of excess (cause 0) and population (cause 1) death.
 
     `survival` and `noise`, d / Y^2, are at the distinct `times`. `population` and

@@ -5,14 +5,14 @@ from typing import Self
 
 import numpy as np
 
-from skcr._numerics.core import divide, gather, prepend, read_step, round_off
+from skcr._numerics.core import Stored, divide, gather, prepend, read_step, round_off
 from skcr._numerics.curves import AtRisk, RiskTable
 from skcr._numerics.registry.influence import choose_nodes, hazard_effects, survival_effects
 from skcr._numerics.registry.population import Cohort, KernelIntegrals
 
 
 @dataclass(frozen=True)
-class DelayedInfluence:
+class DelayedInfluence(Stored, stored_as="delayed influence"):
     """As `CrudeInfluence`, with each subject's z less what it would have been at its entry.
 
     Attributes

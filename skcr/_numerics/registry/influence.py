@@ -6,7 +6,7 @@ from typing import Self
 
 import numpy as np
 
-from skcr._numerics.core import bin_sum, count_through, divide, gather, prepend, round_off
+from skcr._numerics.core import Stored, bin_sum, count_through, divide, gather, prepend, round_off
 from skcr._numerics.curves import RiskTable
 from skcr._numerics.registry.population import Cohort, KernelIntegrals, Locator, accumulate_rows
 
@@ -14,7 +14,7 @@ _PAIRS = np.triu_indices(4)
 
 
 @dataclass(frozen=True)
-class CrudeInfluence:
+class CrudeInfluence(Stored, stored_as="crude influence"):
     """Sums over subjects, from which the variance follows at any time without the rows.
 
     A subject moves the population curve P(t) through its own hazard and through S::

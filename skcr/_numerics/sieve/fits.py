@@ -5,13 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.interpolate import BSpline
 
-from skcr._numerics.core import Link, Spline, blocks, inverse_link
+from skcr._numerics.core import Fit, Link, Spline, blocks, inverse_link
 
 _SMALLEST_CHANCE = 1e-12
 
 
 @dataclass(frozen=True)
-class SieveFit:
+class SieveFit(Fit, stored_as="sieve"):
     """Coefficients (K, p), and the spline coefficients `gamma` (K, q) at covariates `center`.
 
     The curves of a `joint` fit are kept from adding to more than 1.
@@ -23,10 +23,6 @@ class SieveFit:
     links: np.ndarray
     spline: Spline
     joint: bool = True
-
-    @property
-    def parameters(self) -> np.ndarray:
-        return self.coef.ravel()
 
     @property
     def ratio_name(self) -> str:

@@ -1,0 +1,49 @@
+"""Every judgement of whether a result can be trusted, with one file an assumption.
+
+A check takes a sample or a fit, and gives a `Finding`. Whoever makes a result calls the checks
+that apply to it, and words no warning itself. `review_sample` holds those that apply to all.
+"""
+
+from skcr._checks.bounds import check_bound, check_link_range, check_range, check_total
+from skcr._checks.cause import (
+    check_cause_occurs,
+    check_causes_known,
+    check_default_cause,
+    check_first_cause,
+    check_scored_cause,
+    own_cause,
+)
+from skcr._checks.censoring import check_censoring_weights
+from skcr._checks.clusters import check_clusters, check_effective_clusters, check_strata_vary
+from skcr._checks.convergence import check_convergence, check_paths
+from skcr._checks.entry import check_censoring_gaps, check_origin
+from skcr._checks.events import check_arm_events, check_cases, check_events_per_term, check_spread
+from skcr._checks.finding import without
+from skcr._checks.follow_up import (
+    check_area_followed,
+    check_bins_followed,
+    check_followed,
+    check_net_followed,
+    check_score_followed,
+    check_spans_followed,
+    check_thresholds_followed,
+)
+from skcr._checks.grid import check_grid, check_last_time
+from skcr._checks.life_table import check_net_weights, follow
+from skcr._checks.overlap import check_balance, check_overlap
+from skcr._checks.penalty import check_treatment_kept
+from skcr._checks.proportionality import check_proportionality, check_shared_slopes
+from skcr._checks.replicates import (
+    check_directions,
+    check_replicates,
+    check_scores_drawn,
+    check_terms_present,
+    count_failures,
+    review_replicates,
+)
+from skcr._checks.samples import review_sample
+from skcr._checks.scores import check_pairs, check_pieces_agree, check_risks_vary
+from skcr._checks.selection import check_ranking, check_search
+from skcr._checks.terms import check_distinct_terms, check_rank, check_variances, review_sandwich
+from skcr._checks.ties import check_ties
+from skcr._checks.visits import check_visits

@@ -1,0 +1,69 @@
+"""There are enough events for the estimate, and for limits from the normal distribution."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from skcr._checks.finding import Finding, check
+from skcr._input import Label, preview
+from skcr._sample import Sample
+from skcr.exceptions import SmallSampleWarning
+
+
+@check("Events a term", SmallSampleWarning)
+def check_events_per_term(sample: Sample) -> Finding:
+    """The sieve is unstable with fewer than ten events of a cause for each term."""
+    events, p = np.bincount(sample.outcome.status)[1:], sample.rows.X.shape[1]
+    rarest = sample.outcome.causes[events.argmin()]
+    if p <= events.min() / 10:
+        return Finding(f"The rarest cause, {rarest!r}, has {events.min()} events for {p} terms.")
+    return Finding(
+        f"There are {p} covariates, but cause {rarest!r} has only {events.min()} events. The rule "
+        "of thumb is at most one covariate for ten events of the rarest cause; beyond it, "
+        "estimates can be unstable.",
+        "Use fewer terms, or merge that cause with another.",
+    )
+
+
+@check("Events by each time", SmallSampleWarning)
+def check_spread(values: np.ndarray, times: np.ndarray) -> Finding:
+    """Pseudo-values (n, T) that are all equal have no variance to give."""
+    flat = np.ptp(values, axis=0) < 1e-9
+    if not times[flat].any():
+        return Finding("By each of the model's times, some have had the cause and some have not.")
+    return Finding(
+        f"By time {preview(times[flat])}, nobody or everybody has had the cause. All "
+        "pseudo-values are then equal, so the limits there mean nothing.",
+        "Choose `times` between the first and the last event of the cause.",
+    )
+
+
+@check("Events in each arm", SmallSampleWarning)
+def check_arm_events(events: np.ndarray, arms: Sequence[Label], time: float) -> Finding:
+    """Each arm needs five `events` by a time."""
+    if events.min() >= 5:
+        return Finding(f"Each arm has {events.min()} events or more by time {time:g}.")
+    arm = arms[int(events.argmin())]
+    return Finding(
+        f"Arm {arm!r} has only {events.min()} event(s) by time {time:g}. With "
+        "fewer than 5, the limits and p-values there are unreliable.",
+        "Choose later times.",
+        f"time {time:g}",
+        time,
+    )
+
+
+@check("Cases and controls", SmallSampleWarning)
+def check_cases(case: np.ndarray, free: np.ndarray, weight: np.ndarray, time: float) -> Finding:
+    """The limits of a score need 15 cases, 15 controls and 15 who are still followed."""
+    cases, followed = np.count_nonzero(case), np.count_nonzero(free)
+    text = f"At time {time:g} there are {cases} cases, and {followed} subjects still followed."
+    if min(cases, np.count_nonzero(weight) - cases) >= 15 and (
+        followed >= 15 or weight @ free <= 0.1
+    ):
+        return Finding(text)
+    return Finding(
+        f"{text} With fewer than 15 of either, the limits are too narrow.",
+        f"Choose {'a later' if cases < 15 else 'an earlier'} time, or use more subjects.",
+        f"time {time:g}",
+    )

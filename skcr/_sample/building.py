@@ -1,0 +1,64 @@
+"""Gather the caller's rows, weights, clusters and pieces into a sample."""
+
+from dataclasses import replace
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from skcr._design import Rows
+from skcr._input import as_weights, encode_clusters
+from skcr._sample.sample import Sample
+from skcr.outcomes import Outcome, end_pieces, with_subjects
+
+
+def make_sample(
+    rows: Rows,
+    outcome: Outcome,
+    sample_weight: ArrayLike | None,
+    cluster: ArrayLike | None = None,
+    censoring_group: np.ndarray | None = None,
+    *,
+    user: object = None,
+) -> Sample:
+    """Gather the rows that have weight, with the causes that occur in them.
+
+    A subject's pieces are joined for a `user`, and else form a cluster.
+    """
+    n, codes = len(outcome), encode_clusters(cluster)
+    weight, units = as_weights(sample_weight, n), with_subjects(codes, outcome.subject)
+    strata = 1 if rows.group is None else rows.group.max() + 1
+    sample = Sample(rows, outcome, np.arange(n), weight, units, censoring_group, units, n, strata)
+    if outcome.subject is not None and user is not None:
+        sample = _joined(replace(sample, cluster=codes), type(user).__name__)
+    if sample.weight is not None and not sample.weight.all():
+        sample = sample.take(np.flatnonzero(sample.weight))
+        sample = replace(sample, cluster=encode_clusters(sample.cluster))
+    return replace(sample, outcome=sample.outcome.observed())
+
+
+def _joined(sample: Sample, user: str) -> Sample:
+    """Make each subject one row, if nothing differs between its pieces."""
+    outcome = sample.outcome
+    if outcome.changes(sample.rows.X).any() or outcome.changes(sample.rows.group).any():
+        raise ValueError(
+            f"Some covariates or groups change between a subject's pieces, and {user} cannot use "
+            "that: it models the risk from the start, and after a competing event their values "
+            "are unknown. Use CauseSpecificCoxRegressor, which models rates; or the values at the "
+            "start; or a landmark analysis of those event-free at a set time, with their values "
+            "then."
+        )
+    for name, values in (
+        ("sample_weight", sample.weight),
+        ("censoring_group", sample.censoring_group),
+    ):
+        if outcome.changes(values).any():
+            raise ValueError(
+                f"{name} changes between a subject's pieces. Give each subject one value."
+            )
+    whole, first = outcome.whole(user)
+    return replace(sample.take(first), outcome=whole)
+
+
+def first_pieces(outcome: Outcome) -> np.ndarray | None:
+    """Give one row a subject; None if that is all of them."""
+    return None if outcome.subject is None else end_pieces(outcome.subject, outcome.time)[0]

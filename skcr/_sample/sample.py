@@ -1,0 +1,112 @@
+"""The checked training data that estimators work on."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from skcr._design import Rows
+from skcr._input import Label, preview, take_rows
+from skcr._numerics.hazards import RiskSets
+from skcr.outcomes import Outcome
+
+
+class Groups(NamedTuple):
+    """What a sample's groups are called: a `noun` such as "stratum", and each one's label."""
+
+    noun: str | None = "group"
+    labels: Sequence[Label] | np.ndarray | None = None
+
+    def name(self, k: int) -> str:
+        """Name the k-th, as a message would. Without a noun, the labels are names already."""
+        if self.labels is None:
+            return f"one {self.noun}"
+        return f"{self.noun} {preview([self.labels[k]])}" if self.noun else str(self.labels[k])
+
+
+@dataclass(frozen=True)
+class Sample:
+    """Rows of positive weight. `row` is where each stood in the caller's data."""
+
+    rows: Rows
+    outcome: Outcome
+    row: np.ndarray
+    weight: np.ndarray | None = None
+    cluster: np.ndarray | None = None
+    censoring_group: np.ndarray | None = None
+    # The clusters of all of the caller's rows, in the caller's order.
+    units: np.ndarray | None = field(default=None, repr=False)
+    n_given: int = 0
+    n_strata: int = 1
+    groups: Groups = field(default_factory=Groups)
+
+    @classmethod
+    def of(
+        cls,
+        outcome: Outcome,
+        weight: np.ndarray | None = None,
+        group: np.ndarray | None = None,
+        groups: Groups | None = None,
+    ) -> "Sample":
+        """Hold a checked outcome without covariates, for a result that is one curve a group."""
+        row = np.arange(len(outcome))
+        return cls(Rows(None, group), outcome, row, weight, groups=groups or Groups())
+
+    @property
+    def share(self) -> np.ndarray:
+        """Each row's share of the population."""
+        weight = np.ones(len(self.row)) if self.weight is None else self.weight
+        return weight / weight.sum()
+
+    def take(self, rows: np.ndarray) -> "Sample":
+        """Select or reorder rows."""
+        columns = ("row", "weight", "cluster", "censoring_group")
+        return replace(
+            self,
+            rows=self.rows.take(rows),
+            outcome=self.outcome.take(rows),
+            **{name: take_rows(getattr(self, name), rows) for name in columns},
+        )
+
+    def by_time(self) -> "Sample":
+        """Sort by stratum, and then by time."""
+        order, group = np.argsort(self.outcome.time), self.rows.group
+        if group is not None:
+            order = order[np.argsort(group[order], kind="stable")]
+        return self.take(order)
+
+    def strata_present(self) -> np.ndarray:
+        """Mark the strata that have rows here."""
+        codes = [0] if self.rows.group is None else self.rows.group
+        return np.bincount(codes, minlength=self.n_strata) > 0
+
+    def strata_within_clusters(self) -> bool:
+        """Tell whether no stratum of a sorted sample spans two clusters."""
+        stratum, cluster = self.rows.group, self.cluster
+        if stratum is None or cluster is None:
+            return False
+        return not ((cluster[1:] != cluster[:-1]) & (stratum[1:] == stratum[:-1])).any()
+
+    def risk_sets(self, code: int, keep_competing: bool, efron: bool) -> RiskSets:
+        """Form a sorted sample's risk sets of the status `code`: Fine and Gray's, or else Cox's."""
+        status = self.outcome.status
+        return RiskSets(
+            self.outcome.time,
+            status == code,
+            self.weight,
+            competing=(status > 0) & (status != code) if keep_competing else None,
+            entry=self.outcome.entry,
+            stratum=self.rows.group,
+            censoring_group=self.censoring_group,
+            efron=efron,
+        )
+
+    def resample(self, counts: np.ndarray, as_weights: bool) -> "Sample":
+        """Take each of the caller's rows `counts` times, keeping the present order."""
+        counts = counts[self.row]
+        if not as_weights:
+            return self.take(np.repeat(np.arange(len(counts)), counts))
+        drawn = np.flatnonzero(counts)
+        weight = counts[drawn] * (1.0 if self.weight is None else self.weight[drawn])
+        return replace(self.take(drawn), weight=weight)

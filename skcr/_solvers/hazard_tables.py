@@ -1,0 +1,102 @@
+"""The tables of a fitted hazard model: baselines, residuals and proportionality."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from skcr._design import Design
+from skcr._input import Label
+from skcr._numerics.core import Stored, prepend
+from skcr._numerics.curves import RiskTable
+from skcr._numerics.hazards import Baseline, FineGrayFit, HazardSolution
+from skcr._sample import Sample
+from skcr.inference import about, chi_square_table
+
+
+def event_index(design: Design, baseline: Baseline) -> pd.Index:
+    """Label the baseline's grid by time, or by stratum and time."""
+    if design.strata is None:
+        return pd.Index(baseline.times, name="time")
+    labels = [design.strata[baseline.strata], baseline.times]
+    return pd.MultiIndex.from_arrays(labels, names=["stratum", "time"])
+
+
+def baseline_series(design: Design, fit: FineGrayFit, cause: Label, cumulative: bool) -> pd.Series:
+    """Label the hazard at covariates 0."""
+    index = event_index(design, fit.baseline)
+    series = pd.Series(fit.at_zero(cumulative)[0], index)
+    series.attrs["cause"] = cause
+    return series
+
+
+@dataclass(frozen=True)
+class Diagnostics(Stored, stored_as="diagnostics"):
+    """What checks a model later, when the rows are gone.
+
+    `residuals` is (m, p). The rest is the score for adding each term x time, (p,), and its
+    covariance.
+    """
+
+    residuals: np.ndarray | None
+    trend_score: np.ndarray | None = None
+    trend_covariance: np.ndarray | None = None
+
+    def residual_table(
+        self, design: Design, baseline: Baseline, cause: Label
+    ) -> pd.DataFrame | None:
+        """Label the residuals by event time and term."""
+        if self.residuals is None:
+            return None
+        index = event_index(design, baseline)
+        table = about(pd.DataFrame(self.residuals, index, design.names, copy=True), cause)
+        return table.rename_axis(columns="term")
+
+    def proportionality_table(self, design: Design) -> pd.DataFrame:
+        """Test each fixed variable, and then all of them."""
+        score, covariance, k = self.trend_score, self.trend_covariance, design.n_fixed
+        if score is None or covariance is None:
+            raise ValueError(
+                "The proportionality test needs an unpenalised fit with its variance. "
+                'Refit a Fine-Gray or Cox model with `alpha=0` and `variance="sandwich"`.'
+            )
+        if not k:
+            raise ValueError("The model has no fixed terms whose effect could be tested.")
+        variables = np.array(design.variables[:k], dtype=object)
+        parts = [(name, np.flatnonzero(variables == name)) for name in dict.fromkeys(variables)]
+        return chi_square_table(
+            (
+                (name, score[s], covariance[np.ix_(s, s)])
+                for name, s in [*parts, ("all", np.arange(k))]
+            ),
+            "term",
+            "a column is constant, or the model already has its product with time",
+            "Read the other rows, or drop that term.",
+        )
+
+
+def cox_diagnostics(
+    sample: Sample, solutions: list[HazardSolution], tested: bool, robust: bool
+) -> list[list[Diagnostics]]:
+    """Give each cause's residuals and its test against time, and then its test against 1 - S.
+
+    S is the Kaplan-Meier curve of that cause alone, just before each time.
+    """
+    found, outcome = [], sample.outcome
+    if tested:
+        table = RiskTable(outcome.time, outcome.status, len(solutions), None, outcome.entry)
+    for k, solution in enumerate(solutions):
+        problem = solution.problem
+        tests: list[tuple] = [(), ()]
+        if tested:
+            before = prepend(1.0, np.cumprod(1 - table.counts[k + 1] / table.at_risk))
+            clocks = problem.sets.times, -before[np.searchsorted(table.times, problem.sets.times)]
+            tests = [
+                solution.sandwich_and_trend(sample.cluster, clock)[1:]
+                if robust
+                else solution.plain_trend(clock)
+                for clock in clocks
+            ]
+        residuals = None if problem.is_wide else solution.found.point.residuals.T * problem.scale
+        found.append([Diagnostics(residuals, *tests[0]), Diagnostics(None, *tests[1])])
+    return found

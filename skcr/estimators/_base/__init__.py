@@ -1,0 +1,9 @@
+"""What the estimators share.
+
+`IncidenceEstimator` is the base of all, and `Regressor` and `Nonparametric` each add one
+layer to it. The rest is composed: a sample goes into a solver, which gives a fit.
+"""
+
+from skcr.estimators._base.estimator import IncidenceEstimator
+from skcr.estimators._base.nonparametric import Nonparametric
+from skcr.estimators._base.regressor import Regressor

@@ -1,0 +1,238 @@
+"""What every estimator does: read the outcome, predict, score and be saved."""
+
+from dataclasses import replace
+from inspect import isfunction, signature
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+from sklearn.base import BaseEstimator, RegressorMixin
+from sklearn.utils import Tags
+from sklearn.utils.metaestimators import available_if
+from sklearn.utils.validation import check_is_fitted
+
+from skcr._checks import (
+    check_default_cause,
+    check_first_cause,
+    check_search,
+    own_cause,
+    review_sample,
+)
+from skcr._design import Rows
+from skcr._input import (
+    Label,
+    OutcomeLike,
+    TableLike,
+    as_horizon,
+    as_query_times,
+    check_aligned,
+    check_result_size,
+    count_rows,
+    label_array,
+    reviewed,
+)
+from skcr._sample import Groups, Sample, event_quantiles, make_sample
+from skcr._storage import from_stored, to_stored
+from skcr.estimators._base.arguments import advice, advising
+from skcr.metrics import score_model
+from skcr.outcomes import Kind, Outcome, cause_position, parse_y
+
+
+class IncidenceEstimator(RegressorMixin, BaseEstimator):
+    """A subclass provides `fit`, `_read_rows` and `_curves`."""
+
+    cause: Label
+    horizon: float | None
+    times_: np.ndarray
+    # Whether `_curves` can give every cause, or only `cause_`.
+    _models_all_causes = True
+    # Whether covariates may change between a subject's pieces, which are otherwise joined.
+    _takes_pieces = False
+
+    def __init_subclass__(cls, **options: Any) -> None:
+        """Give every estimator one warning a fault, and advice on the arguments that it lacks."""
+        super().__init_subclass__(**options)
+        for name, member in list(vars(cls).items()):
+            if isfunction(member) and not name.endswith("_request"):
+                if name in ("__init__", "fit"):
+                    member = advising(IncidenceEstimator, member)
+                setattr(cls, name, member if name.startswith("_") else reviewed(member))
+
+    def set_params(self, **params: Any) -> Self:
+        """Set arguments, as in scikit-learn.
+
+        Parameters
+        ----------
+        **params
+            Arguments of the estimator, or of one inside it as `estimator__name`.
+
+        Returns
+        -------
+        self
+        """
+        if text := advice(IncidenceEstimator, type(self), "__init__", params):
+            raise ValueError(text)
+        return super().set_params(**params)
+
+    def _read_rows(self, X: TableLike) -> Rows:
+        """Check X for prediction."""
+        raise NotImplementedError
+
+    def _curves(self, rows: Rows, times: np.ndarray, cause: int | None) -> np.ndarray:
+        """Give the (n, T) curves of the cause at position `cause`; None is the survival."""
+        raise NotImplementedError
+
+    def _read_outcome(
+        self, X: TableLike, y: OutcomeLike, kind: Kind, *columns: ArrayLike | None
+    ) -> Outcome:
+        """Read y, and match it with X and any weights, clusters and censoring groups."""
+        # A fit that fails must not leave an earlier fit half overwritten.
+        self.__dict__.pop("times_", None)
+        outcome = parse_y(y, accept=(kind,), user=type(self).__name__, pieces=True)
+        names = ("sample_weight", "cluster", "censoring_group")
+        check_aligned(X=X, y=y, **dict(zip(names, columns)))
+        return outcome
+
+    def _make_sample(
+        self, rows: Rows, given: Outcome, *columns: Any, groups: Groups | None = None
+    ) -> Sample:
+        """As `make_sample`; also check it, and settle `causes_`, `cause_` and `horizon_`."""
+        sample = make_sample(rows, given, *columns, user=None if self._takes_pieces else self)
+        sample, causes = replace(sample, groups=groups or Groups()), sample.outcome.causes
+        self.causes_ = label_array(causes)
+        self.cause_ = causes[cause_position(self.cause, causes)]
+        if self.cause is None:
+            check_first_cause(given.causes[0], self.cause_)
+            if not self._models_all_causes:
+                check_default_cause(causes)
+        review_sample(sample)
+        self._days_per_unit = given.days_per_unit
+        if self.horizon is None:
+            self.horizon_ = float(event_quantiles(sample, 0.75))
+        else:
+            self.horizon_ = as_horizon(self.horizon, self._days_per_unit)
+        return sample
+
+    def _position(self, cause: Label = None) -> int:
+        """Find a cause among `causes_`; None is the estimator's own."""
+        own = cause_position(self.cause_, self.causes_)
+        position = own if cause is None else cause_position(cause, self.causes_)
+        if position != own and not self._models_all_causes:
+            raise ValueError(
+                f"This {type(self).__name__} models only cause {self.cause_!r}. Fit "
+                f"another with `cause={cause!r}`."
+            )
+        return position
+
+    def _asked(self, cause: Label) -> int:
+        """As `_position`, for a result that does not show its cause."""
+        return self._position(own_cause(self) if cause is None else cause)
+
+    def _read_query(self, X: TableLike, times: ArrayLike | None) -> tuple[Rows, np.ndarray]:
+        check_is_fitted(self)
+        at = self.times_
+        if times is not None:
+            at = as_query_times(times, "times", self._days_per_unit)
+        rows = self._read_rows(X)
+        check_result_size(count_rows(rows.X), len(at))
+        return rows, at
+
+    @reviewed
+    def predict(self, X: TableLike) -> np.ndarray:
+        """Predict the risk of `cause_` by `horizon_`.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples, n_features)
+            Covariates.
+
+        Returns
+        -------
+        ndarray of shape (n_samples,)
+        """
+        check_is_fitted(self)
+        return self.predict_cumulative_incidence(X, [self.horizon_])[:, 0]
+
+    @reviewed
+    def predict_cumulative_incidence(
+        self, X: TableLike, times: ArrayLike | None = None, *, cause: Label = None
+    ) -> np.ndarray:
+        """Predict the probability of having had a cause by each time.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples, n_features)
+            Covariates.
+        times : array-like of shape (n_times,), default=None
+            Times in any order. None means `times_`.
+        cause : label, default=None
+            None means `cause_`.
+
+        Returns
+        -------
+        ndarray of shape (n_samples, n_times)
+            Within [0, 1], non-decreasing in time, and flat after the last follow-up.
+        """
+        rows, at = self._read_query(X, times)
+        return self._curves(rows, at, self._asked(cause))
+
+    @available_if(lambda self: self._models_all_causes)
+    @reviewed
+    def predict_survival(self, X: TableLike, times: ArrayLike | None = None) -> np.ndarray:
+        """Predict the probability of being free of every cause at each time.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples, n_features)
+            Covariates.
+        times : array-like of shape (n_times,), default=None
+            Times in any order. None means `times_`.
+
+        Returns
+        -------
+        ndarray of shape (n_samples, n_times)
+        """
+        return self._curves(*self._read_query(X, times), None)
+
+    @reviewed
+    def score(self, X: TableLike, y: OutcomeLike, sample_weight: ArrayLike | None = None) -> float:
+        """Give minus the Brier score of `cause_`, averaged over [0, `horizon_`].
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples, n_features)
+            Covariates.
+        y : structured array or DataFrame of shape (n_samples,)
+            The outcome.
+        sample_weight : array-like of shape (n_samples,), default=None
+            Weights of the rows.
+
+        Returns
+        -------
+        float
+            Higher is better. NaN, with a warning, if nobody is followed to `horizon_`.
+        """
+        check_is_fitted(self)
+        return score_model("neg_integrated_brier", self, X, y, sample_weight)
+
+    def __sklearn_is_fitted__(self) -> bool:
+        return hasattr(self, "times_")
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.sparse = True
+        tags.regressor_tags.poor_score = True
+        return tags
+
+    def __sklearn_clone__(self) -> Self:
+        check_search()
+        return super().__sklearn_clone__()
+
+    def __getstate__(self) -> dict[str, object]:
+        return to_stored(self.__dict__)
+
+    def __setstate__(self, state: dict[str, object]) -> None:
+        # Arguments that are newer than the saved model get their defaults.
+        arguments = signature(type(self).__init__).parameters.values()
+        self.__dict__.update({a.name: a.default for a in arguments if a.default is not a.empty})
+        self.__dict__.update(from_stored(state))

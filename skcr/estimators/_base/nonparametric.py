@@ -1,0 +1,311 @@
+"""What the non-parametric estimators share: groups, tables and limits."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Self
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+from sklearn.utils import Tags
+from sklearn.utils.validation import check_is_fitted
+
+from skcr._checks import check_area_followed
+from skcr._design import Rows, group_labels
+from skcr._input import (
+    Columns,
+    Label,
+    OutcomeLike,
+    Table,
+    TableLike,
+    as_horizon,
+    as_list,
+    as_query_times,
+    count_rows,
+    encode_groups,
+    forget_features,
+    label_array,
+    match_labels,
+)
+from skcr._numerics.core import (
+    Index,
+    distinct,
+    divide,
+    is_after,
+    read_step,
+    round_times,
+    split_rows,
+)
+from skcr._numerics.curves import AalenJohansenFit, RiskTable
+from skcr._numerics.registry import CrudeFit
+from skcr._sample import Groups, Sample
+from skcr.estimators._base.estimator import IncidenceEstimator
+from skcr.outcomes import Kind
+
+GroupFit = AalenJohansenFit | CrudeFit
+_COLUMNS = ("estimate", "std_error", "lower", "upper")
+
+
+class Nonparametric(IncidenceEstimator):
+    """A subclass's `fit` calls `_read_training`, and then `_fit_groups`."""
+
+    by: Columns | None
+    _groups: list[GroupFit]
+    # Each group's censorings and events at its times, unless its fit has them.
+    _tallies: list[np.ndarray | None] | None = None
+
+    def _read_training(
+        self, X: TableLike, y: OutcomeLike, sample_weight: ArrayLike | None, kind: Kind
+    ) -> Sample:
+        outcome = self._read_outcome(X, y, kind, sample_weight)
+        forget_features(self)
+        self._by: list[int] = []
+        self.groups_ = codes = None
+        if self.by is not None:
+            table = Table(self, X, reset=True)
+            self._by = [table.position(column, "by") for column in as_list(self.by)]
+            codes, labels = encode_groups(group_labels(table, self._by), f"by={self.by!r}")
+            self.groups_ = label_array(labels)
+        elif len(shape := getattr(X, "shape", None) or np.asarray(X, object).shape) == 2:
+            self.n_features_in_ = shape[1]
+        sample = self._make_sample(
+            Rows(None, codes), outcome, sample_weight, groups=Groups("group", self.groups_)
+        )
+        if self.groups_ is not None and len(sample.row) < len(outcome):
+            used, codes = np.unique(np.asarray(sample.rows.group), return_inverse=True)
+            self.groups_ = self.groups_[used]
+            sample = Sample.of(sample.outcome, sample.weight, codes, Groups("group", self.groups_))
+        return sample
+
+    def _fit_groups(
+        self, sample: Sample, fit_group: Callable[[RiskTable, Index], GroupFit]
+    ) -> Self:
+        """Tabulate each group, and let `fit_group(table, rows)` estimate its curves."""
+        outcome, self._groups, steps = sample.outcome, [], []
+        self._tallies = []
+        for rows in split_rows(sample.rows.group):
+            time = outcome.time[rows]
+            weight = None if sample.weight is None else sample.weight[rows]
+            entry = None if outcome.entry is None else outcome.entry[rows]
+            table = RiskTable(time, outcome.status[rows], len(self.causes_), weight, entry)
+            self._groups.append(fit_group(table, rows))
+            has_counts = getattr(self._groups[-1], "counts", None) is not None
+            kind = np.int32 if weight is None else float
+            self._tallies.append(None if has_counts else table.counts.astype(kind))
+            # With a life table the curves also move where nobody dies.
+            steps.append(table.times[(table.failures > 0) | (outcome.kind != "exact")])
+        self.origin_ = 0.0 if outcome.entry is None else float(outcome.entry.min())
+        self._counts_are_whole, self._grace = sample.weight is None, outcome.grace
+        self.times_ = distinct(np.concatenate(steps))
+        return self
+
+    def _read_rows(self, X: TableLike) -> Rows:
+        if self.groups_ is None:
+            return Rows(np.empty((1 if X is None else count_rows(X), 0)))
+        labels = group_labels(Table(self, X, reset=False), self._by)
+        codes = match_labels(labels, self.groups_.tolist(), "group")
+        return Rows(np.empty((len(codes), 0)), codes)
+
+    def _by_row(self, rows: Rows, curve: Callable[[GroupFit], ArrayLike]) -> np.ndarray:
+        """Give every row the result of its group, on a new first axis."""
+        group = np.zeros(len(rows.X), dtype=np.intp) if rows.group is None else rows.group
+        used = np.flatnonzero(np.bincount(group))
+        results = np.array([curve(self._groups[g]) for g in used])
+        return results.take(np.searchsorted(used, group), axis=0)
+
+    def _curves(self, rows: Rows, times: np.ndarray, cause: int | None) -> np.ndarray:
+        if cause is None:
+            return self._by_row(rows, lambda fit: read_step(fit.times, fit.survival, times, 1.0))
+        return self._by_row(rows, lambda fit: fit.predict(cause, times))
+
+    def predict_interval(
+        self,
+        X: TableLike,
+        times: ArrayLike | None = None,
+        *,
+        cause: Label = None,
+        level: float = 0.95,
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Give pointwise limits of each row's curve, as in `summary`.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples, n_features) or None
+            Only the `by` columns are used. None gives one row.
+        times : array-like of shape (n_times,), default=None
+            Times in any order. None means `times_`.
+        cause : label, default=None
+            None means `cause_`.
+        level : float, default=0.95
+            The confidence level.
+
+        Returns
+        -------
+        lower, upper : ndarray of shape (n_samples, n_times)
+        """
+        rows, at = self._read_query(X, times)
+        position = self._asked(cause)
+
+        def limits(curves: GroupFit) -> tuple[np.ndarray, np.ndarray]:
+            (estimate, variance), risk = curves.estimate(position, at), curves.predict(position, at)
+            # A negative excess is predicted as 0, but its limits are those of the estimate.
+            center = np.where(risk > 0, risk, estimate)
+            lower, upper = curves.limits(position, at, center, np.sqrt(variance), level)
+            return np.clip(lower, 0, 1), np.clip(upper, 0, 1)
+
+        both = self._by_row(rows, limits)
+        return both[:, 0], both[:, 1]
+
+    def _tabulate(self, part: Callable[[GroupFit, int], dict[str, np.ndarray]]) -> pd.DataFrame:
+        """Stack `part(curves, cause)` for every group and cause."""
+        K = len(self.causes_)
+        parts = [part(curves, k) for curves in self._groups for k in range(K)]
+        lengths, labels = [len(own["time"]) for own in parts], {}
+        if self.groups_ is not None:
+            labels["group"] = self.groups_.repeat(K).repeat(lengths)
+        labels["cause"] = np.tile(self.causes_, len(self._groups)).repeat(lengths)
+        columns = {name: np.concatenate([p[name] for p in parts]) for name in parts[0]}
+        return pd.DataFrame(labels | columns)
+
+    def summary(
+        self, times: ArrayLike | None = None, level: float = 0.95, *, counts: bool = False
+    ) -> pd.DataFrame:
+        """Tabulate every curve.
+
+        Parameters
+        ----------
+        times : array-like of shape (n_times,), default=None
+            None chooses a few round times.
+        level : float, default=0.95
+            The confidence level.
+        counts : bool, default=False
+            Add `n_events` of the cause and `n_censored`, up to and including each time; with
+            weights, their sums. With a life table the events are all deaths.
+
+        Returns
+        -------
+        DataFrame of shape (n_groups * n_causes * n_times, 7 to 11)
+            Columns `group` (if any), `cause`, `time`, `n_at_risk`, `estimate`, `std_error`,
+            `lower` and `upper`. With weights `n_at_risk` is their sum, and `n_subjects_at_risk`
+            counts the people. Estimates are NaN past a group's last follow-up. Where an
+            estimate is 0 or 1, its limits are exact binomial ones.
+        """
+        check_is_fitted(self)
+        if times is None:
+            at = round_times(
+                self.origin_, max(curves.times[-1] for curves in self._groups) + self._grace
+            )
+        else:
+            at = as_query_times(times, "times", self._days_per_unit)
+
+        return self._tabulate(partial(self._read_curve, times=at, level=level, tally=counts))
+
+    def _tally(self, curves: GroupFit) -> np.ndarray:
+        """Give a group's censorings and then its events of each cause, (K + 1, m)."""
+        if (counts := getattr(curves, "counts", None)) is not None:
+            return counts
+        if self._tallies is None:
+            raise ValueError("This model was saved without its counts of events. Refit it.")
+        return np.asarray(self._tallies[[own is curves for own in self._groups].index(True)])
+
+    def _read_curve(
+        self, curves: GroupFit, cause: int, times: np.ndarray, level: float, tally: bool
+    ) -> dict[str, np.ndarray]:
+        followed = np.where(is_after(times, curves.times[-1] + self._grace), np.nan, 1.0)
+        (risk, variance), at_risk = curves.estimate(cause, times), curves.at_risk
+        counts = {"n_at_risk": at_risk.read(at_risk.weight, times)}
+        if self._counts_are_whole:
+            counts["n_at_risk"] = counts["n_at_risk"].astype(np.int64)
+        elif at_risk.subjects is not None:
+            counts["n_subjects_at_risk"] = at_risk.read(at_risk.subjects, times).astype(np.int64)
+        if tally:
+            own = self._tally(curves)[[1 if self._grace else cause + 1, 0]]
+            sums = read_step(curves.times, np.cumsum(own.T, axis=0), times).T
+            sums = sums.astype(np.int64) if self._counts_are_whole else sums
+            counts |= {"n_events": sums[0], "n_censored": sums[1]}
+        values = (
+            risk,
+            np.sqrt(variance),
+            *curves.limits(cause, times, risk, np.sqrt(variance), level),
+        )
+        return {"time": times} | counts | {k: v * followed for k, v in zip(_COLUMNS, values)}
+
+    def curve_table(self, level: float = 0.95, *, counts: bool = False) -> pd.DataFrame:
+        """Tabulate each curve in full, from `origin_` to its group's last follow-up.
+
+        Parameters
+        ----------
+        level : float, default=0.95
+            The confidence level.
+        counts : bool, default=False
+            As in `summary`.
+
+        Returns
+        -------
+        DataFrame
+            The columns of `summary`, at all times at which a subject of the group leaves.
+            `CumulativeIncidenceDisplay` draws such a table.
+        """
+        check_is_fitted(self)
+
+        def part(curves: GroupFit, cause: int) -> dict[str, np.ndarray]:
+            # Curves from a life table also move between the deaths.
+            more = np.linspace(self.origin_, curves.times[-1], 500 if self._grace else 1)
+            # Limits are 0 at the start only, so a step of them begins just after it.
+            start = curves.at_risk.times[0] if curves.at_risk.weight[0] == 0 else 0.0
+            more = np.append(more, start + 1e-6 * (curves.times[-1] - start))
+            return self._read_curve(curves, cause, np.union1d(curves.times, more), level, counts)
+
+        return self._tabulate(part)
+
+    def predict_group(self, X: TableLike) -> np.ndarray:
+        """Give the position in `groups_` of each row's group.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples, n_features) or None
+            Only the `by` columns are used.
+
+        Returns
+        -------
+        ndarray of shape (n_samples,)
+            All 0 where there are no groups.
+        """
+        check_is_fitted(self)
+        rows = self._read_rows(X)
+        return np.zeros(len(rows.X), dtype=np.intp) if rows.group is None else rows.group
+
+    def time_lost(self, horizon: float | None = None, level: float = 0.95) -> pd.DataFrame:
+        """Tabulate the mean time lost to each cause: the area under its curve.
+
+        Parameters
+        ----------
+        horizon : float, default=None
+            The end of the area. None means `horizon_`.
+        level : float, default=0.95
+            The confidence level.
+
+        Returns
+        -------
+        DataFrame of shape (n_groups * n_causes, 6 or 7)
+            Columns `group` (if any), `cause`, `time` (the horizon), `estimate`,
+            `std_error`, `lower` and `upper`, in the unit of time.
+        """
+        check_is_fitted(self)
+        end = self.horizon_ if horizon is None else as_horizon(horizon, self._days_per_unit)
+        last = [c.times[-1] for c in self._groups if c.survival[-1] > 0]
+        check_area_followed(end, last, self._grace)
+
+        def part(curves: GroupFit, cause: int) -> dict[str, np.ndarray]:
+            area, variance = curves.area(cause, end)
+            at = np.array([end])
+            risk, error = divide(area, at), divide(np.sqrt(max(variance, 0)), at)
+            shares = risk, error, *curves.limits(cause, at, risk, error, level)
+            return {"time": at} | {name: share * end for name, share in zip(_COLUMNS, shares)}
+
+        return self._tabulate(part)
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.no_validation = tags.input_tags.allow_nan = self.by is None
+        return tags

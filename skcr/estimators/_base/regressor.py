@@ -1,0 +1,378 @@
+"""What the regressors share: variances, tables, tests and bootstrap intervals."""
+
+from copy import deepcopy
+from dataclasses import replace
+from functools import partial
+from itertools import chain
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+from sklearn.exceptions import NotFittedError
+from sklearn.utils.validation import check_is_fitted
+
+from skcr._checks import check_clusters, check_convergence, check_distinct_terms, check_ranking
+from skcr._design import Design, Rows, find_terms, read_design
+from skcr._input import (
+    Column,
+    Columns,
+    Label,
+    Seed,
+    Table,
+    TableLike,
+    TimeTerms,
+    as_frame,
+    as_list,
+    check_number,
+    check_option,
+    feature_names,
+    is_frame,
+    label_array,
+    preview,
+)
+from skcr._numerics.core import Estimate, Fit, column_scales, jackknife_df
+from skcr._pipelines import is_penalised
+from skcr._resampling import Resampling
+from skcr._sample import Sample, first_pieces
+from skcr._solvers import NO_COEFFICIENTS, EventFree, Solver, Uncertainty, mask_covariance, refit
+from skcr.estimators._base.estimator import IncidenceEstimator
+from skcr.inference import about, chi_square_table, coefficient_rows, coefficient_table
+from skcr.outcomes import Outcome
+
+
+class Regressor(IncidenceEstimator):
+    """A subclass's `fit` makes a design, a sample and a solver, and ends with `_record`."""
+
+    formula: str | None = None
+    variance: str | None
+    n_bootstrap: int
+    n_jobs: int | None
+    random_state: Seed
+    verbose: int
+    max_iter: int
+    tol: float
+    _design: Design
+    _fit: Fit
+    _uncertainty: Uncertainty
+
+    def _read_design(
+        self,
+        X: TableLike,
+        outcome: Outcome,
+        strata: Column | None = None,
+        fixed: Columns | None = None,
+        terms: TimeTerms | None = None,
+        penalised: bool = False,
+    ) -> tuple[Design, Rows]:
+        """Read the training rows. Only a `penalised` fit of fixed terms keeps a sparse X so."""
+        first = None if self._takes_pieces else first_pieces(outcome)
+        table = Table(self, X, reset=True)
+        return read_design(
+            table, strata, fixed, terms, self.formula, first, penalised and not terms
+        )
+
+    def _table(self, X: TableLike) -> Table:
+        """Check new rows. With a formula, a frame needs only the columns that are used."""
+        design, names = self._design, getattr(self, "feature_names_in_", None)
+        if design.coding and design.coding.formula and names is not None and is_frame(X):
+            frame, used = as_frame(X, "X"), {*chain(*design.sources), design.strata_column} - {None}
+            if set(names[list(used)]) <= set(frame.columns):
+                X = frame.reindex(columns=names, fill_value=0)
+        return Table(self, X, reset=False)
+
+    def _read_rows(self, X: TableLike) -> Rows:
+        return self._design.read(self._table(X), self._fit.takes_sparse)
+
+    def design_matrix(self, X: TableLike) -> pd.DataFrame:
+        """Give the terms that the coefficients multiply.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples, n_features)
+            Covariates.
+
+        Returns
+        -------
+        DataFrame of shape (n_samples, n_terms)
+            A time term's column is without its function of time.
+        """
+        check_is_fitted(self)
+        if not hasattr(self, "_design"):
+            raise ValueError(NO_COEFFICIENTS)
+        table = self._table(X)
+        index = table.data.index if table.is_frame else None
+        return pd.DataFrame(self._design.terms(table), index, self._design.names, copy=True)
+
+    def _curves(self, rows: Rows, times: np.ndarray, cause: int | None) -> np.ndarray:
+        return self._fit.curves(*rows, times, cause)
+
+    def _check_settings(self, variances: tuple[str, ...]) -> None:
+        check_option(
+            "variance", self.variance, (*variances, "bootstrap", "cluster_jackknife", None)
+        )
+        check_number("max_iter", self.max_iter, whole=True)
+        check_number("tol", self.tol, 1e-300)
+        if self.variance == "bootstrap":
+            check_number("n_bootstrap", self.n_bootstrap, 2, whole=True)
+
+    def _record(
+        self,
+        design: Design,
+        sample: Sample,
+        solver: Solver,
+        estimate: Estimate[Fit, object],
+        covariance: np.ndarray | None,
+    ) -> None:
+        """Keep a fit, with its analytic `covariance` or else the one that `variance` asks for."""
+        scale = estimate.scale
+        if sample.weight is not None:
+            scale = column_scales(sample.rows.X, sample.weight)
+        self._design = replace(design, seen=sample.strata_present(), scale=scale)
+        if design.coding is not None:
+            spread = np.cov(sample.rows.X.T, aweights=sample.weight, ddof=0)
+            self._design = replace(self._design, covariance=np.atleast_2d(spread))
+        self._fit = estimate.fit
+        check_ranking(
+            scale[np.atleast_2d(estimate.free).any(axis=0)],
+            estimate.fit.coef.ndim > 1 and self.cause is not None,
+        )
+        self.coef_, self.term_names_ = estimate.fit.coef, np.array(design.names, dtype=object)
+        self.n_iter_, self.converged_ = estimate.n_iter, estimate.converged
+        runaway = estimate.moving & estimate.diverged
+        self.estimable_ = np.broadcast_to(estimate.free & ~runaway, self.coef_.shape).copy()
+        check_distinct_terms(design.names, estimate.free)
+        if self.max_iter:
+            name, moving = type(self).__name__, np.atleast_2d(estimate.moving)
+            if self._models_all_causes and moving.any() and len(moving) == len(self.causes_):
+                name += f" for cause {preview(self.causes_[moving.any(axis=1)])}"
+            check_convergence(name, design.names, estimate)
+        uncertainty = self._resample(sample, solver, estimate)
+        if uncertainty.replicates:
+            draws = [fit.parameters for fit in uncertainty.replicates]
+            covariance = uncertainty.covariance_of(draws, estimate.fit.parameters)
+            if uncertainty.jackknife:
+                spread = uncertainty.spread(np.array(draws), estimate.fit.parameters)
+                uncertainty = replace(uncertainty, df=jackknife_df(spread))
+        if uncertainty.replicates and estimate.fit.follows_events:
+            coef = np.atleast_2d(self.coef_)[:, : design.n_fixed]
+            event_free = EventFree.of(sample, [k + 1 for k in self._modelled()], coef)
+            uncertainty = replace(uncertainty, event_free=event_free)
+        if covariance is not None:
+            covariance = mask_covariance(covariance, self.estimable_)
+            if not uncertainty.jackknife:
+                self._check_clusters(sample, design.names, len(covariance))
+        self._uncertainty = replace(uncertainty, covariance=covariance)
+
+    def _check_clusters(self, sample: Sample, names: list[str], n_parameters: int) -> None:
+        cure = 'refit with `variance="cluster_jackknife"`'
+        check_clusters(sample.cluster, sample.weight, cure, (names, sample.rows.X), n_parameters)
+
+    def _modelled(self) -> list[int]:
+        return list(range(len(self.causes_))) if self._models_all_causes else [self._position()]
+
+    def _resample(
+        self, sample: Sample, solver: Solver, estimate: Estimate[Fit, object]
+    ) -> Uncertainty:
+        results, self.n_bootstrap_failed_ = [], 0
+        units, count, jackknife = (
+            sample.units,
+            self.n_bootstrap,
+            self.variance == "cluster_jackknife",
+        )
+        if jackknife:
+            if sample.cluster is None:
+                raise ValueError('variance="cluster_jackknife" needs `cluster=` in `fit`.')
+            units, count = np.full(sample.n_given, -1), int(sample.cluster.max()) + 1
+            units[sample.row] = sample.cluster
+        if jackknife or self.variance == "bootstrap":
+            job = partial(
+                refit, solver, sample, (estimate.fit.coef, estimate.free), self._modelled()
+            )
+            resampling = Resampling(job, sample.n_given, units, jackknife)
+            results = resampling.run(count, self.n_jobs, self.random_state, self.verbose)
+            self.n_bootstrap_failed_ = count - len(results)
+        fits, drawn = [fit for fit, _ in results], [strata for _, strata in results]
+        return Uncertainty(None, fits, drawn, sample.strata_within_clusters(), jackknife)
+
+    def _about(self, table: pd.DataFrame) -> pd.DataFrame:
+        return table if self._models_all_causes else about(table, self.cause_)
+
+    @property
+    def feature_importances_(self) -> np.ndarray:
+        """Each column's effect on `cause_` per standard deviation, unsigned; one a column of X.
+
+        scikit-learn's selectors use it if given `importance_getter="feature_importances_"`.
+        """
+        coef, functions = self.coef_, self._fit.time_functions
+        if coef.ndim == 2:
+            # The rows are causes, or else times.
+            nearest = int(np.abs(self.times_ - self.horizon_).argmin())
+            coef = coef[self._position() if self._models_all_causes else nearest]
+        return self._design.importances(coef, functions, getattr(self, "n_features_in_", 0))
+
+    @property
+    def term_columns_(self) -> np.ndarray:
+        """The position in X of each term's column."""
+        return np.array(self._design.columns, dtype=int)
+
+    @property
+    def terms_(self) -> pd.DataFrame:
+        """One row a term: its `variable`, its `columns` of X, and whether it is `varying` in time.
+
+        A variable is a factor, a spline or an interaction, or else the term itself.
+        """
+        design = self._design
+        columns = {
+            "variable": label_array(design.variables),
+            "columns": label_array(map(tuple, design.sources)),
+            "varying": np.arange(len(design.names)) >= design.n_fixed,
+        }
+        return pd.DataFrame(columns, pd.Index(self.term_names_, name="term"))
+
+    @property
+    def factor_levels_(self) -> dict[str, list[Label]]:
+        """The levels of each factor, with its reference first."""
+        return deepcopy(self._design.coding.factors) if self._design.coding else {}
+
+    @property
+    def ratio_name_(self) -> str | None:
+        """What exp(`coef_`) is, such as "Hazard ratio"; None if it has no meaning."""
+        return self._fit.ratio_name
+
+    @property
+    def has_curve_limits_(self) -> bool:
+        """Whether `predict_interval` can give limits."""
+        return self._fit.has_limits or bool(self._uncertainty.replicates)
+
+    @property
+    def covariance_(self) -> np.ndarray:
+        """The covariance of the parameters, in the order of `summary`; NaN if skipped."""
+        if not hasattr(self, "_uncertainty"):
+            raise NotFittedError(f"This {type(self).__name__} is not fitted yet. Call `fit` first.")
+        if self._uncertainty.covariance is None:
+            return np.broadcast_to(np.nan, (len(self._fit.parameters),) * 2)
+        return self._uncertainty.covariance
+
+    @property
+    def standard_errors_(self) -> np.ndarray:
+        """The standard errors, shaped like `coef_`; NaN if skipped."""
+        variances = self.covariance_.diagonal()
+        return np.sqrt(variances[len(variances) - self.coef_.size :]).reshape(self.coef_.shape)
+
+    def _require_variance(self) -> np.ndarray:
+        check_is_fitted(self)
+        if self._uncertainty.covariance is not None:
+            return self._uncertainty.covariance
+        if not hasattr(self, "coef_"):
+            raise ValueError(NO_COEFFICIENTS)
+        if is_penalised(self):
+            raise ValueError(
+                "A penalised fit has no analytic standard errors: the penalty shrinks the "
+                "coefficients, so the usual limits and p-values would be wrong. Read `coef_`, "
+                'refit with `alpha=0`, or set `variance="bootstrap"` to see the spread.'
+            )
+        raise ValueError(
+            "The variance was skipped (variance=None). Refit with the default "
+            '`variance`, or with `variance="bootstrap"`.'
+        )
+
+    def _index(self) -> pd.Index:
+        """Label the fit's `parameters`. A model with intercepts among them overrides this."""
+        if self.coef_.ndim == 1:
+            return pd.Index(self.term_names_, name="term")
+        return pd.MultiIndex.from_product([self.causes_, self.term_names_], names=["cause", "term"])
+
+    def summary(self, level: float = 0.95) -> pd.DataFrame:
+        """Tabulate the coefficients.
+
+        Parameters
+        ----------
+        level : float, default=0.95
+            The confidence level.
+
+        Returns
+        -------
+        DataFrame of shape (n_parameters, 6 or 9)
+            Indexed by term, or by cause and term. Columns `coef`, `std_error`, `z`,
+            `p_value`, `lower` and `upper`; also `ratio`, `ratio_lower` and
+            `ratio_upper` where exp(coef) has a meaning. With the cluster jackknife, `z` is
+            referred to the t distribution.
+        """
+        std_error, ratio = np.sqrt(self._require_variance().diagonal()), bool(self.ratio_name_)
+        coef, df = self._fit.parameters, np.asarray(self._uncertainty.df)
+        return self._about(coefficient_table(coef, std_error, self._index(), level, ratio, df))
+
+    def wald_test(self, features: Columns | None = None) -> pd.DataFrame:
+        """Test that some coefficients are all zero.
+
+        Parameters
+        ----------
+        features : str, int or list of them, default=None
+            Terms by name, or columns of X by position. The name of a factor, a spline or an
+            interaction stands for all of its terms. None tests all terms.
+
+        Returns
+        -------
+        DataFrame
+            Columns `statistic`, `df` and `p_value`. A row "all", and then one a
+            cause where several are modelled, or one a time where each has its own slopes.
+        """
+        covariance, p = self._require_variance(), len(self.term_names_)
+        terms = list(range(p))
+        if features is not None:
+            known = self.terms_, feature_names(self) if p else []
+            terms = sorted(
+                {k for feature in as_list(features) for k in find_terms(feature, *known)}
+            )
+        if not terms:
+            raise ValueError("There are no coefficients to test. Give a feature.")
+        coef = self._fit.parameters
+        by_cause = np.arange(len(coef) - self.coef_.size, len(coef)).reshape(-1, p)[:, terms]
+        parts: list[tuple[Label, np.ndarray]] = [("all", by_cause.ravel())]
+        if len(by_cause) > 1:
+            parts += zip(coefficient_rows(self)[1], by_cause)
+        df, most = np.broadcast_to(self._uncertainty.df, len(coef)), np.inf
+        if self._uncertainty.jackknife:
+            most = len(self._uncertainty.replicates) - 1
+        table = chi_square_table(
+            ((label, coef[at], covariance[np.ix_(at, at)]) for label, at in parts),
+            "test",
+            "some terms have no standard error, or there are too few clusters or replicates",
+            "Drop the terms that have no estimate, or test fewer at once.",
+            [min(df[at].min() + len(at) - 1, most) for _, at in parts],
+        )
+        return self._about(table)
+
+    def predict_interval(
+        self,
+        X: TableLike,
+        times: ArrayLike | None = None,
+        *,
+        cause: Label = None,
+        level: float = 0.95,
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Give pointwise limits of the curves.
+
+        They need `variance="bootstrap"` or `"cluster_jackknife"`. Before the first event, the
+        upper one is an exact binomial bound.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples, n_features)
+            Covariates.
+        times : array-like of shape (n_times,), default=None
+            Times in any order. None means `times_`.
+        cause : label, default=None
+            None means `cause_`.
+        level : float, default=0.95
+            The confidence level.
+
+        Returns
+        -------
+        lower, upper : ndarray of shape (n_samples, n_times)
+        """
+        rows, at = self._read_query(X, times)
+        lower, upper = self._uncertainty.curve_limits(
+            self._fit, rows, at, self._asked(cause), level
+        )
+        return lower, upper

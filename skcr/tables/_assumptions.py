@@ -1,0 +1,114 @@
+"""Every check of an analysis, passed or not, as one table."""
+
+import pandas as pd
+from numpy.typing import ArrayLike
+from sklearn.base import BaseEstimator, clone
+
+from skcr._checks import check_proportionality, check_ranking, check_search
+from skcr._input import FitParams, OutcomeLike, TableLike, collect_notes, merge_notes, report
+from skcr._pipelines import (
+    final_feature_names,
+    final_params,
+    final_step,
+    is_penalised,
+    named_rows,
+    refuse_foreign,
+    unwrap,
+)
+from skcr._resampling import refuse_frozen, seeded_clone
+
+
+def _fit(
+    estimator: BaseEstimator, X: TableLike, y: OutcomeLike, params: FitParams
+) -> tuple[BaseEstimator, TableLike]:
+    """Fit, and give the final estimator with its rows. Only its own checks are reported."""
+    if final_step(estimator, fitted=False) is estimator:
+        return seeded_clone(estimator, 0).fit(X, y, **params), X
+    # A search's other candidates, and a selector's models, are not the analysis.
+    with collect_notes() as notes:
+        whole = seeded_clone(estimator, 0).fit(X, y, **params)
+    report(note for note in notes if note.topic in (check_search.name, check_ranking.name))
+    model, rows = unwrap(whole, X)
+    if final_feature_names(whole) is not None:
+        rows = named_rows(whole, X)
+    return clone(model).fit(rows, y, **final_params(estimator, params)), rows
+
+
+def _test_proportionality(
+    model: BaseEstimator, X: TableLike, y: OutcomeLike, params: FitParams
+) -> None:
+    if not hasattr(model, "proportionality_test") or is_penalised(model):
+        return
+    if model.terms_["varying"].all():
+        return
+    with collect_notes():
+        if model.variance is None:
+            model = clone(model).set_params(variance="sandwich").fit(X, y, **params)
+        table = model.proportionality_test()
+    if table.index.nlevels == 1:
+        check_proportionality({model.cause_: table})
+    else:
+        check_proportionality({cause: table.loc[cause] for cause in model.causes_.tolist()})
+
+
+def check_assumptions(
+    estimator: BaseEstimator,
+    X: TableLike,
+    y: OutcomeLike,
+    *,
+    times: ArrayLike | None = None,
+    params: FitParams | None = None,
+) -> pd.DataFrame:
+    """Fit an estimator, and tabulate every check that applies to it, the passed ones too.
+
+    They are the checks behind the warnings of `fit` and of predicting the rows of X, and the test
+    of proportionality for Cox and Fine-Gray models without a penalty. Faults are listed here, and
+    give no warning.
+
+    Parameters
+    ----------
+    estimator : estimator
+        An skcr estimator, or a pipeline or search that ends in one. It is cloned, and not changed.
+    X : array-like of shape (n_samples, n_features) or None
+        Covariates, as `estimator.fit` takes them.
+    y : structured array or DataFrame of shape (n_samples,)
+        The outcome.
+    times : array-like of shape (n_times,), default=None
+        The times at which risks will be reported. None is the estimator's horizon.
+    params : dict, default=None
+        Arguments of `fit`, such as `sample_weight` and `cluster`.
+
+    Returns
+    -------
+    DataFrame of shape (n_checks, 3)
+        Indexed by `check`, with the columns `passed`, `finding` and `cure`, which is "" for a
+        check that passed.
+
+    Examples
+    --------
+    >>> from skcr import FineGrayRegressor, check_assumptions
+    >>> from skcr.datasets import load_mgus2
+    >>> X, y = load_mgus2(return_X_y=True)
+    >>> table = check_assumptions(FineGrayRegressor(formula="age + sex"), X, y, times=[120])
+    >>> table.index[~table["passed"]].tolist()
+    ['Proportional hazards']
+    """
+    refuse_frozen(estimator)
+    refuse_foreign(final_step(estimator, fitted=False))
+    with collect_notes() as notes:
+        model, rows = _fit(estimator, X, y, params or {})
+        if times is None:
+            model.predict(rows)
+        elif getattr(model, "measure", None) != "time_lost":
+            model.predict_cumulative_incidence(rows, times)
+        if getattr(model, "has_curve_limits_", False):
+            model.predict_interval(rows, [model.horizon_] if times is None else times)
+        _test_proportionality(model, rows, y, final_params(estimator, params or {}))
+    found = merge_notes(note for note in notes if note.topic)
+    cells = {note.topic: (not note.failed, note.full_finding, note.cure or "") for note in found}
+    if slips := merge_notes(note for note in notes if not note.topic):
+        findings, cures = ([note.finding for note in slips], [note.cure or "" for note in slips])
+        cells = {"Input": (False, " ".join(findings), " ".join(cures)), **cells}
+    index = pd.Index(list(cells), name="check")
+    table = pd.DataFrame(list(cells.values()), index, ["passed", "finding", "cure"])
+    return table.astype({"passed": bool})
