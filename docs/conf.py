@@ -8,6 +8,7 @@ extensions = [
     "sphinx.ext.autodoc",
     "sphinx.ext.autosummary",
     "sphinx.ext.viewcode",
+    "matplotlib.sphinxext.plot_directive",
     "numpydoc",
     "sphinx_gallery.gen_gallery",
 ]
@@ -16,6 +17,8 @@ templates_path = ["_templates"]
 default_role = "literal"
 autodoc_typehints = "none"
 numpydoc_show_class_members = False
+plot_formats = ["png"]
+plot_html_show_formats = plot_html_show_source_link = False
 html_theme_options = {"description": "Competing risks for scikit-learn", "page_width": "1150px"}
 sphinx_gallery_conf = {
     "examples_dirs": "../examples",

@@ -47,15 +47,6 @@ def final_step(estimator: BaseEstimator, fitted: bool = True) -> BaseEstimator:
     return estimator
 
 
-def outer_search(estimator: BaseEstimator) -> BaseEstimator | None:
-    """Give the outermost step that tunes by splitting its rows with `cv`, if there is one."""
-    while not (hasattr(estimator, "cv") and {"scoring", "alphas"} & vars(estimator).keys()):
-        if (inner := _inner(estimator, fitted=False)) is None:
-            return None
-        estimator = inner[1]
-    return estimator
-
-
 def transformers(estimator: BaseEstimator) -> Iterator[BaseEstimator]:
     """Yield the fitted steps that X passes through on its way to the final estimator."""
     while inner := _inner(estimator, fitted=True):

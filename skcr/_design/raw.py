@@ -35,9 +35,9 @@ class RawColumns(Stored, stored_as="raw columns"):
     levels: list[list[Label] | None]
 
     @classmethod
-    def of(cls, table: Table) -> Self:
-        """Tell text from numbers, and list the common levels."""
-        return cls([_levels(table, k) for k in range(len(table.names))])
+    def of(cls, table: Table, rows: np.ndarray | None = None) -> Self:
+        """Tell text from numbers, and list the levels that are common in some `rows`, or all."""
+        return cls([_levels(table, k, rows) for k in range(len(table.names))])
 
     @property
     def n_levels(self) -> np.ndarray:
@@ -75,7 +75,7 @@ def _labels(table: Table, k: int) -> tuple[np.ndarray, list[Label]]:
     return distinct_values(as_series(table.column(k), name), name)
 
 
-def _levels(table: Table, k: int) -> list[Label] | None:
+def _levels(table: Table, k: int, rows: np.ndarray | None) -> list[Label] | None:
     if not table.is_frame and table.data.dtype.kind in "biuf":
         return None
     column, name = as_series(table.column(k), "X"), f"Column {table.names[k]!r} of X"
@@ -94,6 +94,7 @@ def _levels(table: Table, k: int) -> list[Label] | None:
         )
     if len(labels) > _MOST_LEVELS and (cure := cure_for_text(labels[0])):
         raise ValueError(f"{name} holds text such as {labels[0]!r}. {cure}")
+    codes = codes if rows is None else codes[rows]
     counts = np.bincount(codes[codes >= 0], minlength=len(labels))
     order = sorted(range(len(labels)), key=lambda j: (-counts[j], str(labels[j])))[:_MOST_LEVELS]
     return [labels[j] for j in order if counts[j] >= _FEWEST_ROWS and not is_blank(labels[j])]

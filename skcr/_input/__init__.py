@@ -11,6 +11,7 @@ from skcr._input.columns import (
     as_horizon,
     as_numbers,
     as_query_times,
+    as_stored_numbers,
     as_weights,
     cure_for_text,
     distinct_values,
@@ -29,7 +30,7 @@ from skcr._input.delivery import (
     reviewed,
     warn_of_input,
 )
-from skcr._input.frames import as_frame, as_series, as_text, is_frame
+from skcr._input.frames import as_frame, as_series, as_text, as_typed, is_frame
 from skcr._input.labels import (
     MAX_GROUPS,
     check_group_count,
@@ -42,7 +43,7 @@ from skcr._input.labels import (
     plain_spelling,
 )
 from skcr._input.messages import describe_rows, preview, refuse_missing, refuse_rows, within
-from skcr._input.rows import check_aligned, count_rows, fit_on_rows, take_rows
+from skcr._input.rows import check_aligned, count_rows, differ, fit_on_rows, take_rows
 from skcr._input.settings import as_list, check_number, check_option, check_result_size, is_position
 from skcr._input.table import Table, feature_names, forget_features
 from skcr._input.types import (

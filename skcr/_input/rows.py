@@ -32,6 +32,17 @@ def take_rows(data: Any, rows: np.ndarray) -> Any:
     return data.take(rows) if hasattr(data, "take") else data[rows]
 
 
+def differ(data: Any, first: np.ndarray, second: np.ndarray, axis: int) -> np.ndarray:
+    """Compare two lists of rows. Mark the pairs (`axis` 1) or the columns (0) that differ."""
+    a, b = (take_rows(data, rows) for rows in (first, second))
+    if hasattr(a, "toarray") and not np.isnan(a.data).any():
+        return np.asarray((a != b).sum(axis=axis)).ravel() > 0
+    a, b = (own.toarray() if hasattr(own, "toarray") else np.asarray(own) for own in (a, b))
+    gaps = pd.isna(a), pd.isna(b)
+    differs = (np.where(gaps[0], 0, a) != np.where(gaps[1], 0, b)) | (gaps[0] != gaps[1])
+    return np.atleast_1d((differs if differs.ndim > 1 else differs[:, None]).any(axis=axis))
+
+
 def fit_on_rows(
     estimator: Any, X: Any, y: Any, params: Mapping[str, Any], rows: np.ndarray, drawn: Any = None
 ) -> Any:

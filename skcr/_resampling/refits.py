@@ -1,40 +1,67 @@
 """Prepare any estimator or pipeline to be fitted again."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from copy import deepcopy
-from typing import cast
+from typing import Any
 
 import numpy as np
-from sklearn.base import BaseEstimator, clone
+from sklearn.base import BaseEstimator, clone, is_classifier
 
-from skcr._input import FitParams, Seed, as_weights
+from skcr._input import FitParams, Seed, as_weights, in_replicate
 from skcr._pipelines import final_step
 from skcr._resampling.draws import draw_entropy
+from skcr._resampling.folds import CopiesTogether
 
 
-def _seed(value: object, seed: int) -> None:
-    """Give `seed` to every estimator and shuffling splitter within `value` that has none."""
+def _parts(value: object) -> Iterator[Any]:
+    """Yield every estimator and splitter within `value` that a fit of it uses afresh."""
     if isinstance(value, type) or type(value).__name__ == "FrozenEstimator":
         return
     if hasattr(value, "get_params"):
-        parts = value.get_params(deep=False)
-        if parts.get("random_state", 0) is None:
-            cast(BaseEstimator, value).set_params(random_state=seed)
-        _seed(parts, seed)
+        yield from _parts(value.get_params(deep=False))
     elif isinstance(value, Mapping | list | tuple):
         for part in value.values() if isinstance(value, Mapping) else value:
-            _seed(part, seed)
-    elif hasattr(value, "get_n_splits") and getattr(value, "random_state", 0) is None:
-        vars(value)["random_state"] = seed if getattr(value, "shuffle", True) else None
+            yield from _parts(part)
+    if hasattr(value, "get_params") or hasattr(value, "get_n_splits"):
+        yield value
 
 
-def seeded_clone(estimator: BaseEstimator, seed: Seed) -> BaseEstimator:
-    """Clone an estimator, and seed whatever in it is random and has no seed."""
+def _seed(estimator: BaseEstimator, seed: int) -> None:
+    for part in _parts(estimator):
+        if hasattr(part, "get_params"):
+            if part.get_params(deep=False).get("random_state", 0) is None:
+                part.set_params(random_state=seed)
+        elif getattr(part, "random_state", 0) is None and getattr(part, "shuffle", True):
+            part.random_state = seed
+
+
+def _keep_copies_together(estimator: BaseEstimator, origin: np.ndarray | None) -> None:
+    """With copies of a row in two folds, whatever tunes itself would reward overfitting."""
+    for part in _parts(estimator):
+        own = part.get_params(deep=False) if hasattr(part, "get_params") else {}
+        tunes = type(part).__name__.endswith("CV") or {"scoring", "final_estimator"} & own.keys()
+        if tunes and not isinstance(own.get("cv", ""), str | CopiesTogether):
+            classifier = is_classifier(part) or is_classifier(own.get("estimator") or part)
+            part.set_params(cv=CopiesTogether(own["cv"], origin, classifier))
+            # scikit-learn's workers would not know that they fit a resample.
+            if "n_jobs" in own and any(hasattr(p, "_keeps_copies_together") for p in _parts(own)):
+                part.set_params(n_jobs=None)
+
+
+def seeded_clone(
+    estimator: BaseEstimator, seed: Seed, origin: np.ndarray | None = None
+) -> BaseEstimator:
+    """Clone an estimator, and seed whatever in it is random and has no seed.
+
+    In a replicate, its folds keep the copies of a row together. `origin` is where each came from.
+    """
     estimator = clone(estimator)
     if seed is not None:
         # A copy leaves the caller's generator where it was.
         whole = seed if isinstance(seed, int | np.integer) else draw_entropy(deepcopy(seed)) % 2**31
         _seed(estimator, int(whole))
+    if in_replicate():
+        _keep_copies_together(estimator, origin)
     return estimator
 
 

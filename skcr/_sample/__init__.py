@@ -1,5 +1,5 @@
 """Rows, outcome, weights and units together, as solvers and checks take them."""
 
-from skcr._sample.building import first_pieces, make_sample
+from skcr._sample.building import distinct_pieces, make_sample
 from skcr._sample.sample import Groups, Sample
 from skcr._sample.times import event_quantiles, interval_ends

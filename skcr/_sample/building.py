@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from skcr._design import Rows
-from skcr._input import as_weights, encode_clusters
+from skcr._input import Table, as_weights, encode_clusters, take_rows
 from skcr._sample.sample import Sample
 from skcr.outcomes import Outcome, end_pieces, with_subjects
 
@@ -22,7 +22,8 @@ def make_sample(
 ) -> Sample:
     """Gather the rows that have weight, with the causes that occur in them.
 
-    A subject's pieces are joined for a `user`, and else form a cluster.
+    A subject's pieces are joined where nothing differs. If some remain, a `user` refuses them, and
+    otherwise they form a cluster.
     """
     n, codes = len(outcome), encode_clusters(cluster)
     weight, units = as_weights(sample_weight, n), with_subjects(codes, outcome.subject)
@@ -30,6 +31,8 @@ def make_sample(
     sample = Sample(rows, outcome, np.arange(n), weight, units, censoring_group, units, n, strata)
     if outcome.subject is not None and user is not None:
         sample = _joined(replace(sample, cluster=codes), type(user).__name__)
+    elif outcome.subject is not None:
+        sample = _in_stretches(sample, codes)
     if sample.weight is not None and not sample.weight.all():
         sample = sample.take(np.flatnonzero(sample.weight))
         sample = replace(sample, cluster=encode_clusters(sample.cluster))
@@ -59,6 +62,18 @@ def _joined(sample: Sample, user: str) -> Sample:
     return replace(sample.take(first), outcome=whole)
 
 
-def first_pieces(outcome: Outcome) -> np.ndarray | None:
-    """Give one row a subject; None if that is all of them."""
-    return None if outcome.subject is None else end_pieces(outcome.subject, outcome.time)[0]
+def _in_stretches(sample: Sample, cluster: np.ndarray | None) -> Sample:
+    """Make one row of pieces between which nothing differs, so that a mere cut changes nothing."""
+    first, last = sample.outcome.stretches(*sample.rows, sample.weight)
+    outcome = replace(sample.outcome.take(last), entry=take_rows(sample.outcome.entry, first))
+    subject = np.asarray(outcome.subject)
+    if len(subject) > subject.max() + 1:
+        final = np.isin(np.arange(len(first)), end_pieces(subject, outcome.time)[1])
+        return replace(sample.take(first), outcome=outcome, final=final)
+    outcome = replace(outcome, subject=None, entry=outcome.entry if outcome.delayed else None)
+    return replace(sample.take(first), outcome=outcome, cluster=take_rows(cluster, first))
+
+
+def distinct_pieces(outcome: Outcome, table: Table) -> np.ndarray | None:
+    """Give the rows that knots and levels are learnt from: not those that only continue another."""
+    return None if outcome.subject is None else outcome.stretches(table.data)[0]

@@ -40,6 +40,8 @@ class Sample:
     n_given: int = 0
     n_strata: int = 1
     groups: Groups = field(default_factory=Groups)
+    # With pieces, which of them end their subject's follow-up.
+    final: np.ndarray | None = None
 
     @classmethod
     def of(
@@ -61,7 +63,7 @@ class Sample:
 
     def take(self, rows: np.ndarray) -> "Sample":
         """Select or reorder rows."""
-        columns = ("row", "weight", "cluster", "censoring_group")
+        columns = ("row", "weight", "cluster", "censoring_group", "final")
         return replace(
             self,
             rows=self.rows.take(rows),

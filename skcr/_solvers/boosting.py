@@ -7,7 +7,7 @@ import numpy as np
 from sklearn.base import BaseEstimator, clone
 
 from skcr._design import Rows
-from skcr._input import in_replicate, take_rows
+from skcr._input import take_rows
 from skcr._numerics.boosting import (
     Records,
     Tamer,
@@ -18,9 +18,9 @@ from skcr._numerics.boosting import (
     ranks,
     ridge_starts,
 )
-from skcr._numerics.core import Stored, blocks, read_step, run_starts
+from skcr._numerics.core import Stored, blocks, read_step
 from skcr._numerics.hazards import RiskSets
-from skcr._resampling import run_jobs
+from skcr._resampling import deal_subjects, run_jobs
 from skcr._sample import Sample
 
 # With fewer events, the held-out folds cannot tell a gain from luck.
@@ -143,7 +143,7 @@ class BoostingSolver:
         template = clone(self.trees).set_params(categorical_features=categorical)
         Z = tamer(X)
         sample = replace(sample, rows=Rows(tamer.ranks(X)))
-        fold = self._folds(sample)
+        fold = deal_subjects(sample, self.n_folds, self.seed)
         starts, missed = _starts(sample, Z, fold)
         records = Records(outcome.time, outcome.entry, cuts, missed)
         jobs = [
@@ -160,30 +160,6 @@ class BoostingSolver:
         """Cut the event times into about `count` equal parts, at event times."""
         times = sample.outcome.time[sample.outcome.status > 0]
         return np.unique(times[np.arange(1, count) * len(times) // count])
-
-    def _folds(self, sample: Sample) -> np.ndarray:
-        """Deal out the clusters, or else the subjects by cause and time."""
-        rng, outcome = np.random.default_rng(self.seed), sample.outcome
-        if sample.cluster is not None:
-            return (rng.permutation(sample.cluster.max() + 1) % self.n_folds)[sample.cluster]
-        # Neither the order of the rows nor the names of the causes may matter.
-        X = sample.rows.X
-        mark = np.einsum("ij,j->i", np.nan_to_num(X, nan=-1), rng.random(X.shape[1]))
-        order = np.lexsort((mark, outcome.time))
-        _, first, kind = np.unique(outcome.status[order], return_index=True, return_inverse=True)
-        order = order[np.argsort(first[kind], kind="stable")]
-        place = np.arange(len(order))
-        if in_replicate():
-            # A bootstrap's copies of one subject are held out together.
-            place = np.cumsum(run_starts(mark[order]) | run_starts(outcome.time[order])) - 1
-        hands = np.tile(np.arange(self.n_folds), (len(order) // self.n_folds + 1, 1))
-        hands = rng.permuted(hands, axis=1).ravel()
-        # Dealt in the order of X, tied subjects would make the folds mirror each other's noise.
-        tie = np.cumsum(run_starts(outcome.time[order]) | run_starts(outcome.status[order]))
-        tie = tie[run_starts(place)]
-        fold = np.empty(len(order), dtype=np.intp)
-        fold[order] = hands[np.lexsort((rng.random(len(tie)), tie))[place]]
-        return fold
 
 
 def _starts(

@@ -1,7 +1,7 @@
 """Fit Cox and Fine-Gray models to a sample that is sorted by time."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self, TypeVar
 
 import numpy as np
@@ -97,11 +97,14 @@ class CoxSolver:
     def __call__(
         self, sample: Sample, start: np.ndarray | None = None
     ) -> Estimate[CoxFit, list[HazardSolution]]:
-        columns, solutions = standardize(sample.rows.X), []
+        columns, solutions, optimizer = standardize(sample.rows.X), [], self.optimizer
+        if sample.final is not None:
+            # The penalty is for each subject, however many pieces it has.
+            optimizer = replace(optimizer, alpha=optimizer.alpha * (sample.share @ sample.final))
         for k in range(len(sample.outcome.causes)):
             sets = sample.risk_sets(k + 1, False, self.optimizer.efron)
             problem = HazardProblem(columns, sets, _read_at(self, sets.times))
-            solutions.append(self.optimizer(problem, None if start is None else start[k]))
+            solutions.append(optimizer(problem, None if start is None else start[k]))
         coef = np.array([solution.coef for solution in solutions])
         baseline = Baseline.of(solutions)
         fit = CoxFit(coef, problem.center, baseline, _read_at(self, baseline.times))

@@ -22,7 +22,7 @@ from skcr._input import (
 )
 from skcr._numerics.core import is_after, split_rows
 from skcr._numerics.curves import RiskTable
-from skcr._resampling import Units
+from skcr._resampling import Units, by_appearance, deal_clusters
 from skcr._sample import Groups, Sample
 from skcr.outcomes import Outcome, parse_y
 
@@ -123,10 +123,10 @@ class Study:
         """Deal out the clusters, or else the rows by arm and status, into `count` folds."""
         rng = np.random.default_rng(seed)
         if self.cluster is not None:
-            return replace(
-                self, fold=(rng.permutation(self.cluster.max() + 1) % count)[self.cluster]
-            )
-        order = np.lexsort((rng.random(len(self.arm)), self.outcome.status, self.arm))
+            return replace(self, fold=deal_clusters(self.cluster, count, rng))
+        order = np.lexsort(
+            (rng.random(len(self.arm)), by_appearance(self.outcome.status), self.arm)
+        )
         return replace(self, fold=np.argsort(order) % count)
 
     def units(self) -> Units:

@@ -24,12 +24,12 @@ from skcr._input import (
     forget_features,
 )
 from skcr._numerics.hazards import HazardProblem
-from skcr._resampling import run_jobs
+from skcr._resampling import Split, run_jobs
 from skcr._sample import Sample
 from skcr._solvers import FineGraySolver, Optimizer
 from skcr.estimators._base import Regressor
 from skcr.estimators._fine_gray import FineGrayRegressor
-from skcr.model_selection import Split, make_splits
+from skcr.model_selection import make_splits
 
 
 class FineGrayCV(Regressor):

@@ -11,6 +11,7 @@ from sklearn.utils.validation import check_is_fitted
 from skcr._design import RawColumns, Rows
 from skcr._input import Label, OutcomeLike, Seed, Table, TableLike, check_number
 from skcr._resampling import draw_entropy
+from skcr._sample import distinct_pieces
 from skcr._solvers import BoostingSolver
 from skcr.estimators._base import IncidenceEstimator
 
@@ -73,7 +74,7 @@ class HazardBoostingRegressor(IncidenceEstimator):
     0.5
     """
 
-    _takes_pieces = True
+    _takes_pieces = _keeps_copies_together = True
 
     def __init__(
         self,
@@ -129,7 +130,7 @@ class HazardBoostingRegressor(IncidenceEstimator):
         solver = self._solver()
         outcome = self._read_outcome(X, y, "exact", sample_weight, cluster)
         table = Table(self, X, reset=True)
-        self._columns = RawColumns.of(table)
+        self._columns = RawColumns.of(table, distinct_pieces(outcome, table))
         sample = self._make_sample(Rows(self._columns.read(table)), outcome, sample_weight, cluster)
         units = len(sample.row) if sample.cluster is None else sample.cluster.max() + 1
         if units < self.cv:

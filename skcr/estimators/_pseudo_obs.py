@@ -215,7 +215,11 @@ class PseudoObsRegressor(Regressor):
         check_option("slopes", self.slopes, ("shared", "by_time"))
         check_option("measure", self.measure, MEASURES)
         if self.estimator is not None:
-            check_option("formula, with an estimator,", self.formula, (None,))
+            if self.formula is not None:
+                raise ValueError(
+                    "With `estimator=`, X is passed on as it is, and there is no formula. Put a "
+                    "transformer before that estimator in a pipeline, or leave `estimator` out."
+                )
             check_option("link, with an estimator,", self.link, LINKS[:1])
         elif self.measure == "time_lost":
             check_option("link, for time lost,", self.link, LINKS[:2])

@@ -164,7 +164,9 @@ def _refit(
     seed: int,
 ) -> np.ndarray | None:
     rows = np.repeat(np.arange(len(counts)), counts)
-    fitted = fit_on_rows(seeded_clone(template, seed), *data, rows, repeat_rows(data[1], counts))
+    fitted = fit_on_rows(
+        seeded_clone(template, seed, rows), *data, rows, repeat_rows(data[1], counts)
+    )
     if not getattr(final_step(fitted), "converged_", True):
         raise ValueError("the fit did not converge.")
     return matcher.match(fitted, data[0], counts)

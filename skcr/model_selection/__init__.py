@@ -5,12 +5,7 @@
 
 from skcr.model_selection._optimism import bootstrap_validate
 from skcr.model_selection._predict import cross_val_predict_incidence
-from skcr.model_selection._split import (
-    Split,
-    StratifiedCauseGroupKFold,
-    StratifiedCauseKFold,
-    make_splits,
-)
+from skcr.model_selection._split import StratifiedCauseGroupKFold, StratifiedCauseKFold, make_splits
 
 __all__ = [
     "StratifiedCauseGroupKFold",

@@ -8,7 +8,6 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator
-from sklearn.model_selection import check_cv
 
 from skcr._input import (
     FitParams,
@@ -26,10 +25,8 @@ from skcr._input import (
     reviewed,
     take_rows,
 )
-from skcr._pipelines import outer_search
 from skcr._resampling import Resampling, fixed_template, refuse_frozen, seeded_clone, weight_among
 from skcr.metrics import incidence_scorer
-from skcr.model_selection._split import Split, make_splits
 from skcr.outcomes import repeat_rows, subjects_of, with_subjects
 
 
@@ -57,23 +54,16 @@ def _score(
 
 @dataclass(frozen=True)
 class _Optimism:
-    """Refits `template` on a resample, and gives its scores there less those on all rows.
-
-    `folds` are the splits of all rows that a search inside it makes.
-    """
+    """Refits `template` on a resample, and gives its scores there less those on all rows."""
 
     template: BaseEstimator
     data: tuple[TableLike, OutcomeLike, FitParams]
     weight: np.ndarray | None
     scorers: list
-    folds: list[Split] | None
 
     def __call__(self, counts: np.ndarray, seed: int) -> np.ndarray:
-        rows, model = np.repeat(np.arange(len(counts)), counts), seeded_clone(self.template, seed)
-        if self.folds is not None and (search := outer_search(model)) is not None:
-            # With copies of a subject in two folds, the search would reward overfitting.
-            folds = [[np.flatnonzero(np.isin(rows, part)) for part in fold] for fold in self.folds]
-            search.set_params(cv=list(map(tuple, folds)))
+        rows = np.repeat(np.arange(len(counts)), counts)
+        model = seeded_clone(self.template, seed, rows)
         y = repeat_rows(self.data[1], counts)
         fit_on_rows(model, *self.data, rows, y)
         every = *self.data[:2], self.weight
@@ -144,14 +134,9 @@ def bootstrap_validate(
     scorers, fitted = list(named.values()), seeded_clone(estimator, random_state)
     weight = weight_among(params, count_rows(y))
     apparent = _score(scorers, fitted.fit(X, y, **params), X, y, weight)
-    optimism, template, folds = apparent * np.nan, fixed_template(estimator, fitted, False), None
-    if (search := outer_search(seeded_clone(estimator, random_state))) is not None:
-        names = [name for name in params if name.split("__")[-1] == "groups"]
-        groups = next(iter([params.pop(name) for name in names]), None)
-        splitter = search.cv if hasattr(search, "alphas") else check_cv(search.cv)
-        folds = make_splits(splitter, X, y, groups)
+    optimism, template = apparent * np.nan, fixed_template(estimator, fitted, False)
     if (known := ~np.isnan(apparent)).any():
-        job = _Optimism(template, (X, y, params), weight, list(compress(scorers, known)), folds)
+        job = _Optimism(template, (X, y, params), weight, list(compress(scorers, known)))
         draws = Resampling(job, count_rows(y), with_subjects(codes, subjects_of(y))).run(
             n_bootstrap, n_jobs, random_state, verbose
         )

@@ -23,8 +23,8 @@ from skcr._input import (
     take_rows,
 )
 from skcr._pipelines import final_step, predict_cumulative_incidence
-from skcr._resampling import run_jobs
-from skcr.model_selection._split import Split, make_splits, parse_any
+from skcr._resampling import Split, run_jobs
+from skcr.model_selection._split import make_splits, parse_any
 
 
 def _fit_and_predict(

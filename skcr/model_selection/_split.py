@@ -12,9 +12,8 @@ from sklearn.model_selection import (
 
 from skcr._input import Folds, OutcomeLike, TableLike, check_aligned, factorize
 from skcr._numerics.core import Index
+from skcr._resampling import CopiesTogether, Split
 from skcr.outcomes import Outcome, end_pieces, parse_y, with_subjects
-
-Split = tuple[np.ndarray, np.ndarray]
 
 
 def parse_any(y: OutcomeLike, user: str) -> Outcome:
@@ -139,6 +138,8 @@ class StratifiedCauseGroupKFold(StratifiedGroupKFold):
 
 def make_splits(cv: Folds, X: TableLike, y: OutcomeLike, groups: ArrayLike | None) -> list[Split]:
     """List the folds. A number of folds is stratified by cause, and keeps groups whole."""
+    if isinstance(cv, CopiesTogether):
+        return list(cv.split(X, y, groups, by=make_splits))
     outcome = parse_any(y, "Cross-validation")
     if cv is not None and not isinstance(cv, int | np.integer):
         splits = list(check_cv(cv).split(outcome.status if X is None else X, y, groups))

@@ -10,6 +10,8 @@ from skcr._input import (
     as_calendar_years,
     as_durations,
     as_numbers,
+    as_stored_numbers,
+    as_typed,
     holds_durations,
     refuse_rows,
 )
@@ -82,10 +84,12 @@ def exact_fields(time: Any, entry: Any) -> Fields:
 def interval_fields(left: Any, right: Any, entry: Any, event: np.ndarray) -> Fields:
     """Check intervals (left, right], with optional delayed entry."""
     _check_one_unit(left=left, right=right, entry=entry)
-    low, high = as_numbers(left, "left"), as_numbers(right, "right")
-    if any(getattr(end, "dtype", None) == np.float32 for end in (left, right)):
-        # An exact time must stay exact when only one of its ends has lost precision.
-        high = np.where(np.isclose(low, high, rtol=6e-8, atol=0), low, high)
+    low, high = as_stored_numbers(left, "left"), as_stored_numbers(right, "right")
+    # An exact time must stay exact when only one of its ends is, or looks, of single precision.
+    single = any(getattr(end, "dtype", None) == np.float32 for end in (left, right))
+    exact = np.isclose(low, high, rtol=6e-8 * single, atol=0)
+    low = as_typed(low)
+    high = np.where(exact, low, as_typed(high))
     refuse_rows(
         np.isnan(low) & ~event,
         "left is missing for a censored subject",

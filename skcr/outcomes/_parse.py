@@ -13,10 +13,10 @@ from skcr._input import (
     as_finite,
     as_frame,
     collect_notes,
+    differ,
     is_frame,
     preview,
     refuse_rows,
-    take_rows,
     warn_of_input,
 )
 from skcr._numerics.core import Index
@@ -124,13 +124,19 @@ class Outcome:
         """Mark the columns of `values` (n, ...) that differ between some subject's pieces."""
         if self.subject is None or values is None:
             return np.zeros(1, dtype=bool)
-        a, b = (take_rows(values, rows) for rows in consecutive(self.subject, self.time))
-        if hasattr(a, "toarray") and not np.isnan(a.data).any():
-            return np.asarray((a != b).sum(axis=0)).ravel() > 0
-        a, b = (own.toarray() if hasattr(own, "toarray") else np.asarray(own) for own in (a, b))
-        gaps = pd.isna(a), pd.isna(b)
-        differs = (np.where(gaps[0], 0, a) != np.where(gaps[1], 0, b)) | (gaps[0] != gaps[1])
-        return np.atleast_1d(differs.any(axis=0))
+        return differ(values, *consecutive(self.subject, self.time), axis=0)
+
+    def stretches(self, *columns: Any) -> tuple[np.ndarray, np.ndarray]:
+        """Give the first and last piece of each stretch with no gap, and no change in `columns`."""
+        if self.subject is None or self.entry is None:
+            return (np.arange(len(self)),) * 2
+        order = np.lexsort((self.time, self.subject))
+        a, b = order[:-1], order[1:]
+        new = (self.subject[a] != self.subject[b]) | (self.entry[b] > self.time[a])
+        for values in columns:
+            new |= values is not None and differ(values, a, b, axis=1)
+        first, last = order[np.append(True, new)], order[np.append(new, True)]
+        return np.sort(first), last[np.argsort(first)]
 
     def observed(self) -> "Outcome":
         """Forget the causes that have no events."""
@@ -253,7 +259,12 @@ def parse_y(
         if "exact" not in accept:
             fields["upper"] = np.where(event, fields["time"], np.inf)
     subject = None
-    if "subject" in columns and entry is not None and "upper" not in columns:
+    if "subject" in columns and entry is not None:
+        if "upper" in columns and not pd.Index(columns["subject"]).is_unique:
+            raise ValueError(
+                "Intervals cannot come in pieces of follow-up, and y repeats a `subject`. Give one "
+                "row a subject. For separate but related people, pass `cluster=` to `fit` instead."
+            )
         subject = read_subjects(columns["subject"], fields, event)
     if subject is not None and not pieces:
         raise ValueError(

@@ -130,7 +130,7 @@ def encode_status(status: Any, censored: Labels) -> Status:
         warn_of_input(message, "Every row is taken as an event.")
     else:
         _warn_of_slips([mark for mark in marks if mark not in declared], causes)
-    _warn_of_missing_codes(causes)
+    _warn_of_missing_codes(causes, dict(zip(labels, np.bincount(codes[codes >= 0]))))
     # 9 and -1 are usual censoring codes where the causes count from 0.
     odd = [m not in (9, -1) and _MISSING.fullmatch(plain_spelling(m)) for m in marks]
     if 0 in causes and odd and all(odd):
@@ -157,7 +157,7 @@ def _warn_of_slips(absent: list[Label], causes: list[Label]) -> None:
             )
 
 
-def _warn_of_missing_codes(causes: list[Label]) -> None:
+def _warn_of_missing_codes(causes: list[Label], counts: dict[Label, int]) -> None:
     """Question causes such as "unknown", -9, or a 9 far above the other codes."""
     spelled = {plain_spelling(cause): cause for cause in causes}
     numbers = {text: int(text) for text in spelled if re.fullmatch(r"-?[0-9]{1,9}", text)}
@@ -167,12 +167,14 @@ def _warn_of_missing_codes(causes: list[Label]) -> None:
     if largest <= 0:
         odd -= {"9", "-1", "-2"}
     if suspects := [cause for text, cause in spelled.items() if text in odd]:
+        events, vague = (sum(counts.get(one, 0) for one in own) for own in (causes, suspects))
         warn_of_input(
             f"status has {preview(suspects)}, which looks like a code for a missing value, but is "
             "taken as a cause.",
-            "If those subjects were lost to follow-up, add it to the list `censored=`. If their "
-            "status is not known, remove the rows. If it is a real event, recode it, for example "
-            'as "other".',
+            "If those subjects were lost to follow-up, add it to the list `censored=`. If they had "
+            "an event of unknown cause, removing or censoring them lowers every curve: keep it as "
+            'a cause, "other", or if causes are missing purely by chance, remove the rows and give '
+            f"all other events a `sample_weight` of {events / max(events - vague, 1):.4g}.",
         )
 
 

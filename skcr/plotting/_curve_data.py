@@ -133,9 +133,9 @@ def row_curves(
 ) -> list[Curve]:
     """Give a regressor's predicted curves for the rows of X."""
     steps = hasattr(model, "baseline_cumulative_hazard_")
-    grid = np.union1d(0.0, model.times_)
+    grid, has_limits = np.union1d(0.0, model.times_), getattr(model, "has_curve_limits_", False)
     # Limits are 0 at the origin only, so a step of them begins just after it.
-    grid = np.union1d(grid, 1e-6 * grid[-1] * (steps and model.has_curve_limits_))
+    grid = np.union1d(grid, 1e-6 * grid[-1] * (steps and has_limits))
     if times is not None:
         given = _read_times(model, times)
         grid = np.union1d(given, grid[grid < given[-1]])
@@ -143,7 +143,7 @@ def row_curves(
     for label in chosen_causes(model, cause):
         estimate = model.predict_cumulative_incidence(X, grid, cause=label)
         limits = None
-        if level is not None and model.has_curve_limits_:
+        if level is not None and has_limits:
             limits = model.predict_interval(X, grid, cause=label, level=level)
         for k, name in enumerate(names):
             own = None if limits is None else (limits[0][k], limits[1][k])

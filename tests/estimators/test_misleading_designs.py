@@ -68,7 +68,9 @@ def test_a_thin_start_in_one_group_is_found():
     y = make_y(time, 1 + np.arange(400) % 2, entry=entry, censored=None)
     AalenJohansenCIF().fit(None, y)
     for fit in (AalenJohansenCIF(by=0).fit, FineGrayRegressor(strata=0).fit):
-        with pytest.warns(UserWarning, match="in group 1.0 is 0.50 by time 0.5.*at time 1:"):
+        with pytest.warns(
+            UserWarning, match="in (group|stratum) 1.0 is 0.50 by time 0.5.*at time 1:"
+        ):
             fit(np.c_[group, X[:, 0]], y)
 
 

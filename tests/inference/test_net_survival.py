@@ -242,5 +242,5 @@ def test_a_period_that_misses_the_first_weeks_is_reported():
     y = make_relative_y(time, rows, age=60 * rows, date=2000 * rows, entry=0.05 * rows)
     with pytest.warns(UserWarning, match="just after 0 years.*Widen the period"):
         net(y, [1])
-    with pytest.warns(UserWarning, match="just after time 0,.*Widen the period"):
+    with pytest.warns(UserWarning, match="just after 0 years,.*Widen the period"):
         skcr.RelativeSurvivalCIF(life_table=TABLE).fit(None, y)

@@ -55,8 +55,7 @@ def test_a_search_keeps_the_copies_of_a_subject_in_one_fold():
     shared = []
 
     def noting(search, X, y):
-        if isinstance(search.cv, list):
-            shared.extend(len(np.intersect1d(X[a, 0], X[b, 0])) for a, b in search.cv)
+        shared.extend(len(np.intersect1d(X[a, 0], X[b, 0])) for a, b in search.cv.split(X, y))
         return search.score(X, y)
 
     search = GridSearchCV(MODEL, {"alpha": [0, 1]}, cv=KFold(3, shuffle=True))

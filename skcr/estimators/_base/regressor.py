@@ -25,32 +25,35 @@ from skcr._input import (
     as_list,
     check_number,
     check_option,
+    encode_clusters,
     feature_names,
     is_frame,
     label_array,
     preview,
+    take_rows,
 )
 from skcr._numerics.core import Estimate, Fit, column_scales, jackknife_df
 from skcr._pipelines import is_penalised
 from skcr._resampling import Resampling
-from skcr._sample import Sample, first_pieces
+from skcr._sample import Sample, distinct_pieces
 from skcr._solvers import NO_COEFFICIENTS, EventFree, Solver, Uncertainty, mask_covariance, refit
 from skcr.estimators._base.estimator import IncidenceEstimator
 from skcr.inference import about, chi_square_table, coefficient_rows, coefficient_table
-from skcr.outcomes import Outcome
+from skcr.outcomes import Outcome, end_pieces
 
 
 class Regressor(IncidenceEstimator):
     """A subclass's `fit` makes a design, a sample and a solver, and ends with `_record`."""
 
+    # A subclass takes those of these that it needs as arguments.
     formula: str | None = None
-    variance: str | None
+    variance: str | None = None
     n_bootstrap: int
     n_jobs: int | None
     random_state: Seed
     verbose: int
-    max_iter: int
-    tol: float
+    max_iter: int = 1
+    tol: float = 1e-9
     _design: Design
     _fit: Fit
     _uncertainty: Uncertainty
@@ -65,8 +68,10 @@ class Regressor(IncidenceEstimator):
         penalised: bool = False,
     ) -> tuple[Design, Rows]:
         """Read the training rows. Only a `penalised` fit of fixed terms keeps a sparse X so."""
-        first = None if self._takes_pieces else first_pieces(outcome)
         table = Table(self, X, reset=True)
+        first = None if self.formula is None else distinct_pieces(outcome, table)
+        if first is not None and not self._takes_pieces:
+            first = end_pieces(np.asarray(outcome.subject), outcome.time)[0]
         return read_design(
             table, strata, fixed, terms, self.formula, first, penalised and not terms
         )
@@ -174,16 +179,13 @@ class Regressor(IncidenceEstimator):
         self, sample: Sample, solver: Solver, estimate: Estimate[Fit, object]
     ) -> Uncertainty:
         results, self.n_bootstrap_failed_ = [], 0
-        units, count, jackknife = (
-            sample.units,
-            self.n_bootstrap,
-            self.variance == "cluster_jackknife",
-        )
+        units, jackknife = sample.units, self.variance == "cluster_jackknife"
+        count = self.n_bootstrap if self.variance == "bootstrap" else 0
         if jackknife:
-            if sample.cluster is None:
+            if (cluster := encode_clusters(take_rows(units, sample.row))) is None:
                 raise ValueError('variance="cluster_jackknife" needs `cluster=` in `fit`.')
-            units, count = np.full(sample.n_given, -1), int(sample.cluster.max()) + 1
-            units[sample.row] = sample.cluster
+            units, count = np.full(sample.n_given, -1), int(cluster.max()) + 1
+            units[sample.row] = cluster
         if jackknife or self.variance == "bootstrap":
             job = partial(
                 refit, solver, sample, (estimate.fit.coef, estimate.free), self._modelled()
@@ -271,6 +273,8 @@ class Regressor(IncidenceEstimator):
                 "coefficients, so the usual limits and p-values would be wrong. Read `coef_`, "
                 'refit with `alpha=0`, or set `variance="bootstrap"` to see the spread.'
             )
+        if "variance" not in self.get_params(deep=False):
+            raise ValueError(f"{type(self).__name__} has no standard errors. Use `skcr.bootstrap`.")
         raise ValueError(
             "The variance was skipped (variance=None). Refit with the default "
             '`variance`, or with `variance="bootstrap"`.'

@@ -1,7 +1,6 @@
-"""What must hold for every estimator."""
+"""What must hold for every member of the battery, however its input is stored, or wrong."""
 
 import copy
-import pickle
 import warnings
 from functools import partial
 
@@ -13,33 +12,29 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import sparse
+from sklearn.base import clone
 from sklearn.exceptions import ConvergenceWarning, NotFittedError
-from sklearn.tree import DecisionTreeRegressor
 
-import skcr
 from skcr import make_interval_y, make_relative_y, make_y
-from skcr.datasets import load_us_life_table
 from tests import slow
+from tests.battery.members import MEMBERS
 
-TABLE = load_us_life_table()
-REGRESSORS = {
-    "fine-gray": skcr.FineGrayRegressor,
-    "time terms": partial(skcr.FineGrayRegressor, time_terms={"log t": (0, np.log)}),
-    "efron": partial(skcr.CauseSpecificCoxRegressor, ties="efron"),
-    "cox": skcr.CauseSpecificCoxRegressor,
-    "sieve": partial(skcr.SieveCIFRegressor, k=0.5),
-    "marginal sieve": partial(skcr.SieveCIFRegressor, k=0.5, method="marginal"),
-    "pseudo": partial(skcr.PseudoObsRegressor, link="cloglog"),
-    "pseudo by time": partial(skcr.PseudoObsRegressor, slopes="by_time"),
-    "relative pseudo": partial(skcr.PseudoObsRegressor, life_table=TABLE),
-}
-MODELS = REGRESSORS | {
-    "aalen-johansen": partial(skcr.AalenJohansenCIF, by=2),
-    "relative": partial(skcr.RelativeSurvivalCIF, life_table=TABLE, by=2),
-    "lasso": partial(skcr.FineGrayCV, alphas=[0.02], cv=2, tol=1e-10),
-    "boosting": partial(skcr.HazardBoostingRegressor, max_iter=5, random_state=0),
-    "tree": partial(skcr.PseudoObsRegressor, estimator=DecisionTreeRegressor(max_depth=1)),
-}
+
+def make(name, **options):
+    return clone(MEMBERS[name].model).set_params(**options)
+
+
+def has(*attributes):
+    return [name for name in MEMBERS if all(hasattr(make(name), one) for one in attributes)]
+
+
+def wraps(name):
+    return getattr(make(name), "estimator", None) is not None
+
+
+MODELS = {name: partial(make, name) for name in MEMBERS}
+# Those with coefficients and analytic errors.
+REGRESSORS = [n for n in has("wald_test") if make(n).get_params().get("variance") and not wraps(n)]
 every_model = pytest.mark.parametrize("name", MODELS)
 every_regressor = pytest.mark.parametrize("name", REGRESSORS)
 seeds = given(seed=st.integers(0, 10**6), tied=st.booleans())
@@ -56,18 +51,16 @@ pytestmark = pytest.mark.filterwarnings(
 TIMES = np.array([0.6, 0, 1e6, 0.01, 0.6, 1.3, 0.31])
 
 
-def data(name, seed=0, tied=False, unit=1.0, labels=(0, 1, 2)):
-    d = slow.random_cohort(seed, 150, tied)
+def data(name, seed=0, tied=False, outcome=None):
+    d, outcome = slow.random_cohort(seed, 150, tied), outcome or MEMBERS[name].outcome
     X = pd.DataFrame({"a": (d["a"] * 64).round() / 64, "b": (d["b"] * 8).round(), "g": d["group"]})
-    time, status = d["time"] * unit, np.array(labels)[d["status"]]
-    if "relative" in name:
-        return X, make_relative_y(
-            time, d["status"] > 0, age=70 + d["c"], date=1970 + d["b"], sex=["male"] * 150
-        )
-    if "sieve" in name:
-        left = time * np.where(d["status"] == 1, 0.7, 1)
-        return X, make_interval_y(left, time, status, censored=labels[0])
-    return X, make_y(time, status, censored=labels[0])
+    time, status = d["time"], d["status"]
+    if outcome == "relative":
+        patients = {"age": 70 + d["c"], "date": 1970 + d["b"], "sex": ["male"] * 150}
+        return X, make_relative_y(time, status > 0, **patients)
+    if outcome == "intervals":
+        return X, make_interval_y(time * np.where(status == 1, 0.7, 1), time, status)
+    return X, make_y(time, status)
 
 
 def curves(name, X, y, times=TIMES, new=None, weight=None, **options):
@@ -96,32 +89,7 @@ def test_curves_are_proper_and_inputs_are_left_alone(name, seed, tied):
         assert_array_equal(given_, kept)
 
 
-@every_model
-@few
-@seeds
-def test_row_order_time_unit_and_cause_names_change_nothing(name, seed, tied):
-    X, y = data(name, seed, tied)
-    expected, order = curves(name, X, y), np.random.default_rng(seed).permutation(150)
-    assert_allclose(curves(name, X.iloc[order], y[order], new=X), expected, atol=1e-6)
-    if "relative" not in name:
-        scaled = curves(name, *data(name, seed, tied, unit=365.25), times=TIMES * 365.25)
-        assert_allclose(scaled, expected, atol=1e-6)
-        renamed = curves(name, *data(name, seed, tied, labels=("m", "z", "a")), cause="z")
-        assert_allclose(renamed, expected, atol=1e-6)
-
-
-@pytest.mark.parametrize(
-    "name", [n for n in MODELS if "pseudo" not in n and n not in ("tree", "efron", "boosting")]
-)
-def test_whole_weights_equal_repeated_rows(name):
-    (X, y), counts = data(name, tied=True), np.arange(150) % 4
-    rows = np.repeat(np.arange(150), counts)
-    weighted, repeated = MODELS[name]().fit(X, y, counts), MODELS[name]().fit(X.iloc[rows], y[rows])
-    assert weighted.horizon_ == repeated.horizon_
-    assert_allclose(weighted.predict(X), repeated.predict(X), atol=1e-6)
-
-
-@pytest.mark.parametrize("name", [*REGRESSORS, "aalen-johansen", "relative"])
+@pytest.mark.parametrize("name", [*REGRESSORS, *has("by")])
 def test_the_scale_of_the_weights_changes_nothing(name):
     (X, y), weight = data(name), np.linspace(0.5, 2, 150)
     small, large = (MODELS[name]().fit(X, y, weight * k) for k in (1e-6, 1e6))
@@ -143,10 +111,12 @@ def test_containers_of_x_and_y_change_nothing(name):
         X.convert_dtypes(),
         X.convert_dtypes(dtype_backend="pyarrow"),
         X.astype(str),
-        X.assign(b=pd.to_timedelta(X["b"], unit="D")) if name != "tree" else X,
+        X.assign(b=pd.to_timedelta(X["b"], unit="D")) if not wraps(name) else X,
         pl.DataFrame(X.to_dict("list")),
     ):
-        assert_allclose(curves(name, other, y), expected, atol=1e-9)
+        # scikit-learn's own regressors would compute in single precision.
+        if not (wraps(name) and getattr(other, "dtype", None) == np.float32):
+            assert_allclose(curves(name, other, y), expected, atol=1e-9)
     frame = pd.DataFrame(y).rename(columns={"time": "duration", "status": "event"})
     for other in (
         frame.iloc[:, ::-1],
@@ -157,22 +127,24 @@ def test_containers_of_x_and_y_change_nothing(name):
 
 
 @every_model
-def test_queries_in_any_order_alone_or_together_and_after_pickling(name):
+def test_queries_in_any_order_alone_or_together(name):
     X, y = data(name)
     model = MODELS[name]().fit(X, y)
     together = model.predict_cumulative_incidence(X, TIMES)
     alone = [model.predict_cumulative_incidence(X[7:8], time)[0, 0] for time in TIMES]
     assert_allclose(alone, together[7], atol=1e-14)
     assert model.predict_cumulative_incidence(X).shape == (150, len(model.times_))
-    assert_array_equal(pickle.loads(pickle.dumps(model)).predict(X), model.predict(X))
-    days = 365.241 if "relative" in name else 1
+
+    days = 365.241 if MEMBERS[name].outcome == "relative" else 1
     assert_allclose(
         model.predict_cumulative_incidence(X, pd.to_timedelta([0.6 * days], unit="D")),
         together[:, :1],
     )
 
 
-@pytest.mark.parametrize("name", ["aalen-johansen", "cox", "efron", "sieve", "boosting"])
+@pytest.mark.parametrize(
+    "name", [n for n in has("predict_survival") if n not in ("Marginal sieve", "Relative survival")]
+)
 def test_curves_and_survival_add_to_one(name):
     X, y = data(name)
     model = MODELS[name]().fit(X, y)
@@ -204,7 +176,7 @@ def test_constant_and_collinear_columns_are_named_and_left_out(name):
 
 
 @pytest.mark.parametrize(
-    "name", ["fine-gray", "time terms", "cox", "sieve", "marginal sieve", "pseudo"]
+    "name", [name for name in REGRESSORS if MEMBERS[name].outcome != "relative"]
 )
 @pytest.mark.parametrize("kind", ["no events", "ordered times"])
 def test_separation_names_the_runaway_column_or_gives_a_finite_fit(name, kind):
@@ -252,13 +224,6 @@ def test_misuse_is_refused(name):
         model.fit(X, y, -np.ones(150))
     with pytest.raises(ValueError, match="no events"):
         model.fit(X[y["status"] == 0], y[y["status"] == 0])
-    other, who = (
-        ("sieve", "SieveCIFRegressor")
-        if "sieve" not in name
-        else ("relative", "RelativeSurvivalCIF")
-    )
-    with pytest.raises(ValueError, match=who):
-        model.fit(*data(other))
     for named in (X, X.set_axis([0, 1, 2], axis=1)):
         with pytest.raises(ValueError, match="same order"):
             model.fit(named, y).predict(named.iloc[:, [1, 0, 2]])

@@ -7,6 +7,7 @@ from sklearn.utils.estimator_checks import parametrize_with_checks
 from sklearn.utils.validation import column_or_1d
 
 import skcr
+from tests.battery.members import MEMBERS
 
 TABLE = skcr.LifeTable.from_frame(pd.DataFrame({"age": [0], "year": [2000], "rate": [0.01]}))
 
@@ -34,38 +35,31 @@ class Adapter:
         return super().score(X, as_outcome(self, y), sample_weight)
 
 
-class AalenJohansen(Adapter, skcr.AalenJohansenCIF): ...
-
-
-class Relative(Adapter, skcr.RelativeSurvivalCIF): ...
-
-
-class FineGray(Adapter, skcr.FineGrayRegressor): ...
-
-
-class FineGrayCV(Adapter, skcr.FineGrayCV): ...
-
-
-class Cox(Adapter, skcr.CauseSpecificCoxRegressor): ...
-
-
-class Sieve(Adapter, skcr.SieveCIFRegressor): ...
-
-
-class Pseudo(Adapter, skcr.PseudoObsRegressor): ...
-
-
-class Boosting(Adapter, skcr.HazardBoostingRegressor): ...
+def adapted():
+    """Give each estimator of the battery once, with its defaults unless those are slow."""
+    quick = {"alphas": 3, "eps": 0.1, "cv": 2, "life_table": TABLE}
+    for base in dict.fromkeys(type(member.model) for member in MEMBERS.values()):
+        # Pickle finds a class by its name in this module.
+        own = globals()[base.__name__] = type(
+            base.__name__, (Adapter, base), {"__module__": __name__}
+        )
+        if base is skcr.HazardBoostingRegressor:
+            yield own(max_iter=5)
+        elif base in (skcr.FineGrayCV, skcr.RelativeSurvivalCIF):
+            yield own(**{name: quick[name] for name in quick.keys() & own().get_params().keys()})
+        else:
+            yield own()
+    yield globals()["SieveCIFRegressor"](method="marginal")
 
 
 def expected_failures(model):
-    if isinstance(model, Boosting):
+    if isinstance(model, skcr.HazardBoostingRegressor):
         folds = "a weighted row stays in one fold, and its copies do not"
         return {
             "check_sample_weight_equivalence_on_dense_data": folds,
             "check_sample_weight_equivalence_on_sparse_data": folds,
         }
-    if isinstance(model, Sieve):
+    if isinstance(model, skcr.SieveCIFRegressor):
         no_maximum = "with more columns than rows there is no maximum to agree on"
         return {
             "check_estimators_empty_data_messages": "no columns is a valid model",
@@ -77,17 +71,7 @@ def expected_failures(model):
 
 @pytest.mark.filterwarnings("ignore::UserWarning")
 @parametrize_with_checks(
-    [
-        AalenJohansen(),
-        Relative(life_table=TABLE),
-        FineGray(),
-        FineGrayCV(alphas=3, cv=2, eps=0.1),
-        Cox(),
-        Sieve(),
-        Sieve(method="marginal"),
-        Pseudo(),
-        Boosting(max_iter=5),
-    ],
+    list(adapted()),
     expected_failed_checks=expected_failures,
 )
 def test_check(estimator, check):

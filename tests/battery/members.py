@@ -1,0 +1,65 @@
+"""The estimators in the battery. A new one joins by one line of `MEMBERS`."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+from sklearn.linear_model import LinearRegression
+
+import skcr
+
+TABLE = skcr.datasets.load_us_life_table()
+
+
+@dataclass(frozen=True)
+class Member:
+    """A `model`, the kind of `outcome` that it is for, and how it `spells` any option otherwise.
+
+    `unlike_repeats` says why whole weights are not repeated rows for it, as the manual does.
+    """
+
+    model: object
+    outcome: str = "exact"
+    spells: dict = field(default_factory=dict)
+    unlike_repeats: str | None = None
+
+
+def log_time(time):
+    """The logarithm, in a form that no unit of time changes."""
+    return np.log(time / time.max())
+
+
+# Columns go by position, since some tests pass arrays.
+ARM = 2
+BY = {"strata": {"by": ["arm", "centre"]}}
+JACKKNIFE = {"unlike_repeats": "weights use the infinitesimal jackknife"}
+
+
+MEMBERS = {
+    "Aalen-Johansen": Member(skcr.AalenJohansenCIF(by=ARM), spells=BY),
+    "Fine-Gray": Member(skcr.FineGrayRegressor()),
+    "Fine-Gray, time terms": Member(skcr.FineGrayRegressor(time_terms={"t": (0, log_time)})),
+    "FineGrayCV": Member(skcr.FineGrayCV(alphas=[0.02], cv=2, tol=1e-10), spells={"penalty": {}}),
+    "Cox": Member(skcr.CauseSpecificCoxRegressor()),
+    "Cox, Efron's ties": Member(
+        skcr.CauseSpecificCoxRegressor(ties="efron"), unlike_repeats="it counts tied rows"
+    ),
+    "Boosting": Member(
+        skcr.HazardBoostingRegressor(
+            4, max_iter=2, learning_rate=0.7, cv=2, min_samples_leaf=20, random_state=0
+        ),
+        unlike_repeats="a weighted row stays in one fold",
+    ),
+    "Joint sieve": Member(skcr.SieveCIFRegressor(knots=1), "intervals"),
+    "Marginal sieve": Member(skcr.SieveCIFRegressor(knots=1, method="marginal"), "intervals"),
+    "Pseudo-values": Member(skcr.PseudoObsRegressor(link="cloglog"), **JACKKNIFE),
+    "Pseudo-values, slopes by time": Member(
+        skcr.PseudoObsRegressor(times=2, slopes="by_time", link="logit"), **JACKKNIFE
+    ),
+    "Pseudo-values, any regressor": Member(
+        skcr.PseudoObsRegressor(times=2, estimator=LinearRegression()), **JACKKNIFE
+    ),
+    "Pseudo-values, life table": Member(
+        skcr.PseudoObsRegressor(times=2, life_table=TABLE), "relative", **JACKKNIFE
+    ),
+    "Relative survival": Member(skcr.RelativeSurvivalCIF(life_table=TABLE, by=ARM), "relative", BY),
+}

@@ -1,0 +1,31 @@
+import inspect
+
+import pytest
+
+import skcr
+from tests.battery.members import MEMBERS
+from tests.battery.tables import TABLES, read
+from tests.battery.uses import OF_ESTIMATORS
+
+
+@pytest.mark.parametrize(
+    ("table", "name"), [(table, name) for table in TABLES for name in TABLES[table][1]]
+)
+def test_each_cell_is_sound_and_as_the_manual_says(table, name):
+    assert TABLES[table][2](name) == read(table).get(name), "Run `python -m tests.battery`."
+
+
+def test_every_estimator_is_a_member():
+    assert {type(one.model).__name__ for one in MEMBERS.values()} == set(skcr.estimators.__all__)
+
+
+def test_every_function_of_an_estimator_is_a_use():
+    modules = skcr, skcr.metrics, skcr.model_selection, skcr.plotting
+    public = {name: getattr(module, name) for module in modules for name in module.__all__}
+    takers = {
+        name
+        for name, item in public.items()
+        if hasattr(item, "from_estimator")
+        or (inspect.isfunction(item) and "estimator" in inspect.signature(item).parameters)
+    }
+    assert takers - set(OF_ESTIMATORS) == {"predict_cumulative_incidence"}, "`methods` has that one"
