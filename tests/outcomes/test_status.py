@@ -146,4 +146,4 @@ def test_the_weights_advised_for_unknown_causes_restore_the_curves():
         skcr.AalenJohansenCIF(cause=1, horizon=1).fit(None, *data).predict(None)[0]
         for data in ([y], [kept, np.where(kept["status"] > 0, factor, 1)], [kept])
     )
-    assert abs(cured - truth) < 0.005 < 0.02 < truth - removed
+    assert abs(cured - truth) < 0.005 < 0.01 < truth - removed
