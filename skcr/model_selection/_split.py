@@ -11,9 +11,12 @@ from sklearn.model_selection import (
 )
 
 from skcr._input import Folds, OutcomeLike, TableLike, check_aligned, factorize
-from skcr._numerics.core import Index
+from skcr._numerics.core import Index, rank_values, run_starts
 from skcr._resampling import CopiesTogether, Split
 from skcr.outcomes import Outcome, end_pieces, parse_y, with_subjects
+
+# Not one that simulated data are likely to share.
+_SEED = 7_340_033
 
 
 def parse_any(y: OutcomeLike, user: str) -> Outcome:
@@ -34,17 +37,36 @@ def _by_row(folds: Iterator[Split], outcome: Outcome) -> Iterator[Split]:
     )
 
 
+def _dealt_order(outcome: Outcome, count: int) -> np.ndarray:
+    """Order the subjects so that each of `count` runs within a status spans all of its times.
+
+    Each `count` neighbours in time go one to a run. Chance, with a fixed seed, decides which, or
+    the first run would always get the earliest. It also orders equal outcomes.
+    """
+    rng, n = np.random.default_rng(_SEED), len(outcome)
+    rank = rank_values(outcome.time)[1]
+    # Named by its times, a status is dealt alike whatever it is called.
+    kind = np.bincount(outcome.status, rank)[outcome.status]
+    others = [own for own in (outcome.entry, outcome.upper) if own is not None]
+    order = np.lexsort((rng.random(n), *others, rank, outcome.status, kind))
+    place, new = np.arange(n), run_starts(outcome.status[order])
+    first = np.maximum.accumulate(place * new)
+    hand = place - (place - first) % count
+    return order[np.lexsort((np.lexsort((rng.random(n), hand)) % count, first))]
+
+
 class StratifiedCauseKFold(StratifiedKFold):
     """K folds that each keep the shares of every cause and of censoring.
 
-    The pieces of a `subject` stay in one fold.
+    The rows may be in any order. The pieces of a `subject` stay in one fold.
 
     Parameters
     ----------
     n_splits : int, default=5
         The number of folds.
     shuffle : bool, default=False
-        Whether to shuffle the rows of each cause first. Do so if they are sorted.
+        Whether to draw the folds at random. Otherwise the rows of each cause are dealt out in
+        order of time, the same way at each call, so that every fold has early and late ones.
     random_state : int, RandomState or None, default=None
         The seed, where `shuffle` is on.
 
@@ -78,8 +100,11 @@ class StratifiedCauseKFold(StratifiedKFold):
         """
         check_aligned(X=X, y=y)
         outcome = parse_any(y, type(self).__name__)
-        status = outcome.status[_last_pieces(outcome)]
-        return _by_row(super().split(status, status), outcome)
+        ends = outcome.take(_last_pieces(outcome))
+        order = np.arange(len(ends)) if self.shuffle else _dealt_order(ends, self.n_splits)
+        # scikit-learn cuts each status into runs of neighbours.
+        runs = super().split(order, ends.status[order])
+        return _by_row(((np.sort(order[a]), np.sort(order[b])) for a, b in runs), outcome)
 
 
 class StratifiedCauseGroupKFold(StratifiedGroupKFold):

@@ -1,6 +1,7 @@
 import numpy as np
+import pandas as pd
 import pytest
-from numpy.testing import assert_allclose
+from numpy.testing import assert_allclose, assert_array_equal
 from sklearn import config_context
 from sklearn.compose import make_column_transformer
 from sklearn.impute import SimpleImputer
@@ -10,8 +11,9 @@ from sklearn.model_selection import GridSearchCV, ShuffleSplit, cross_val_predic
 from sklearn.pipeline import Pipeline, make_pipeline
 from sklearn.preprocessing import OneHotEncoder, StandardScaler
 
-from skcr import AalenJohansenCIF, FineGrayRegressor, predict_cumulative_incidence
-from skcr.datasets import load_mgus2, make_interval_censored
+from skcr import AalenJohansenCIF, FineGrayRegressor, make_y, predict_cumulative_incidence
+from skcr.datasets import load_mgus2, load_rotterdam, make_interval_censored
+from skcr.metrics import time_dependent_auc
 from skcr.model_selection import StratifiedCauseKFold, cross_val_predict_incidence, make_splits
 
 X, y = load_mgus2(return_X_y=True)
@@ -89,3 +91,44 @@ def test_metadata_routing_reaches_fit_and_score():
     )
     assert_allclose(result["estimator"][0][-1].covariance_, direct.covariance_)
     assert_allclose(result["test_score"], direct.score(data.iloc[test], y[test], X["age"][test]))
+
+
+def fold_of(outcome, count=5):
+    fold = np.empty(len(outcome), dtype=int)
+    for k, (_, test) in enumerate(StratifiedCauseKFold(count).split(None, outcome)):
+        fold[test] = k
+    return fold
+
+
+@pytest.mark.parametrize("key", ["time", "age"])
+def test_default_folds_of_sorted_rows_score_as_shuffled_ones(key):
+    X, y = load_rotterdam(return_X_y=True)
+    order = np.argsort(y["time"] if key == "time" else X["age"].to_numpy(), kind="stable")
+    X, y = X[["age", "nodes", "grade"]].iloc[order], y[order]
+    model, time = FineGrayRegressor(cause="recurrence", variance=None), [1826]
+    shuffled, *default = (
+        time_dependent_auc(
+            y, cross_val_predict_incidence(model, X, y, time, **folds), time, cause=model.cause
+        )[0]
+        for folds in ({"cv": CV}, {}, {"groups": np.arange(len(y)) // 20})
+    )
+    assert_allclose(default, shuffled, atol=0.01)
+
+
+def test_default_folds_ignore_the_order_of_rows_and_the_names_of_causes():
+    rng = np.random.default_rng(0)
+    time, status, order = rng.random(203), rng.choice(3, 203), rng.permutation(203)
+    fold = fold_of(make_y(time, status))
+    assert_array_equal(fold_of(make_y(time[order], status[order])), fold[order])
+    assert_array_equal(fold_of(make_y(time, np.array([0, 2, 1])[status])), fold)
+    assert np.ptp(pd.crosstab(status, fold).to_numpy(), axis=1).max() <= 1
+    for own in (fold[status == k][np.argsort(time[status == k])] for k in range(3)):
+        hands = own[: len(own) // 5 * 5].reshape(-1, 5)
+        assert (np.sort(hands) == np.arange(5)).all()
+        assert len(set(hands[:, 0])) > 2
+
+
+def test_equal_outcomes_are_not_dealt_in_the_order_of_their_rows():
+    fold, place = fold_of(make_y(np.ones(2000), np.arange(2000) % 2)), np.arange(2000)
+    for pattern in (place // 400, place % 5):
+        assert pd.crosstab(pattern, fold).to_numpy().min() > 50
