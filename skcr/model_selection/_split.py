@@ -75,8 +75,8 @@ class StratifiedCauseKFold(StratifiedKFold):
     >>> from skcr import make_y
     >>> from skcr.model_selection import StratifiedCauseKFold
     >>> y = make_y([1, 2, 3, 4], [1, 1, 0, 0])
-    >>> [test.tolist() for _, test in StratifiedCauseKFold(2).split(None, y)]
-    [[0, 2], [1, 3]]
+    >>> [y["status"][test].tolist() for _, test in StratifiedCauseKFold(2).split(None, y)]
+    [[1, 0], [1, 0]]
     """
 
     def split(

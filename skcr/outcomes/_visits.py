@@ -13,6 +13,7 @@ from skcr._input import (
     as_frame,
     as_list,
     as_numbers,
+    as_query_times,
     as_text,
     describe_rows,
     encode_groups,
@@ -20,6 +21,7 @@ from skcr._input import (
     reviewed,
     warn_of_input,
 )
+from skcr._numerics.core import is_after
 from skcr.outcomes._builders import pack
 from skcr.outcomes._fields import interval_fields, merge_round_off
 from skcr.outcomes._status import Status, encode_status
@@ -67,6 +69,45 @@ def _warn_of_changes(covariates: pd.DataFrame, subject: np.ndarray, first: np.nd
         )
 
 
+def _read_entry(entry: float | str) -> float:
+    """Give the time from which subjects enter."""
+    if isinstance(entry, str) and entry == "first":
+        return 0.0
+    one = not isinstance(entry, str | bool) and not np.ndim(entry)
+    if not (one and 0 <= (start := as_query_times(entry, "entry")[0]) < np.inf):
+        raise ValueError(
+            f'entry must be "first", or one finite time of 0 or more; received {preview([entry])}. '
+            "For times of entry in a column, add each as a visit that found no event, and pass "
+            '"first".'
+        )
+    return float(start)
+
+
+def _entry_times(
+    start: float, subject: np.ndarray, times: np.ndarray, free: np.ndarray, ids: list[Label]
+) -> np.ndarray:
+    """Give each subject's first event-`free` visit from `start` on, or else infinity.
+
+    Entry at `start` itself would count the wait for that visit only for those who came through it.
+    """
+    entry, due = np.full(len(ids), np.inf), ~is_after(start, times)
+    np.minimum.at(entry, subject[free & due], times[free & due])
+    if np.isinf(entry).all():
+        raise ValueError(
+            f"No visit at or after time {start:g} finds a subject event-free, so nobody enters. "
+            "Give an earlier `entry`, in the unit of the visits' times."
+        )
+    # To leave out those whose follow-up began and ended earlier is what was asked for.
+    if (never := np.isinf(entry) & (np.bincount(subject, ~due) == 0)).any():
+        warn_of_input(
+            f"Left out {never.sum()} subject(s) whose first visit already found an event, so that "
+            f"they never enter: {preview(ids[k] for k in np.flatnonzero(never))}.",
+            "If that is right, remove them first. If they were seen event-free earlier, add that "
+            "visit.",
+        )
+    return entry
+
+
 @reviewed
 def visits_to_intervals(
     visits: pd.DataFrame | Frame,
@@ -77,6 +118,7 @@ def visits_to_intervals(
     covariates: Sequence[Label] | None = None,
     censored: Labels = 0,
     exact: Collection[Label] = (),
+    entry: float | str | None = None,
 ) -> tuple[pd.DataFrame, np.ndarray]:
     """Turn a table with one row a visit into covariates and an interval outcome.
 
@@ -96,6 +138,10 @@ def visits_to_intervals(
         The status of a visit that found no event.
     exact : collection, default=()
         Causes, such as death, that happened at the recorded time itself.
+    entry : "first", float or None, default=None
+        None follows everyone from time 0. With "first", each subject enters at its first visit,
+        and with a time, at its first visit at or after that time. Only those who are event-free
+        at that visit are in X and y.
 
     Returns
     -------
@@ -112,7 +158,7 @@ def visits_to_intervals(
     >>> visits_to_intervals(visits, id="id", time="t", status="found")[1].tolist()
     [(1.0, 3.0, 1), (2.0, inf, 0)]
     """
-    visits = as_frame(visits, "visits")
+    visits, start = as_frame(visits, "visits"), None if entry is None else _read_entry(entry)
     if covariates is None:
         covariates = [name for name in visits if name not in (id, time, status)]
     covariates = as_list(covariates)
@@ -150,9 +196,16 @@ def visits_to_intervals(
         )
     _warn_of_changes(visits[covariates].iloc[order], subject, first)
 
+    entered = None
+    if start is not None:
+        free = (codes == 0) & (np.arange(len(codes)) <= final[subject])
+        entered = _entry_times(start, subject, times, free, ids)
+        kept = np.isfinite(entered)
+        first, final, end, cause, entered = (a[kept] for a in (first, final, end, cause, entered))
+
     previous = np.where(same_subject[final], times[final - 1], 0.0)
     dated = np.isin(cause, [0, *_codes_of(exact, coded)])
-    fields = interval_fields(np.where(dated, end, previous), end, None, cause > 0)
+    fields = interval_fields(np.where(dated, end, previous), end, entered, cause > 0)
     X = visits[covariates].iloc[order[first]]
     X = X.set_axis(pd.Index(visits[id].iloc[order[first]], name=id))
     # A cause that is only ever seen after a first event is no cause of this outcome.

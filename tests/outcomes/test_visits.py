@@ -3,7 +3,8 @@ import pandas as pd
 import polars as pl
 import pytest
 
-from skcr import visits_to_intervals
+from skcr import SieveCIFRegressor, make_interval_y, visits_to_intervals
+from skcr.exceptions import DataWarning, FollowUpWarning
 
 VISITS = pd.DataFrame(
     [
@@ -96,3 +97,46 @@ def test_ids_that_look_alike_are_named():
 def test_a_cause_seen_only_after_a_first_event_is_forgotten():
     with pytest.warns(UserWarning, match="after the first event"):
         assert reshape(plus(("c", 2, "bleed", 1)))[1].tolist() == EXPECTED
+
+
+def test_entry_is_the_first_event_free_visit_from_then_on():
+    def rows(entry, visits=VISITS):
+        X, y = reshape(visits, entry=entry)
+        return dict(zip(X.index, y[["entry", "time", "upper"]].tolist()))
+
+    with pytest.warns(DataWarning, match="Left out 1 subject.*'c'"):
+        assert rows("first") == {"a": (1, 2, 4), "b": (1, 3, 3), "d": (2, 5, np.inf)}
+    expected = {"a": (2, 2, 4), "d": (2, 5, np.inf)}
+    assert rows(1.5) == rows(2) == rows(2 + 1e-15) == expected
+    assert rows(pd.Timedelta(hours=36), VISITS.assign(t=pd.to_timedelta(VISITS["t"], "D"))) == (
+        expected
+    )
+    # Neither a visit after the event, nor another row of the visit that found it, is an entry.
+    with pytest.warns(DataWarning, match="after the first event"):
+        assert rows(3, plus(("a", 4, "well", 0), ("a", 6, "well", 0))) == {"d": (5, 5, np.inf)}
+    with pytest.raises(ValueError, match="nobody enters"):
+        rows(6)
+    for entry in ("t", -1, np.inf, [1, 2], True):
+        with pytest.raises(ValueError, match='entry must be "first"'):
+            rows(entry)
+
+
+def test_a_later_entry_adds_no_immortal_time():
+    rng, n = np.random.default_rng(0), 20_000
+    time, cause = rng.exponential(1 / 0.3, (n, 1)), rng.choice([1, 2], (n, 1), p=[0.6, 0.4])
+    due = np.cumsum(np.c_[np.zeros(n), rng.uniform(0.5, 1.5, (n, 6))], axis=1)
+    found = cause * (due >= time)
+    who, k = np.nonzero(np.cumsum(found > 0, axis=1) <= 1)
+    visits = pd.DataFrame({"id": who, "t": due[who, k], "found": found[who, k]})
+
+    def risks(y):
+        with pytest.warns(FollowUpWarning, match="Nobody is followed before time 2"):
+            model = SieveCIFRegressor(knots=2, cause=1, variance=None).fit(None, y)
+        return model.predict_cumulative_incidence(None, [3, 5])[0]
+
+    names, truth = {"id": "id", "time": "t", "status": "found"}, -0.6 * np.expm1([-0.3, -0.9])
+    assert np.abs(risks(visits_to_intervals(visits, **names, entry=2)[1]) - truth).max() < 0.02
+    y = visits_to_intervals(visits, **names)[1]
+    y = y[y["time"] > 2]
+    naive = make_interval_y(y["time"], y["upper"], y["status"], entry=np.full(len(y), 2.0))
+    assert risks(naive)[0] < truth[0] - 0.05
