@@ -17,12 +17,19 @@ from skcr._checks.censoring import check_censoring_weights
 from skcr._checks.clusters import check_clusters, check_effective_clusters, check_strata_vary
 from skcr._checks.convergence import check_convergence, check_paths
 from skcr._checks.entry import check_censoring_gaps, check_origin
-from skcr._checks.events import check_arm_events, check_cases, check_events_per_term, check_spread
+from skcr._checks.events import (
+    check_arm_events,
+    check_cases,
+    check_events_per_term,
+    check_level_events,
+    check_spread,
+)
 from skcr._checks.finding import without
 from skcr._checks.follow_up import (
-    check_area_followed,
     check_bins_followed,
+    check_entered,
     check_followed,
+    check_levels_followed,
     check_net_followed,
     check_score_followed,
     check_spans_followed,
@@ -30,10 +37,11 @@ from skcr._checks.follow_up import (
 )
 from skcr._checks.grid import check_grid, check_last_time
 from skcr._checks.life_table import check_net_weights, follow
-from skcr._checks.overlap import check_balance, check_overlap
-from skcr._checks.penalty import check_treatment_kept
+from skcr._checks.overlap import check_balance, check_entry_weights, check_overlap
+from skcr._checks.penalty import check_arms_free, check_shrinkage
 from skcr._checks.proportionality import check_proportionality, check_shared_slopes
 from skcr._checks.replicates import (
+    check_copies_together,
     check_directions,
     check_replicates,
     check_scores_drawn,

@@ -7,7 +7,7 @@ from skcr._numerics.core import as_dense, blocks, divide, scale_rows, sum_by
 from skcr._sample import Sample
 from skcr.exceptions import InferenceWarning, SmallSampleWarning
 
-_CLUSTERS, _FEW = "Number of clusters", 20
+_CLUSTERS, FEW_CLUSTERS = "Number of clusters", 20
 
 
 def _effective(shares: np.ndarray) -> np.ndarray:
@@ -41,15 +41,15 @@ def check_clusters(
     if cluster is None:
         return None
     sizes, count = np.bincount(cluster, weight), None
-    if len(sizes) < _FEW:
+    if len(sizes) < FEW_CLUSTERS:
         count = f"only {len(sizes)} clusters"
-    elif (effective := float(_effective(sizes))) < _FEW / 2:
+    elif (effective := float(_effective(sizes))) < FEW_CLUSTERS / 2:
         count = f"{len(sizes)} clusters, so unequal in size that they count as {effective:.0f}"
     elif terms and terms[0] and (own := _clusters_by_term(terms[1], cluster, weight)).min() < 4.5:
         count = f"in effect only {own.min():.0f} clusters for {terms[0][own.argmin()]!r}"
     if count:
         return Finding(
-            f"There are {count}. With fewer than {_FEW}, limits from the sandwich and the "
+            f"There are {count}. With fewer than {FEW_CLUSTERS}, limits from the sandwich and the "
             "bootstrap are too narrow, and p-values too small.",
             f"To correct for that, {cure}.",
         )

@@ -1,11 +1,12 @@
 """There are enough events for the estimate, and for limits from the normal distribution."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
 from skcr._checks.finding import Finding, check
 from skcr._input import Label, preview
+from skcr._numerics.core import is_after
 from skcr._sample import Sample
 from skcr.exceptions import SmallSampleWarning
 
@@ -35,6 +36,31 @@ def check_spread(values: np.ndarray, times: np.ndarray) -> Finding:
         f"By time {preview(times[flat])}, nobody or everybody has had the cause. All "
         "pseudo-values are then equal, so the limits there mean nothing.",
         "Choose `times` between the first and the last event of the cause.",
+    )
+
+
+@check("Events in each level", SmallSampleWarning, replicates=False)
+def check_level_events(
+    sample: Sample, levels: Iterable[tuple[str, np.ndarray]], code: int, time: float
+) -> Finding | None:
+    """A level's robust error comes from its own events, and collapses if by chance it has few."""
+    outcome, thin, any_level = sample.outcome, [], False
+    case = (outcome.status == (1 if outcome.kind == "relative" else code)) & ~is_after(
+        outcome.time, time
+    )
+    for name, rows in levels:
+        any_level = True
+        for kind, own in (("have had", case), ("have not had", ~case)):
+            if (count := own[rows].sum()) < min(5, len(rows) * own.mean() / 2):
+                thin.append((count, name, kind, len(rows)))
+    if not thin:
+        return Finding("No level has too few events for its robust error.") if any_level else None
+    count, name, kind, size = min(thin)
+    return Finding(
+        f"Of the {size} subjects in {name}, only {count} {kind} the event by time {time:g}. Its "
+        "standard error rests on those, so its limits and p-value are too small to trust.",
+        "Merge that level with another, or drop the term.",
+        tuple(dict.fromkeys(own[1] for own in sorted(thin))),
     )
 
 

@@ -18,7 +18,7 @@ class Finding(NamedTuple):
 
     text: str
     cure: str | None = None
-    about: str | None = None
+    about: str | tuple[str, ...] | None = None
     size: float = 0.0
 
 
@@ -40,7 +40,7 @@ class Check(Generic[P]):
             return False
         if (found := self._judge(*arguments, **options)) is None:
             return False
-        about = () if found.about is None else (found.about,)
+        about = (found.about,) if isinstance(found.about, str) else found.about or ()
         report([Note(self.name, self.category, found.text, found.cure, about, found.size)])
         return found.cure is not None
 

@@ -1,40 +1,111 @@
 """Somebody is still followed at each time that a result is about."""
 
+from collections.abc import Iterable
+
 import numpy as np
+from scipy.special import pdtr
 
 from skcr._checks.finding import Finding, check
-from skcr._input import preview, within
-from skcr._numerics.core import is_after
+from skcr._input import within
+from skcr._numerics.core import count_before, is_after, prepend, read_step, split_rows
 from skcr._numerics.curves import RiskTable
+from skcr._sample import Groups, Sample, Span
 from skcr.exceptions import FollowUpWarning
 
 _FOLLOW_UP = "Follow-up"
 
 
-@check(_FOLLOW_UP, FollowUpWarning)
-def check_followed(table: RiskTable, times: np.ndarray, grace: float) -> Finding:
-    """A curve is flat after the last follow-up, which is right only if nobody is event-free."""
-    last = table.times[-1]
-    if not is_after(times.max(), last + grace) or table.survival[-1] == 0:
-        return Finding(f"Follow-up reaches time {times.max():g}.")
+def _names(groups: Groups | None, codes: np.ndarray) -> tuple[str, ...]:
+    return () if groups is None else tuple(map(groups.name, codes[:50]))
+
+
+@check(_FOLLOW_UP, FollowUpWarning, replicates=False)
+def check_followed(
+    span: Span,
+    time: float,
+    groups: Groups | None = None,
+    asked: np.ndarray | None = None,
+    result: str = "The curves are taken to be flat from there, which understates the risk.",
+) -> Finding:
+    """A curve is flat after the last follow-up, which is right only if nobody is event-free.
+
+    It judges the groups `asked` about, or all. `result` says what the caller gives there.
+    """
+    late = np.flatnonzero(span.late(time))
+    if not len(late := late if asked is None else np.intersect1d(late, asked)):
+        return Finding(
+            f"Follow-up reaches time {time:g}, or nobody is left event-free before it.", size=time
+        )
+    names, last = _names(groups, late := late[np.argsort(span.last[late])]), span.last[late[0]]
     return Finding(
-        f"Time {times.max():g} is past the last follow-up, {last:g}, with subjects still "
-        "event-free. The curve is taken to be flat there, which understates the risk.",
-        "Use earlier times.",
-        size=-last,
+        f"Time {time:g} is past the last follow-up, {last:g}{within(next(iter(names), None))}, "
+        f"with subjects still event-free. {result}",
+        f"Use times up to {last:g}{' there' * bool(names)}.",
+        names,
+        -last,
     )
 
 
-@check(_FOLLOW_UP, FollowUpWarning)
-def check_area_followed(horizon: float, ends: list[float], grace: float) -> Finding:
-    """As `check_followed`, for time lost. `ends` is where the unfinished curves stop."""
-    if not (short := [time for time in ends if is_after(horizon, time + grace)]):
-        return Finding(f"Follow-up reaches time {horizon:g}.")
+@check("Start of follow-up", FollowUpWarning, replicates=False)
+def check_entered(
+    span: Span, times: np.ndarray, groups: Groups | None = None, asked: np.ndarray | None = None
+) -> Finding | None:
+    """Nothing is known of the time before the first entry."""
+    time = times.min(initial=np.inf, where=times > 0)
+    early = np.flatnonzero(span.early(time))
+    if not len(early := early if asked is None else np.intersect1d(early, asked)):
+        return None
+    names = _names(groups, early := early[np.argsort(-span.first[early])])
     return Finding(
-        f"The horizon {horizon:g} is past the last follow-up ({preview(short)}). The curves are "
-        "taken to be flat there, which understates the time lost.",
-        f"Choose a horizon of {min(short):g} or less.",
+        f"Time {time:g} is before the first entry, at {span.first[early[0]]:g}"
+        f"{within(next(iter(names), None))}, so the data say nothing of the risk by then.",
+        "Use later times, which describe those event-free at that entry.",
+        names,
+        span.first[early[0]],
     )
+
+
+@check(_FOLLOW_UP, FollowUpWarning, replicates=False)
+def check_levels_followed(
+    sample: Sample, levels: Iterable[tuple[str, np.ndarray]], time: float
+) -> Finding | None:
+    """Pseudo-values carry the whole sample's later events to a level whose follow-up has ended.
+
+    A small level may run out by chance. So those followed are set against the number that the
+    sample's own censoring would leave.
+    """
+    outcome, time, short = sample.outcome, time - sample.outcome.grace, []
+    followed, chance = ~is_after(time, outcome.time), None
+    for name, rows in levels:
+        if (count := followed[rows].sum()) > 0.2 * len(rows) * followed.mean():
+            continue
+        chance = _chance_followed(sample, time) if chance is None else chance
+        own = RiskTable(outcome.time[rows], (outcome.status[rows] > 0).astype(np.intp), 1)
+
+        left = read_step(own.times, own.survival, np.array(time), 1.0)
+        expected = chance[rows].sum() * left
+        if count < expected / 5 and pdtr(count, expected) < 1e-3:
+            short.append((float(np.quantile(outcome.time[rows], 1 if count == 0 else 0.95)), name))
+    if not short:
+        return None
+    last, name = min(short)
+    return Finding(
+        f"Time {time + outcome.grace:g} is past the last follow-up of all or nearly all with "
+        f"{name}, about {last:g}. Their pseudo-values then come from the other subjects, which "
+        "biases the effect.",
+        f"Use `times` and a `horizon` up to {last:g}, with that column as `censoring_group=`.",
+        tuple(name for _, name in sorted(short)),
+        -last,
+    )
+
+
+def _chance_followed(sample: Sample, time: float) -> np.ndarray:
+    """Give each row the Kaplan-Meier chance, in its censoring group, of follow-up until `time`."""
+    chance, outcome = np.empty(len(sample.row)), sample.outcome
+    for rows in split_rows(sample.censoring_group):
+        table = RiskTable(outcome.time[rows], (outcome.status[rows] == 0).astype(np.intp), 1)
+        chance[rows] = prepend(1.0, table.survival)[count_before(table.times, np.array([time]))[0]]
+    return chance
 
 
 @check(_FOLLOW_UP, FollowUpWarning)
@@ -52,17 +123,20 @@ def check_score_followed(unfollowed: np.ndarray, last: float) -> Finding | None:
 
 @check(_FOLLOW_UP, FollowUpWarning)
 def check_net_followed(
-    late: np.ndarray, last: float, name: str | None, merging: str | None
+    span: Span, times: np.ndarray, groups: Groups, merging: str | None
 ) -> Finding | None:
-    """Net survival is NaN at the `late` times. `merging` says how to join age groups."""
-    if not len(late):
+    """Net survival is NaN past any age group's follow-up. `merging` joins them, if that helps."""
+    if not len(late := np.flatnonzero(span.late(times.max()))):
         return None
+    late = late[np.argsort(span.last[late])]
+    names, last = tuple(filter(None, _names(groups, late))), span.last[late[0]]
+    period = "use period analysis: add patients who were diagnosed earlier, with `entry=`"
+    first = times[span.late(times[:, None])[:, late[0]]].min()
     return Finding(
-        f"Net survival is undefined (NaN) at {late.min():g} years: nobody{within(name)} is "
-        f"followed beyond {last:.4g}.",
-        f"Choose times no later than that{f', or {merging}' if merging else ''}.",
-        name,
-        -last,
+        f"Net survival is undefined (NaN) at {first:g} years: "
+        f"nobody{within(next(iter(names), None))} is followed beyond {last:.4g}.",
+        f"Choose times no later than that, or {merging or period}.",
+        names,
     )
 
 

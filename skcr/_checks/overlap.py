@@ -59,3 +59,15 @@ def check_balance(balance: pd.DataFrame, arms: pd.DataFrame) -> Finding | None:
         "Give `propensity` that column, or let it fit curves and interactions without learning "
         "the rows by heart.",
     )
+
+
+@check("Propensity at the start", ModelWarning)
+def check_entry_weights(takes_weights: bool) -> Finding | None:
+    """Late entrants are survivors, so the propensity model needs weights that undo that."""
+    if takes_weights:
+        return None
+    return Finding(
+        "With delayed entry, `propensity` must be fitted with weights, and this one takes none. It "
+        "then mistakes survival until entry for confounding, which biases the effect.",
+        "Use a classifier that takes `sample_weight`, such as LogisticRegression.",
+    )

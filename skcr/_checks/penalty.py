@@ -1,15 +1,45 @@
-"""A penalty has not shrunk the very effect that is reported."""
+"""A model has not shrunk, or forced on to a line, the very effect that is reported."""
+
+import numpy as np
 
 from skcr._checks.finding import Finding, check
-from skcr.exceptions import InferenceWarning
+from skcr._input import Label, preview
+from skcr.exceptions import InferenceWarning, ModelWarning
+
+_PENALTY = "Penalty on the treatment"
 
 
-@check("Penalty on the treatment", InferenceWarning)
-def check_treatment_kept(kept: bool) -> Finding | None:
-    """A lasso can drop the treatment."""
-    if kept:
+@check(_PENALTY, InferenceWarning)
+def check_shrinkage(
+    risks: np.ndarray, plain: np.ndarray | None, spread: np.ndarray, can_weight: bool
+) -> Finding | None:
+    """Set the arms' `risks` against the `plain` ones without a penalty, which may be NaN.
+
+    The squares of `spread` (units, arms, T) add to the variances.
+    """
+    if plain is None:
         return None
+    moved = np.abs((risks - risks[0]) - (plain - plain[0]))
+    if (moved <= 0.3 * np.linalg.norm(spread - spread[:, :1], axis=0) + 1e-12).all():
+        return Finding("The penalty hardly moves the effect.")
+    size = "" if np.isnan(moved).any() else f", here by up to {moved.max():.2g}"
+    if not np.ptp(risks, axis=0).any():
+        size = ", here to exactly 0"
     return Finding(
-        "The estimator gives the treatment a coefficient of exactly 0, as a lasso can.",
-        "Use it without a penalty, or add `propensity=`.",
+        f"The estimator is penalised or smoothed, which shrinks the effect{size}. Its limits shrink "
+        "with it, so they do not cover the truth.",
+        "Use a regression without a penalty"
+        + (", or add `propensity=` for the doubly robust estimate." if can_weight else "."),
+    )
+
+
+@check("Coding of the arms", ModelWarning)
+def check_arms_free(on_a_line: bool, labels: list[Label]) -> Finding:
+    """Arms that are coded as numbers must not enter the model as one slope."""
+    if not on_a_line:
+        return Finding("Each arm has an effect of its own.")
+    return Finding(
+        f"The arms {preview(labels)} reach the model as one number, which forces their risks on to "
+        "a straight line.",
+        "Put that column through a OneHotEncoder, or give an skcr regressor X as it is.",
     )

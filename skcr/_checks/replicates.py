@@ -80,3 +80,15 @@ def check_directions(flipped: np.ndarray) -> Finding | None:
         "components can, so the spread of its coefficient means nothing.",
         "Bootstrap predictions instead.",
     )
+
+
+@check("Copies in one fold", InferenceWarning)
+def check_copies_together(together: bool) -> Finding | None:
+    """An encoder must not learn a row's outcome from its copy in another fold."""
+    if together:
+        return None
+    return Finding(
+        "This TargetEncoder learns each row's outcome from its copies in the resample, so the "
+        "replicates overfit.",
+        "Use OneHotEncoder, or scikit-learn 1.9 or later.",
+    )

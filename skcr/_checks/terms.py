@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from skcr._checks.clusters import check_strata_size
+from skcr._checks.clusters import FEW_CLUSTERS, check_strata_size
 from skcr._checks.finding import Finding, check
 from skcr._input import Label, preview
 from skcr._numerics.hazards import HazardSolution
@@ -10,9 +10,13 @@ from skcr._sample import Sample
 from skcr.exceptions import ModelWarning, SmallSampleWarning
 
 
+def _marked(names: list[str], mask: np.ndarray) -> list[str]:
+    return [names[k] for k in np.flatnonzero(np.atleast_2d(mask).any(axis=0))]
+
+
 def name_terms(names: list[str], mask: np.ndarray) -> str:
     """List the terms that a mask shaped like `coef_` marks for any cause."""
-    return preview((names[k] for k in np.flatnonzero(np.atleast_2d(mask).any(axis=0))), 10)
+    return preview(_marked(names, mask), 10)
 
 
 @check("Distinct terms", ModelWarning)
@@ -25,7 +29,7 @@ def check_distinct_terms(names: list[str], free: np.ndarray) -> Finding:
         f"Column {idle} is constant, or collinear with earlier columns, among those at risk. It "
         "gets coefficient 0 and standard error NaN.",
         "Drop it, or one level of each set of dummies.",
-        idle,
+        tuple(map(repr, _marked(names, ~free))),
     )
 
 
@@ -39,7 +43,7 @@ def check_sandwich(names: list[str], errors: np.ndarray, plain: np.ndarray) -> F
         "happens when a term rests on very few subjects or events. Its limits and p-value are too "
         "small to trust.",
         "Merge rare levels, or drop the term.",
-        name_terms(names, low),
+        tuple(map(repr, _marked(names, low))),
     )
 
 
@@ -47,6 +51,9 @@ def review_sandwich(
     sample: Sample, names: list[str], solutions: list[HazardSolution], errors: np.ndarray
 ) -> None:
     """Judge the sandwich of a Cox or Fine-Gray model, which gave `errors`."""
+    if sample.cluster is not None and sample.cluster.max() + 1 < FEW_CLUSTERS:
+        # That is the fault, and it has its own check.
+        return
     if all(one.found.converged for one in solutions) and not check_strata_size(sample):
         check_sandwich(names, errors, np.array([one.plain_errors() for one in solutions]))
 

@@ -36,11 +36,12 @@ class Note:
 
     @property
     def full_finding(self) -> str:
-        """The finding, and what else it holds for."""
-        if len(self.about) < 2:
+        """The finding, and what else has a fault of its kind."""
+        others = [own for own in self.about[1:] if own[0] not in "'\"" or own not in self.finding]
+        if not others:
             return self.finding
-        more = f" and {len(self.about) - 6} more" * (len(self.about) > 6)
-        return f"{self.finding} The same goes for {', '.join(self.about[1:6])}{more}."
+        more = f" and {len(others) - 5} more" * (len(others) > 5)
+        return f"{self.finding} This also affects {', '.join(others[:5])}{more}."
 
     def __str__(self) -> str:
         return f"{self.full_finding} {self.cure or ''}".rstrip()

@@ -16,7 +16,7 @@ def preview(values: Iterable[Any], limit: int = 5) -> str:
 
 def within(name: str | None) -> str:
     """Give " in group 'a'" or the like; nothing for all rows."""
-    return "" if name is None else f" in {name}"
+    return f" in {name}" if name else ""
 
 
 def describe_rows(mask: np.ndarray, values: Any = None) -> str:

@@ -9,5 +9,11 @@ from skcr._resampling.folds import (
     deal_subjects,
 )
 from skcr._resampling.jobs import run_jobs
-from skcr._resampling.refits import fixed_template, refuse_frozen, seeded_clone, weight_among
+from skcr._resampling.refits import (
+    fixed_template,
+    refuse_frozen,
+    seeded_clone,
+    skip_variance,
+    weight_among,
+)
 from skcr._resampling.units import ESTIMATE_COLUMNS, Units

@@ -1,11 +1,12 @@
 """Folds that keep together a cluster's rows, a subject's pieces and a resample's copies."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
+from copy import copy
 from typing import Any, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
-from sklearn.model_selection import check_cv
+from sklearn.model_selection import PredefinedSplit, check_cv
 from sklearn.utils.metadata_routing import get_routing_for_object
 
 from skcr._input import Folds, as_frame, count_rows, differ, in_replicate, is_frame, take_rows
@@ -59,6 +60,15 @@ def _deal(
     return fold
 
 
+def _shrunk(cv: Folds, share: float) -> Folds:
+    """Scale the sizes that a splitter gives in rows, for a `share` of the rows."""
+    cv = copy(cv)
+    for name in ("train_size", "test_size", "max_train_size", "gap"):
+        if isinstance(size := getattr(cv, name, None), int | np.integer) and size:
+            setattr(cv, name, max(int(size * share), 1))
+    return cv
+
+
 class CopiesTogether:
     """Splits a resample as `cv` would split one copy of each row, and has the others follow.
 
@@ -84,17 +94,20 @@ class CopiesTogether:
         self, X: Any, y: Any, groups: ArrayLike | None = None, by: Callable | None = None
     ) -> Iterator[Split]:
         """Yield each fold's rows. `by(cv, X, y, groups)` stands in for scikit-learn's `cv`."""
-        origin = self._origin(X, y)
-        first = np.flatnonzero(run_starts(origin))
+        origin, cv = self._origin(X, y), self.cv
+        first = np.unique(origin, return_index=True)[1]
+        if isinstance(cv, PredefinedSplit | Iterable):
+            # These name the rows of the data from which the resample was drawn.
+            named = origin if origin is self.origin else first[origin]
+            for train, test in check_cv(cv).split():
+                yield np.flatnonzero(np.isin(named, train)), np.flatnonzero(np.isin(named, test))
+            return
         once = [take_rows(own, first) for own in (X, y, groups)]
-        if isinstance(self.cv, list) and self.origin is origin:
-            folds = self.cv
-        else:
-            own = check_cv(self.cv, once[1], classifier=self.classifier)
-            found = own.split(*once) if by is None else by(self.cv, *once)
-            folds = [(origin[first[train]], origin[first[test]]) for train, test in found]
-        for train, test in folds:
-            yield np.flatnonzero(np.isin(origin, train)), np.flatnonzero(np.isin(origin, test))
+        cv = _shrunk(cv, len(first) / max(len(origin), origin.max() + 1))
+        own = check_cv(cv, once[1], classifier=self.classifier)
+        for fold in own.split(*once) if by is None else by(cv, *once):
+            train, test = (np.flatnonzero(np.isin(origin, origin[first[rows]])) for rows in fold)
+            yield train, test
 
     def _origin(self, X: Any, y: Any) -> np.ndarray:
         rows = np.arange(count_rows(y))

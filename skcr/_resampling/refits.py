@@ -5,12 +5,17 @@ from copy import deepcopy
 from typing import Any
 
 import numpy as np
+import sklearn
 from sklearn.base import BaseEstimator, clone, is_classifier
+from sklearn.model_selection import KFold, StratifiedShuffleSplit
 
+from skcr._checks import check_copies_together
 from skcr._input import FitParams, Seed, as_weights, in_replicate
 from skcr._pipelines import final_step
 from skcr._resampling.draws import draw_entropy
 from skcr._resampling.folds import CopiesTogether
+
+_LEAVE_ONE_OUT = {"store_cv_results", "alpha_per_target"}
 
 
 def _parts(value: object) -> Iterator[Any]:
@@ -39,13 +44,41 @@ def _keep_copies_together(estimator: BaseEstimator, origin: np.ndarray | None) -
     """With copies of a row in two folds, whatever tunes itself would reward overfitting."""
     for part in _parts(estimator):
         own = part.get_params(deep=False) if hasattr(part, "get_params") else {}
-        tunes = type(part).__name__.endswith("CV") or {"scoring", "final_estimator"} & own.keys()
-        if tunes and not isinstance(own.get("cv", ""), str | CopiesTogether):
+        cv, name = own.get("cv", ""), type(part).__name__
+        if isinstance(cv, CopiesTogether):
+            if origin is not None and len(np.unique(origin)) < len(origin):
+                # A resample of a resample: copies are then told by their values.
+                part.set_params(cv=CopiesTogether(cv.cv, None, cv.classifier))
+        elif name == "TargetEncoder":
+            _encode_copies_together(part, origin)
+        elif not isinstance(cv, str) and (
+            name.endswith("CV") or {"scoring", "final_estimator"} & own.keys()
+        ):
+            if cv is None and "store_cv_results" in own:
+                # Ridge's leave-one-out takes no folds. Many shuffled ones come nearest.
+                cv = KFold(10, shuffle=True, random_state=0)
+                part.set_params(**dict.fromkeys(_LEAVE_ONE_OUT & own.keys(), False))
+            elif isinstance(cv, float):
+                cv = StratifiedShuffleSplit(1, test_size=cv, random_state=own.get("random_state"))
             classifier = is_classifier(part) or is_classifier(own.get("estimator") or part)
-            part.set_params(cv=CopiesTogether(own["cv"], origin, classifier))
-            # scikit-learn's workers would not know that they fit a resample.
-            if "n_jobs" in own and any(hasattr(p, "_keeps_copies_together") for p in _parts(own)):
-                part.set_params(n_jobs=None)
+            part.set_params(cv=CopiesTogether(cv, origin, classifier))
+
+
+def _encode_copies_together(encoder: BaseEstimator, origin: np.ndarray | None) -> None:
+    """A TargetEncoder takes a splitter from scikit-learn 1.9 on, and before that only a count."""
+    takes_splitter = tuple(map(int, sklearn.__version__.split(".")[:2])) >= (1, 9)
+    if not check_copies_together(takes_splitter):
+        cv = encoder.cv
+        cv = KFold(cv, shuffle=True, random_state=0) if isinstance(cv, int | np.integer) else cv
+        encoder.set_params(cv=CopiesTogether(cv, origin, False))
+
+
+def _search_in_turn(estimator: BaseEstimator) -> None:
+    """scikit-learn's workers would each warn, and would not know that they fit a resample."""
+    for part in _parts(estimator):
+        own = part.get_params(deep=False) if hasattr(part, "get_params") else {}
+        if "n_jobs" in own and any(hasattr(p, "predict_cumulative_incidence") for p in _parts(own)):
+            part.set_params(n_jobs=1)
 
 
 def seeded_clone(
@@ -60,6 +93,7 @@ def seeded_clone(
         # A copy leaves the caller's generator where it was.
         whole = seed if isinstance(seed, int | np.integer) else draw_entropy(deepcopy(seed)) % 2**31
         _seed(estimator, int(whole))
+    _search_in_turn(estimator)
     if in_replicate():
         _keep_copies_together(estimator, origin)
     return estimator
@@ -74,9 +108,15 @@ def fixed_template(
     if type(final) is type(result) and hasattr(result, "horizon_"):
         names = {"cause", "horizon", "times"} & result.get_params(deep=False).keys()
         final.set_params(**{name: getattr(result, f"{name}_") for name in names})
-        if hasattr(result, "n_bootstrap") and not needs_variance:
-            final.set_params(variance=None)
+        if not needs_variance:
+            skip_variance(final)
     return template
+
+
+def skip_variance(final: BaseEstimator) -> None:
+    """Have one of our estimators leave out its standard errors, if it can."""
+    if "variance" in final.get_params(deep=False) and hasattr(final, "n_bootstrap"):
+        final.set_params(variance=None)
 
 
 def weight_among(params: FitParams, n_rows: int) -> np.ndarray | None:

@@ -31,11 +31,13 @@ def make_sample(
     sample = Sample(rows, outcome, np.arange(n), weight, units, censoring_group, units, n, strata)
     if outcome.subject is not None and user is not None:
         sample = _joined(replace(sample, cluster=codes), type(user).__name__)
-    elif outcome.subject is not None:
-        sample = _in_stretches(sample, codes)
     if sample.weight is not None and not sample.weight.all():
         sample = sample.take(np.flatnonzero(sample.weight))
-        sample = replace(sample, cluster=encode_clusters(sample.cluster))
+        subject = encode_clusters(sample.outcome.subject)
+        outcome = replace(sample.outcome, subject=subject)
+        sample = replace(sample, outcome=outcome, cluster=encode_clusters(sample.cluster))
+    if sample.outcome.subject is not None:
+        sample = _in_stretches(sample, clustered=codes is not None)
     return replace(sample, outcome=sample.outcome.observed())
 
 
@@ -62,7 +64,7 @@ def _joined(sample: Sample, user: str) -> Sample:
     return replace(sample.take(first), outcome=whole)
 
 
-def _in_stretches(sample: Sample, cluster: np.ndarray | None) -> Sample:
+def _in_stretches(sample: Sample, clustered: bool) -> Sample:
     """Make one row of pieces between which nothing differs, so that a mere cut changes nothing."""
     first, last = sample.outcome.stretches(*sample.rows, sample.weight)
     outcome = replace(sample.outcome.take(last), entry=take_rows(sample.outcome.entry, first))
@@ -71,7 +73,8 @@ def _in_stretches(sample: Sample, cluster: np.ndarray | None) -> Sample:
         final = np.isin(np.arange(len(first)), end_pieces(subject, outcome.time)[1])
         return replace(sample.take(first), outcome=outcome, final=final)
     outcome = replace(outcome, subject=None, entry=outcome.entry if outcome.delayed else None)
-    return replace(sample.take(first), outcome=outcome, cluster=take_rows(cluster, first))
+    kept = replace(sample.take(first), outcome=outcome)
+    return kept if clustered else replace(kept, cluster=None)
 
 
 def distinct_pieces(outcome: Outcome, table: Table) -> np.ndarray | None:

@@ -8,6 +8,7 @@ import numpy as np
 
 from skcr._design import Rows
 from skcr._input import Label, preview, take_rows
+from skcr._numerics.curves import after_gaps
 from skcr._numerics.hazards import RiskSets
 from skcr.outcomes import Outcome
 
@@ -22,7 +23,9 @@ class Groups(NamedTuple):
         """Name the k-th, as a message would. Without a noun, the labels are names already."""
         if self.labels is None:
             return f"one {self.noun}"
-        return f"{self.noun} {preview([self.labels[k]])}" if self.noun else str(self.labels[k])
+        return (
+            f"{self.noun} {preview([self.labels[k]])}" if self.noun else str(self.labels[k] or "")
+        )
 
 
 @dataclass(frozen=True)
@@ -70,6 +73,14 @@ class Sample:
             outcome=self.outcome.take(rows),
             **{name: take_rows(getattr(self, name), rows) for name in columns},
         )
+
+    def unbroken(self) -> "Sample":
+        """Leave out the covariates, and the stragglers who enter once their group has left."""
+        bare, outcome = replace(self, rows=Rows(None, self.rows.group)), self.outcome
+        if not outcome.delayed or outcome.kind == "relative":
+            return bare
+        late = after_gaps(np.asarray(outcome.entry), outcome.last_seen, self.rows.group)[1]
+        return bare.take(np.flatnonzero(~late)) if late.any() else bare
 
     def by_time(self) -> "Sample":
         """Sort by stratum, and then by time."""

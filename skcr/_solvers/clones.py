@@ -57,6 +57,6 @@ def fit_clones(
         )
     params = {} if sample.weight is None else {weight_argument(estimator): sample.weight}
     return [
-        seeded_clone(estimator, random_state).fit(sample.rows.X, column, **params)
+        seeded_clone(estimator, random_state, sample.row).fit(sample.rows.X, column, **params)
         for column in np.ascontiguousarray(values.T)
     ]

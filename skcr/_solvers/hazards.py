@@ -75,7 +75,7 @@ class FineGraySolver:
     ) -> Estimate[FineGrayFit, list[HazardSolution]]:
         problem = self.problem(sample)
         solution = self.optimizer(problem, start)
-        check_censoring_gaps(problem.sets)
+        check_censoring_gaps(sample, problem.sets)
         baseline, functions = Baseline.of([solution]), _read_at(self, problem.sets.times)
         return _estimate(
             FineGrayFit(solution.coef, problem.center, baseline, functions), [solution]

@@ -146,7 +146,7 @@ def _cox_influence(model: BaseEstimator, study: Study, question: Question) -> np
         column = table.column(table.position(model.strata, "strata"))
         return terms, match_labels(column, model.strata_.tolist(), "stratum")
 
-    (terms, stratum), outcome = rows(study.X), study.outcome.observed()
+    (terms, stratum), outcome = rows(study.assigned(None)), study.outcome.observed()
     order = np.argsort(sort_key(stratum, outcome.time))
     outcome, design, solutions = outcome.take(order), standardize(terms[order]), []
     shared = {"entry": outcome.entry, "stratum": take_rows(stratum, order)}

@@ -4,12 +4,18 @@ from dataclasses import dataclass
 
 import numpy as np
 from sklearn.base import BaseEstimator, clone
+from sklearn.utils.validation import has_fit_parameter
 
-from skcr._checks import check_grid, check_treatment_kept
+from skcr._checks import (
+    check_entered,
+    check_entry_weights,
+    check_grid,
+    without,
+)
 from skcr._input import Label, OutcomeLike, TableLike, count_rows, in_replicate, take_rows
 from skcr._numerics.core import blocks
 from skcr._pipelines import final_step, transform_rows, unwrap, weight_argument
-from skcr._resampling import refuse_frozen, seeded_clone
+from skcr._resampling import refuse_frozen, seeded_clone, skip_variance
 from skcr.effects._study import Study
 
 
@@ -56,19 +62,18 @@ class Question:
         (grid, combine), n = self.quadrature(model.times_, 500), count_rows(X)
         parts = [np.arange(n)[rows] for rows in blocks(n, len(grid), cells=2**23)]
         rows = (take_rows(X, part) for part in parts) if len(parts) > 1 else [X]
-        return np.vstack(
-            [
-                model.predict_cumulative_incidence(own, grid, cause=self.cause) @ combine
-                for own in rows
-            ]
-        )
+        # An area begins at time 0, which need not be followed.
+        with without(*[check_entered] * self.area):
+            curves = (model.predict_cumulative_incidence(X, grid, cause=self.cause) for X in rows)
+            return np.vstack([own @ combine for own in curves])
 
 
 def _fit(
-    model: BaseEstimator, X: TableLike, y: OutcomeLike, weight: np.ndarray | None, seed: int
+    model: BaseEstimator, X: TableLike, y: OutcomeLike, study: Study, seed: int
 ) -> BaseEstimator:
+    weight = study.weight
     params = {} if weight is None else {weight_argument(model): weight / weight.mean()}
-    return seeded_clone(model, seed).fit(X, y, **params)
+    return seeded_clone(model, seed, study.origin).fit(X, y, **params)
 
 
 def prepared(estimator: BaseEstimator, cause: Label) -> BaseEstimator:
@@ -82,14 +87,13 @@ def prepared(estimator: BaseEstimator, cause: Label) -> BaseEstimator:
         )
     if final.cause is None:
         final.set_params(cause=cause)
-    if hasattr(final, "n_bootstrap"):
-        final.set_params(variance=None)
+    skip_variance(final)
     return estimator
 
 
 def fit_outcome(estimator: BaseEstimator, study: Study, seed: int) -> BaseEstimator:
     """Fit the model of the outcome."""
-    fitted = _fit(estimator, study.X, study.y, study.weight, seed)
+    fitted = _fit(estimator, study.assigned(None), study.y, study, seed)
     if in_replicate() and not getattr(final_step(fitted), "converged_", True):
         raise ValueError("the fit did not converge.")
     return fitted
@@ -111,7 +115,7 @@ def counterfactuals(fitted: BaseEstimator, study: Study, question: Question) -> 
                 "The estimator never sees the treatment, so it predicts the same for every arm. "
                 "Keep that column in its formula, its `by`, and every step of its pipeline."
             )
-        check_treatment_kept(False)
+
     return found
 
 
@@ -119,8 +123,11 @@ def propensities(classifier: BaseEstimator, train: Study, test: Study, seed: int
     """Give the `test` rows' chances of each arm, (n, arms)."""
     if len(np.unique(train.arm)) < len(train.labels):
         raise ValueError("An arm is too small to be in every fit. Merge it with another.")
+    if train.outcome.delayed:
+        weighs = has_fit_parameter(final_step(classifier, fitted=False), "sample_weight")
+        train = train if check_entry_weights(weighs) else train.before_entry()
     try:
-        fitted = _fit(classifier, train.covariates, train.arm, train.weight, seed)
+        fitted = _fit(classifier, train.covariates, train.arm, train, seed)
     except ValueError as error:
         raise ValueError(
             f"The propensity model failed on X without the treatment: {error}\nText columns need "

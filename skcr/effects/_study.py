@@ -8,6 +8,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator
 
+from skcr._checks import check_entered, check_followed
 from skcr._input import (
     Column,
     Label,
@@ -21,9 +22,9 @@ from skcr._input import (
     take_rows,
 )
 from skcr._numerics.core import is_after, split_rows
-from skcr._numerics.curves import RiskTable
+from skcr._numerics.curves import RiskTable, source_weights
 from skcr._resampling import Units, by_appearance, deal_clusters
-from skcr._sample import Groups, Sample
+from skcr._sample import Groups, Sample, Span
 from skcr.outcomes import Outcome, parse_y
 
 _MOST_ARMS = 10
@@ -33,8 +34,9 @@ _MOST_ARMS = 10
 class Study:
     """Rows of positive `weight`, each in one `arm` of the `labels`, by `column` of X.
 
-    `given` holds one value of that column for each arm, as X stores it. `fold` is for
-    cross-fitting.
+    `given` holds one value of that column for each arm, as X stores it. `origin` numbers
+    the rows, so that copies can be told, and `fold` is for cross-fitting. With `as_factor`, the model
+    of the outcome gets the arms as categories.
     """
 
     X: Any
@@ -46,7 +48,9 @@ class Study:
     given: Any
     weight: np.ndarray | None
     cluster: np.ndarray | None
+    origin: np.ndarray
     fold: np.ndarray | None = None
+    as_factor: bool = False
 
     @classmethod
     def of(
@@ -84,11 +88,11 @@ class Study:
                 '`astype("category")`.'
             )
         given = column.take(np.unique(arm, return_index=True)[1])
-        return cls(X, y, outcome, k, arm, labels, given, weight, codes)
+        return cls(X, y, outcome, k, arm, labels, given, weight, codes, np.arange(len(arm)))
 
     def take(self, rows: np.ndarray) -> Self:
         """Select or repeat rows."""
-        names = ("X", "y", "arm", "weight", "cluster", "fold")
+        names = ("X", "y", "arm", "weight", "cluster", "origin", "fold")
         chosen = {name: take_rows(getattr(self, name), rows) for name in names}
         return replace(self, outcome=self.outcome.take(rows), **chosen)
 
@@ -103,14 +107,31 @@ class Study:
         """The outcome by arm, as the checks take it."""
         return Sample.of(self.outcome, self.weight, self.arm, Groups("arm", self.labels))
 
-    def assigned(self, arm: int) -> Any:
-        """Give a copy of X in which everybody is in one arm."""
-        X, values = self.X.copy(), self.given.take(np.full(len(self.arm), arm))
-        if isinstance(X, pd.DataFrame):
-            X[X.columns[self.column]] = values.array
+    def assigned(self, arm: int | None) -> Any:
+        """Give X for the model of the outcome, with everybody in one arm, or else in their own."""
+        if arm is None and not self.as_factor:
+            return self.X
+        X, arms = self.X.copy(), self.arm if arm is None else np.full(len(self.arm), arm)
+        if self.as_factor:
+            if not isinstance(X, pd.DataFrame):
+                X = pd.DataFrame(X).add_prefix("x")
+            X[X.columns[self.column]] = pd.Categorical.from_codes(arms, self.labels)
+        elif isinstance(X, pd.DataFrame):
+            X[X.columns[self.column]] = self.given.take(arms).array
         else:
-            X[:, self.column] = values
+            X[:, self.column] = self.given.take(arms)
         return X
+
+    def before_entry(self) -> Self:
+        """Reweight each arm to what it was at the start, before late entrants had to survive."""
+        if not self.outcome.delayed or self.outcome.kind != "exact":
+            return self
+        weight = np.empty(len(self.arm))
+        for rows in split_rows(self.arm):
+            own, given = self.outcome.take(rows), None if self.weight is None else self.weight[rows]
+            table = RiskTable(own.time, own.status, len(own.causes), given, own.entry)
+            weight[rows] = source_weights(table)
+        return replace(self, weight=weight)
 
     @property
     def covariates(self) -> Any:
@@ -157,3 +178,7 @@ class Study:
                     f"Nobody in arm {label!r} is at risk at time {times.max():g}: its follow-up "
                     f"ends at {last:g}. Choose earlier times."
                 )
+        if outcome.delayed:
+            span = Span.of(sample := self.sample)
+            check_followed(span, times.max(), sample.groups)
+            check_entered(span, times, sample.groups)

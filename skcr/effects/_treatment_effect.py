@@ -8,7 +8,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator
 
-from skcr._checks import check_default_cause, check_range
+from skcr._checks import check_default_cause, check_range, check_shrinkage
 from skcr._input import (
     Column,
     Label,
@@ -25,6 +25,7 @@ from skcr._input import (
 from skcr._numerics.core import critical_value, divide
 from skcr._pipelines import final_step
 from skcr._resampling import Resampling, draw_entropy
+from skcr.effects._constraints import unshrunk_risks, with_free_arms
 from skcr.effects._diagnostics import (
     arm_table,
     balance_table,
@@ -170,13 +171,15 @@ def treatment_effect(
     y : structured array or DataFrame of shape (n_samples,)
         The outcome. Intervals and relative outcomes need an `estimator` that takes them.
     treatment : str or int
-        The column of X that holds the arms.
+        The column of X that holds the arms. An skcr regressor takes numbered arms as levels; for a
+        straight line in a dose, write ``I(dose)`` in its formula.
     times : array-like of shape (n_times,)
         The times, in any order.
     estimator : estimator, default=None
         An skcr model, pipeline or search, which is cloned and fitted to all columns of X.
     propensity : classifier, default=None
-        Any with `predict_proba`, which is cloned and fitted to the other columns.
+        Any with `predict_proba`, which is cloned and fitted to the other columns. With delayed
+        entry it is given weights, so that it describes everybody at the start.
     cause : label, default=None
         None is the estimator's, or else the first.
     measure : {"incidence", "time_lost"}, default="incidence"
@@ -233,6 +236,8 @@ def treatment_effect(
         )
     analytic, question = analysis.has_influence and variance != "bootstrap", analysis.question
     study = study.with_folds(cv, seed) if analysis.method == "doubly robust" else study
+    if analysis.estimator is not None:
+        study = with_free_arms(study, analysis.estimator, seed, propensity is None)
     units = study.units()
     answer = analysis(study, seed, analytic, n_jobs)
     if study.outcome.kind != "relative":
@@ -242,7 +247,9 @@ def treatment_effect(
         covariate_columns(study, answer.fitted),
         arm_table(study, question, answer.chance),
     )
-    balance = balance_table(study, columns, answer.chance, first)
+    balance = balance_table(
+        study if propensity is None else study.before_entry(), columns, answer.chance, first
+    )
     if analysis.method != "crude":
         review_overlap(study, columns, answer.chance, arms, balance)
     review_events(study, question, simultaneous)
@@ -254,6 +261,10 @@ def treatment_effect(
         spread = (spread if cluster is None else units.spread(spread)).reshape(
             -1, *answer.risks.shape
         )
+    if answer.fitted is not None:
+        can_weight = not study.outcome.delayed and study.outcome.kind != "interval"
+        plain = unshrunk_risks(answer.fitted, study, question)
+        check_shrinkage(answer.risks, plain, spread, can_weight)
     rng = np.random.default_rng(seed) if simultaneous else None
     tables = EffectTables(study, question, answer.risks, spread, level, units.df, rng)
     return TreatmentEffect(

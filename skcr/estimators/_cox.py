@@ -171,7 +171,9 @@ class CauseSpecificCoxRegressor(Regressor):
             X, outcome, self.strata, self.fixed, self.time_terms, self.alpha > 0
         )
         strata = Groups("stratum", design.strata)
-        sample = self._make_sample(rows, outcome, sample_weight, cluster, groups=strata).by_time()
+        sample = self._make_sample(
+            rows, outcome, sample_weight, cluster, groups=strata, by_time=True
+        )
         times = distinct(sample.outcome.time[sample.outcome.status > 0])
         solver = CoxSolver(optimizer, times, design.functions(self.time_terms, times))
 

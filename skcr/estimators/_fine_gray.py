@@ -220,7 +220,7 @@ class FineGrayRegressor(Regressor):
             limit = MAX_GROUPS if self.strata is None else None
             groups = encode_groups(groups, "censoring_group", limit)[0]
         columns, strata = (sample_weight, cluster, groups), Groups("stratum", design.strata)
-        return design, self._make_sample(rows, outcome, *columns, groups=strata).by_time()
+        return design, self._make_sample(rows, outcome, *columns, groups=strata, by_time=True)
 
     def _fit_sample(
         self, design: Design, sample: Sample, solver: FineGraySolver, init: np.ndarray | None

@@ -74,7 +74,7 @@ class HazardBoostingRegressor(IncidenceEstimator):
     0.5
     """
 
-    _takes_pieces = _keeps_copies_together = True
+    _takes_pieces = True
 
     def __init__(
         self,

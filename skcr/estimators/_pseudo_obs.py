@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import replace
-from itertools import product
+from itertools import chain, product
 from typing import Self, cast
 
 import numpy as np
@@ -12,7 +12,13 @@ from sklearn.base import BaseEstimator
 from sklearn.utils import Tags, get_tags
 from sklearn.utils.validation import check_is_fitted
 
-from skcr._checks import check_last_time, check_link_range, check_shared_slopes
+from skcr._checks import (
+    check_last_time,
+    check_level_events,
+    check_levels_followed,
+    check_link_range,
+    check_shared_slopes,
+)
 from skcr._design import Design, Rows
 from skcr._input import Label, OutcomeLike, Seed, Table, TableLike, check_option, encode_groups
 from skcr._numerics.core import (
@@ -23,7 +29,7 @@ from skcr._numerics.core import (
     zero_event_bound,
 )
 from skcr._numerics.gee import LINKS, GeeFit, gee_covariance
-from skcr._sample import Sample
+from skcr._sample import Sample, column_levels, term_levels
 from skcr._solvers import CloneFit, CloneSolver, GeeSolver, PseudoValues, choose_times, quiet_start
 from skcr.estimators._base import Regressor
 from skcr.inference import MEASURES, pseudo_score
@@ -194,6 +200,9 @@ class PseudoObsRegressor(Regressor):
         area = self.measure == "time_lost"
         times = np.array([self.horizon_]) if area else times
         values = PseudoValues(times, self._position(), area, self.life_table)
+        used = None if design is None else {*chain(*design.sources)}
+        levels = column_levels(Table(self, X, reset=False), used, sample.row)
+        check_levels_followed(sample, levels, times[-1])
         for name in _OF_ONE_KIND_OF_FIT.split():
             self.__dict__.pop(name, None)
         if design is None:
@@ -241,6 +250,10 @@ class PseudoObsRegressor(Regressor):
             replace(fit, covariance=centered),
             fit.parameters[: len(fit.times)],
         )
+        if self.variance is not None:
+            when = fit.times[0 if solver.by_time else -1]
+            levels = term_levels(design, sample.rows.X)
+            check_level_events(sample, levels, self._position() + 1, when)
         check_shared_slopes(sample, design.names, fit, estimate.solution[0])
 
     def _index(self) -> pd.Index:
@@ -263,8 +276,11 @@ class PseudoObsRegressor(Regressor):
             raise ValueError(
                 f"This model is for the time lost by {last:g} only. Leave `times` None."
             )
-        check_last_time(self.times_, at)
         return rows, at
+
+    def _review_query(self, group: np.ndarray | None, times: np.ndarray) -> None:
+        if not check_last_time(self.times_, times):
+            super()._review_query(group, times)
 
     def _curves(self, rows: Rows, times: np.ndarray, cause: int | None) -> np.ndarray:
         if self.measure == "time_lost":
@@ -334,9 +350,9 @@ class PseudoObsRegressor(Regressor):
         return lower, upper
 
     def _critical(self, level: float, ask: Callable[[GeeFit], np.ndarray]) -> np.ndarray:
-        """Give z, or for the cluster jackknife each t of the values that `ask` reads off a fit."""
+        """Give z or t; for the cluster jackknife, a t for each value that `ask` reads off a fit."""
         if not self._uncertainty.jackknife:
-            return critical_value(level)
+            return critical_value(level, np.min(self._uncertainty.df))
         own, *left_out = (
             ask(cast(GeeFit, fit)) for fit in [self._fit, *self._uncertainty.replicates]
         )

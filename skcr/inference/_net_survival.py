@@ -1,5 +1,7 @@
 """Net survival, overall or standardised for age."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
@@ -20,7 +22,7 @@ from skcr._input import (
 from skcr._numerics.core import critical_value, divide, is_after, split_rows, zero_event_bound
 from skcr._numerics.curves import AtRisk, RiskTable
 from skcr._numerics.registry import Cohort, NetSurvival
-from skcr._sample import Groups, Sample
+from skcr._sample import Groups, Sample, Span
 from skcr.inference._standards import Standard
 from skcr.outcomes import LifeTable, Outcome, outcome_kind, parse_y
 
@@ -32,14 +34,20 @@ def _name(group: str | None, standard: Standard | None, k: int) -> str | None:
 
 def _one_curve(
     outcome: Outcome, cohort: Cohort, weight: np.ndarray | None, times: np.ndarray
-) -> tuple[NetSurvival, np.ndarray, np.ndarray, float]:
-    """Give a curve, its numbers at risk (2, T), the size for exact limits, and its last time."""
+) -> tuple[NetSurvival, np.ndarray, np.ndarray]:
+    """Give a curve, its numbers at risk (2, T), and the size for exact limits."""
     table = RiskTable(outcome.time, outcome.status, 1, weight, outcome.entry)
     counted = AtRisk.of(table)
     heads = counted.weight if counted.subjects is None else counted.subjects
     numbers = np.array([counted.read(counted.weight, times), counted.read(heads, times)])
-    size = counted.read(counted.size, np.minimum(times, table.times[-1]))
-    return NetSurvival.of(table, cohort, times), numbers, size, table.times[-1]
+    size = counted.read(counted.size, np.clip(times, counted.start, table.times[-1]))
+    # Once all have died, every one of them speaks for the bound.
+    size = (
+        np.where(times >= table.times[-1], counted.size.max(), size)
+        if table.survival[-1] == 0
+        else size
+    )
+    return NetSurvival.of(table, cohort, times), numbers, size
 
 
 def _one_group(
@@ -50,41 +58,40 @@ def _one_group(
     standard: Standard | None,
     level: float,
     group: str | None,
+    unknown: np.ndarray,
 ) -> dict[str, np.ndarray]:
-    """Give a group's columns, as the weighted sum over its age groups."""
+    """Give a group's columns, as the weighted sum over its age groups; NaN where `unknown`."""
     ages = np.zeros(len(outcome), dtype=np.intp) if standard is None else standard.group(cohort.age)
-    estimate, variance, unseen = np.zeros((3, len(times)))
+    estimate, variance, most, down, up = np.zeros((5, len(times)))
     numbers = np.zeros((2, len(times)))
     for k, part in enumerate([1.0] if standard is None else standard.weights):
         rows, name = np.flatnonzero(ages == k), _name(group, standard, k)
         if standard and not len(rows):
             raise ValueError(
                 f"There is nobody in {name}, so that age group has no survival. To go on, "
-                f"{standard.merging(k)}."
+                f"{standard.merging(np.bincount(ages, minlength=len(standard.ages))[None] > 0)}."
             )
         # In order of time, neighbours share their cells of the grid.
         rows = rows[np.argsort(outcome.time[rows])]
         own = outcome.take(rows), cohort.take(rows), take_rows(weight, rows)
-        net, own_numbers, size, last = _one_curve(*own, times)
-        late = is_after(times, last + outcome.grace)
-        check_net_followed(times[late], last, name, standard.merging(k) if standard else None)
+        net, own_numbers, size = _one_curve(*own, times)
         check_net_weights(net, part, name)
-        estimate += part * np.where(late, np.nan, net.estimate)
-        variance += part**2 * np.where(late, np.nan, net.variance)
+        estimate += part * np.where(unknown, np.nan, net.estimate)
+        variance += part**2 * np.where(unknown, np.nan, net.variance)
         # Without deaths, or survivors, the variance is 0 and an exact bound stands in.
         bound = zero_event_bound(size, level) * (net.variance == 0) * (times > 0)
-        unseen += (part * bound * np.maximum(net.estimate, 1)) ** 2
+        down += (part * net.estimate * np.log1p(-np.minimum(bound, 1 - 1e-12))) ** 2
+        up += (part * bound * net.most * (net.estimate == 0)) ** 2
+        most += part * net.most
         numbers += own_numbers
 
     error = np.sqrt(variance)
-    margin = np.sqrt((critical_value(level) * error) ** 2 + unseen)
-    factor = np.exp(np.minimum(divide(margin, estimate), 700))
+    margins = np.sqrt((critical_value(level) * error) ** 2 + [down, up])
+    factors = np.exp(np.minimum(divide(margins, estimate), 700))
+    upper = np.minimum(np.where(estimate == 0, margins[1], estimate * factors[1]), most)
     counts = {"n_at_risk": numbers[0]} if weight is not None else {}
     counts["n_subjects_at_risk" if counts else "n_at_risk"] = numbers[1].round().astype(np.int64)
-    limits = {
-        "lower": estimate / factor,
-        "upper": np.where(estimate == 0, margin, estimate * factor),
-    }
+    limits = {"lower": estimate / factors[0], "upper": np.maximum(upper, estimate)}
     return {"time": times, **counts, "estimate": estimate, "std_error": error, **limits}
 
 
@@ -118,7 +125,7 @@ def net_survival(
         Standardise for age at diagnosis: by an International Cancer Survival Standard, or by
         weights for lower age limits, as in ``{15: 0.4, 65: 0.6}``. They are scaled to add to 1.
     level : float, default=0.95
-        The confidence level. Limits are on the log scale.
+        The confidence level. Limits are on the log scale, and no higher than if nobody had died.
     sample_weight : array-like of shape (n_samples,), default=None
         Sampling weights.
 
@@ -160,12 +167,20 @@ def net_survival(
         if ages is not None:
             cell = ages.group(cohort.age) + (0 if codes is None else codes * count)
         cells = [_name(name, ages, k) for name in names for k in range(count)]
-        review_sample(Sample.of(outcome, weight, cell, Groups(None, cells)))
-        for label, name, rows in zip(labels, names, split_rows(codes)):
+        sample = replace(Sample.of(outcome, weight, cell, Groups(None, cells)), n_strata=len(cells))
+        review_sample(sample)
+        span = Span.of(sample)
+        reached = ~is_after(at.max(), span.last + span.grace).reshape(-1, count)
+        merging = None if ages is None else ages.merging(reached)
+        check_net_followed(span, at, sample.groups, merging)
+        # A start within days of diagnosis misses nothing. A later one has had its warning.
+        outside = span.late(at[:, None]) | (span.early(at[:, None]) & (span.first > 0.01))
+        unknown = outside.reshape(len(at), -1, count).any(axis=2).T
+        for label, name, rows, gaps in zip(labels, names, split_rows(codes), unknown):
             if not len(own := outcome.take(rows)):
                 continue
             own_weight = None if weight is None else weight[rows]
-            columns = _one_group(own, cohort.take(rows), own_weight, at, ages, level, name)
+            columns = _one_group(own, cohort.take(rows), own_weight, at, ages, level, name, gaps)
             named = {} if group is None else {"group": label_array([label] * len(at))}
             parts.append(pd.DataFrame(named | columns))
     table = pd.concat(parts, ignore_index=True)

@@ -28,9 +28,9 @@ from skcr._input import (
     reviewed,
 )
 from skcr._numerics.core import is_after, split_rows
-from skcr._numerics.curves import RiskTable, pseudo_values
+from skcr._numerics.curves import AtRisk, RiskTable, pseudo_values
 from skcr._numerics.registry import relative_pseudo_values
-from skcr._sample import Sample
+from skcr._sample import Groups, Sample, Span
 from skcr.outcomes import LifeTable, Outcome, cause_position, outcome_kind, parse_y
 
 MEASURES = ("incidence", "time_lost")
@@ -52,7 +52,7 @@ def compute_pseudo_values(
             "FineGrayRegressor, CauseSpecificCoxRegressor or SieveCIFRegressor; with a life "
             "table, RelativeSurvivalCIF.summary or net_survival."
         )
-    values = np.empty((len(times), len(outcome)))
+    values, named = np.empty((len(times), len(outcome))), None if group is None else Groups()
 
     def tables() -> Iterator[tuple[np.ndarray | slice, RiskTable]]:
         for rows in split_rows(group):
@@ -61,7 +61,8 @@ def compute_pseudo_values(
             own = None if weight is None else weight[order]
             K = len(outcome.causes)
             table = RiskTable(outcome.time[order], outcome.status[order], K, own)
-            check_followed(table, times, outcome.grace)
+            curve = table.times, table.survival, AtRisk.of(table)
+            check_followed(Span.of_curves([curve], outcome.grace), times.max(), named)
             yield order, table
 
     if life_table is None:

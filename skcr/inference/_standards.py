@@ -43,11 +43,17 @@ class Standard:
         end = f"to under {self.ages[k + 1]:g}" if k + 1 < len(self.ages) else "and over"
         return f"aged {self.ages[k]:g} {end}"
 
-    def merging(self, k: int) -> str:
-        """Say how to join the k-th group to a neighbour."""
-        if len(self.ages) < 2:
-            return "leave out `standard`"
-        k = max(k, 1)
-        weights = np.add.reduceat(self._given, np.delete(np.arange(len(self.ages)), k))
-        pairs = (f"{age:g}: {weight:g}" for age, weight in zip(np.delete(self.ages, k), weights))
-        return f"merge it with its neighbour, by standard={{{', '.join(pairs)}}}"
+    def merging(self, usable: np.ndarray) -> str | None:
+        """Say how to join age groups until each has a `usable` part in all groups, (groups, ages).
+
+        None if no merging can do that.
+        """
+        starts, found = [0], np.zeros(len(usable), dtype=bool)
+        for k, own in enumerate(usable.T):
+            if (found := found | own).all():
+                starts, found = [*starts, k + 1], found & False
+        if len(starts := starts[:-1]) < 2:
+            return "leave out `standard`" if starts else None
+        weights = np.add.reduceat(self._given, starts)
+        pairs = (f"{age:g}: {weight:g}" for age, weight in zip(self.ages[starts], weights))
+        return f"merge age groups, by standard={{{', '.join(pairs)}}}"

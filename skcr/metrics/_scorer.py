@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator
 from sklearn.utils.metadata_routing import MetadataRequest
 
-from skcr._checks import check_scored_cause
+from skcr._checks import check_entered, check_scored_cause, without
 from skcr._input import (
     Columns,
     Label,
@@ -70,7 +70,9 @@ def score_model(
         truth.review_pieces(every.round(10), "The predicted risk")
     if metric == "neg_integrated_brier":
         grid = np.linspace(0, at[0], SCORE_POINTS)
-        return -time_average(brier(truth, lambda part: predict(grid, part), grid), grid)
+        # Before the first entry there is nobody to score either.
+        with without(check_entered):
+            return -time_average(brier(truth, lambda part: predict(grid, part), grid), grid)
     risk = predict(at)
     if not risks.has_curves:
         check_risks(risk, "The prediction", probability=metric not in ("auc", "concordance"))

@@ -2,12 +2,14 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import product
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator
 
+from skcr._checks import check_entered, check_followed, without
 from skcr._input import (
     DAYS_PER_YEAR,
     Label,
@@ -101,17 +103,16 @@ def group_curves(
         ticks, end = chosen_ticks, max(end, chosen_ticks[-1])
     # Curves from a life table also move between the deaths.
     count = 500 if hasattr(model, "life_table") else 2
-    edges = model.summary(
-        np.linspace(min(model.origin_, ticks[0]), end, count), level or 0.95, counts=counts
-    )
-    table = pd.concat([table[table["time"] < end], edges[edges["estimate"].notna()]])
+    # Nothing is drawn outside a group's follow-up.
+    with without(check_followed, check_entered):
+        edges = model.summary(np.linspace(model.origin_, end, count), level or 0.95, counts=counts)
+        summary = model.summary(ticks)
+    inside = edges["estimate"].notna() & (edges["time"] > model.origin_)
+    table = pd.concat([table[table["time"] < end], edges[inside]])
     table = table.drop_duplicates(table.columns.intersection(["group", "cause", "time"]))
     table = table.drop(columns=["lower", "upper"] * (level is None))
     found = {(curve.group, curve.cause): curve for curve in table_curves(table)}
-    every, summary = (
-        [None] if model.groups_ is None else model.groups_.tolist(),
-        model.summary(ticks),
-    )
+    every = [None] if model.groups_ is None else model.groups_.tolist()
 
     def by_group(column: str) -> pd.DataFrame:
         counts = summary[column].to_numpy().reshape(len(every), -1, len(ticks))
@@ -119,7 +120,7 @@ def group_curves(
         return pd.DataFrame(counts[list(map(every.index, chosen)), 0], index, ticks)
 
     people = by_group("n_subjects_at_risk") if "n_subjects_at_risk" in summary else None
-    curves = [found[group, cause] for group in chosen for cause in causes]
+    curves = [found[key] for key in product(chosen, causes) if key in found]
     return curves, by_group("n_at_risk"), people
 
 
@@ -133,19 +134,26 @@ def row_curves(
 ) -> list[Curve]:
     """Give a regressor's predicted curves for the rows of X."""
     steps = hasattr(model, "baseline_cumulative_hazard_")
-    grid, has_limits = np.union1d(0.0, model.times_), getattr(model, "has_curve_limits_", False)
+    span, has_limits = model.follow_up_span(X), getattr(model, "has_curve_limits_", False)
+    starts, ends = span["start"].to_numpy(), np.where(span["complete"], np.inf, span["end"])
+    grid = np.union1d(starts, model.times_)
     # Limits are 0 at the origin only, so a step of them begins just after it.
-    grid = np.union1d(grid, 1e-6 * grid[-1] * (steps and has_limits))
+    grid = np.union1d(grid, starts + 1e-6 * grid[-1] * (steps and has_limits))
     if times is not None:
         given = _read_times(model, times)
         grid = np.union1d(given, grid[grid < given[-1]])
-    curves = []
+    grid, curves = np.union1d(grid, ends[ends < grid[-1]]), []
     for label in chosen_causes(model, cause):
-        estimate = model.predict_cumulative_incidence(X, grid, cause=label)
-        limits = None
-        if level is not None and has_limits:
-            limits = model.predict_interval(X, grid, cause=label, level=level)
+        # Nothing is drawn outside a stratum's follow-up.
+        with without(check_followed, check_entered):
+            bands = [model.predict_cumulative_incidence(X, grid, cause=label)]
+            if level is not None and has_limits:
+                bands += model.predict_interval(X, grid, cause=label, level=level)
         for k, name in enumerate(names):
-            own = None if limits is None else (limits[0][k], limits[1][k])
-            curves.append(Curve(label, name, grid, estimate[k], own, steps))
+            if (shown := (grid >= starts[k]) & (grid <= ends[k])).any():
+                estimate, *limits = (band[k, shown] for band in bands)
+                own = (limits[0], limits[1]) if limits else None
+                curves.append(Curve(label, name, grid[shown], estimate, own, steps))
+    if not curves:
+        raise ValueError("Nobody has entered by the last of `times`. Give later ones.")
     return curves

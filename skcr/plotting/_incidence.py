@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator
 from sklearn.utils.validation import check_is_fitted
 
-from skcr._input import Label, Labels, TableLike, as_query_times, count_rows, reviewed
+from skcr._input import Label, Labels, TableLike, as_query_times, count_rows, preview, reviewed
 from skcr._numerics.core import round_times
 from skcr._pipelines import unwrap
 from skcr.plotting import _canvas as canvas
@@ -306,5 +306,19 @@ class CumulativeIncidenceDisplay:
             raise ValueError(
                 "Numbers at risk are not known at these ticks. Give them to `from_estimator`."
             )
-        counts = {g: numbers.to_numpy()[k, at] for k, g in enumerate(style.groups)}
+        counts = dict(zip(style.groups, numbers.to_numpy()[_rows_of(numbers, style.groups)][:, at]))
         return count_table(title, style, items, counts, legend)
+
+
+def _rows_of(numbers: pd.DataFrame, groups: list[Label]) -> list[int]:
+    """Find each group's row by its label. Only a table without labels goes by position."""
+    labels = numbers.index.tolist()
+    if len(set(labels)) == len(labels) and set(groups) <= set(labels):
+        return [labels.index(group) for group in groups]
+    unlabelled = isinstance(numbers.index, pd.RangeIndex) and numbers.index.start == 0
+    if len(labels) == len(groups) and (unlabelled or groups == [None]):
+        return list(range(len(groups)))
+    raise ValueError(
+        f"The numbers at risk are for {preview(labels, 10)}, but the groups drawn are "
+        f"{preview(groups, 10)}. Index them by group, with one row each."
+    )

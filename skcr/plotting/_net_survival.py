@@ -12,6 +12,7 @@ from skcr._input import (
     OutcomeLike,
     as_horizon,
     as_query_times,
+    label_array,
     reviewed,
 )
 from skcr._numerics.core import round_times
@@ -141,6 +142,7 @@ class NetSurvivalDisplay:
         numbers = [
             pd.DataFrame(
                 [curve.estimate for curve in table_curves(table.assign(estimate=table[name]))],
+                index=pd.Index(label_array(curve.group for curve in curves), tupleize_cols=False),
                 columns=times,
             )
             if name in table

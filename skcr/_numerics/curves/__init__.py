@@ -1,7 +1,8 @@
 """Estimates without a model: risk tables, Aalen-Johansen, Gray, the jackknife, ranking."""
 
-from skcr._numerics.curves.at_risk import AtRisk, thin_start
+from skcr._numerics.curves.at_risk import AtRisk, ThinStart, thin_start
 from skcr._numerics.curves.fits import AalenJohansenFit
+from skcr._numerics.curves.gaps import after_gaps
 from skcr._numerics.curves.gray import gray_score, pooled_positions
 from skcr._numerics.curves.influence import incidence_influence, weight_influence
 from skcr._numerics.curves.jackknife import Jackknife, pseudo_values
@@ -12,3 +13,4 @@ from skcr._numerics.curves.ranking import (
     weighted_auc,
 )
 from skcr._numerics.curves.risk_table import RiskTable
+from skcr._numerics.curves.source import source_weights

@@ -56,6 +56,11 @@ class AtRisk(Stored, stored_as="at risk"):
         """The effective number at risk."""
         return self.weight if self.effective is None else self.effective
 
+    @property
+    def start(self) -> float:
+        """The first entry."""
+        return 0.0 if self.weight[0] > 0 else float(self.times[0])
+
     def read(self, values: np.ndarray, times: np.ndarray) -> np.ndarray:
         """Read `weight` or `subjects` at any times."""
         at = count_before(self.times, times)

@@ -15,7 +15,7 @@ _REVIEW = 0.25
 
 @dataclass(frozen=True)
 class NetSurvival:
-    """The `estimate` and its `variance` at some times.
+    """The `estimate` and its `variance` at some times, and the `most`: its value without deaths.
 
     At the times `reviewed`, `heaviest` is the largest 1 / (population survival) among those at
     risk, and `share` its part of all their weight.
@@ -23,6 +23,7 @@ class NetSurvival:
 
     estimate: np.ndarray
     variance: np.ndarray
+    most: np.ndarray
     reviewed: np.ndarray
     heaviest: np.ndarray
     share: np.ndarray
@@ -63,7 +64,13 @@ class NetSurvival:
         k = np.searchsorted(nodes, reviewed)
         share = divide(sums.largest[1, k], before[np.searchsorted(grid, reviewed)])
         found = read_step(grid, estimate, times, 1.0), read_step(grid, variance, times)
-        return cls(*found, reviewed, sums.largest[0, k], share)
+        return cls(
+            *found,
+            read_step(grid, np.cumprod(growth), times, 1.0),
+            reviewed,
+            sums.largest[0, k],
+            share,
+        )
 
 
 class _Sums:

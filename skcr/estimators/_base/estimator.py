@@ -5,6 +5,7 @@ from inspect import isfunction, signature
 from typing import Any, Self
 
 import numpy as np
+import pandas as pd
 from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator, RegressorMixin
 from sklearn.utils import Tags
@@ -13,7 +14,9 @@ from sklearn.utils.validation import check_is_fitted
 
 from skcr._checks import (
     check_default_cause,
+    check_entered,
     check_first_cause,
+    check_followed,
     check_search,
     own_cause,
     review_sample,
@@ -31,7 +34,7 @@ from skcr._input import (
     label_array,
     reviewed,
 )
-from skcr._sample import Groups, Sample, event_quantiles, make_sample
+from skcr._sample import Groups, Sample, Span, event_quantiles, make_sample
 from skcr._storage import from_stored, to_stored
 from skcr.estimators._base.arguments import advice, advising
 from skcr.metrics import score_model
@@ -48,6 +51,8 @@ class IncidenceEstimator(RegressorMixin, BaseEstimator):
     _models_all_causes = True
     # Whether covariates may change between a subject's pieces, which are otherwise joined.
     _takes_pieces = False
+    # Models that were saved earlier lack it.
+    _span: Span | None = None
 
     def __init_subclass__(cls, **options: Any) -> None:
         """Give every estimator one warning a fault, and advice on the arguments that it lacks."""
@@ -94,7 +99,12 @@ class IncidenceEstimator(RegressorMixin, BaseEstimator):
         return outcome
 
     def _make_sample(
-        self, rows: Rows, given: Outcome, *columns: Any, groups: Groups | None = None
+        self,
+        rows: Rows,
+        given: Outcome,
+        *columns: Any,
+        groups: Groups | None = None,
+        by_time: bool = False,
     ) -> Sample:
         """As `make_sample`; also check it, and settle `causes_`, `cause_` and `horizon_`."""
         sample = make_sample(rows, given, *columns, user=None if self._takes_pieces else self)
@@ -105,7 +115,10 @@ class IncidenceEstimator(RegressorMixin, BaseEstimator):
             check_first_cause(given.causes[0], self.cause_)
             if not self._models_all_causes:
                 check_default_cause(causes)
-        review_sample(sample)
+        review_sample(sample, rates=self._takes_pieces)
+        sample = sample.by_time() if by_time else sample
+        # Curves by group read their span off their own tables.
+        self._span = None if rows.X is None else Span.of(sample)
         self._days_per_unit = given.days_per_unit
         if self.horizon is None:
             self.horizon_ = float(event_quantiles(sample, 0.75))
@@ -135,7 +148,46 @@ class IncidenceEstimator(RegressorMixin, BaseEstimator):
             at = as_query_times(times, "times", self._days_per_unit)
         rows = self._read_rows(X)
         check_result_size(count_rows(rows.X), len(at))
+        # The last few of all event times are past the end of most groups, by chance alone.
+        spare = len(at) // 20 if times is None else 0
+        self._review_query(rows.group, at[spare : len(at) - spare])
         return rows, at
+
+    def _review_query(self, group: np.ndarray | None, times: np.ndarray) -> None:
+        """Judge a result at some times, for some rows' strata or groups."""
+        if self._span is not None:
+            check_followed(self._span, times.max(), self._group_names, group)
+            check_entered(self._span, times, self._group_names, group)
+
+    @property
+    def _group_names(self) -> Groups | None:
+        strata = getattr(self, "strata_", None)
+        return None if strata is None else Groups("stratum", strata)
+
+    @reviewed
+    def follow_up_span(self, X: TableLike) -> pd.DataFrame:
+        """Give the time in which the training data follow each row's stratum or group.
+
+        Predictions outside it give a warning, and figures draw no curve there.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples, n_features) or None
+            Covariates.
+
+        Returns
+        -------
+        DataFrame of shape (n_samples, 3)
+            Columns `start` (the first entry), `end` (the last follow-up) and `complete`: whether
+            nobody is event-free after that, so that the curves are rightly flat.
+        """
+        check_is_fitted(self)
+        rows = self._read_rows(X)
+        at = np.zeros(count_rows(rows.X), dtype=np.intp) if rows.group is None else rows.group
+        if (span := self._span) is None:
+            return pd.DataFrame({"start": 0.0 * at, "end": np.inf, "complete": False})
+        columns = {"start": span.first, "end": span.last, "complete": ~span.beyond}
+        return pd.DataFrame({name: values[at] for name, values in columns.items()})
 
     @reviewed
     def predict(self, X: TableLike) -> np.ndarray:
@@ -171,7 +223,8 @@ class IncidenceEstimator(RegressorMixin, BaseEstimator):
         Returns
         -------
         ndarray of shape (n_samples, n_times)
-            Within [0, 1], non-decreasing in time, and flat after the last follow-up.
+            Within [0, 1], non-decreasing in time, and flat after the last follow-up, where
+            it warns unless nobody is left event-free.
         """
         rows, at = self._read_query(X, times)
         return self._curves(rows, at, self._asked(cause))

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from functools import partial
-from typing import Self
+from typing import Self, cast
 
 import numpy as np
 import pandas as pd
@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
-from skcr._checks import check_area_followed
+from skcr._checks import check_entered, check_followed
 from skcr._design import Rows, group_labels
 from skcr._input import (
     Columns,
@@ -38,7 +38,7 @@ from skcr._numerics.core import (
 )
 from skcr._numerics.curves import AalenJohansenFit, RiskTable
 from skcr._numerics.registry import CrudeFit
-from skcr._sample import Groups, Sample
+from skcr._sample import Groups, Sample, Span
 from skcr.estimators._base.estimator import IncidenceEstimator
 from skcr.outcomes import Kind
 
@@ -96,8 +96,22 @@ class Nonparametric(IncidenceEstimator):
             steps.append(table.times[(table.failures > 0) | (outcome.kind != "exact")])
         self.origin_ = 0.0 if outcome.entry is None else float(outcome.entry.min())
         self._counts_are_whole, self._grace = sample.weight is None, outcome.grace
+        self._span = Span.of(sample) if outcome.delayed else self._read_span()
         self.times_ = distinct(np.concatenate(steps))
         return self
+
+    def _read_span(self) -> Span:
+        curves = [(own.times, own.survival, own.at_risk) for own in self._groups]
+        return Span.of_curves(curves, self._grace)
+
+    def __setstate__(self, state: dict[str, object]) -> None:
+        super().__setstate__(state)
+        if self._span is None and hasattr(self, "times_"):
+            self._span = self._read_span()
+
+    @property
+    def _group_names(self) -> Groups | None:
+        return None if self.groups_ is None else Groups("group", self.groups_)
 
     def _read_rows(self, X: TableLike) -> Rows:
         if self.groups_ is None:
@@ -187,7 +201,7 @@ class Nonparametric(IncidenceEstimator):
         DataFrame of shape (n_groups * n_causes * n_times, 7 to 11)
             Columns `group` (if any), `cause`, `time`, `n_at_risk`, `estimate`, `std_error`,
             `lower` and `upper`. With weights `n_at_risk` is their sum, and `n_subjects_at_risk`
-            counts the people. Estimates are NaN past a group's last follow-up. Where an
+            counts the people. Estimates are NaN outside a group's follow-up. Where an
             estimate is 0 or 1, its limits are exact binomial ones.
         """
         check_is_fitted(self)
@@ -196,7 +210,9 @@ class Nonparametric(IncidenceEstimator):
                 self.origin_, max(curves.times[-1] for curves in self._groups) + self._grace
             )
         else:
-            at = as_query_times(times, "times", self._days_per_unit)
+            at, span = as_query_times(times, "times", self._days_per_unit), cast(Span, self._span)
+            check_followed(span, at.max(), self._group_names, result="The table has NaN there.")
+            check_entered(span, at, self._group_names)
 
         return self._tabulate(partial(self._read_curve, times=at, level=level, tally=counts))
 
@@ -211,7 +227,8 @@ class Nonparametric(IncidenceEstimator):
     def _read_curve(
         self, curves: GroupFit, cause: int, times: np.ndarray, level: float, tally: bool
     ) -> dict[str, np.ndarray]:
-        followed = np.where(is_after(times, curves.times[-1] + self._grace), np.nan, 1.0)
+        early = (times > 0) & is_after(curves.at_risk.start, times + self._grace)
+        followed = np.where(early | is_after(times, curves.times[-1] + self._grace), np.nan, 1.0)
         (risk, variance), at_risk = curves.estimate(cause, times), curves.at_risk
         counts = {"n_at_risk": at_risk.read(at_risk.weight, times)}
         if self._counts_are_whole:
@@ -231,7 +248,7 @@ class Nonparametric(IncidenceEstimator):
         return {"time": times} | counts | {k: v * followed for k, v in zip(_COLUMNS, values)}
 
     def curve_table(self, level: float = 0.95, *, counts: bool = False) -> pd.DataFrame:
-        """Tabulate each curve in full, from `origin_` to its group's last follow-up.
+        """Tabulate each curve in full, from its group's first entry to its last follow-up.
 
         Parameters
         ----------
@@ -250,9 +267,9 @@ class Nonparametric(IncidenceEstimator):
 
         def part(curves: GroupFit, cause: int) -> dict[str, np.ndarray]:
             # Curves from a life table also move between the deaths.
-            more = np.linspace(self.origin_, curves.times[-1], 500 if self._grace else 1)
+            start = curves.at_risk.start
+            more = np.linspace(start, curves.times[-1], 500 if self._grace else 1)
             # Limits are 0 at the start only, so a step of them begins just after it.
-            start = curves.at_risk.times[0] if curves.at_risk.weight[0] == 0 else 0.0
             more = np.append(more, start + 1e-6 * (curves.times[-1] - start))
             return self._read_curve(curves, cause, np.union1d(curves.times, more), level, counts)
 
@@ -293,8 +310,9 @@ class Nonparametric(IncidenceEstimator):
         """
         check_is_fitted(self)
         end = self.horizon_ if horizon is None else as_horizon(horizon, self._days_per_unit)
-        last = [c.times[-1] for c in self._groups if c.survival[-1] > 0]
-        check_area_followed(end, last, self._grace)
+        flat = "The curves are taken to be flat there, which understates the time lost."
+        check_followed(cast(Span, self._span), end, self._group_names, result=flat)
+        check_entered(cast(Span, self._span), np.array([end]), self._group_names)
 
         def part(curves: GroupFit, cause: int) -> dict[str, np.ndarray]:
             area, variance = curves.area(cause, end)
