@@ -1,3 +1,5 @@
+from itertools import pairwise
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
@@ -183,3 +185,39 @@ def test_exact_deaths_do_not_date_the_other_cause(method):
     y = make_interval_y(np.where(status == 1, left, right), right, status)
     with pytest.warns(UserWarning, match="of cause 1 say next to nothing .* from 1.9. to 8"):
         SieveCIFRegressor(method=method).fit(None, y)
+
+
+def chance(model, x, left, right, status, entry=0):
+    y = make_interval_y([left, 2], [right, np.inf], [status, 0], entry=[entry, 0])
+    return np.exp(model.score(x, y[:1]))
+
+
+@pytest.mark.parametrize("method", ["marginal", "joint"])
+def test_a_row_whose_risks_overshoot_is_scored_by_chances_that_add_to_one(method):
+    model = SieveCIFRegressor(method=method).fit(*make_interval_censored(600, random_state=0))
+    x, end = np.linalg.solve(model.coef_, [1.5, 1.5])[None], model.times_[-1]
+    total = sum(model._fit.curves(x, None, np.array([end]), k)[0, 0] for k in (0, 1))
+    assert total > 1 - 1e-12
+    free = chance(model, x, end, np.inf, 0)
+    assert_allclose(free, 0.01**2 / (0.02 + total - 1))
+    for visits in (np.array([0, end]), np.linspace(0, end, 8)):
+        events = [[chance(model, x, *ends, k) for k in (1, 2)] for ends in pairwise(visits)]
+        assert_allclose(np.sum(events) + free, 1)
+    late = 0.9 * end
+    density = chance(model, x, late, late, 1)
+    assert_allclose(chance(model, x, late, late + 1e-6, 1), 1e-6 * density, rtol=1e-4)
+    entered = chance(model, x, late, np.inf, 0)
+    assert_allclose(chance(model, x, end, np.inf, 0, entry=late), free / entered)
+
+
+def test_a_row_whose_risks_stay_just_below_one_keeps_its_exact_likelihood():
+    model = marginal().fit(*make_interval_censored(600, random_state=0))
+    rows = np.outer(np.linspace(0, 1.5, 1000), np.linalg.solve(model.coef_, [1, 1]))
+    end = model.times_[-1]
+    x = rows[[np.abs(model._fit.curves(rows, None, np.array([end]), None) - 0.005).argmin()]]
+    free = model.predict_survival(x, [end])[0, 0]
+    assert 0 < free < 0.01
+    assert_allclose(chance(model, x, end, np.inf, 0), free)
+    assert_allclose(
+        chance(model, x, 1, end, 1), np.ptp(model.predict_cumulative_incidence(x, [1, end]))
+    )

@@ -5,9 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.interpolate import BSpline
 
-from skcr._numerics.core import Fit, Link, Spline, blocks, inverse_link
+from skcr._numerics.core import Fit, Link, Spline, blocks, divide, inverse_link
 
 _SMALLEST_CHANCE = 1e-12
+# Where a row's risks overshoot 1, the score bends its chance of no event away from 0 below this.
+_BEND = 0.01
 
 
 @dataclass(frozen=True)
@@ -56,7 +58,9 @@ class SieveCurves:
         self._links, self._linear = links, linear
         self._first, self._last = knots[0], knots[-1]
         ends = zip(gamma[:, -1:] + linear, links)
-        self._total = np.maximum(sum(inverse_link(h, a).value for h, a in ends) * fit.joint, 1)
+        total = sum(inverse_link(h, a).value for h, a in ends)
+        # A joint fit meets its bound only to the solver's tolerance.
+        self._total, self._overshoots = np.maximum(total * fit.joint, 1), total > 1 + 1e-6
 
     def _link(self, cause: int, times: np.ndarray) -> Link:
         inside = np.clip(times, self._first, self._last)
@@ -73,8 +77,19 @@ class SieveCurves:
 
     def survival(self, times: np.ndarray) -> np.ndarray:
         """The event-free probability, with shapes as in `incidence`."""
-        total = sum(self.incidence(j, times) for j in range(len(self._links)))
-        return np.maximum(1 - total, 0)
+        return np.maximum(self._rest(times), 0)
+
+    def _rest(self, times: np.ndarray) -> np.ndarray:
+        return 1 - np.sum([self.incidence(j, times) for j in range(len(self._links))], axis=0)
+
+    def _bent(self, rest: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Give the chance of no event that is scored, and the square root r of its slope in `rest`.
+
+        In a row that overshoots, a `rest` below b = `_BEND` becomes b r, with r = b / (2 b - rest).
+        """
+        low = self._overshoots & (rest < _BEND)
+        r = _BEND / (2 * _BEND - np.where(low, rest, _BEND))
+        return np.where(low, _BEND * r, np.maximum(rest, 0)), r
 
     def _density(self, cause: int, times: np.ndarray) -> np.ndarray:
         curve, inside = self._link(cause, times), np.clip(times, self._first, self._last)
@@ -92,19 +107,25 @@ class SieveCurves:
 
         The model says nothing about what happens after the last knot, so an event
         that may lie there is credited with all of the probability that is left.
+
+        A row whose risks overshoot 1 has no likelihood of its own. Its events are slowed as the
+        total nears 1, so that all outcomes have a chance, and those chances add to 1.
         """
-        beyond = self.survival(np.full(len(left), self._last)) * (upper > self._last)
         # An interval from 0 includes any jump there.
         start = np.where(left > 0, left, -1.0)
-        chance = np.where(status == 0, self.survival(start), beyond)
+        first, last = self._rest(start), self._rest(upper)
+        (before, r_before), (after, r_after) = self._bent(first), self._bent(last)
+        # The part of the fall that is below the bend shrinks by the product of the two r.
+        above = divide(np.maximum(first, _BEND) - np.maximum(last, _BEND), first - last)
+        slowed = 1 - (1 - above) * (1 - r_before * r_after)
+        chance = np.where(status == 0, before, after * (upper > self._last))
         exact = (left == upper) & (left > 0) & (upper <= self._last)
         for j in range(len(self._links)):
             within = self.incidence(j, upper) - self.incidence(j, start)
-            chance += (status == j + 1) * np.where(exact, self._density(j, left), within)
+            chance += (status == j + 1) * slowed * np.where(exact, self._density(j, left), within)
         floor = _SMALLEST_CHANCE / np.where(exact, self._last, 1)
         result = np.log(np.maximum(chance, floor))
         if entry is not None:
-            result -= np.log(
-                np.maximum(self.survival(np.where(entry > 0, entry, -1.0)), _SMALLEST_CHANCE)
-            )
+            entered = self._bent(self._rest(np.where(entry > 0, entry, -1.0)))[0]
+            result -= np.log(np.maximum(entered, _SMALLEST_CHANCE))
         return result
