@@ -15,7 +15,7 @@ from skcr._input import (
     refuse_rows,
     reviewed,
 )
-from skcr._numerics.core import divide, read_step
+from skcr._numerics.core import count_through, divide, read_step
 from skcr.inference import about
 from skcr.metrics._calibration import subset_table
 from skcr.metrics._snapshot import Snapshot, snapshot
@@ -28,11 +28,12 @@ def _treated(now: Snapshot, rows: np.ndarray) -> tuple[float, float]:
         return 0.0, 0.0
     if (table := subset_table(now.truth, rows, now.time)) is None:
         return np.nan, np.nan
-    if now.plain:
-        risk = read_step(table.times, table.incidence(1), np.array(now.time))
-    else:
-        risk = divide(now.weight[rows] @ now.case[rows], now.weight[rows].sum())
-    return now.share[rows].sum(), float(risk)
+    share = now.share[rows].sum()
+    if (model := now.truth.censoring) is not None:
+        return share, model.risk_within(rows, table, int(count_through(table.times, now.time)))
+    if now.delayed:
+        return share, float(divide(now.weight[rows] @ now.case[rows], now.weight[rows].sum()))
+    return share, float(read_step(table.times, table.incidence(1), np.array(now.time)))
 
 
 def benefits(

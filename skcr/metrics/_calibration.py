@@ -14,10 +14,9 @@ from skcr._input import (
     check_number,
     reviewed,
 )
-from skcr._numerics.core import Index, as_counts, is_after, quantile, split_rows, wilson_limits
+from skcr._numerics.core import Index, as_counts, count_through, is_after, quantile, split_rows
 from skcr._numerics.curves import AalenJohansenFit, RiskTable
 from skcr.inference import about
-from skcr.metrics._snapshot import Snapshot, snapshot
 from skcr.metrics._truth import Truth
 
 
@@ -38,19 +37,11 @@ def _observe(truth: Truth, rows: Index, horizon: float, level: float) -> np.ndar
     fit, at = AalenJohansenFit.of(table, "aalen", n_causes=1), np.array([horizon])
     risk, variance = fit.estimate(0, at)
     error = np.sqrt(variance)
+    if (model := truth.censoring) is not None:
+        subset = rows, table, int(count_through(table.times, horizon))
+        risk = np.array([model.risk_within(*subset)])
+        error = np.array([np.linalg.norm(model.influence_within(*subset))])
     return np.concatenate([risk, error, *fit.limits(0, at, risk, error, level)])
-
-
-def _observe_weighted(now: Snapshot | None, rows: Index, level: float) -> np.ndarray:
-    """As `_observe`, by the weights of a model of censoring."""
-    if now is None or subset_table(now.truth, rows, now.time) is None:
-        return np.full(4, np.nan)
-    share = np.zeros(len(now.weight))
-    share[rows] = now.weight[rows] / now.weight[rows].sum()
-    risk = np.minimum(share @ now.case, 1)
-    error = np.linalg.norm(now.influence(share * (now.case - risk)))
-    most = now.share[rows].sum() ** 2 / (now.share[rows] ** 2).sum()
-    return np.array([risk, error, *wilson_limits(risk, np.asarray(error), most, level)])
 
 
 @reviewed
@@ -102,11 +93,10 @@ def calibration_curve(
     if len(values := pd.unique(predicted)) <= n_bins:
         edges = np.sort(values)
     bins = [r for r in split_rows(np.searchsorted(edges, predicted)) if predicted[r].size]
-    if censoring is None:
-        found = [_observe(truth, rows, at, level) for rows in bins]
-    else:
-        now = snapshot(truth, at)
-        found = [_observe_weighted(now, rows, level) for rows in bins]
+    if censoring is not None:
+        # This judges the weights.
+        truth.horizons(np.array([at]))
+    found = [_observe(truth, rows, at, level) for rows in bins]
     observed, std_error, lower, upper = np.transpose(found)
     check_bins_followed(observed, at)
     table = pd.DataFrame(

@@ -71,8 +71,8 @@ def smooth_calibration_curve(
 ) -> pd.DataFrame:
     """Estimate the observed risk as a smooth function of the predicted one, with a band.
 
-    It is a loess line through pseudo-values. With delayed entry or `censoring`, it is through
-    the known outcomes, weighted for censoring.
+    It is a loess line through pseudo-values. With delayed entry, it is through the known
+    outcomes, weighted for censoring.
 
     Parameters
     ----------

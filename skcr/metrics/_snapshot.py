@@ -25,8 +25,6 @@ class Snapshot:
         self.failed = (truth.table.position < at.reached[0]) & truth.is_event
         self.free = ~self.failed & (self.weight > 0)
         self.delayed = truth.outcome.delayed
-        # Whether the Aalen-Johansen estimate of any subset, or a pseudo-value, is valid.
-        self.plain = truth.censoring is None and not self.delayed
 
     @cached_property
     def observed(self) -> float:
@@ -51,16 +49,20 @@ class Snapshot:
     def response(self) -> tuple[np.ndarray, np.ndarray]:
         """Values and weights whose weighted mean, given the covariates, is the risk.
 
-        They are pseudo-values where those are valid, and else the known outcomes with weights W.
+        They are pseudo-values, or with delayed entry the known outcomes with weights W.
         """
-        if not self.plain:
+        if self.delayed:
             return self.case.astype(float), self.weight
+        if self.truth.censoring is not None:
+            # The jackknife to first order, so that a model that finds nothing changes nothing.
+            slope = self.weight / self.weight.sum() * (self.case - self.observed)
+            return self.observed + self.influence(slope) / self.share, self.share
         values = pseudo_values(self.truth.table, self.truth.code, np.array([self.time]), False)
         return next(values), self.share
 
     def response_influence(self, terms: np.ndarray) -> np.ndarray:
         """As `influence`, for an estimate with these sandwich `terms` in the `response`."""
-        return terms if self.plain else self.influence(terms)
+        return self.influence(terms) if self.delayed else terms
 
     def undefined(self, metric: str) -> float:
         """Explain a score that is NaN for lack of cases or controls."""

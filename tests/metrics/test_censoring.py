@@ -42,6 +42,43 @@ def test_every_metric_recovers_its_value_without_censoring():
     assert np.abs(everything(seen, risk) - expected).max() > 0.04
 
 
+@pytest.mark.parametrize("weighted", [False, True])
+def test_a_column_of_noise_changes_no_metric(weighted):
+    # Drop-out by risk, which is not allowed for, drives different estimators apart.
+    _, risk, _, y = cohort(8000)
+    weight = {"sample_weight": 1 + np.arange(8000) % 3} if weighted else {}
+    noise = {"censoring": np.random.default_rng(5).normal(size=8000)} | weight
+    assert_allclose(everything(y, risk, **noise), everything(y, risk, **weight), atol=0.002)
+    for curve in (metrics.calibration_curve, metrics.smooth_calibration_curve):
+        assert_allclose(curve(y, risk, 1, **noise), curve(y, risk, 1, **weight), atol=0.004)
+
+
+@pytest.mark.filterwarnings("ignore:So many events", "ignore:The censoring weights")
+@pytest.mark.parametrize("horizon", [0.5, 0.6, 1])
+def test_a_column_without_any_effect_leaves_subsets_their_aalen_johansen_estimates(horizon):
+    _, risk, _, y = cohort(400)
+    time = np.ceil(10 * y["time"]) / 10
+    y = make_y(np.tile(np.minimum(time, 1), 2), np.tile(y["status"] * (time <= 1), 2))
+    given, half = (y, np.tile(risk, 2), horizon), np.arange(800) < 400
+    weight = {"sample_weight": np.tile(1 + np.arange(400) % 3, 2)}
+    for table in (metrics.calibration_curve, metrics.net_benefit):
+        found = table(*given, censoring=half, **weight).drop(columns="treat_all", errors="ignore")
+        assert_allclose(found, table(*given, **weight)[found.columns], atol=1e-9)
+
+
+def test_the_error_of_a_bin_is_that_of_nudging_each_weight():
+    X, risk, _, y = cohort(250)
+
+    def bins(weight):
+        return metrics.calibration_curve(
+            y, 0.5 * (risk > risk.mean()), 0.7, censoring=X[["z"]], sample_weight=weight
+        )
+
+    table = bins(np.ones(250))
+    moves = [bins(1 + 1e-5 * own)["observed"] - table["observed"] for own in np.eye(250)]
+    assert_allclose(table["std_error"], np.linalg.norm(moves, axis=0) / 1e-5, rtol=0.002)
+
+
 def test_concordance_equals_a_double_loop():
     X, risk, _, y = cohort(200)
     time, status, weight = y["time"], y["status"], 1 + np.arange(200) % 3

@@ -94,6 +94,16 @@ def test_limits_of_the_ici_reach_0_for_the_true_model_and_hold_a_known_error():
     assert 0 < table["lower"].iloc[1] < 0.4 * RISK[:, 1].mean() < table["upper"].iloc[1]
 
 
+def test_an_ici_that_is_smaller_than_its_noise_lies_inside_its_limits():
+    # Each group's risk is 0.001 off, where chance alone gives errors of 0.04.
+    group, rank = np.divmod(np.arange(400), 100)
+    y = make_y(np.where(rank < 20 + 10 * group, 0.5, 2), 1 * (rank < 20 + 10 * group))
+    result = evaluate(y, 0.201 + group / 10, [1], metrics="ici", n_bootstrap=100, random_state=0)
+    estimate, lower, upper = result.scores.iloc[0][["estimate", "lower", "upper"]]
+    assert_allclose([lower, estimate], [0, 0.001])
+    assert 0.015 < upper < 0.06
+
+
 def test_the_calibration_line_finds_a_known_distortion():
     X, y, truth = make_competing_risks(40_000, random_state=1, return_truth=True)
     hazard = -np.log1p(-truth.cumulative_incidence(X, [1]))

@@ -98,13 +98,17 @@ def mean_gap_limits(
 
     Noise only adds to an absolute value, so percentiles would never reach 0. Instead the curve is
     scaled, and the limits are the sizes at which it, plus the replicates' noise, could give `mean`.
+
+    A `mean` that is small even for pure noise would rule out every size. So the upper limit is at
+    least as far above it as a curve of that size can fall below its median.
     """
     noise = gaps - gap
     sizes = np.linspace(0, mean + 2 * (shares * np.abs(noise)).sum(axis=1).max(), 60)
     shape = gap / mean if mean > 0 else np.ones_like(gap)
     seen = np.array([(shares * np.abs(size * shape + noise)).sum(axis=1) for size in sizes])
     low, high = np.maximum.accumulate(percentile_limits(seen.T, level), axis=1)
-    return min(np.interp(mean, high, sizes), mean), max(np.interp(mean, low, sizes), mean)
+    margin = np.interp(mean, sizes, np.median(seen, axis=1) - low)
+    return min(np.interp(mean, high, sizes), mean), max(np.interp(mean, low, sizes), mean + margin)
 
 
 def largest_deviations(spread: np.ndarray, df: float, rng: np.random.Generator) -> np.ndarray:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from skcr._numerics.core import Index, prepend, standardize, suffix_sum
+from skcr._numerics.core import Index, divide, prepend, standardize, suffix_sum
 from skcr._numerics.curves import RiskTable
 from skcr._numerics.hazards.problem import HazardProblem
 from skcr._numerics.hazards.risk_sets import RiskSets
@@ -42,4 +42,48 @@ class CensoringModel:
             slopes = (later * self._jumps)[self.solution.problem.sets.times]
             gradient = (slope * self.hazard[passed]) @ self._X
             influence[self._order] = self.solution.influence_on(slopes, gradient)
+        return influence
+
+    def _subset_weights(
+        self, rows: Index, table: RiskTable, reached: int
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Give the rows' shares in a risk, the times each passed, and its cumulative hazard then.
+
+        The baseline is the subset's own: Kaplan and Meier's jumps, over the mean rate of those who
+        could be censored. With equal rates, the shares are thus those of Aalen and Johansen.
+        """
+        rate, at, last = self.rate[rows], table.position, len(table.times) - 1
+        weight = np.ones(len(at)) if table.weight is None else table.weight
+        leaving = np.bincount(at, weight * rate * (table.status == 0))
+        mean = divide(table.total_staying(weight * rate) + leaving, table.survivors)
+        jumps = divide(np.log1p(divide(table.counts[0], table.staying)), mean)
+        passed = np.minimum(at, reached)
+        hazard = rate * prepend(0.0, np.cumsum(jumps))[passed]
+        known = (table.status > 0) | (at >= min(reached, last))
+        share = known * weight * np.exp(np.minimum(hazard, 100))
+        return share / share.sum(), passed, hazard
+
+    def risk_within(self, rows: Index, table: RiskTable, reached: int) -> float:
+        """Give the risk of status 1 after `reached` times of the `table` of some `rows`."""
+        case = (table.status == 1) & (table.position < reached)
+        return min(float(self._subset_weights(rows, table, reached)[0] @ case), 1.0)
+
+    def influence_within(self, rows: Index, table: RiskTable, reached: int) -> np.ndarray:
+        """Give every row's influence on `risk_within`. The others have theirs through the rates."""
+        share, passed, hazard = self._subset_weights(rows, table, reached)
+        rate, at, censored = self.rate[rows], table.position, table.status == 0
+        weight = np.ones(len(at)) if table.weight is None else table.weight
+        case = (table.status == 1) & (at < reached)
+        slope = share * (case - share @ case)
+        later = suffix_sum(np.bincount(passed, slope * rate, len(table.times) + 1))[1:]
+        staying = table.total_staying(weight * rate)
+        # A censoring raises its jump of the baseline, and all who stay lower it.
+        raised = divide(later, staying + np.bincount(at, weight * rate * censored))
+        lowered = prepend(0.0, np.cumsum(divide(raised * table.counts[0], staying)))[at]
+        lowered *= weight * rate
+        influence = np.zeros(len(self.rate))
+        if self.solution is not None:
+            gradient = (slope * hazard - lowered) @ self._X[rows]
+            influence[self._order] = gradient @ self.solution.coef_influence
+        influence[rows] += slope + weight * censored * raised[at] - lowered
         return influence
