@@ -9,10 +9,13 @@ from sklearn.base import BaseEstimator, clone
 from skcr._design import Rows
 from skcr._input import take_rows
 from skcr._numerics.boosting import (
+    Exposed,
     Records,
     Tamer,
     binned_curves,
+    fit_drift,
     grouped_baselines,
+    log_drift,
     poisson_gain,
     rank_edges,
     ranks,
@@ -28,6 +31,8 @@ _FEWEST_EVENTS = 50
 # A held-out gain in log-likelihood below this is no better than chance.
 _LUCK = 2.0
 _BASELINE_STEPS, _MANY_RECORDS = 60, 100_000
+# Effects change fastest at first, so the bins end at this power of even shares of the events.
+_EARLY = 2
 
 # Models whose factors multiply.
 Stages = list[BaseEstimator]
@@ -42,7 +47,7 @@ class BoostedHazard(Stored, stored_as="boosted hazard"):
     """One cause's cumulative `hazard` at its event `times`, and its factor in each fold.
 
     A fold has the start `coef` (folds, p), less a `shift` (folds,), and stages of trees. The trees
-    see that start's rank among `edges`.
+    see that start's rank among `edges`. The `drift` (1 + p, bins) is the mean of the folds'.
     """
 
     times: np.ndarray
@@ -51,6 +56,7 @@ class BoostedHazard(Stored, stored_as="boosted hazard"):
     shift: np.ndarray
     edges: np.ndarray
     trees: list[Stages]
+    drift: np.ndarray | None = None
 
     def factor(self, X: np.ndarray, Z: np.ndarray, n_bins: int) -> np.ndarray:
         """Average the folds on the log scale, (n, bins), from the trees' X and the start's Z."""
@@ -61,7 +67,8 @@ class BoostedHazard(Stored, stored_as="boosted hazard"):
             features = _features(X[rows], own[rows], bins) if stages else None
             for stage in stages:
                 total += np.log(stage.predict(features)).reshape(-1, n_bins)
-        return np.exp(total / len(self.trees))
+        drift = 0.0 if self.drift is None else log_drift(Z, self.drift)
+        return np.exp(total / len(self.trees) + drift)
 
 
 @dataclass(frozen=True)
@@ -136,7 +143,7 @@ class BoostingSolver:
         outcome, X, K = sample.outcome, sample.rows.X, len(sample.outcome.causes)
         if sample.weight is not None:
             sample = replace(sample, weight=sample.weight / sample.weight.mean())
-        cuts, steps = (self._quantiles(sample, count) for count in (self.n_bins, _BASELINE_STEPS))
+        cuts, steps = _quantiles(sample, self.n_bins, _EARLY), _quantiles(sample, _BASELINE_STEPS)
         grid = np.union1d(np.append(cuts, steps), outcome.time[outcome.status > 0].max())
         tamer = Tamer.of(X, n_levels)
         categorical = np.append(n_levels > 0, [False, False])
@@ -151,15 +158,20 @@ class BoostingSolver:
             for k, start in enumerate(starts)
             for f in range(self.n_folds)
         ]
-        trees, rounds = zip(*run_jobs(jobs, self.n_jobs, self.verbose, "Boosting"))
+        trees, rounds, drifts = zip(*run_jobs(jobs, self.n_jobs, self.verbose, "Boosting"))
         parts = (trees[k * self.n_folds : (k + 1) * self.n_folds] for k in range(K))
-        hazards = [replace(start, trees=list(own)) for start, own in zip(starts, parts)]
+        means = np.reshape(drifts, (K, self.n_folds, -1, len(cuts) + 1)).mean(axis=1)
+        hazards = [
+            replace(start, trees=list(own), drift=drift if drift.any() else None)
+            for start, own, drift in zip(starts, parts, means)
+        ]
         return BoostedFit(tamer, cuts, grid, hazards), np.reshape(rounds, (K, -1))
 
-    def _quantiles(self, sample: Sample, count: int) -> np.ndarray:
-        """Cut the event times into about `count` equal parts, at event times."""
-        times = sample.outcome.time[sample.outcome.status > 0]
-        return np.unique(times[np.arange(1, count) * len(times) // count])
+
+def _quantiles(sample: Sample, count: int, power: float = 1.0) -> np.ndarray:
+    """Cut the event times into about `count` parts, at event times. A `power` of 1 is evenly."""
+    times = sample.outcome.time[sample.outcome.status > 0]
+    return np.unique(times[(np.arange(1, count) ** power * len(times) / count**power).astype(int)])
 
 
 def _starts(
@@ -200,11 +212,11 @@ def _boost(
     held_out: np.ndarray,
     f: int,
     code: int,
-) -> tuple[Stages, int]:
-    """Fit one cause without one fold of the subjects."""
-    event = sample.outcome.status == code
-    if event.sum() < _FEWEST_EVENTS or not event[held_out].any():
-        return [], 0
+) -> tuple[Stages, int, np.ndarray]:
+    """Fit one cause without one fold of the subjects. Gives its trees, rounds run and drift."""
+    event, drift = sample.outcome.status == code, np.zeros((1 + Z.shape[1], records.n_bins))
+    if event.sum() < _FEWEST_EVENTS or not event[held_out].any() or not template.max_iter:
+        return [], 0, drift
     linear = np.clip(Z @ start.coef[f] - start.shift[f], -30, 30)
     exposure = records.exposure(start.times, start.hazard)
     ended = event[records.subject] & records.last
@@ -219,8 +231,13 @@ def _boost(
         weight * ended[used],
         weight * np.exp(linear[who]) * exposure[used],
     )
+    exposed, test = Exposed(who, records.bin[used], failed, exposure), held_out[who]
+    found = fit_drift(Z, exposed.take(~test), records.n_bins)
+    factor = exposed.factor(Z, found)
+    if poisson_gain(failed[test], exposure[test], factor[test]) > _LUCK:
+        drift, exposure = found, exposure * factor
     features = _features(sample.rows.X[who], ranks(start.edges, linear)[who], records.bin[used])
     # The penalty is in expected events, and damps the leaves that hold few of them.
     penalty = float(np.clip(event.sum() / 20, 20, 100))
     trees = clone(template).set_params(random_state=seed, l2_regularization=penalty)
-    return _grow(trees, features, failed, exposure, held_out[who])
+    return *_grow(trees, features, failed, exposure, test), drift

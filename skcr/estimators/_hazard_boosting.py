@@ -25,7 +25,7 @@ class HazardBoostingRegressor(IncidenceEstimator):
     Parameters
     ----------
     n_bins : int, default=10
-        The number of stretches of time, with equally many events, in which effects may differ.
+        The number of stretches of time in which effects may differ. Early ones hold fewer events.
     max_depth : int, default=3
         The depth of the trees.
     learning_rate : float, default=0.1
@@ -54,7 +54,7 @@ class HazardBoostingRegressor(IncidenceEstimator):
         The most rounds that any fold ran for each cause, kept or not. It is 0 for a cause with
         fewer than 50 events.
     n_rounds_ : ndarray of shape (n_causes, cv)
-        The rounds that each fold kept. 0 leaves the Cox start.
+        The rounds of trees that each fold kept.
     bin_edges_ : ndarray of shape (n_bins - 1,)
         The times between the bins; fewer if times are tied.
     causes_ : ndarray of shape (n_causes,)

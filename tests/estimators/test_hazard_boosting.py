@@ -141,6 +141,21 @@ def test_times_in_whole_years_bias_neither_the_risks_nor_the_stopping():
     assert_allclose(*curves, atol=1e-8)
 
 
+@pytest.mark.parametrize("whole_months", [False, True])
+def test_a_small_group_whose_hazard_starts_high_and_falls_fast(whole_months):
+    rng, n, months = np.random.default_rng(0), 30_000, np.arange(37)
+    X = np.c_[np.arange(n) < 900, rng.normal(size=(n, 3))]
+    # Even quantiles leave the group no luck, so that what remains is bias.
+    wait = np.r_[-np.log((np.arange(900) + 0.5) / 900), rng.exponential(size=n - 900)]
+    hazard = 0.01 * months + 0.15 * (1 - 0.6**months) / 0.4
+    time = np.where(X[:, 0], np.interp(wait, hazard, months, right=99), wait / 0.01)
+    y = make_y(np.minimum(np.ceil(time) if whole_months else time, 36), 1 * (time <= 36))
+    risk = boosted().fit(X, y).predict_cumulative_incidence(X, [1, 3, 30])
+    assert_allclose(risk[:900, 0].mean(), -np.expm1(-hazard[1]), atol=0.007)
+    assert_allclose(risk[:900].mean(axis=0), -np.expm1(-hazard[[1, 3, 30]]), atol=0.015)
+    assert_allclose(risk[900:, 0].mean(), np.mean(time[900:] <= 1), atol=0.0005)
+
+
 def test_a_factor_that_is_spelt_otherwise_is_reported():
     X, y = load_mgus2(return_X_y=True)
     X = X[["age"]].assign(sex=np.where(X["sex"], "Male", "Female"))

@@ -12,6 +12,7 @@ class Records:
 
     Attributes
     ----------
+    n_bins : int
     subject, bin : ndarray of shape (r,)
         Whose record it is, and in which bin.
     last : ndarray of shape (r,)
@@ -22,6 +23,7 @@ class Records:
         self, time: np.ndarray, entry: np.ndarray | None, cuts: np.ndarray, missed: np.ndarray
     ) -> None:
         self._time, self._cuts, self._missed = time, cuts, missed
+        self.n_bins = len(cuts) + 1
         self._entry = np.full(len(time), -1.0) if entry is None else entry
         first, final = np.searchsorted(cuts, self._entry, "right"), np.searchsorted(cuts, time)
         count = final - first + 1
