@@ -26,8 +26,8 @@ def check_shrinkage(
     if not np.ptp(risks, axis=0).any():
         size = ", here to exactly 0"
     return Finding(
-        f"The estimator is penalised or smoothed, which shrinks the effect{size}. Its limits shrink "
-        "with it, so they do not cover the truth.",
+        f"The estimator is penalised or smoothed, which shrinks the effect{size}. Its limits "
+        "shrink with it, so they do not cover the truth.",
         "Use a regression without a penalty"
         + (", or add `propensity=` for the doubly robust estimate." if can_weight else "."),
     )

@@ -6,6 +6,7 @@ name can be read as code or hide a function.
 
 import ast
 import re
+from collections.abc import Callable
 from copy import deepcopy
 from dataclasses import dataclass
 from typing import Any, NamedTuple, Self
@@ -118,9 +119,13 @@ class FrozenFormula(Stored, stored_as="formula"):
 
     @classmethod
     def of(
-        cls, formula: str | None, table: Table, strata: int | None, rows: np.ndarray | None
+        cls,
+        formula: str | None,
+        table: Table,
+        strata: int | None,
+        first: Callable[[list[int]], np.ndarray | None],
     ) -> tuple[Self, list[Term], dict[str, list[Label]]]:
-        """Learn from some `rows`, or all. Also gives the terms, and each factor's levels."""
+        """Learn from the rows that `first` picks. Also gives the terms, and each factor's levels."""
         text, names = _aliased(formula, table.names, strata), table.names
         if not (used := _columns_in(text)):
             raise ValueError(
@@ -128,7 +133,7 @@ class FrozenFormula(Stored, stored_as="formula"):
             )
         levels = {k: own for k in used if (own := read_levels(table, k, any_category=True))}
         blank = cls(text, levels, {}, 0)
-        frame = blank._frame(table)
+        frame, rows = blank._frame(table), first(used)
         frame = frame if rows is None else frame.iloc[rows].reset_index(drop=True)
         matrix = blank._evaluate(frame, names)
         spec, terms, factors = matrix.model_spec, [], {}

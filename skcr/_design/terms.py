@@ -1,6 +1,6 @@
 """The terms of a regression, and the strata beside them."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -118,12 +118,12 @@ def read_design(
     fixed: Columns | None = None,
     time_terms: TimeTerms | None = None,
     formula: str | None = None,
-    first: np.ndarray | None = None,
+    first: Callable[[list[int]], np.ndarray | None] = lambda columns: None,
     keep_sparse: bool = False,
 ) -> tuple[Design, Rows]:
     """Settle the terms from an estimator's arguments, and read the training rows.
 
-    A formula takes its knots and centres from the rows `first`, if given.
+    A formula takes its knots and centres from the rows that `first` gives for its columns, or all.
     """
     column = codes = labels = None
     if strata is not None:

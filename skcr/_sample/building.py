@@ -77,6 +77,19 @@ def _in_stretches(sample: Sample, clustered: bool) -> Sample:
     return kept if clustered else replace(kept, cluster=None)
 
 
-def distinct_pieces(outcome: Outcome, table: Table) -> np.ndarray | None:
-    """Give the rows that knots and levels are learnt from: not those that only continue another."""
-    return None if outcome.subject is None else outcome.stretches(table.data)[0]
+def distinct_pieces(
+    outcome: Outcome, table: Table, columns: list[int] | None = None
+) -> np.ndarray | None:
+    """Give the rows that knots and levels are learnt from.
+
+    A piece is left out if it only continues another, with the same values in `columns`, or in all.
+    """
+    if outcome.subject is None:
+        return None
+    return outcome.stretches(
+        *(
+            [table.data]
+            if columns is None
+            else [np.asarray(table.column(k))[:, None] for k in columns]
+        )
+    )[0]

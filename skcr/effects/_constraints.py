@@ -1,4 +1,4 @@
-"""What a model of the outcome assumes of the treatment's effect: a straight line, or a small one."""
+"""What a model of the outcome assumes of the effect: a straight line, or a small one."""
 
 from dataclasses import replace
 
@@ -32,7 +32,8 @@ def with_free_arms(study: Study, estimator: BaseEstimator, seed: int, decides: b
         if not all(name in variable.split(":") for variable in fixed):
             return study
     if bare and inner is None and getattr(model, "init", None) is None:
-        return replace(study, as_factor=not hasattr(model, "groups_"))
+        by_formula = getattr(model, "formula", None) is not None
+        return replace(study, as_factor=not hasattr(model, "groups_"), by_formula=by_formula)
     if decides:
         check_arms_free(_on_a_line(fitted, study), study.labels)
     return study

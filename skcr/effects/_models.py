@@ -115,7 +115,6 @@ def counterfactuals(fitted: BaseEstimator, study: Study, question: Question) -> 
                 "The estimator never sees the treatment, so it predicts the same for every arm. "
                 "Keep that column in its formula, its `by`, and every step of its pipeline."
             )
-
     return found
 
 

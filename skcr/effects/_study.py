@@ -35,8 +35,8 @@ class Study:
     """Rows of positive `weight`, each in one `arm` of the `labels`, by `column` of X.
 
     `given` holds one value of that column for each arm, as X stores it. `origin` numbers
-    the rows, so that copies can be told, and `fold` is for cross-fitting. With `as_factor`, the model
-    of the outcome gets the arms as categories.
+    the rows, so that copies can be told, and `fold` is for cross-fitting. With `as_factor`, the
+    model of the outcome gets the arms as a factor.
     """
 
     X: Any
@@ -51,6 +51,7 @@ class Study:
     origin: np.ndarray
     fold: np.ndarray | None = None
     as_factor: bool = False
+    by_formula: bool = False
 
     @classmethod
     def of(
@@ -115,7 +116,9 @@ class Study:
         if self.as_factor:
             if not isinstance(X, pd.DataFrame):
                 X = pd.DataFrame(X).add_prefix("x")
-            X[X.columns[self.column]] = pd.Categorical.from_codes(arms, self.labels)
+            # Without a formula, categories that are numbers would still count as numbers.
+            levels = self.labels if self.by_formula else [f"arm {own}" for own in self.labels]
+            X[X.columns[self.column]] = pd.Categorical.from_codes(arms, levels)
         elif isinstance(X, pd.DataFrame):
             X[X.columns[self.column]] = self.given.take(arms).array
         else:

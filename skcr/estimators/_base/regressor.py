@@ -39,7 +39,7 @@ from skcr._sample import Sample, distinct_pieces
 from skcr._solvers import NO_COEFFICIENTS, EventFree, Solver, Uncertainty, mask_covariance, refit
 from skcr.estimators._base.estimator import IncidenceEstimator
 from skcr.inference import about, chi_square_table, coefficient_rows, coefficient_table
-from skcr.outcomes import Outcome, end_pieces
+from skcr.outcomes import Outcome
 
 
 class Regressor(IncidenceEstimator):
@@ -69,9 +69,7 @@ class Regressor(IncidenceEstimator):
     ) -> tuple[Design, Rows]:
         """Read the training rows. Only a `penalised` fit of fixed terms keeps a sparse X so."""
         table = Table(self, X, reset=True)
-        first = None if self.formula is None else distinct_pieces(outcome, table)
-        if first is not None and not self._takes_pieces:
-            first = end_pieces(np.asarray(outcome.subject), outcome.time)[0]
+        first = partial(distinct_pieces, outcome, table)
         return read_design(
             table, strata, fixed, terms, self.formula, first, penalised and not terms
         )
