@@ -1,6 +1,6 @@
 """Reach the final estimator through any nesting of pipelines and searches."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -54,6 +54,40 @@ def transformers(estimator: BaseEstimator) -> Iterator[BaseEstimator]:
             if step is not None and not isinstance(step, str):
                 yield step
         if _eliminates(estimator):
+            yield estimator
+        estimator = inner[1]
+
+
+def nested_parts(value: object) -> Iterator[Any]:
+    """Yield every estimator and splitter within `value` that a fit of it uses afresh."""
+    if isinstance(value, type) or type(value).__name__ == "FrozenEstimator":
+        return
+    if hasattr(value, "get_params"):
+        yield from nested_parts(value.get_params(deep=False))
+    elif isinstance(value, Mapping | list | tuple):
+        for part in value.values() if isinstance(value, Mapping) else value:
+            yield from nested_parts(part)
+    if hasattr(value, "get_params") or hasattr(value, "get_n_splits"):
+        yield value
+
+
+def single_steps(estimator: BaseEstimator) -> list[BaseEstimator]:
+    """List the fitted `transformers`, with those that only hold others opened."""
+
+    def opened(step: Any) -> list[BaseEstimator]:
+        held = getattr(step, "steps", getattr(step, "transformer_list", None))
+        if (held := getattr(step, "transformers_", held)) is not None:
+            return [own for part in held for own in opened(part[1])]
+        idle = step is None or isinstance(step, str) or getattr(step, "func", 0) is None
+        return [] if idle else [step]
+
+    return [own for step in transformers(estimator) for own in opened(step)]
+
+
+def searches(estimator: BaseEstimator) -> Iterator[BaseEstimator]:
+    """Yield the fitted searches around the final estimator."""
+    while inner := _inner(estimator, fitted=True):
+        if hasattr(estimator, "cv_results_") and hasattr(estimator, "best_params_"):
             yield estimator
         estimator = inner[1]
 

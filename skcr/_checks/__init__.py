@@ -39,14 +39,18 @@ from skcr._checks.grid import check_grid, check_last_time
 from skcr._checks.life_table import check_net_weights, follow
 from skcr._checks.overlap import check_balance, check_entry_weights, check_overlap
 from skcr._checks.penalty import check_arms_free, check_shrinkage
+from skcr._checks.preparation import check_imputed, check_shrunk, check_terms_chosen
 from skcr._checks.proportionality import check_proportionality, check_shared_slopes
 from skcr._checks.replicates import (
     check_copies_together,
     check_directions,
     check_replicates,
+    check_risks_move,
     check_scores_drawn,
     check_terms_present,
     count_failures,
+    note_times,
+    noting_times,
     review_replicates,
 )
 from skcr._checks.samples import review_sample

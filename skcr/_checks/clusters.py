@@ -3,27 +3,14 @@
 import numpy as np
 
 from skcr._checks.finding import Finding, check
-from skcr._numerics.core import as_dense, blocks, divide, scale_rows, sum_by
+from skcr._numerics.core import (
+    clusters_by_term,
+    kish_count,
+)
 from skcr._sample import Sample
 from skcr.exceptions import InferenceWarning, SmallSampleWarning
 
 _CLUSTERS, FEW_CLUSTERS = "Number of clusters", 20
-
-
-def _effective(shares: np.ndarray) -> np.ndarray:
-    """Count the clusters, along the first axis, as Kish counts weights."""
-    return divide(shares.sum(axis=0) ** 2, (shares**2).sum(axis=0))
-
-
-def _clusters_by_term(X: np.ndarray, cluster: np.ndarray, weight: np.ndarray | None) -> np.ndarray:
-    """Count the clusters that hold each column's spread; infinite for a constant one."""
-    own = np.empty(X.shape[1])
-    for part in blocks(len(own), len(cluster), cells=2**23):
-        columns = as_dense(X[:, part])
-        spread = (columns - np.average(columns, axis=0, weights=weight)) ** 2
-        spread = spread if weight is None else scale_rows(weight, spread)
-        own[part] = _effective(sum_by(cluster, spread))
-    return np.where(own == 0, np.inf, own)
 
 
 @check(_CLUSTERS, SmallSampleWarning, replicates=False)
@@ -43,9 +30,9 @@ def check_clusters(
     sizes, count = np.bincount(cluster, weight), None
     if len(sizes) < FEW_CLUSTERS:
         count = f"only {len(sizes)} clusters"
-    elif (effective := float(_effective(sizes))) < FEW_CLUSTERS / 2:
+    elif (effective := float(kish_count(sizes))) < FEW_CLUSTERS / 2:
         count = f"{len(sizes)} clusters, so unequal in size that they count as {effective:.0f}"
-    elif terms and terms[0] and (own := _clusters_by_term(terms[1], cluster, weight)).min() < 4.5:
+    elif terms and terms[0] and (own := clusters_by_term(terms[1], cluster, weight)).min() < 4.5:
         count = f"in effect only {own.min():.0f} clusters for {terms[0][own.argmin()]!r}"
     if count:
         return Finding(

@@ -1,7 +1,9 @@
 """A bootstrap's samples were all fitted, and each gave the same quantity."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
 from dataclasses import replace
 
 import numpy as np
@@ -91,4 +93,39 @@ def check_copies_together(together: bool) -> Finding | None:
         "This TargetEncoder learns each row's outcome from its copies in the resample, so the "
         "replicates overfit.",
         "Use OneHotEncoder, or scikit-learn 1.9 or later.",
+    )
+
+
+_asked: ContextVar[list[np.ndarray] | None] = ContextVar("asked", default=None)
+
+
+@contextmanager
+def noting_times() -> Iterator[list[np.ndarray]]:
+    """Gather the times at which a user's statistic asks for curves."""
+    asked: list[np.ndarray] = []
+    token = _asked.set(asked)
+    try:
+        yield asked
+    finally:
+        _asked.reset(token)
+
+
+def note_times(times: np.ndarray) -> None:
+    """Tell any bootstrap that curves are asked for at these times."""
+    if (asked := _asked.get()) is not None:
+        asked.append(times)
+
+
+@check("Events by each time", SmallSampleWarning)
+def check_risks_move(replicates: np.ndarray, asked: list[np.ndarray]) -> Finding | None:
+    """No resample has an event that the data lack. Only at time 0 is a risk certain to be 0."""
+    if not asked:
+        return None
+    stuck = (replicates == 0).all(axis=0) | (replicates == 1).all(axis=0)
+    if stuck.mean() <= max(np.mean(times <= 0) for times in asked) + 1e-9:
+        return None
+    return Finding(
+        f"{stuck.sum()} value(s) are 0 in every resample, or 1, as a risk is before the first "
+        "event. Their limits have no width, although the risk is not known.",
+        "Choose later times, or use `predict_interval`, which gives an exact bound there.",
     )

@@ -6,7 +6,7 @@ from typing import Self
 import numpy as np
 
 from skcr._design.factors import level_codes, read_levels
-from skcr._design.formula import FrozenFormula, Term
+from skcr._design.formula import FrozenFormula, Part, Term
 from skcr._input import Label, Table
 from skcr._numerics.core import Stored
 
@@ -26,6 +26,8 @@ class Coding(Stored, stored_as="coding"):
     columns: list[int]
     levels: dict[int, list[Label]]
     formula: FrozenFormula | None
+    # Each term's `Part`s, as plain tuples. Models that were saved earlier lack them.
+    parts: list[list[tuple]] | None = None
 
     @classmethod
     def of(
@@ -44,11 +46,16 @@ class Coding(Stored, stored_as="coding"):
         for name, k in zip(names, columns):
             if k in levels:
                 factors[name] = levels[k]
-                terms += [Term(f"{name}[{v}]", name, [k]) for v in levels[k][1:] or levels[k]]
+                base = str(levels[k][0])
+                terms += [
+                    Term(f"{name}[{v}]", name, [k], [Part(name, [k], "level", str(v), base)])
+                    for v in levels[k][1:] or levels[k]
+                ]
             else:
-                terms.append(Term(name, name, [k]))
-        own_names, variables, sources = map(list, zip(*terms))
-        return cls(own_names, variables, sources, factors, columns, levels, formula)
+                terms.append(Term(name, name, [k], [Part(name, [k])]))
+        own_names, variables, sources, parts = map(list, zip(*terms))
+        plain = [list(map(tuple, own)) for own in parts]
+        return cls(own_names, variables, sources, factors, columns, levels, formula, plain)
 
     def read(self, table: Table) -> np.ndarray:
         """Give the terms of any rows, (n, p)."""

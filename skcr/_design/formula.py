@@ -6,7 +6,7 @@ name can be read as code or hide a function.
 
 import ast
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from copy import deepcopy
 from dataclasses import dataclass
 from typing import Any, NamedTuple, Self
@@ -28,12 +28,27 @@ _MARK = "\u200b"
 _EXAMPLE = '"stage + rcs(age, 4) + sex * treated"'
 
 
+class Part(NamedTuple):
+    """One of the things that a term multiplies, with its `columns` of X.
+
+    Its `kind` is "number"; "level", which is set against the `reference`; "within", for the rows
+    of one `level`; or "contrast", for a factor with another coding.
+    """
+
+    name: str
+    columns: list[int]
+    kind: str = "number"
+    level: str = ""
+    reference: str = ""
+
+
 class Term(NamedTuple):
     """One column of a design: its `name`, the `variable` that it is part of, and X's `columns`."""
 
     name: str
     variable: str
     columns: list[int]
+    parts: list[Part]
 
 
 def _aliased(formula: str | None, names: list[str], strata: int | None) -> str:
@@ -101,6 +116,26 @@ def formula_parts(formula: str | None, names: list[str], strata: int | None) -> 
     return [_ALIAS.sub(lambda m: f"`{names[int(m[1])]}`", part) for part in parts]
 
 
+def _parts(spec: Any, scoped: Any, columns: list[str], names: list[str]) -> Iterator[list[Part]]:
+    """Take apart the columns of one of formulaic's terms."""
+    choices = sorted(([f.factor.expr for f in own.factors] for own in scoped), key=len)[::-1]
+    for column in columns:
+        for expressions in choices:
+            pattern = ":".join(re.escape(one) + r"(?:\[(.*)\])?" for one in expressions)
+            if match := re.fullmatch(pattern, column, re.DOTALL):
+                break
+        parts = []
+        for one, mark in zip(expressions, match.groups("") if match else ()):
+            known = list(map(str, spec.encoder_state.get(one, (None, {}))[1].get("categories", ())))
+            kind, base = "within" if mark in known else "contrast" if known else "number", ""
+            if kind == "contrast" and mark.startswith("T."):
+                kind, mark = "level", mark[2:]
+                base = next(v for v in known if not any(f"{one}[T.{v}]" in c for c in columns))
+            labels = (text.replace(_MARK, "") for text in (mark, base))
+            parts.append(Part(_readable(one, names), _columns_in(one), kind, *labels))
+        yield parts
+
+
 def _is_call(expression: str) -> bool:
     return isinstance(ast.parse(expression, mode="eval").body, ast.Call)
 
@@ -125,7 +160,7 @@ class FrozenFormula(Stored, stored_as="formula"):
         strata: int | None,
         first: Callable[[list[int]], np.ndarray | None],
     ) -> tuple[Self, list[Term], dict[str, list[Label]]]:
-        """Learn from the rows that `first` picks. Also gives the terms, and each factor's levels."""
+        """Learn from the rows that `first` picks. Also gives the terms, and the factors' levels."""
         text, names = _aliased(formula, table.names, strata), table.names
         if not (used := _columns_in(text)):
             raise ValueError(
@@ -137,10 +172,13 @@ class FrozenFormula(Stored, stored_as="formula"):
         frame = frame if rows is None else frame.iloc[rows].reset_index(drop=True)
         matrix = blank._evaluate(frame, names)
         spec, terms, factors = matrix.model_spec, [], {}
-        for term, _, columns in spec.structure[1:]:
+        for term, scoped, columns in spec.structure[1:]:
             expressions = [factor.expr for factor in term.factors]
             variable = ":".join(_readable(one, names) for one in expressions)
-            terms += [Term(_readable(c, names), variable, _columns_in(str(term))) for c in columns]
+            terms += [
+                Term(_readable(c, names), variable, _columns_in(str(term)), parts)
+                for c, parts in zip(columns, _parts(spec, scoped, columns, names))
+            ]
             known = spec.encoder_state.get(expressions[0], (None, {}))[1].get("categories", ())
             shown = [v for v in known if f"{expressions[0]}[T.{v}]" in columns]
             if len(expressions) == 1 and len(shown) == len(columns) == len(known) - 1:

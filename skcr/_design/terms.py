@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from skcr._design.coding import Coding
-from skcr._design.formula import FrozenFormula
+from skcr._design.formula import FrozenFormula, Part
 from skcr._input import (
     Column,
     Columns,
@@ -64,6 +64,13 @@ class Design(Stored, stored_as="design"):
     def sources(self) -> list[list[int]]:
         """The columns of X that each term is made from."""
         return [[k] for k in self.columns] if self.coding is None else self.coding.sources
+
+    @property
+    def parts(self) -> list[list[Part]]:
+        """What each term is a product of."""
+        if self.coding is None or self.coding.parts is None:
+            return [[Part(*own)] for own in zip(self.names, self.sources)]
+        return [[Part(*part) for part in own] for own in self.coding.parts]
 
     def importances(self, coef: np.ndarray, functions: np.ndarray, width: int) -> np.ndarray:
         """Give each of the `width` columns of X the standard deviation of its terms' effect.

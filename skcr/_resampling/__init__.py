@@ -11,6 +11,7 @@ from skcr._resampling.folds import (
 from skcr._resampling.jobs import run_jobs
 from skcr._resampling.refits import (
     fixed_template,
+    refer_to_clusters,
     refuse_frozen,
     seeded_clone,
     skip_variance,

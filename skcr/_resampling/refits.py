@@ -1,8 +1,6 @@
 """Prepare any estimator or pipeline to be fitted again."""
 
-from collections.abc import Iterator, Mapping
 from copy import deepcopy
-from typing import Any
 
 import numpy as np
 import sklearn
@@ -10,29 +8,16 @@ from sklearn.base import BaseEstimator, clone, is_classifier
 from sklearn.model_selection import KFold, StratifiedShuffleSplit
 
 from skcr._checks import check_copies_together
-from skcr._input import FitParams, Seed, as_weights, in_replicate
-from skcr._pipelines import final_step
+from skcr._input import FitParams, Seed, as_weights, in_replicate, warn_of_input
+from skcr._pipelines import final_step, nested_parts
 from skcr._resampling.draws import draw_entropy
 from skcr._resampling.folds import CopiesTogether
 
 _LEAVE_ONE_OUT = {"store_cv_results", "alpha_per_target"}
 
 
-def _parts(value: object) -> Iterator[Any]:
-    """Yield every estimator and splitter within `value` that a fit of it uses afresh."""
-    if isinstance(value, type) or type(value).__name__ == "FrozenEstimator":
-        return
-    if hasattr(value, "get_params"):
-        yield from _parts(value.get_params(deep=False))
-    elif isinstance(value, Mapping | list | tuple):
-        for part in value.values() if isinstance(value, Mapping) else value:
-            yield from _parts(part)
-    if hasattr(value, "get_params") or hasattr(value, "get_n_splits"):
-        yield value
-
-
 def _seed(estimator: BaseEstimator, seed: int) -> None:
-    for part in _parts(estimator):
+    for part in nested_parts(estimator):
         if hasattr(part, "get_params"):
             if part.get_params(deep=False).get("random_state", 0) is None:
                 part.set_params(random_state=seed)
@@ -42,7 +27,7 @@ def _seed(estimator: BaseEstimator, seed: int) -> None:
 
 def _keep_copies_together(estimator: BaseEstimator, origin: np.ndarray | None) -> None:
     """With copies of a row in two folds, whatever tunes itself would reward overfitting."""
-    for part in _parts(estimator):
+    for part in nested_parts(estimator):
         own = part.get_params(deep=False) if hasattr(part, "get_params") else {}
         cv, name = own.get("cv", ""), type(part).__name__
         if isinstance(cv, CopiesTogether):
@@ -75,9 +60,11 @@ def _encode_copies_together(encoder: BaseEstimator, origin: np.ndarray | None) -
 
 def _search_in_turn(estimator: BaseEstimator) -> None:
     """scikit-learn's workers would each warn, and would not know that they fit a resample."""
-    for part in _parts(estimator):
+    for part in nested_parts(estimator):
         own = part.get_params(deep=False) if hasattr(part, "get_params") else {}
-        if "n_jobs" in own and any(hasattr(p, "predict_cumulative_incidence") for p in _parts(own)):
+        if "n_jobs" in own and any(
+            hasattr(p, "predict_cumulative_incidence") for p in nested_parts(own)
+        ):
             part.set_params(n_jobs=1)
 
 
@@ -123,6 +110,14 @@ def weight_among(params: FitParams, n_rows: int) -> np.ndarray | None:
     """Find the sample weights among the arguments of a pipeline's `fit`."""
     weights = (value for name, value in params.items() if name.endswith("sample_weight"))
     return as_weights(next(weights, None), n_rows)
+
+
+def refer_to_clusters(params: FitParams, given: object, fault: str, argument: str) -> None:
+    """Warn if `fit` is told of clusters, but the resampling is not `given` them."""
+    if given is None and any(
+        k.split("__")[-1] == "cluster" and v is not None for k, v in params.items()
+    ):
+        warn_of_input(f"`params` has clusters, but {fault}.", f"Pass `{argument}=` as well.")
 
 
 def refuse_frozen(estimator: BaseEstimator) -> None:

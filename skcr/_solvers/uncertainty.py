@@ -27,8 +27,8 @@ from skcr._solvers.solver import Solver
 class Uncertainty(Stored, stored_as="uncertainty"):
     """The `covariance` of the parameters, None if skipped, and any `replicates`.
 
-    With strata, `drawn` marks those in each replicate. With the cluster `jackknife`,
-    `df` has each parameter's degrees of freedom.
+    With strata, `drawn` marks those in each replicate. With the cluster `jackknife`, or under
+    100 clusters, `df` has each parameter's degrees of freedom.
     """
 
     covariance: np.ndarray | None
@@ -53,7 +53,7 @@ class Uncertainty(Stored, stored_as="uncertainty"):
     def limits(self, draws: np.ndarray, estimate: np.ndarray, level: float) -> list[np.ndarray]:
         """Give percentile limits, or the jackknife's: t limits on the log(-log) scale."""
         if not self.jackknife:
-            return list(percentile_limits(draws, level))
+            return list(percentile_limits(draws, level, float(np.max(self.df))))
         spread = self.spread(draws, estimate)
         error = np.sqrt(np.nansum(spread**2, axis=0))
         return list(log_log_limits(estimate, error, level, jackknife_df(spread)))

@@ -37,7 +37,7 @@ from skcr.effects._estimators import Analysis
 from skcr.effects._models import Question, prepared
 from skcr.effects._study import Study
 from skcr.effects._tables import EffectTables
-from skcr.inference import MEASURES, about
+from skcr.inference import MEASURES, about, format_table
 from skcr.outcomes import cause_position, name_cause
 
 
@@ -81,7 +81,7 @@ class TreatmentEffect:
         measure = self.measure.replace("_", " ")
         title = f"{self.method.capitalize()} {measure}: {name_cause(self.cause)}"
         risks, contrasts = (
-            table.rename_axis(columns=None).to_string(index=False, float_format="{:.4f}".format)
+            format_table(table.rename_axis(columns=None), index=False)
             for table in (self.risks, self.contrasts)
         )
         return f"{title}\n{risks}\n\nAgainst treatment {self.reference!r}\n{contrasts}"

@@ -352,7 +352,7 @@ class PseudoObsRegressor(Regressor):
     def _critical(self, level: float, ask: Callable[[GeeFit], np.ndarray]) -> np.ndarray:
         """Give z or t; for the cluster jackknife, a t for each value that `ask` reads off a fit."""
         if not self._uncertainty.jackknife:
-            return critical_value(level, np.min(self._uncertainty.df))
+            return critical_value(level, np.max(self._uncertainty.df))
         own, *left_out = (
             ask(cast(GeeFit, fit)) for fit in [self._fit, *self._uncertainty.replicates]
         )

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 from skcr.inference._bootstrap import BootstrapResult, bootstrap
 from skcr.inference._gray import gray_table, gray_test
 from skcr.inference._net_survival import net_survival
+from skcr.inference._provenance import Origin, review_pipeline, trace_columns, transforming_steps
 from skcr.inference._pseudo import (
     MEASURES,
     compute_pseudo_values,
@@ -19,8 +20,10 @@ from skcr.inference._tables import (
     chi_square_table,
     coefficient_rows,
     coefficient_table,
+    effect_name,
     labelled_table,
 )
+from skcr.inference._text import format_interval, format_p, format_table
 
 if TYPE_CHECKING:
     # At run time `skcr._moved` puts these here.

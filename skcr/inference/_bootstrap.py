@@ -8,7 +8,13 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator
 
-from skcr._checks import check_clusters, check_terms_present, without
+from skcr._checks import (
+    check_clusters,
+    check_risks_move,
+    check_terms_present,
+    noting_times,
+    without,
+)
 from skcr._input import (
     FitParams,
     Label,
@@ -21,9 +27,9 @@ from skcr._input import (
     encode_clusters,
     fit_on_rows,
     reviewed,
-    warn_of_input,
 )
 from skcr._numerics.core import (
+    cluster_df,
     critical_value,
     jackknife_df,
     jackknife_spread,
@@ -31,7 +37,14 @@ from skcr._numerics.core import (
     two_sided_p,
 )
 from skcr._pipelines import final_step
-from skcr._resampling import Resampling, fixed_template, refuse_frozen, seeded_clone, weight_among
+from skcr._resampling import (
+    Resampling,
+    fixed_template,
+    refer_to_clusters,
+    refuse_frozen,
+    seeded_clone,
+    weight_among,
+)
 from skcr.inference._statistic import Matcher, Statistic
 from skcr.inference._tables import about
 from skcr.outcomes import repeat_rows, subjects_of, with_subjects
@@ -59,6 +72,8 @@ class BootstrapResult:
         The value that `summary` tests against: 0 for coefficients, and else None.
     jackknife : bool
         Whether each replicate leaves out one cluster.
+    df : float
+        The degrees of freedom of a bootstrap of under 100 clusters, and else infinite.
     """
 
     estimate: np.ndarray
@@ -68,6 +83,7 @@ class BootstrapResult:
     cause: Label = None
     null: float | None = None
     jackknife: bool = False
+    df: float = np.inf
 
     def _frame(self) -> pd.DataFrame:
         return pd.DataFrame(self.replicates.reshape(len(self.replicates), self.estimate.size))
@@ -77,7 +93,7 @@ class BootstrapResult:
 
     def _df(self) -> np.ndarray | float:
         if not self.jackknife:
-            return np.inf
+            return self.df
         return jackknife_df(self._jackknife_spread()).reshape(self.estimate.shape)
 
     @property
@@ -106,7 +122,7 @@ class BootstrapResult:
         return np.array(self._frame().cov())
 
     def confidence_interval(self, level: float = 0.95) -> tuple[np.ndarray, np.ndarray]:
-        """Give percentile limits, or for the cluster jackknife t limits.
+        """Give percentile limits, widened by `df`; or for the cluster jackknife t limits.
 
         Parameters
         ----------
@@ -119,7 +135,7 @@ class BootstrapResult:
             Each shaped like `estimate`.
         """
         if not self.jackknife:
-            return percentile_limits(self.replicates, level)
+            return percentile_limits(self.replicates, level, self.df)
         margin = critical_value(level, self._df()) * self.standard_errors
         return self.estimate - margin, self.estimate + margin
 
@@ -265,16 +281,18 @@ def bootstrap(
         if codes is None:
             raise ValueError("cluster_jackknife=True needs `cluster=`.")
         n_bootstrap = int(codes.max()) + 1
-    if codes is None and any(name.split("__")[-1] == "cluster" for name in params):
-        warn_of_input("`params` has clusters, but rows are resampled.", "Pass `cluster=` as well.")
+    refer_to_clusters(params, codes, "rows are resampled", "cluster")
 
     fitted = seeded_clone(estimator, random_state)
     # The fit's own sandwich is not what is reported here.
     with without(check_clusters):
-        matcher = Matcher(statistic, fitted.fit(X, y, **params), X)
+        fitted.fit(X, y, **params)
+    with noting_times() as asked:
+        matcher = Matcher(statistic, fitted, X)
+    weight = weight_among(params, count_rows(y))
     if not cluster_jackknife:
-        weight = weight_among(params, count_rows(y))
         check_clusters(codes, weight, "pass `cluster_jackknife=True`")
+    df = float(cluster_df(codes, weight)[0])
 
     codes = with_subjects(codes, subjects_of(y))
     template = fixed_template(estimator, fitted, needs_variance=statistic is not None)
@@ -285,4 +303,5 @@ def bootstrap(
     final = final_step(fitted)
     cause = None if hasattr(final, "predict_survival") else getattr(final, "cause_", None)
     result = _collect(matcher, results, n_bootstrap, cause)
-    return replace(result, jackknife=cluster_jackknife)
+    check_risks_move(result.replicates, asked)
+    return replace(result, jackknife=cluster_jackknife, df=df)

@@ -13,7 +13,6 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator
-from sklearn.compose import ColumnTransformer
 from sklearn.preprocessing import OneHotEncoder
 
 from skcr._checks import check_directions
@@ -22,6 +21,7 @@ from skcr._numerics.core import divide
 from skcr._pipelines import (
     final_feature_names,
     final_step,
+    single_steps,
     term_names,
     transform_rows,
     transformers,
@@ -76,18 +76,16 @@ def _labelled(fitted: BaseEstimator, value: Any) -> Values:
 
 
 def _reference_levels(step: object) -> list[set]:
-    """List the level that each encoded column leaves out, wherever the encoder is nested."""
-    if isinstance(step, OneHotEncoder) and step.drop_idx_ is not None:
-        pairs = zip(step.categories_, step.drop_idx_)
-        return [set() if k is None else {str(levels[k])} for levels, k in pairs]
-    parts = step.transformers_ if isinstance(step, ColumnTransformer) else ()
-    parts = getattr(step, "steps", getattr(step, "transformer_list", parts))
-    return [level for part in parts for level in _reference_levels(part[1])]
+    """List the level that each column of an encoder leaves out."""
+    if not isinstance(step, OneHotEncoder) or getattr(step, "drop_idx_", None) is None:
+        return []
+    pairs = zip(step.categories_, step.drop_idx_)
+    return [set() if k is None else {str(levels[k])} for levels, k in pairs]
 
 
 def _references(fitted: BaseEstimator) -> list[set]:
     own = getattr(final_step(fitted), "factor_levels_", {}).values()
-    encoded = [level for step in transformers(fitted) for level in _reference_levels(step)]
+    encoded = [level for step in single_steps(fitted) for level in _reference_levels(step)]
     return encoded + [{str(levels[0])} for levels in own]
 
 

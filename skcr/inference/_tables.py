@@ -87,6 +87,22 @@ def coefficient_rows(model: BaseEstimator) -> tuple[str, list[Label]]:
     return "row", list(range(len(model.coef_)))
 
 
+def effect_name(model: BaseEstimator, time: float | None = None) -> tuple[str, str]:
+    """Name a regressor's effects, and the time that they are about, such as " by time 365".
+
+    Those of a model with slopes by time are about one `time`, or each of its own.
+    """
+    if not hasattr(model, "slopes"):
+        return model.ratio_name_ or "Coefficient", ""
+    area, times = model.measure == "time_lost", model.times_
+    name = model.ratio_name_ or ("Difference in time lost" if area else "Risk difference")
+    if model.coef_.ndim == 2:
+        return name, "" if time is None else f" by time {time:g}"
+    if len(times) == 1:
+        return name, f" by time {times[0]:g}"
+    return name, f" by times {times[0]:g} to {times[-1]:g}"
+
+
 def labelled_table(
     keys: list[tuple], levels: list[str], rows: Any, columns: list[str]
 ) -> pd.DataFrame:

@@ -109,7 +109,7 @@ def net_benefit(
     [[0.2, 0.4375, 0.375]]
     """
     truth = Truth(y, cause, sample_weight, "net_benefit", censoring=censoring)
-    predicted = truth.read(risk, "risk", 1, probability=True)[:, 0]
+    predicted = truth.read(risk, "risk", None, probability=True)[:, 0]
     at = np.arange(1, 100) / 100 if thresholds is None else read_thresholds(thresholds)
     model, treat_all = benefits(truth, predicted, as_horizon(horizon), at, thresholds is None)
     table = pd.DataFrame({"threshold": at, "model": model, "treat_all": treat_all})

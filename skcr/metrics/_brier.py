@@ -97,7 +97,7 @@ def brier_score(
     """
     truth = Truth(y, cause, sample_weight, "brier_score", censoring=censoring)
     at = as_query_times(times, "times")
-    predicted = truth.read(incidence, "incidence", len(at), probability=True)
+    predicted = truth.read(incidence, "incidence", at, probability=True)
     return brier(truth, predicted.__getitem__, at)
 
 
@@ -191,5 +191,5 @@ def ipa_score(
     """
     truth = Truth(y, cause, sample_weight, "ipa_score", censoring=censoring)
     at = as_query_times(times, "times")
-    predicted = truth.read(incidence, "incidence", len(at), probability=True)
+    predicted = truth.read(incidence, "incidence", at, probability=True)
     return ipa(truth, predicted, at)

@@ -87,7 +87,7 @@ def calibration_curve(
     check_number("n_bins", n_bins, 1, MAX_GROUPS, whole=True)
     truth = Truth(y, cause, sample_weight, "calibration_curve", censoring=censoring)
     at = as_horizon(horizon)
-    predicted = truth.read(risk, "risk", 1, probability=True)[:, 0]
+    predicted = truth.read(risk, "risk", None, probability=True)[:, 0]
     counts = None if truth.table.weight is None else as_counts(truth.weight)
     edges = quantile(predicted, np.arange(1, n_bins) / n_bins, counts)
     if len(values := pd.unique(predicted)) <= n_bins:

@@ -24,7 +24,7 @@ from skcr._input import (
 )
 from skcr._numerics.core import critical_value, two_sided_p
 from skcr._resampling import ESTIMATE_COLUMNS, Resampling, Units
-from skcr.inference import about, chi_square_table
+from skcr.inference import about, chi_square_table, format_table
 from skcr.metrics._influence import WITH_INFLUENCE, recalibration
 from skcr.metrics._resampled import Draw, ResampledScores, ici_limits
 from skcr.metrics._scorecard import METRIC_SCALES, Scorecard
@@ -56,7 +56,7 @@ class EvaluationResult:
 
     def __repr__(self) -> str:
         tables = [self.scores, self.contrasts][: 1 + bool(len(self.contrasts))]
-        return "\n\n".join(table.to_string(float_format="{:.4f}".format) for table in tables)
+        return "\n\n".join(format_table(table) for table in tables)
 
 
 def _review_counts(now: Snapshot) -> None:
@@ -181,7 +181,7 @@ def evaluate(
     models: Mapping = incidence if isinstance(incidence, Mapping) else {"model": incidence}
     given = {f"incidence[{name!r}]" if named else "incidence": models[name] for name in models}
     risks = {
-        name: truth.read(own, title, len(at), probability)
+        name: truth.read(own, title, at, probability)
         for name, (title, own) in zip(models, given.items())
     }
     check_aligned(**given, sample_weight=sample_weight, cluster=cluster, censoring=censoring)

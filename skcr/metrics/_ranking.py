@@ -118,7 +118,7 @@ def time_dependent_auc(
     """
     truth = Truth(y, cause, sample_weight, "time_dependent_auc", censoring=censoring)
     at = as_query_times(times, "times")
-    return auc(truth, truth.read(incidence, "incidence", len(at), probability=False), at)
+    return auc(truth, truth.read(incidence, "incidence", at, probability=False), at)
 
 
 @reviewed
@@ -157,5 +157,5 @@ def concordance_index(
         NaN, with a warning, where there are no pairs or no follow-up.
     """
     truth = Truth(y, cause, sample_weight, "concordance_index", censoring=censoring, by_time=True)
-    scores = truth.read(risk, "risk", 1, probability=False)[:, 0]
+    scores = truth.read(risk, "risk", None, probability=False)[:, 0]
     return concordance(truth, scores, as_horizon(horizon))

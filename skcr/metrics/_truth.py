@@ -4,6 +4,7 @@ from copy import copy
 from typing import Any, NamedTuple, Self
 
 import numpy as np
+import pandas as pd
 from numpy.typing import ArrayLike
 
 from skcr._checks import (
@@ -64,6 +65,16 @@ def _causes_with(outcome: Outcome, cause: Label, trusted: bool) -> tuple[Label, 
     if outcome.labelled or not trusted:
         check_cause_occurs(outcome, cause)
     return (*outcome.causes, cause)
+
+
+def _by_time(frame: pd.DataFrame, times: np.ndarray | None) -> pd.DataFrame:
+    """Put columns that are labelled with the `times` in their order."""
+    if times is None or len(times) != frame.shape[1] or isinstance(frame.columns, pd.RangeIndex):
+        return frame
+    labels = pd.to_numeric(pd.Series(frame.columns.astype(str)), errors="coerce").to_numpy(float)
+    if not np.allclose(np.sort(labels), np.sort(times), rtol=1e-6, atol=0):
+        return frame
+    return frame.iloc[:, np.argsort(labels)[np.argsort(np.argsort(times))]]
 
 
 def check_risks(array: np.ndarray, name: str, probability: bool) -> None:
@@ -165,8 +176,11 @@ class Truth:
         other._weigh(self.outcome.take(rows), weight, take_rows(self._covariates, rows))
         return other, rows
 
-    def read(self, values: Any, name: str, n_times: int, probability: bool) -> np.ndarray:
-        """Check predictions, and give them as (n, n_times) for the rows that count."""
+    def read(
+        self, values: Any, name: str, times: np.ndarray | None, probability: bool
+    ) -> np.ndarray:
+        """Check predictions, and give them as (n, T) for the rows that count. None is one time."""
+        n_times = 1 if times is None else len(times)
         if hasattr(values, "predict"):
             raise ValueError(
                 f"{name} is a model, but its predictions are needed. Pass "
@@ -174,7 +188,7 @@ class Truth:
             )
         check_aligned(y=self._y, censoring=self._censoring, **{name: values})
         if is_frame(values):
-            values = as_frame(values, name).to_numpy(dtype=float, na_value=np.nan)
+            values = _by_time(as_frame(values, name), times).to_numpy(dtype=float, na_value=np.nan)
         array = np.asarray(values, dtype=float)
         if array.ndim == 1 and n_times == 1:
             array = array[:, None]

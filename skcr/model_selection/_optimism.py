@@ -25,7 +25,14 @@ from skcr._input import (
     reviewed,
     take_rows,
 )
-from skcr._resampling import Resampling, fixed_template, refuse_frozen, seeded_clone, weight_among
+from skcr._resampling import (
+    Resampling,
+    fixed_template,
+    refer_to_clusters,
+    refuse_frozen,
+    seeded_clone,
+    weight_among,
+)
 from skcr.metrics import incidence_scorer
 from skcr.outcomes import repeat_rows, subjects_of, with_subjects
 
@@ -131,6 +138,7 @@ def bootstrap_validate(
     refuse_frozen(estimator)
     check_aligned(X=X, y=y, cluster=cluster)
     named, params, codes = _read_scorers(scoring), dict(params or {}), encode_clusters(cluster)
+    refer_to_clusters(params, codes, "rows are resampled", "cluster")
     scorers, fitted = list(named.values()), seeded_clone(estimator, random_state)
     weight = weight_among(params, count_rows(y))
     apparent = _score(scorers, fitted.fit(X, y, **params), X, y, weight)

@@ -23,7 +23,7 @@ from skcr._input import (
     take_rows,
 )
 from skcr._pipelines import final_step, predict_cumulative_incidence
-from skcr._resampling import Split, run_jobs
+from skcr._resampling import Split, refer_to_clusters, run_jobs
 from skcr.model_selection._split import make_splits, parse_any
 
 
@@ -92,6 +92,8 @@ def cross_val_predict_incidence(
     outcome = parse_any(y, "cross_val_predict_incidence").observed()
     at = as_query_times(times, "times", outcome.days_per_unit)
     check_result_size(len(outcome), len(at))
+    if cv is None or isinstance(cv, int | np.integer):
+        refer_to_clusters(params, groups, "the folds divide them", "groups")
     splits = make_splits(cv, X, y, groups)
     tested = np.concatenate([test for _, test in splits])
     if not np.array_equal(np.sort(tested), np.arange(len(outcome))):

@@ -8,13 +8,14 @@ from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator
 from sklearn.utils.validation import check_is_fitted
 
-from skcr._input import Columns, Label, Labels, label_array, reviewed
+from skcr._input import Columns, Label, Labels, as_list, check_aligned, label_array, reviewed
 from skcr._pipelines import final_step
-from skcr.inference import coefficient_rows
+from skcr.inference import coefficient_rows, effect_name, review_pipeline, transforming_steps
 from skcr.outcomes import name_cause
 from skcr.plotting import _canvas as canvas
 from skcr.plotting._forest import draw_forest
 from skcr.plotting._terms import chosen_terms
+from skcr.tables import Meanings
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -107,6 +108,10 @@ class CoefficientDisplay:
         if not np.size(getattr(model, "coef_", ())):
             raise ValueError(f"This {type(model).__name__} has no coefficients to draw.")
         names, terms = chosen_terms(estimator, features)
+        meanings = Meanings(model)
+        for j in set(terms):
+            remarks = filter(None, [str(meanings.caption(j).text("", {})), meanings.note(j)])
+            names[j] += f" ({text})" if (text := ", ".join(remarks)) else ""
         table = pd.DataFrame({"coef": model.coef_.ravel(), "lower": np.nan, "upper": np.nan})
         if not np.isnan(model.standard_errors_).all():
             table = model.summary(level).iloc[-len(table) :][table.columns]
@@ -120,9 +125,15 @@ class CoefficientDisplay:
             cause=label_array(causes).repeat(len(names)), term=names * len(causes)
         )
         table = table.iloc[np.add.outer(range(0, len(table), len(names)), terms).ravel()]
-        name = model.ratio_name_ if ratio else None
-        limits = f" ({100 * level:g}% limits)" if table["lower"].notna().any() else ""
-        return cls(table, name is not None, (name or "Coefficient") + limits).plot(**options)
+        name, when = effect_name(model)
+        if model.ratio_name_ and not ratio:
+            name = "Coefficient"
+        if steps := transforming_steps(estimator):
+            when += f", per unit after {' and '.join(steps)}"
+        if table["lower"].notna().any():
+            when += f" ({100 * level:g}% limits)"
+            review_pipeline(estimator, {})
+        return cls(table, bool(ratio and model.ratio_name_), name + when).plot(**options)
 
     @classmethod
     @reviewed
@@ -158,6 +169,13 @@ class CoefficientDisplay:
         -------
         CoefficientDisplay
         """
+        check_aligned(coef=coef, lower=lower, upper=upper)
+        if (
+            isinstance(coef, pd.Series)
+            and set(as_list(names)) == set(coef.index)
+            and coef.index.is_unique
+        ):
+            names = coef.index.tolist()
         table = pd.DataFrame({"coef": np.asarray(coef, dtype=float)})
         table["cause"] = "" if cause is None else cause
         table["term"] = canvas.as_names(names, len(table), "names", "x")

@@ -23,6 +23,7 @@ from skcr._input import (
     reviewed,
 )
 from skcr._pipelines import final_step
+from skcr.inference import effect_name, review_pipeline, trace_columns
 from skcr.outcomes import name_cause
 from skcr.plotting import _canvas as canvas
 from skcr.plotting._curve_data import chosen_causes
@@ -139,7 +140,11 @@ class EffectDisplay:
                 if isinstance(profile.reference, float)
                 else profile.reference
             )
-            ylabel = f"{model.ratio_name_ or 'Difference'} of {name_cause(cause)}, against {shown}"
+            name, when = effect_name(model, horizon)
+            ylabel = f"{name} of {name_cause(cause)}{when}, against {shown}"
+            ylabel += profile.conditions(estimator)
+            if level is not None:
+                review_pipeline(estimator, trace_columns(estimator, X))
         table = pd.DataFrame(
             dict(zip(("value", "estimate", "lower", "upper"), (profile.values, *found)))
         )

@@ -6,10 +6,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from skcr.inference import format_p
 from skcr.outcomes import name_cause
 from skcr.plotting import _canvas as canvas
-from skcr.plotting._risks import of_cause
-from skcr.tables import format_p, table_heading
+from skcr.tables import events_heading, table_heading
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -19,14 +19,15 @@ if TYPE_CHECKING:
 def _lines(table: pd.DataFrame) -> Iterator[tuple[str, int, int | None]]:
     """Yield each line's label, its depth (0 for a cause or a time), and its row if it has one."""
     before: tuple = (None, None)
+    notes = [f" ({note})" if note else "" for note in table.get("note", [""] * len(table))]
     for row, (*block, variable, level) in enumerate(table.index):
         if block and block != before[0]:
             time = table.index.names[0] == "time"
             yield f"Time {block[0]:.4g}" if time else name_cause(block[0]), 0, None
         if (block, variable) != before:
-            yield str(variable), 1, row if level == "" else None
+            yield f"{variable}{notes[row] * (level == '')}", 1, row if level == "" else None
         if level != "":
-            yield str(level), 2, row
+            yield f"{level}{notes[row]}", 2, row
         before = block, variable
 
 
@@ -43,7 +44,7 @@ def draw_forest(
     columns = {"Estimate (CI)": table["text"].tolist(), "p": list(map(format_p, table["p_value"]))}
     if width > 5:
         counts = [f"{events:.0f}/{n:.0f}" for events, n in zip(table["n_events"], table["n"])]
-        columns = {"Events/N": counts} | columns
+        columns = {f"{events_heading(table)}/N": counts} | columns
     widths = [
         max(canvas.text_width(t, size) for t in [k, *v]) + 0.016 * size for k, v in columns.items()
     ]
@@ -91,6 +92,6 @@ def draw_forest(
         canvas.log_axis(ax.xaxis, int(np.clip(inches * 22 / size, 3, 7)))
     ax.set(ylim=(heights.sum(), 0), yticks=[])
     ax.spines["left"].set_visible(False)
-    text = table_heading(table).replace(" (", f"{of_cause(table)} (") if xlabel is None else xlabel
+    text = table_heading(table, with_cause=True) if xlabel is None else xlabel
     canvas.name_axes(ax, text, "", (inches + 2 * min(left, sum(widths)) - 0.3, 1), size)
     return ax, points

@@ -9,12 +9,12 @@ import pandas as pd
 
 from skcr._input import Label, check_number
 from skcr._numerics.core import read_step
+from skcr.inference import format_p
 from skcr.outcomes import RELATIVE_CAUSES, cause_position
 from skcr.plotting import _canvas as canvas
 from skcr.plotting._count_table import CountTable
 from skcr.plotting._curve_data import Curve
 from skcr.plotting._curve_styles import CurveStyles
-from skcr.tables import format_p
 
 if TYPE_CHECKING:
     from matplotlib.artist import Artist

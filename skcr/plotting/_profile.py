@@ -19,12 +19,18 @@ from skcr._input import (
     as_list,
     as_series,
     factorize,
+    feature_names,
     kind_of,
     label_array,
     preview,
     warn_of_input,
 )
-from skcr._pipelines import final_step, predict_cumulative_incidence, transform_rows
+from skcr._pipelines import (
+    final_feature_names,
+    final_step,
+    predict_cumulative_incidence,
+    transform_rows,
+)
 from skcr.inference import bootstrap, coefficient_rows
 from skcr.outcomes import cause_position
 
@@ -70,6 +76,7 @@ class Profile:
         else:
             self.values = label_array(levels if values is None else as_list(values))
         self.reference = reference
+        self._held = {table.names[j]: value for j, value in row.items() if j != k}
         rows = pd.DataFrame({j: [*self.values, reference] if j == k else row[j] for j in every})
         for j, column in enumerate(columns):
             if isinstance(column.dtype, pd.CategoricalDtype):
@@ -79,6 +86,21 @@ class Profile:
         self._rows = (
             rows.set_axis(table.data.columns, axis=1) if table.is_frame else rows.to_numpy()
         )
+
+    def conditions(self, estimator: BaseEstimator) -> str:
+        """Say which values of other columns the ratios hold for, if they interact with this one."""
+        model = final_step(estimator)
+        names = [
+            own.split("__")[-1] for own in final_feature_names(estimator) or feature_names(model)
+        ]
+        terms = ([names[k] for k in own] for own in model.terms_["columns"])
+        others = {name for own in terms if self.name in own for name in own}
+        held = [
+            f"{name} = {value:g}" if isinstance(value, float) else f"{name} = {value}"
+            for name, value in self._held.items()
+            if name in others
+        ]
+        return f", at {', '.join(held)}" if held else ""
 
     def ratios(
         self, estimator: BaseEstimator, cause: Label, horizon: float, level: float | None

@@ -4,7 +4,8 @@
 """
 
 from skcr.tables._assumptions import check_assumptions
-from skcr.tables._printing import RegressionTable, format_p, table_heading
+from skcr.tables._meaning import Meanings
+from skcr.tables._printing import RegressionTable, events_heading, table_heading
 from skcr.tables._regression_table import regression_table
 
 __all__ = ["RegressionTable", "check_assumptions", "regression_table"]

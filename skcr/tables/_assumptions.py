@@ -1,5 +1,6 @@
 """Every check of an analysis, passed or not, as one table."""
 
+import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator, clone
@@ -16,6 +17,7 @@ from skcr._pipelines import (
     unwrap,
 )
 from skcr._resampling import refuse_frozen, seeded_clone
+from skcr.inference import review_pipeline, trace_columns
 
 
 def _fit(
@@ -29,6 +31,8 @@ def _fit(
         whole = seeded_clone(estimator, 0).fit(X, y, **params)
     report(note for note in notes if note.topic in (check_search.name, check_ranking.name))
     model, rows = unwrap(whole, X)
+    if np.size(getattr(model, "coef_", ())) and not np.isnan(model.standard_errors_).all():
+        review_pipeline(whole, trace_columns(whole, X))
     if final_feature_names(whole) is not None:
         rows = named_rows(whole, X)
     return clone(model).fit(rows, y, **final_params(estimator, params)), rows

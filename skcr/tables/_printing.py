@@ -8,12 +8,14 @@ import numpy as np
 import pandas as pd
 
 from skcr._input import Target
-from skcr._numerics.core import run_starts
+from skcr.inference import format_p
+from skcr.outcomes import name_cause
 
 _HEADINGS = {
     "n": "N",
     "n_events": "Events",
     "text": "",
+    "note": "Note",
     "p_value": "p",
     "global_p_value": "Overall p",
 }
@@ -31,15 +33,6 @@ _LATEX = {
 }
 
 
-def format_p(p: float) -> str:
-    """Write a p-value as journals do. A value below 0.05 never looks like 0.05."""
-    if np.isnan(p):
-        return ""
-    if 0.0495 <= p < 0.05:
-        return "<0.05"
-    return "<0.001" if p < 0.001 else ">0.99" if p > 0.99 else f"{p:.{3 if p < 0.1 else 2}f}"
-
-
 def _latex(text: object) -> str:
     return str(text).translate(str.maketrans(_LATEX))
 
@@ -47,9 +40,16 @@ def _latex(text: object) -> str:
 def table_heading(table: pd.DataFrame, with_cause: bool = False) -> str:
     """Say what the estimates are, as far as a table's `attrs` know."""
     level = f"{100 * table.attrs['level']:g}% " if "level" in table.attrs else ""
-    cause = f" of {table.attrs['cause']}" if with_cause and "cause" in table.attrs else ""
+    cause = (
+        f" of {name_cause(table.attrs['cause'])}" if with_cause and "cause" in table.attrs else ""
+    )
     measure = table.attrs.get("measure", "Estimate").replace(" hazard ratio", " HR")
-    return f"{measure}{cause} ({level}CI)"
+    return f"{measure}{cause}{table.attrs.get('when', '')} ({level}CI)"
+
+
+def events_heading(table: pd.DataFrame) -> str:
+    """Say which events are counted."""
+    return table.attrs.get("events", "Events")
 
 
 class RegressionTable(pd.DataFrame):
@@ -77,6 +77,7 @@ class RegressionTable(pd.DataFrame):
             self.attrs["headings"] = [
                 (key, table_heading(part, with_cause=True)) for key, part in zip(keys, parts)
             ]
+            self.attrs["counted"] = [(key, events_heading(part)) for key, part in zip(keys, parts)]
         return self
 
     def formatted(self) -> pd.DataFrame:
@@ -96,10 +97,7 @@ class RegressionTable(pd.DataFrame):
             plain.index.droplevel("level") if plain.index.nlevels > 1 else plain.index
         )[0]
         plain, variable = plain.iloc[np.argsort(variable, kind="stable")], np.sort(variable)
-        headed, places = (
-            run_starts(variable) & (np.bincount(variable)[variable] > 1),
-            list(_HEADINGS),
-        )
+        several, places = np.bincount(variable)[variable] > 1, list(_HEADINGS)
         tables = list(dict.fromkeys(key[:-1] for key in keys))
         order = sorted(
             (
@@ -113,9 +111,17 @@ class RegressionTable(pd.DataFrame):
         for k in order:
             column, name = plain.iloc[:, k], keys[k][-1]
             if name == "global_p_value":
-                if not headed.any():
+                # A lone row's own p-value is the overall one, unless interactions add to that.
+                lone = (
+                    plain.iloc[:, keys.index(own)]
+                    if (own := (*keys[k][:-1], "p_value")) in keys
+                    else column
+                )
+                first = column.notna() & (column.notna().groupby(variable).cumsum() == 1)
+                shown = first & (several | ~np.isclose(column, lone, rtol=1e-6, atol=0))
+                if not shown.any():
                     continue
-                column = column.where(headed)
+                column = column.where(shown)
             write = (
                 format_p
                 if str(name).endswith("p_value")
@@ -125,6 +131,8 @@ class RegressionTable(pd.DataFrame):
             )
             cells.append(["" if pd.isna(value) else write(value) for value in column])
             heading = dict(self.attrs.get("headings", ())).get(keys[k][:-1], table_heading(self))
+            if name == "n_events":
+                name = dict(self.attrs.get("counted", ())).get(keys[k][:-1], events_heading(self))
             names.append((*keys[k][:-1], _HEADINGS.get(name, name) or heading))
         columns = pd.MultiIndex.from_tuples(names) if len(names[0]) > 1 else [n[0] for n in names]
         result = pd.DataFrame(np.array(cells, dtype=object).T, plain.index, columns)

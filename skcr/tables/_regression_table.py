@@ -1,7 +1,7 @@
 """The table of a regression that journals print."""
 
-import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -17,86 +17,120 @@ from skcr._input import (
     as_list,
     check_aligned,
     collect_notes,
+    feature_names,
     preview,
     reviewed,
     warn_of_input,
 )
-from skcr._numerics.core import critical_value
-from skcr._pipelines import final_params, final_step, named_rows, term_names, transform_rows
+from skcr._numerics.core import critical_value, is_after
+from skcr._pipelines import (
+    final_feature_names,
+    final_params,
+    final_step,
+    named_rows,
+    term_names,
+    transform_rows,
+)
 from skcr._resampling import weight_among
-from skcr.inference import about, coefficient_rows, labelled_table
+from skcr.inference import (
+    Origin,
+    about,
+    coefficient_rows,
+    effect_name,
+    format_interval,
+    labelled_table,
+    review_pipeline,
+    trace_columns,
+)
 from skcr.outcomes import Outcome, cause_position, parse_y
+from skcr.tables._meaning import Meanings
 from skcr.tables._printing import RegressionTable
 
-_COLUMNS = "n n_events estimate lower upper p_value global_p_value reference text"
+_COLUMNS = "n n_events estimate lower upper p_value global_p_value reference text note"
 
 
-def _as_text(estimate: float, lower: float, upper: float, ratio: bool) -> str:
-    """Write "1.45 (1.28, 1.63)", with more decimals where two would hide the interval."""
-    if not np.isfinite([estimate, lower, upper]).all():
-        return "Not estimable"
-    for digits in range(2, 9):
-        low, high = round(lower, digits), round(upper, digits)
-        if (low > 0 and high > low) if ratio else upper - lower > 3 * 10.0**-digits:
-            break
-    return "{:z.{d}f} ({:z.{d}f}, {:z.{d}f})".format(estimate, lower, upper, d=digits)
+def _cases(model: BaseEstimator, outcome: Outcome, kind: str, block: Any) -> np.ndarray:
+    """Mark the events that one block of coefficients is about. With a life table, the deaths."""
+    cause = block if kind == "cause" else model.cause_
+    code = 1 if outcome.kind == "relative" else cause_position(cause, outcome.causes) + 1
+    end = block if kind == "time" else model.times_[-1] if hasattr(model, "slopes") else np.inf
+    return (outcome.status == code) & ~(end < np.inf and is_after(outcome.time, end))
 
 
 def _rows(
-    fitted: BaseEstimator, X: TableLike, outcome: Outcome, counted: np.ndarray, level: float
+    fitted: BaseEstimator,
+    X: TableLike,
+    outcome: Outcome,
+    counted: np.ndarray,
+    level: float,
+    origins: dict[str, Origin],
 ) -> Iterator[tuple[tuple, list]]:
-    """Yield the key and the cells of each row; a key is (cause or time, variable, level)."""
+    """Yield the key and the cells of each row; a key is (cause or time, variable, caption)."""
     model, names = final_step(fitted), list(term_names(fitted).values())
     if not np.size(getattr(model, "coef_", ())):
         raise ValueError(f"This {type(model).__name__} has no coefficients to tabulate.")
-    ratio, p = model.ratio_name_ is not None, len(names)
-    wanted = ["ratio", "ratio_lower", "ratio_upper"] if ratio else ["coef", "lower", "upper"]
-    cells = model.summary(level)[[*wanted, "p_value"]].to_numpy()[-model.coef_.size :]
-    cells = np.where(model.estimable_.reshape(-1, 1), cells, np.nan).reshape(-1, p, 4)
+    ratio, p, rows = model.ratio_name_ is not None, len(names), transform_rows(fitted, X)
+    columns = final_feature_names(fitted) or feature_names(model)
+    traced = [origins.get(name, Origin()) for name in columns]
+    meanings, table = Meanings(model, traced), Table(BaseEstimator(), rows, reset=True)
+    cells = model.summary(level)[["coef", "lower", "upper", "p_value"]].to_numpy()
+    cells = np.where(model.estimable_.reshape(-1, 1), cells[-model.coef_.size :], np.nan).reshape(
+        -1, p, 4
+    )
+    cells[..., :3] *= np.array([meanings.slope(j) for j in range(p)])[:, None]
+    cells[..., 1:3].sort(axis=-1)
+    with np.errstate(over="ignore"):
+        cells[..., :3] = np.exp(cells[..., :3]) if ratio else cells[..., :3]
     kind, blocks = coefficient_rows(model) if model.coef_.ndim == 2 else ("", [None])
-    terms, factors = model.terms_, model.factor_levels_
-    design = model.design_matrix(transform_rows(fitted, X)).to_numpy()
+    terms, factors, design = (
+        model.terms_,
+        model.factor_levels_,
+        model.design_matrix(rows).to_numpy(),
+    )
     subject = np.arange(len(outcome)) if outcome.subject is None else outcome.subject
+    cases = [_cases(model, outcome, kind, block) for block in blocks]
 
     for variable in dict.fromkeys(terms["variable"]):
-        own = np.flatnonzero(terms["variable"] == variable)
+        own = np.flatnonzero(terms["variable"] == variable).tolist()
+        captions, held = [meanings.caption(j) for j in own], [meanings.rows(j, table) for j in own]
         levels, members = factors.get(variable), np.ones((len(own), len(outcome)), dtype=bool)
+        notes = list(map(meanings.note, own))
         if has_reference := levels is not None and len(levels) == len(own) + 1:
             members = np.vstack([~design[:, own].any(axis=1), design[:, own].T != 0])
-        else:
-            levels = [":".join(re.findall(r"\[(.*?)\](?=:|$)", names[j])) for j in own]
-            levels = [""] if names[own[0]] == variable or not levels[0] else levels
-            if levels[0] and np.isin(design[:, own], (0, 1)).all():
-                members = design[:, own].T != 0
+            captions = [captions[0]._replace(level=label) for label in levels]
+            held, notes = held[:1] + held, ["", *notes]
+        elif captions[0].level and np.isin(design[:, own], (0, 1)).all():
+            members = design[:, own].T != 0
+        members = np.array([one & rows for one, rows in zip(members & counted, held)])
+        # A level such as "missing" may be all that the imputer filled in.
+        seen = members & ~meanings.imputed(own[0])
+        members = np.where(seen.any(axis=1, keepdims=True), seen, members)
         tests = np.full(len(blocks), np.nan)
         if model.estimable_[..., own].any():
-            tests = model.wald_test(terms.index[own].tolist())["p_value"].to_numpy()[-len(blocks) :]
+            joint = terms.index[meanings.containing(own[0])].tolist()
+            tests = model.wald_test(joint)["p_value"].to_numpy()[-len(blocks) :]
         name = names[own[0]] if terms.index[own[0]] == variable else variable
-        for block, values, test in zip(blocks, cells[:, own], tests):
-            cause = block if kind == "cause" else model.cause_
-            code = 1 if outcome.kind == "relative" else cause_position(cause, outcome.causes) + 1
+        for block, values, test, case in zip(blocks, cells[:, own], tests, cases):
             reference = [[float(ratio), np.nan, np.nan, np.nan]] * has_reference
-            for k, (label, rows, row) in enumerate(
-                zip(levels, members & counted, [*reference, *values])
-            ):
-                counts = (
-                    np.count_nonzero(np.bincount(subject[rows])),
-                    np.sum(outcome.status[rows] == code),
-                )
+            for k, (caption, rows, row) in enumerate(zip(captions, members, [*reference, *values])):
+                counts = np.count_nonzero(np.bincount(subject[rows])), case[rows].sum()
                 first = has_reference and k == 0
-                text = "Reference" if first else _as_text(row[0], row[1], row[2], ratio)
-                yield (block, name, label), [*counts, *row, test, first, text]
+                text = "Reference" if first else format_interval(row[0], row[1], row[2], ratio)
+                yield (block, name, caption), [*counts, *row, test, first, text, notes[k]]
+
+
+def _fitted(
+    estimator: BaseEstimator, X: TableLike, y: OutcomeLike, params: FitParams
+) -> tuple[BaseEstimator, dict[str, Origin]]:
+    """Fit a regression, and trace its columns through any pipeline."""
+    fitted = clone(estimator).fit(X, y, **params)
+    return fitted, trace_columns(fitted, X) if hasattr(final_step(fitted), "coef_") else {}
 
 
 def _one_at_a_time(
     estimator: BaseEstimator, X: TableLike, y: OutcomeLike, params: FitParams
 ) -> Iterator[tuple[BaseEstimator, TableLike]]:
-    """Fit each variable alone, with any strata. A pipeline's other steps are fitted once."""
-    if final_step(estimator, fitted=False) is not estimator:
-        with collect_notes():
-            whole = clone(estimator).fit(X, y, **params)
-        params = final_params(estimator, params)
-        estimator, X = final_step(whole), named_rows(whole, X)
+    """Fit each variable alone, with any strata."""
     if getattr(estimator, "time_terms", None):
         raise ValueError("univariable=True takes no `time_terms`. Tabulate that model by itself.")
     table, strata = Table(BaseEstimator(), X, reset=True), getattr(estimator, "strata", None)
@@ -120,7 +154,11 @@ def _one_at_a_time(
 
 
 def _relabelled(keys: list[tuple], labels: Mapping[Label, Label]) -> list[tuple]:
-    known = {part for key in keys for part in (key[1], key[1:], *key[1].split(":"))}
+    known = {
+        part
+        for _, name, own in keys
+        for part in (name, (name, own.level), *own.at, *name.split(":"))
+    }
     # A term may be given as it is typed in the formula.
     labels = {
         key.replace("`", "") if isinstance(key, str) and key not in known else key: label
@@ -139,8 +177,8 @@ def _relabelled(keys: list[tuple], labels: Mapping[Label, Label]) -> list[tuple]
         return " \u00d7 ".join(str(labels.get(part, part)) for part in parts) if named else variable
 
     keys = [
-        (block, name(variable), labels.get((variable, level), level))
-        for block, variable, level in keys
+        (block, name(variable), own.text(labels.get((variable, own.level), own.level), labels))
+        for block, variable, own in keys
     ]
     if len(set(keys)) < len(keys):
         raise ValueError("labels gives two rows the same name. Give each a name of its own.")
@@ -180,12 +218,15 @@ def regression_table(
 
     Returns
     -------
-    RegressionTable of shape (n_rows, 9)
+    RegressionTable of shape (n_rows, 9 or 10)
         A DataFrame indexed by `variable` and `level` ("" for a number), after `cause` or `time`
-        where there are several. `n` and `n_events` count subjects and events over all follow-up,
-        without weights. `estimate`, `lower` and `upper` are of the ratio, where there is one.
-        `p_value` is the row's and `global_p_value` the variable's. `reference` marks reference
-        levels, and `text` is like "1.45 (1.28, 1.63)".
+        where there are several. A level says if its row holds only for some, as in "Lev, at sex =
+        F". `n` and `n_events` count subjects and events, without weights or imputed values, and in
+        a pseudo-value model up to its time. `estimate`, `lower` and `upper` are of the ratio,
+        where there is one, and per unit of X even after a scaler. `p_value` is the row's, and
+        `global_p_value` is of all terms that use the variable, its interactions too. `reference`
+        marks reference levels, and `text` is like "1.45 (1.28, 1.63)". If any estimate is a ratio
+        of ratios, or the like, a column `note` says so.
 
     Examples
     --------
@@ -205,16 +246,24 @@ def regression_table(
     )
     weight = weight_among(params, len(outcome))
     counted = np.ones(len(outcome), dtype=bool) if weight is None else weight > 0
-    fits = (
-        _one_at_a_time(estimator, X, y, params)
-        if univariable
-        else [(clone(estimator).fit(X, y, **params), X)]
-    )
+    fits: Iterable[tuple[BaseEstimator, TableLike]]
+    if not univariable:
+        whole, origins = _fitted(estimator, X, y, params)
+        fits = [(whole, X)]
+    elif final_step(estimator, fitted=False) is estimator:
+        whole, origins, fits = None, {}, _one_at_a_time(estimator, X, y, params)
+    else:
+        # A pipeline's other steps are fitted once.
+        with collect_notes():
+            whole, origins = _fitted(estimator, X, y, params)
+        own_params = final_params(estimator, params)
+        fits = _one_at_a_time(final_step(whole), named_rows(whole, X), y, own_params)
     for fitted, rows in fits:
-        own = dict(_rows(fitted, rows, outcome, counted, level))
+        own = dict(_rows(fitted, rows, outcome, counted, level, origins))
         last = list(own)[-1][1]
         found |= {key: row for key, row in own.items() if key[1] == last or not univariable}
     model = final_step(fitted)
+    review_pipeline(fitted if whole is None else whole, origins)
     blocks = list(dict.fromkeys(key[0] for key in found))
     order = sorted(found, key=lambda key: blocks.index(key[0]))
     keys, several = _relabelled(order, labels or {}), model.coef_.ndim == 2
@@ -223,6 +272,10 @@ def regression_table(
     table = RegressionTable(
         labelled_table(keys, names, [found[k] for k in order], _COLUMNS.split())
     )
-    measure = model.ratio_name_ or ("Difference" if hasattr(model, "slopes") else "Coefficient")
+    if not table["note"].any():
+        del table["note"]
+    measure, when = effect_name(model)
     table.attrs |= {"measure": measure, "level": level, "ratio": model.ratio_name_ is not None}
+    events = "Deaths" if outcome.kind == "relative" else "Events"
+    table.attrs |= {"when": when, "events": events + f" by {model.times_[-1]:g}" * bool(when)}
     return table if names[0] == "cause" else about(table, model.cause_)

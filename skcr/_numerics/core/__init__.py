@@ -27,6 +27,7 @@ from skcr._numerics.core.arrays import (
     suffix_sum,
     sum_by,
 )
+from skcr._numerics.core.clusters import cluster_df, clusters_by_term, kish_count
 from skcr._numerics.core.elastic_net import elastic_net_path
 from skcr._numerics.core.fits import STORED_CLASSES, Estimate, Fit, Stored
 from skcr._numerics.core.interior_point import ConstrainedSolution, maximize_constrained

@@ -42,12 +42,17 @@ def log_log_limits(
     )
 
 
-def percentile_limits(replicates: np.ndarray, level: float) -> tuple[np.ndarray, np.ndarray]:
-    """Give the central `level` of the replicates along the first axis."""
-    critical_value(level)
-    missing = np.isnan(replicates)
+def percentile_limits(
+    replicates: np.ndarray, level: float, df: float = np.inf
+) -> tuple[np.ndarray, np.ndarray]:
+    """Give the central `level` of the replicates along the first axis.
+
+    A finite `df` takes them as much further out as the t distribution's are than the normal's.
+    """
+    critical = critical_value(level, df)
+    tail, missing = 0.5 - level / 2 if np.isinf(df) else ndtr(-critical), np.isnan(replicates)
     take, empty = np.nanquantile if missing.any() else np.quantile, missing.all(axis=0)
-    lower, upper = take(np.where(empty, 0, replicates), [0.5 - level / 2, 0.5 + level / 2], axis=0)
+    lower, upper = take(np.where(empty, 0, replicates), [tail, 1 - tail], axis=0)
     return lower + np.where(empty, np.nan, 0), upper + np.where(empty, np.nan, 0)
 
 

@@ -18,6 +18,7 @@ from skcr._checks import (
     check_first_cause,
     check_followed,
     check_search,
+    note_times,
     own_cause,
     review_sample,
 )
@@ -148,6 +149,7 @@ class IncidenceEstimator(RegressorMixin, BaseEstimator):
             at = as_query_times(times, "times", self._days_per_unit)
         rows = self._read_rows(X)
         check_result_size(count_rows(rows.X), len(at))
+        note_times(at)
         # The last few of all event times are past the end of most groups, by chance alone.
         spare = len(at) // 20 if times is None else 0
         self._review_query(rows.group, at[spare : len(at) - spare])

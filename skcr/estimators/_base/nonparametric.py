@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
-from skcr._checks import check_entered, check_followed
+from skcr._checks import check_entered, check_followed, note_times
 from skcr._design import Rows, group_labels
 from skcr._input import (
     Columns,
@@ -214,6 +214,7 @@ class Nonparametric(IncidenceEstimator):
             check_followed(span, at.max(), self._group_names, result="The table has NaN there.")
             check_entered(span, at, self._group_names)
 
+        note_times(at)
         return self._tabulate(partial(self._read_curve, times=at, level=level, tally=counts))
 
     def _tally(self, curves: GroupFit) -> np.ndarray:

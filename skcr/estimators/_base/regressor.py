@@ -12,7 +12,7 @@ from sklearn.exceptions import NotFittedError
 from sklearn.utils.validation import check_is_fitted
 
 from skcr._checks import check_clusters, check_convergence, check_distinct_terms, check_ranking
-from skcr._design import Design, Rows, find_terms, read_design
+from skcr._design import Design, Part, Rows, find_terms, read_design
 from skcr._input import (
     Column,
     Columns,
@@ -32,7 +32,7 @@ from skcr._input import (
     preview,
     take_rows,
 )
-from skcr._numerics.core import Estimate, Fit, column_scales, jackknife_df
+from skcr._numerics.core import Estimate, Fit, cluster_df, column_scales, jackknife_df
 from skcr._pipelines import is_penalised
 from skcr._resampling import Resampling
 from skcr._sample import Sample, distinct_pieces
@@ -164,6 +164,12 @@ class Regressor(IncidenceEstimator):
             covariance = mask_covariance(covariance, self.estimable_)
             if not uncertainty.jackknife:
                 self._check_clusters(sample, design.names, len(covariance))
+                df, leading = (
+                    cluster_df(sample.cluster, sample.weight, sample.rows.X),
+                    len(covariance) - self.coef_.size,
+                )
+                by_term = np.resize(df[1:], self.coef_.size)
+                uncertainty = replace(uncertainty, df=np.append(np.full(leading, df[0]), by_term))
         self._uncertainty = replace(uncertainty, covariance=covariance)
 
     def _check_clusters(self, sample: Sample, names: list[str], n_parameters: int) -> None:
@@ -228,6 +234,14 @@ class Regressor(IncidenceEstimator):
             "varying": np.arange(len(design.names)) >= design.n_fixed,
         }
         return pd.DataFrame(columns, pd.Index(self.term_names_, name="term"))
+
+    @property
+    def term_parts_(self) -> list[list[Part]]:
+        """What each term multiplies, as tuples of `name`, `columns`, `kind`, `level`, `reference`.
+
+        The kind is "number", "level" (against the reference), "within" (one level) or "contrast".
+        """
+        return deepcopy(self._design.parts)
 
     @property
     def factor_levels_(self) -> dict[str, list[Label]]:
@@ -297,8 +311,8 @@ class Regressor(IncidenceEstimator):
         DataFrame of shape (n_parameters, 6 or 9)
             Indexed by term, or by cause and term. Columns `coef`, `std_error`, `z`,
             `p_value`, `lower` and `upper`; also `ratio`, `ratio_lower` and
-            `ratio_upper` where exp(coef) has a meaning. With the cluster jackknife, `z` is
-            referred to the t distribution.
+            `ratio_upper` where exp(coef) has a meaning. With the cluster jackknife, or under 100
+            clusters, `z` is referred to the t distribution.
         """
         std_error, ratio = np.sqrt(self._require_variance().diagonal()), bool(self.ratio_name_)
         coef, df = self._fit.parameters, np.asarray(self._uncertainty.df)

@@ -1,0 +1,162 @@
+"""What a term's coefficient stands for: in which unit, and for whom or when it holds."""
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import numpy as np
+from scipy.optimize import brentq
+from sklearn.base import BaseEstimator
+
+from skcr._design import Part
+from skcr._input import Label, Table, as_series, feature_names, kind_of
+from skcr.inference import Origin
+
+
+class Caption(NamedTuple):
+    """A row's `level`, the (variable, value) pairs that it holds `at`, and any other `remarks`."""
+
+    level: str
+    at: tuple[tuple[str, str], ...] = ()
+    remarks: tuple[str, ...] = ()
+
+    def text(self, level: Label, labels: Mapping[Label, Label]) -> Label:
+        """Write it out, with `level` in place of its own."""
+        if not (self.at or self.remarks):
+            return level
+        at = ", ".join(f"{labels.get(k, k)} = {labels.get((k, v), v)}" for k, v in self.at)
+        return ", ".join(filter(None, [str(level), at and f"at {at}", *self.remarks]))
+
+
+class Meanings:
+    """Reads a fitted `model`. `origins` has one entry for each of its columns."""
+
+    def __init__(self, model: BaseEstimator, origins: list[Origin] | None = None) -> None:
+        self.model, self.names = model, feature_names(model)
+        self.origins = origins or [Origin()] * len(self.names)
+        self.parts: list[list[Part]] = model.term_parts_
+        self.varying = model.terms_["varying"].to_numpy()
+        self.sources = [set(own) for own in model.terms_["columns"]]
+        self._users: dict[int, list[int]] = {}
+        for j, own in enumerate(self.sources):
+            for k in own:
+                self._users.setdefault(k, []).append(j)
+
+    def containing(self, j: int) -> list[int]:
+        """List the terms that use all of term j's columns. Of a time term, only its own count."""
+        variables = self.model.terms_["variable"].to_numpy() if self.varying[j] else None
+        return [
+            k
+            for k in self._users[min(self.sources[j])]
+            if self.sources[j] <= self.sources[k]
+            and (variables is None or variables[k] == variables[j])
+        ]
+
+    def _origin(self, part: Part, j: int) -> Origin:
+        """Only a column as it stands can be put back into the user's unit."""
+        own = [self.origins[k] for k in part.columns]
+        if part.kind == "number" and (self.varying[j] or part.name == self.names[part.columns[0]]):
+            return own[0]
+        return Origin(changed=any(one.changed or one[:2] != (1, 0) for one in own))
+
+    def slope(self, j: int) -> float:
+        """Give what turns term j's coefficient into one for the user's units."""
+        return float(np.prod([self._origin(part, j).slope for part in self.parts[j]]))
+
+    def imputed(self, j: int) -> np.ndarray:
+        """Mark the rows in which a column of term j was filled in."""
+        marks = [own for k in self.sources[j] if (own := self.origins[k].imputed) is not None]
+        return np.any(marks, axis=0)
+
+    def _conditions(self, j: int) -> tuple[list[tuple[Part, str, int]], list[str]]:
+        """List the parts that term j holds at one value, each with its own term; and remarks."""
+        parts = self.parts[j]
+        own = [part for part in parts if part.kind != "within"] or parts
+        held = [(part, part.level, j) for part in parts if part not in own]
+        columns, remarks, timed = {k for part in parts for k in part.columns}, [], []
+        for k in () if self.varying[j] else self._users[min(columns)]:
+            theirs = self.parts[k]
+            if not columns <= {c for part in theirs for c in part.columns}:
+                continue
+            if self.varying[k]:
+                timed.append(self.model.terms_["variable"].iloc[k])
+                continue
+            for part in theirs:
+                if part.kind == "within" or set(part.columns) <= columns:
+                    continue
+                if not columns.isdisjoint(part.columns):
+                    remarks.append(f"with {part.name} held fixed")
+                elif part.kind == "contrast":
+                    remarks.append(f"averaged over {part.name}")
+                else:
+                    zero = f"{round(self._origin(part, k).zero, 9):z.4g}"
+                    held.append((part, part.reference if part.kind == "level" else zero, k))
+        if timed:
+            remarks.append(_when(self.model, timed))
+        if any(
+            self._origin(part, k).changed for part, _, k in [*((p, "", j) for p in parts), *held]
+        ):
+            remarks.append("as transformed")
+        return held, remarks
+
+    def caption(self, j: int) -> Caption:
+        """Describe term j's row."""
+        held, remarks = self._conditions(j)
+        at = dict.fromkeys((part.name, value) for part, value, _ in held)
+        levels = (part.level for part in self.parts[j] if (part.name, part.level) not in at)
+        return Caption(":".join(filter(None, levels)), tuple(at), tuple(dict.fromkeys(remarks)))
+
+    def rows(self, j: int, table: Table) -> np.ndarray:
+        """Mark the model's rows of data in which term j's conditions hold."""
+        held = self._conditions(j)[0]
+        return np.all([self._rows_at(table, part, value) for part, value, _ in held], axis=0)
+
+    def _rows_at(self, table: Table, part: Part, value: str) -> np.ndarray:
+        """Mark the rows that have a level, or one of a column's two values; else all."""
+        column = as_series(table.column(part.columns[0]), "X")
+        same = np.zeros(len(column), dtype=bool)
+        if part.name == self.names[part.columns[0]]:
+            if kind_of(column) == "other" or hasattr(column, "cat"):
+                same = (column.astype(str) == value).to_numpy()
+            elif part.kind != "number":
+                same = column.to_numpy(float) == float(
+                    {"True": "1", "False": "0"}.get(value, value)
+                )
+            elif column.nunique() == 2:
+                same = np.isclose(column.to_numpy(float), 0)
+        return same if same.any() else ~same
+
+    def note(self, j: int) -> str:
+        """Say what the estimate is, if it is not a plain ratio or difference."""
+        twice = "ratio of ratios" if self.model.ratio_name_ else "difference of differences"
+        if any(part.kind == "number" and part.level for part in self.parts[j]):
+            return "one term of a curve"
+        if not self.varying[j]:
+            return twice if sum(part.kind != "within" for part in self.parts[j]) > 1 else ""
+        beside = any(not self.varying[k] for k in self._users[min(self.sources[j])])
+        return f"{twice}, " * beside + "per unit of its function of time"
+
+
+def _when(model: BaseEstimator, names: list[str]) -> str:
+    """Say at which times the functions of some time terms are all 0."""
+    functions = [own[1] for name, own in model.time_terms.items() if str(name) in names]
+
+    def values(times: np.ndarray) -> np.ndarray:
+        with np.errstate(all="ignore"):
+            return np.array(
+                [function(np.array(times, dtype=float)) for function in functions], float
+            )
+
+    times = model.times_
+    if len(zero := np.flatnonzero(~values(times).any(axis=0))) > 1:
+        if np.ptp(zero) < len(zero):
+            return f"for events at times {times[zero[0]]:g} to {times[zero[-1]]:g}"
+    else:
+        grid = np.union1d(times, [0, 1])
+        first = values(grid)[0]
+        roots = list(grid[first == 0])
+        for k in np.flatnonzero(np.sign(first[:-1]) * np.sign(first[1:]) < 0)[:1]:
+            if np.isfinite(first[k]):
+                roots.append(brentq(lambda t: values(np.array([t]))[0, 0], *grid[k : k + 2]))
+        if roots and np.allclose(values(np.array(roots[:1])), 0):
+            return f"at time {roots[0]:g}"
+    return "where its function of time is 0"
