@@ -47,7 +47,7 @@ def _dealt_order(outcome: Outcome, count: int) -> np.ndarray:
     rank = rank_values(outcome.time)[1]
     # Named by its times, a status is dealt alike whatever it is called.
     kind = np.bincount(outcome.status, rank)[outcome.status]
-    others = [own for own in (outcome.entry, outcome.upper) if own is not None]
+    others = [] if outcome.upper is None else [outcome.upper]
     order = np.lexsort((rng.random(n), *others, rank, outcome.status, kind))
     place, new = np.arange(n), run_starts(outcome.status[order])
     first = np.maximum.accumulate(place * new)

@@ -133,7 +133,7 @@ class Meanings:
         if not self.varying[j]:
             return twice if sum(part.kind != "within" for part in self.parts[j]) > 1 else ""
         beside = any(not self.varying[k] for k in self._users[min(self.sources[j])])
-        return f"{twice}, " * beside + "per unit of its function of time"
+        return f"{twice}, " * beside + "per unit of f(t)"
 
 
 def _when(model: BaseEstimator, names: list[str]) -> str:
@@ -149,7 +149,7 @@ def _when(model: BaseEstimator, names: list[str]) -> str:
     times = model.times_
     if len(zero := np.flatnonzero(~values(times).any(axis=0))) > 1:
         if np.ptp(zero) < len(zero):
-            return f"for events at times {times[zero[0]]:g} to {times[zero[-1]]:g}"
+            return f"from time {times[zero[0]]:g} to {times[zero[-1]]:g}"
     else:
         grid = np.union1d(times, [0, 1])
         first = values(grid)[0]
@@ -159,4 +159,4 @@ def _when(model: BaseEstimator, names: list[str]) -> str:
                 roots.append(brentq(lambda t: values(np.array([t]))[0, 0], *grid[k : k + 2]))
         if roots and np.allclose(values(np.array(roots[:1])), 0):
             return f"at time {roots[0]:g}"
-    return "where its function of time is 0"
+    return "where f(t) = 0"

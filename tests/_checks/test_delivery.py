@@ -92,7 +92,8 @@ def test_a_figure_of_many_groups_warns_once_of_each_fault():
     )
     texts = [str(one.message) for one in found]
     assert sorted(text[:12] for text in texts) == ["A few very o", "Net survival"]
-    assert all(f"group {k} aged 75 and over" in text for k in range(4) for text in texts)
+    assert all(f"group {k} aged 75 and over" in min(texts) for k in range(4))
+    assert "This also affects group" in max(texts)
 
 
 @pytest.mark.parametrize("backend", ["sequential", "threading", "loky"])
@@ -122,10 +123,10 @@ def test_refits_warn_once_and_name_all_that_has_the_fault(call):
 
 
 def test_a_fault_of_the_replicates_alone_keeps_its_class():
-    y = skcr.make_y(np.r_[np.arange(1.0, 100), 150], np.r_[np.arange(99) % 3, 0])
-    model = skcr.PseudoObsRegressor(times=[120], cause=1)
+    y = skcr.make_y(np.arange(1.0, 101), np.arange(1, 101) % 3)
+    model = skcr.PseudoObsRegressor(times=[2, 60], cause=1, slopes="by_time")
     (one,) = caught(lambda: skcr.bootstrap(model, X[:100], y, n_bootstrap=20, random_state=0))
-    assert one.category is exceptions.FollowUpWarning
+    assert one.category is exceptions.SmallSampleWarning
     assert re.match(r"\d+ of 20 bootstrap replicates gave a warning", str(one.message))
 
 

@@ -3,7 +3,9 @@
 import numpy as np
 import pandas as pd
 import pytest
-from sklearn.model_selection import GridSearchCV, KFold
+from numpy.testing import assert_allclose
+from sklearn.linear_model import RidgeCV
+from sklearn.model_selection import GridSearchCV, KFold, PredefinedSplit, ShuffleSplit
 from sklearn.tree import DecisionTreeRegressor
 
 import skcr
@@ -92,3 +94,20 @@ def test_folds_that_are_given_as_rows_follow_their_rows():
 
 def first_row(model, X, y):
     return X["x0"].min()
+
+
+def test_other_folds_and_inner_tuners_survive_a_resample():
+    (X, y), few = noise([], 3), {"n_bootstrap": 3, "random_state": 0}
+    for cv in (PredefinedSplit(np.arange(260) % 2), ShuffleSplit(1, train_size=200, test_size=60)):
+        search = GridSearchCV(skcr.FineGrayRegressor(), {"alpha": [0.1]}, cv=cv)
+        assert not skcr.bootstrap(search, X, y, **few).n_failed
+    model = skcr.PseudoObsRegressor(times=[1], estimator=RidgeCV([0.1, 1e5]))
+    result = skcr.bootstrap(model, *noise([]), statistic=lambda m: m.estimators_[0].alpha_, **few)
+    assert (result.replicates == 1e5).all()
+
+
+def test_a_column_that_the_formula_ignores_does_not_move_its_knots():
+    study = Study.of(MEMBERS["Cox"], "exact", ["pieces"])
+    X, model = study.rows[["b"]], skcr.CauseSpecificCoxRegressor(formula="rcs(b, 3)")
+    plain = model.fit(X, study.y).coef_
+    assert_allclose(model.fit(X.assign(piece=np.arange(len(X))), study.y).coef_, plain)

@@ -42,7 +42,8 @@ def test_scrucca_tables_to_the_printed_digits(group, cause, column):
 def test_default_times_are_round_and_estimates_stop_with_follow_up():
     model = AalenJohansenCIF(by="dis").fit(*load_bmt(return_X_y=True))
     assert model.summary()["time"].unique().tolist() == list(range(0, 80, 10))
-    late = model.summary([71]).set_index("group")
+    with pytest.warns(UserWarning, match="Time 71 is past the last follow-up, 70 in group 1"):
+        late = model.summary([71]).set_index("group")
     assert late.loc[0, "estimate"].notna().all()
     assert late.loc[1, ["estimate", "std_error", "lower", "upper"]].isna().all(axis=None)
     assert late["n_at_risk"].tolist() == [1, 1, 0, 0]
@@ -152,6 +153,7 @@ def test_a_continuous_column_is_refused_as_groups():
 
 @pytest.mark.parametrize("options", [{}, {"variance": "delta"}])
 @pytest.mark.parametrize("weighted", [False, True])
+@pytest.mark.filterwarnings("ignore:Time 99 is past")
 def test_counts_add_up_and_give_grays_test(r, options, weighted):
     weight = r.data["weight"] if weighted else None
     model = AalenJohansenCIF(by="group", **options).fit(r.data, r.y, weight)

@@ -88,6 +88,7 @@ def test_weights_undo_sampling_on_the_outcome():
     assert error(boosted(max_iter=0).fit(X, y)).mean() > 0.15
 
 
+@pytest.mark.filterwarnings("ignore:Time inf is past")
 def test_curves_rise_and_add_to_one_with_the_survival(fitted):
     model, X, _ = fitted
     times, rows = np.r_[np.linspace(0, 4, 300), np.inf], np.r_[X[:50], 1e30 * X[:5]]

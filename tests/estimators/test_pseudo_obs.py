@@ -15,6 +15,8 @@ from skcr import AalenJohansenCIF, PseudoObsRegressor, make_y, pseudo_observatio
 from skcr.datasets import load_mgus2, load_us_life_table, make_competing_risks
 
 LINKS = ["identity", "log", "logit", "cloglog"]
+# One of the small cohorts that R has answered has a level with three events.
+pytestmark = pytest.mark.filterwarnings("ignore:Of the 36 subjects in 'b'")
 
 
 @pytest.mark.parametrize("variance", ["sandwich", "jackknife"])

@@ -83,6 +83,7 @@ def test_delayed_entry_recovers_the_scores_of_the_whole_cohort():
     assert abs(all_metrics(y[seen], risk[seen], 1)[0] - all_metrics(y, risk, 1)[0]) > 0.005
 
 
+@pytest.mark.filterwarnings("ignore:Time 0.01 is before the first entry")
 def test_with_delayed_entry_a_constant_scores_as_aalen_johansen_says(r):
     times, entry = [0, 0.01, *r.times], r.data["entry"] + 0.02
     y, weight = make_y(r.y["time"] + 0.02, r.y["status"], entry=entry), r.data["weight"]

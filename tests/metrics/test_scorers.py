@@ -71,7 +71,8 @@ def test_no_fold_fails_for_its_follow_up_or_the_planned_end(name):
         cross_val_score(model, X, ended, scoring=scorer, cv=StratifiedCauseKFold())
     ).all()
     short = make_y(np.minimum(y["time"], 0.5), y["status"] * (y["time"] <= 0.5))
-    assert np.isfinite(scorer(model.fit(X, short), X, y))
+    with pytest.warns(UserWarning, match="past the last follow-up, 0.5"):
+        assert np.isfinite(scorer(model.fit(X, short), X, y))
     with pytest.warns(UserWarning, match="last usable time is 0.5"):
         assert np.isnan(scorer(model.fit(X, y), X, short))
 

@@ -71,17 +71,20 @@ def test_every_kind_of_model(model, first, null, univariable):
     assert table["estimate"][table["reference"]].tolist() == [null] * 2
     coef = clone(model).fit(X[["age"]] if univariable else X, Y).coef_[:, 0]
     assert_allclose(table.xs("age", level="variable")["estimate"], np.exp(coef) if null else coef)
-    assert table["n_events"].iloc[5] == np.sum(Y["status"] == (2 if first == "cause" else 1))
+    cases = Y["status"] == 2 if first == "cause" else (Y["status"] == 1) & (Y["time"] <= 1800)
+    assert table["n_events"].iloc[5] == cases.sum()
 
 
 @pytest.mark.parametrize("univariable", [False, True])
-def test_pipelines_keep_the_names(univariable):
+def test_imputed_values_keep_their_names_and_are_not_counted(univariable):
     X, y = load_mgus2(return_X_y=True)
-    table = regression_table(
-        make_pipeline(SimpleImputer(), FineGrayRegressor()), X, y, univariable=univariable
-    )
+    model = make_pipeline(SimpleImputer(), FineGrayRegressor())
+    with pytest.warns(skcr.exceptions.InferenceWarning, match="gaps in 'hgb', 'creat', 'mspike'"):
+        table = regression_table(model, X, y, univariable=univariable)
     expected = regression_table(FineGrayRegressor(), X.fillna(X.mean()), y, univariable=univariable)
-    pd.testing.assert_frame_equal(table, expected)
+    pd.testing.assert_frame_equal(table[NUMBERS], expected[NUMBERS])
+    assert table["n"].tolist() == X.notna().sum().tolist()
+    assert table["n_events"].tolist() == X[y["status"] == 1].notna().sum().tolist()
 
 
 def test_joined_tables_keep_labels_as_text_in_every_format():

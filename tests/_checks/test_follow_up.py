@@ -1,0 +1,91 @@
+"""Nothing is reported outside the time in which somebody is followed."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+
+import skcr
+from skcr.datasets import load_us_life_table
+from skcr.exceptions import FollowUpWarning
+from skcr.plotting import CumulativeIncidenceDisplay
+
+RNG, N = np.random.default_rng(0), 1200
+X = pd.DataFrame({"x": RNG.normal(size=N), "arm": np.arange(N) % 2, "era": np.arange(N) // 600})
+WAITS = np.c_[np.where(X["era"], 2, 10), RNG.exponential(10, N), RNG.exponential(20, N)]
+Y = skcr.make_y(WAITS.min(axis=1), WAITS.argmin(axis=1))
+BY_ERA = [
+    skcr.AalenJohansenCIF(by="era"),
+    skcr.FineGrayRegressor(strata="era"),
+    skcr.CauseSpecificCoxRegressor(strata="era"),
+]
+
+
+@pytest.mark.parametrize(
+    "model",
+    [
+        skcr.AalenJohansenCIF(),
+        skcr.FineGrayRegressor(),
+        skcr.FineGrayCV(alphas=[0.1], cv=2),
+        skcr.CauseSpecificCoxRegressor(),
+        skcr.SieveCIFRegressor(knots=1),
+        skcr.HazardBoostingRegressor(max_iter=0),
+    ],
+)
+def test_every_estimator_warns_past_the_last_follow_up(model):
+    model.fit(X[["x"]], Y).predict_cumulative_incidence(X[["x"]], [10])
+    with pytest.warns(FollowUpWarning, match="Time 60 is past the last follow-up, 10"):
+        model.predict_cumulative_incidence(X[["x"]], [60])
+
+
+@pytest.mark.parametrize("model", BY_ERA)
+def test_each_stratum_has_its_own_span(model):
+    model.fit(X, Y).predict_cumulative_incidence(X[:600], [8])
+    assert model.follow_up_span(X.iloc[[0, -1]])["end"].tolist() == [10, 2]
+    with pytest.warns(FollowUpWarning, match="last follow-up, 2 in (group|stratum) 1"):
+        model.predict_cumulative_incidence(X, [8])
+
+
+def test_no_warning_where_nobody_is_left_event_free():
+    y = skcr.make_y(WAITS[:, 1:].min(axis=1), 1 + WAITS[:, 1:].argmin(axis=1))
+    risk = skcr.AalenJohansenCIF().fit(None, y).predict_cumulative_incidence(None, [1e4])
+    assert_allclose(risk, np.mean(y["status"] == 1))
+
+
+def test_effects_and_pseudo_values_inherit_it():
+    with pytest.warns(FollowUpWarning, match="in stratum 1"):
+        skcr.treatment_effect(X, Y, "arm", [8], estimator=BY_ERA[2])
+    with pytest.warns(FollowUpWarning, match="era = 1"):
+        skcr.PseudoObsRegressor(times=[8]).fit(X, Y)
+    model = skcr.PseudoObsRegressor(times=[2]).fit(X, Y, censoring_group=X["era"])
+    assert (np.abs(model.coef_) < 3 * model.standard_errors_).all()
+
+
+def test_figures_draw_no_curve_there():
+    model = BY_ERA[2].fit(X, Y)
+    table = CumulativeIncidenceDisplay.from_estimator(model, X.iloc[[0, -1]]).table
+    assert table.dropna(subset="estimate").groupby("group")["time"].max().tolist() == [10, 2]
+
+
+def test_before_the_first_entry():
+    y = skcr.make_y(Y["time"] + 3, Y["status"], entry=np.full(N, 3.0))
+    with pytest.warns(FollowUpWarning, match="before the first entry, at 3"):
+        skcr.FineGrayRegressor().fit(X[["x"]], y).predict_cumulative_incidence(X[["x"]], [1])
+
+
+def registry(time, dead, **options):
+    same = np.ones(len(time))
+    sex = load_us_life_table().populations[0] * len(time)
+    return skcr.make_relative_y(time, dead, age=20 * same, year=2000 * same, sex=sex, **options)
+
+
+def test_net_survival_has_no_impossible_limit():
+    table = load_us_life_table()
+    row = skcr.net_survival(registry(np.full(10, 2.0), np.zeros(10)), [1], life_table=table)
+    assert 1 < row["upper"].item() <= row["estimate"].item() + 1e-12 < 1.002
+    late = registry(np.linspace(3, 5, 40), np.arange(40) % 2, entry=np.full(40, 2.0))
+    with pytest.warns(FollowUpWarning):
+        row = skcr.net_survival(late, [1], life_table=table)
+    assert row[["estimate", "lower", "upper"]].isna().all(axis=None)
+    with pytest.warns(FollowUpWarning, match="period analysis"):
+        skcr.net_survival(registry(np.linspace(1, 3, 40), np.arange(40) % 2), [5], life_table=table)
