@@ -10,13 +10,15 @@ import numpy as np
 from designs import Study
 from runner import repeat, update
 from score_trials import equally_good
-from sklearn.feature_selection import SelectFromModel
+from sklearn.feature_selection import SelectFromModel, SelectKBest
+from sklearn.impute import SimpleImputer
 from sklearn.model_selection import GridSearchCV
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 
 import skcr
 from skcr import AalenJohansenCIF, CauseSpecificCoxRegressor, FineGrayRegressor, PseudoObsRegressor
+from skcr.feature_selection import f_incidence
 from skcr.metrics import incidence_scorer
 
 
@@ -67,6 +69,51 @@ def resampling(step, seed):
     return 0
 
 
+def predicting(model, study, time, seed):
+    X, y, arguments = study.draw(seed)
+    model.fit(X, y, **arguments).predict_cumulative_incidence(X, [time])
+    return 0
+
+
+def eras(end, seed):
+    """Half of the subjects are followed to time `end` at most, and the risk at 3 is wanted."""
+    X, y, _ = Study().draw(seed)
+    last = np.where(X[:, 0], end, np.inf)
+    y = skcr.make_y(np.minimum(y["time"], last), y["status"] * (y["time"] <= last))
+    PseudoObsRegressor(times=[3]).fit(X, y)
+    return 0
+
+
+def exposed(count, seed):
+    """`count` of 400 are exposed, to no effect, and the risk is 11%."""
+    rng = np.random.default_rng(seed)
+    times = np.c_[rng.uniform(1, 4, 400), rng.exponential(8, 400), rng.exponential(8, 400)]
+    y = skcr.make_y(times.min(1), times.argmin(1))
+    PseudoObsRegressor(times=[1]).fit((np.arange(400) < count)[:, None], y)
+    return 0
+
+
+def effect(model, seed, arms=2):
+    X, y, _ = Study(cox=True).draw(seed)
+    X[:, 0] += (arms - 2) * X[:, 0] * (np.arange(len(X)) % 2)
+    skcr.treatment_effect(X, y, 0, [1], estimator=model, n_bootstrap=10, random_state=0)
+    return 0
+
+
+def tabulating(step, seed, gaps=0):
+    X, y, _ = Study().draw(seed)
+    X[:gaps, 1] = np.nan
+    skcr.regression_table(make_pipeline(step, FineGrayRegressor()), X, y)
+    return 0
+
+
+def early_risk(time, seed):
+    statistic = partial(skcr.predict_cumulative_incidence, X=None, times=[0, time])
+    y = Study().draw(seed)[1]
+    skcr.bootstrap(AalenJohansenCIF(), None, y, statistic=statistic, n_bootstrap=20, random_state=0)
+    return 0
+
+
 def proportionality(study, seed):
     X, y, arguments = study.draw(seed)
     return (
@@ -84,6 +131,7 @@ CLOGLOG, CURVES = (
 )
 EFRON = partial(fitting, CauseSpecificCoxRegressor(ties="efron"))
 WORDS, GRID = ["alive", "relapse", "death"], {"horizon": [0.5, 2]}
+STRATIFIED = CauseSpecificCoxRegressor(strata=0)
 SEARCH = partial(GridSearchCV, FineGrayRegressor(), GRID, cv=2)
 SELECTOR = SelectFromModel(FineGrayRegressor(), max_features=3, threshold=-np.inf)
 
@@ -170,9 +218,61 @@ WARNINGS = {
         {"a scaler": partial(resampling, StandardScaler())},
         {"a selector": partial(resampling, SELECTOR)},
     ),
+    "Past follow-up": (
+        "past the last follow-up",
+        {
+            "strata, time 4 of 5": partial(predicting, STRATIFIED, Study(), 4),
+            "strata, 150 rows, time 3": partial(predicting, STRATIFIED, Study(150), 3),
+            "pseudo-values, equal follow-up": partial(eras, 5),
+        },
+        {
+            "strata, time 8 of 5": partial(predicting, STRATIFIED, Study(), 8),
+            "pseudo-values, one level ends early": partial(eras, 1.5),
+        },
+    ),
+    "Before the first entry": (
+        "before the first entry",
+        {"60% enter late": partial(predicting, STRATIFIED, Study(late=0.6), 0.1)},
+        {"all enter late": partial(predicting, STRATIFIED, Study(late=1), 1e-4)},
+    ),
+    "Events in each level": (
+        "rests on those",
+        {"200 of 400 exposed": partial(exposed, 200), "100 of 400 exposed": partial(exposed, 100)},
+        {"12 of 400 exposed": partial(exposed, 12)},
+    ),
+    "Bootstrap without width": (
+        "no width",
+        {"time 0.5": partial(early_risk, 0.5)},
+        {"time 0.0001": partial(early_risk, 1e-4)},
+    ),
+    "Shrunk effect": (
+        "shrinks the effect",
+        {"a slight penalty": partial(effect, CauseSpecificCoxRegressor(alpha=1e-4))},
+        {"a strong penalty": partial(effect, CauseSpecificCoxRegressor(alpha=0.1))},
+    ),
+    "Arms on a line": (
+        "straight line",
+        {"a bare model": partial(effect, CauseSpecificCoxRegressor(), arms=3)},
+        {
+            "after a scaler": partial(
+                effect, make_pipeline(StandardScaler(), CauseSpecificCoxRegressor()), arms=3
+            )
+        },
+    ),
+    "Selected terms": (
+        "chose the terms",
+        {"a scaler": partial(tabulating, StandardScaler())},
+        {"a selector": partial(tabulating, SelectKBest(f_incidence, k=1))},
+    ),
+    "Imputed values": (
+        "filled in",
+        {"no gaps": partial(tabulating, SimpleImputer())},
+        {"100 gaps": partial(tabulating, SimpleImputer(), gaps=100)},
+    ),
 }
+SLOW = ("Absent", "Search", "Selected", "Arms", "Bootstrap", "Imputed", "Shrunk")
 ROWS = [
-    (name, analysis, verdict, trial, pattern, 200 if name[:2] in ("Ab", "Se") else 1000)
+    (name, analysis, verdict, trial, pattern, 200 if name.startswith(SLOW) else 1000)
     for name, (pattern, *kinds) in WARNINGS.items()
     for verdict, trials in zip(("sound", "faulty"), kinds)
     for analysis, trial in trials.items()

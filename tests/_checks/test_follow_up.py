@@ -47,7 +47,7 @@ def test_each_stratum_has_its_own_span(model):
 
 
 def test_no_warning_where_nobody_is_left_event_free():
-    y = skcr.make_y(WAITS[:, 1:].min(axis=1), 1 + WAITS[:, 1:].argmin(axis=1))
+    y = skcr.make_y(WAITS[:, 1:].min(axis=1), 1 + WAITS[:, 1:].argmin(axis=1), censored=None)
     risk = skcr.AalenJohansenCIF().fit(None, y).predict_cumulative_incidence(None, [1e4])
     assert_allclose(risk, np.mean(y["status"] == 1))
 
@@ -63,7 +63,7 @@ def test_effects_and_pseudo_values_inherit_it():
 
 def test_figures_draw_no_curve_there():
     model = BY_ERA[2].fit(X, Y)
-    table = CumulativeIncidenceDisplay.from_estimator(model, X.iloc[[0, -1]]).table
+    table = CumulativeIncidenceDisplay.from_estimator(model, X.iloc[[0, -1]]).curves
     assert table.dropna(subset="estimate").groupby("group")["time"].max().tolist() == [10, 2]
 
 
@@ -76,7 +76,7 @@ def test_before_the_first_entry():
 def registry(time, dead, **options):
     same = np.ones(len(time))
     sex = load_us_life_table().populations[0] * len(time)
-    return skcr.make_relative_y(time, dead, age=20 * same, year=2000 * same, sex=sex, **options)
+    return skcr.make_relative_y(time, dead, age=20 * same, date=2000 * same, sex=sex, **options)
 
 
 def test_net_survival_has_no_impossible_limit():

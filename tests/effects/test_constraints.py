@@ -56,7 +56,7 @@ def test_a_line_is_reported_in_a_pipeline_and_kept_where_asked_for():
             X, y, "arm", [1], estimator=make_pipeline(StandardScaler(), Cox()), **FEW
         )
     result = skcr.treatment_effect(X, y, "arm", [1], estimator=Cox(formula="I(arm)"))
-    assert np.ptp(result.risks["estimate"]) < 0.05
+    assert abs(np.diff(result.risks["estimate"], 2)) < 0.005
 
 
 def test_weighting_with_delayed_entry_finds_no_effect_where_there_is_none():
