@@ -177,7 +177,7 @@ def test_labelled_inputs_are_matched_by_label():
 
     model = skcr.AalenJohansenCIF(by="size").fit(X, Y)
     drawn = skcr.plotting.CumulativeIncidenceDisplay.from_estimator(model)
-    again = skcr.plotting.CumulativeIncidenceDisplay(drawn.curves, drawn.at_risk[::-1])
+    again = skcr.plotting.CumulativeIncidenceDisplay(drawn.curves, drawn.numbers_at_risk[::-1])
     assert numbers_in(again.plot().figure_) == numbers_in(drawn.figure_)
 
 
