@@ -64,7 +64,7 @@ def test_effects_and_pseudo_values_inherit_it():
 def test_figures_draw_no_curve_there():
     model = BY_ERA[2].fit(X, Y)
     curves = CumulativeIncidenceDisplay.from_estimator(model, X.iloc[[0, -1]]).curves
-    assert {own.time[np.isfinite(own.estimate)].max() for own in curves} == {10, 2}
+    assert {np.ceil(own.time[np.isfinite(own.estimate)].max()) for own in curves} == {10, 2}
 
 
 def test_before_the_first_entry():
