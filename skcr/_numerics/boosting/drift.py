@@ -79,6 +79,9 @@ def fit_drift(Z: np.ndarray, records: Exposed, n_bins: int) -> np.ndarray:
 
     It is (1 + p, bins), and all 0 if there are none.
     """
+    # Unequal weights hold less information than their sum, and would let noise be picked.
+    worth = records.failed.sum() / max(records.failed @ records.failed, 1e-300)
+    records = records._replace(failed=worth * records.failed, exposure=worth * records.exposure)
     p, chosen = Z.shape[1], list[int]()
     drift = np.zeros((1 + p, n_bins))
     bins = [records.take(records.bin == j) for j in range(n_bins)]
