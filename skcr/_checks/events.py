@@ -41,18 +41,22 @@ def check_spread(values: np.ndarray, times: np.ndarray) -> Finding:
 
 @check("Events in each level", SmallSampleWarning, replicates=False)
 def check_level_events(
-    sample: Sample, levels: Iterable[tuple[str, np.ndarray]], code: int, time: float
+    sample: Sample, levels: Iterable[tuple[str, np.ndarray]], code: int, time: float, area: bool
 ) -> Finding | None:
-    """A level's robust error comes from its own events, and collapses if by chance it has few."""
+    """A level's robust error comes from its own events, and collapses if by chance it has few.
+
+    In an `area`, an event counts by the time that it takes away.
+    """
     outcome, thin, any_level = sample.outcome, [], False
     case = (outcome.status == (1 if outcome.kind == "relative" else code)) & ~is_after(
         outcome.time, time
     )
+    worth = np.where(case, 2 * (1 - outcome.time / time), 0) if area and time else case
     for name, rows in levels:
         any_level = True
-        for kind, own in (("have had", case), ("have not had", ~case)):
-            if (count := own[rows].sum()) < min(5, len(rows) * own.mean() / 2):
-                thin.append((count, name, kind, len(rows)))
+        for kind, own, value in (("have had", case, worth), ("have not had", ~case, ~case)):
+            if value[rows].sum() < min(5, len(rows) * value.mean() / 2):
+                thin.append((own[rows].sum(), name, kind, len(rows)))
     if not thin:
         return Finding("No level has too few events for its robust error.") if any_level else None
     count, name, kind, size = min(thin)

@@ -15,6 +15,12 @@ from skcr.exceptions import FollowUpWarning
 _FOLLOW_UP = "Follow-up"
 
 
+def _at_most(time: float) -> str:
+    """Write a time so that typing it back in does not go past it."""
+    shown = float(f"{time:g}")
+    return f"{shown - 10 ** (np.floor(np.log10(time)) - 5) if is_after(shown, time) else shown:g}"
+
+
 def _names(groups: Groups | None, codes: np.ndarray) -> tuple[str, ...]:
     return () if groups is None else tuple(map(groups.name, codes[:50]))
 
@@ -38,9 +44,9 @@ def check_followed(
         )
     names, last = _names(groups, late := late[np.argsort(span.last[late])]), span.last[late[0]]
     return Finding(
-        f"Time {time:g} is past the last follow-up, {last:g}{within(next(iter(names), None))}, "
+        f"Time {time:g} is past the last follow-up, {_at_most(last)}{within(next(iter(names), None))}, "
         f"with subjects still event-free. {result}",
-        f"Use times up to {last:g}{' there' * bool(names)}.",
+        f"Use times up to {_at_most(last)}{' there' * bool(names)}.",
         names,
         -last,
     )
@@ -91,9 +97,10 @@ def check_levels_followed(
     last, name = min(short)
     return Finding(
         f"Time {time + outcome.grace:g} is past the last follow-up of all or nearly all with "
-        f"{name}, about {last:g}. Their pseudo-values then come from the other subjects, which "
+        f"{name}, about {_at_most(last)}. Their pseudo-values then come from the other subjects, which "
         "biases the effect.",
-        f"Use `times` and a `horizon` up to {last:g}, with that column as `censoring_group=`.",
+        f"Use `times` and a `horizon` up to {_at_most(last)}, with that column, or bands of it, as "
+        "`censoring_group=`.",
         tuple(name for _, name in sorted(short)),
         -last,
     )
@@ -116,7 +123,7 @@ def check_score_followed(unfollowed: np.ndarray, last: float) -> Finding | None:
     return Finding(
         f"The score is undefined (NaN) at time {unfollowed.max():g}: nobody in y is followed that "
         "long.",
-        f"The last usable time is {last:g}; choose a horizon no later than that.",
+        f"The last usable time is {_at_most(last)}; choose a horizon no later than that.",
         size=1,
     )
 
@@ -134,7 +141,7 @@ def check_net_followed(
     first = times[span.late(times[:, None])[:, late[0]]].min()
     return Finding(
         f"Net survival is undefined (NaN) at {first:g} years: "
-        f"nobody{within(next(iter(names), None))} is followed beyond {last:.4g}.",
+        f"nobody{within(next(iter(names), None))} is followed beyond {_at_most(last)}.",
         f"Choose times no later than that, or {merging or period}.",
         names,
     )

@@ -34,12 +34,12 @@ def check_shrinkage(
 
 
 @check("Coding of the arms", ModelWarning)
-def check_arms_free(on_a_line: bool, labels: list[Label]) -> Finding:
-    """Arms that are coded as numbers must not enter the model as one slope."""
-    if not on_a_line:
+def check_arms_free(tied_down: bool, labels: list[Label]) -> Finding:
+    """Each arm needs a term of its own."""
+    if not tied_down:
         return Finding("Each arm has an effect of its own.")
     return Finding(
-        f"The arms {preview(labels)} reach the model as one number, which forces their risks on to "
-        "a straight line.",
-        "Put that column through a OneHotEncoder, or give an skcr regressor X as it is.",
+        f"The arms {preview(labels)} reach the model as one number or mixed with other columns, "
+        "which forces their risks on to a straight line, or ties them to those columns' effects.",
+        "Put that column through a OneHotEncoder alone, or give an skcr regressor X as it is.",
     )

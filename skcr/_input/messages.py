@@ -42,6 +42,11 @@ def refuse_missing(missing: np.ndarray, name: str) -> None:
         "Rows are never dropped for you: fill the values in, or remove those rows "
         "from every input, for example with `frame.dropna(subset=[...])`."
     )
+    if name == "status":
+        cure += (
+            " But if only the cause of an event is unknown, removing its row lowers every curve: "
+            'give it a cause of its own, such as "other".'
+        )
     if count < len(missing) and missing[-count:].all():
         cure += (
             " They are the last rows. If these are empty trailing rows of a "

@@ -113,6 +113,8 @@ def review_overlap(
 
 def review_events(study: Study, question: Question, simultaneous: bool) -> None:
     """Count the events at the first time, or at the last of a whole curve's."""
-    times = np.sort(question.times[question.times > 0])
+    times = np.sort(
+        question.times[(question.times > 0) & study.entered(question.times).all(axis=0)]
+    )
     for time in times[:1] if simultaneous or len(times) <= 10 else times[-1:]:
         check_arm_events(_events(study, question, time), study.labels, time)

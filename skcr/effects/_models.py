@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+from sklearn import get_config
 from sklearn.base import BaseEstimator, clone
 from sklearn.utils.validation import has_fit_parameter
 
@@ -69,10 +70,15 @@ class Question:
 
 
 def _fit(
-    model: BaseEstimator, X: TableLike, y: OutcomeLike, study: Study, seed: int
+    model: BaseEstimator,
+    X: TableLike,
+    y: OutcomeLike,
+    study: Study,
+    seed: int,
+    **params: np.ndarray,
 ) -> BaseEstimator:
     weight = study.weight
-    params = {} if weight is None else {weight_argument(model): weight / weight.mean()}
+    params |= {} if weight is None else {weight_argument(model): weight / weight.mean()}
     return seeded_clone(model, seed, study.origin).fit(X, y, **params)
 
 
@@ -92,8 +98,14 @@ def prepared(estimator: BaseEstimator, cause: Label) -> BaseEstimator:
 
 
 def fit_outcome(estimator: BaseEstimator, study: Study, seed: int) -> BaseEstimator:
-    """Fit the model of the outcome."""
-    fitted = _fit(estimator, study.assigned(None), study.y, study, seed)
+    """Fit the model of the outcome. Each arm has its own censoring and entry."""
+    final, params = final_step(estimator, fitted=False), {}
+    if has_fit_parameter(final, "censoring_group") and getattr(final, "method", "") != "joint":
+        if get_config()["enable_metadata_routing"]:
+            final.set_fit_request(censoring_group=True)
+        name = weight_argument(estimator).removesuffix("sample_weight")
+        params[f"{name}censoring_group"] = study.arm
+    fitted = _fit(estimator, study.assigned(None), study.y, study, seed, **params)
     if in_replicate() and not getattr(final_step(fitted), "converged_", True):
         raise ValueError("the fit did not converge.")
     return fitted

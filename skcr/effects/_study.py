@@ -167,6 +167,12 @@ class Study:
             )
         return replace(Units.of(self.cluster, shares[fewest]), count=count)
 
+    def entered(self, times: np.ndarray) -> np.ndarray:
+        """Mark the times by which somebody has entered each arm, (arms, T)."""
+        if not self.outcome.delayed:
+            return np.ones((len(self.labels), len(times)), dtype=bool)
+        return ~Span.of(self.sample).early(times[:, None]).T
+
     def check_followed(self, times: np.ndarray) -> None:
         """Refuse times at which an arm has nobody at risk, unless all of it has had an event."""
         outcome, failed = self.outcome, (self.outcome.status > 0).astype(np.intp)
@@ -179,7 +185,7 @@ class Study:
             if table.survival[-1] > 0 or (table.mass[-1] > 0.05 and not failed[rows].all()):
                 raise ValueError(
                     f"Nobody in arm {label!r} is at risk at time {times.max():g}: its follow-up "
-                    f"ends at {last:g}. Choose earlier times."
+                    f"ends at {last:.10g}. Choose earlier times."
                 )
         if outcome.delayed:
             span = Span.of(sample := self.sample)

@@ -25,7 +25,7 @@ from skcr._input import (
 from skcr._numerics.core import critical_value, divide
 from skcr._pipelines import final_step
 from skcr._resampling import Resampling, draw_entropy
-from skcr.effects._constraints import unshrunk_risks, with_free_arms
+from skcr.effects._constraints import review_imputation, unshrunk_risks, with_free_arms
 from skcr.effects._diagnostics import (
     arm_table,
     balance_table,
@@ -238,6 +238,7 @@ def treatment_effect(
     study = study.with_folds(cv, seed) if analysis.method == "doubly robust" else study
     if analysis.estimator is not None:
         study = with_free_arms(study, analysis.estimator, seed, propensity is None)
+    review_imputation(study, estimator, propensity)
     units = study.units()
     answer = analysis(study, seed, analytic, n_jobs)
     if study.outcome.kind != "relative":
@@ -266,7 +267,10 @@ def treatment_effect(
         plain = unshrunk_risks(answer.fitted, study, question)
         check_shrinkage(answer.risks, plain, spread, can_weight)
     rng = np.random.default_rng(seed) if simultaneous else None
-    tables = EffectTables(study, question, answer.risks, spread, level, units.df, rng)
+    known = np.where(study.entered(question.times), 1.0, np.nan)
+    tables = EffectTables(
+        study, question, answer.risks * known, spread * known, level, units.df, rng
+    )
     return TreatmentEffect(
         about(tables.of_risks(arms["effective_size"].to_numpy()), question.cause),
         about(tables.of_contrasts(first), question.cause),

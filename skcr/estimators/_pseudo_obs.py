@@ -253,7 +253,7 @@ class PseudoObsRegressor(Regressor):
         if self.variance is not None:
             when = fit.times[0 if solver.by_time else -1]
             levels = term_levels(design, sample.rows.X)
-            check_level_events(sample, levels, self._position() + 1, when)
+            check_level_events(sample, levels, self._position() + 1, when, fit.area)
         check_shared_slopes(sample, design.names, fit, estimate.solution[0])
 
     def _index(self) -> pd.Index:

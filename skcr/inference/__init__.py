@@ -20,6 +20,7 @@ from skcr.inference._tables import (
     chi_square_table,
     coefficient_rows,
     coefficient_table,
+    contrasted,
     effect_name,
     labelled_table,
 )

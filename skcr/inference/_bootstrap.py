@@ -11,6 +11,7 @@ from sklearn.base import BaseEstimator
 from skcr._checks import (
     check_clusters,
     check_risks_move,
+    check_shrunk,
     check_terms_present,
     noting_times,
     without,
@@ -36,7 +37,7 @@ from skcr._numerics.core import (
     percentile_limits,
     two_sided_p,
 )
-from skcr._pipelines import final_step
+from skcr._pipelines import final_step, is_penalised
 from skcr._resampling import (
     Resampling,
     fixed_template,
@@ -45,6 +46,7 @@ from skcr._resampling import (
     seeded_clone,
     weight_among,
 )
+from skcr.inference._provenance import transforming_steps
 from skcr.inference._statistic import Matcher, Statistic
 from skcr.inference._tables import about
 from skcr.outcomes import repeat_rows, subjects_of, with_subjects
@@ -74,6 +76,10 @@ class BootstrapResult:
         Whether each replicate leaves out one cluster.
     df : float
         The degrees of freedom of a bootstrap of under 100 clusters, and else infinite.
+    penalised : bool
+        Whether the statistic is a penalised model's coefficients, whose limits are shrunk too.
+    steps : tuple of str
+        For coefficients, the steps of a pipeline that may have changed their units.
     """
 
     estimate: np.ndarray
@@ -84,6 +90,8 @@ class BootstrapResult:
     null: float | None = None
     jackknife: bool = False
     df: float = np.inf
+    penalised: bool = False
+    steps: tuple[str, ...] = ()
 
     def _frame(self) -> pd.DataFrame:
         return pd.DataFrame(self.replicates.reshape(len(self.replicates), self.estimate.size))
@@ -134,6 +142,7 @@ class BootstrapResult:
         lower, upper : ndarray
             Each shaped like `estimate`.
         """
+        check_shrunk(self.penalised)
         if not self.jackknife:
             return percentile_limits(self.replicates, level, self.df)
         margin = critical_value(level, self._df()) * self.standard_errors
@@ -169,7 +178,11 @@ class BootstrapResult:
         if names := self.names or {f"axis {k}": at.ravel().tolist() for k, at in positions}:
             index = pd.MultiIndex.from_arrays(list(names.values()), names=list(names))
             table.index = index if len(names) > 1 else index.get_level_values(0)
-        return table if self.cause is None else about(table, self.cause)
+        table = table if self.cause is None else about(table, self.cause)
+        if self.steps:
+            units = f"per unit after {' and '.join(self.steps)}"
+            table.columns.name = ", ".join(filter(None, [table.columns.name, units]))
+        return table
 
 
 def _refit(
@@ -304,4 +317,8 @@ def bootstrap(
     cause = None if hasattr(final, "predict_survival") else getattr(final, "cause_", None)
     result = _collect(matcher, results, n_bootstrap, cause)
     check_risks_move(result.replicates, asked)
+    if matcher.is_coef:
+        result = replace(
+            result, penalised=is_penalised(final), steps=tuple(transforming_steps(fitted))
+        )
     return replace(result, jackknife=cluster_jackknife, df=df)

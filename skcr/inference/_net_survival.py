@@ -19,7 +19,15 @@ from skcr._input import (
     reviewed,
     take_rows,
 )
-from skcr._numerics.core import critical_value, divide, is_after, split_rows, zero_event_bound
+from skcr._numerics.core import (
+    count_through,
+    critical_value,
+    divide,
+    few_events_critical,
+    is_after,
+    split_rows,
+    zero_event_bound,
+)
 from skcr._numerics.curves import AtRisk, RiskTable
 from skcr._numerics.registry import Cohort, NetSurvival
 from skcr._sample import Groups, Sample, Span
@@ -81,6 +89,12 @@ def _one_group(
         # Without deaths, or survivors, the variance is 0 and an exact bound stands in.
         bound = zero_event_bound(size, level) * (net.variance == 0) * (times > 0)
         down += (part * net.estimate * np.log1p(-np.minimum(bound, 1 - 1e-12))) ** 2
+        deaths = count_through(np.sort(own[0].time[own[0].status > 0]), times)
+        down += (
+            part**2
+            * net.variance
+            * (few_events_critical(deaths, level) ** 2 - critical_value(level) ** 2)
+        )
         up += (part * bound * net.most * (net.estimate == 0)) ** 2
         most += part * net.most
         numbers += own_numbers
@@ -126,6 +140,7 @@ def net_survival(
         weights for lower age limits, as in ``{15: 0.4, 65: 0.6}``. They are scaled to add to 1.
     level : float, default=0.95
         The confidence level. Limits are on the log scale, and no higher than if nobody had died.
+        With under five deaths, the lower one is Poisson's.
     sample_weight : array-like of shape (n_samples,), default=None
         Sampling weights.
 

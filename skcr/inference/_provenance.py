@@ -1,5 +1,6 @@
 """What a pipeline has done to the columns that its model's coefficients belong to."""
 
+import re
 from typing import NamedTuple
 
 import numpy as np
@@ -21,7 +22,8 @@ from skcr._pipelines import (
 class Origin(NamedTuple):
     """A column is `slope` times (the user's - `zero`), unless it was `changed` in another way.
 
-    `imputed` marks the rows whose value was missing in the user's column `source`.
+    `imputed` marks the rows whose value was missing in the user's column `source`. `stem` is the
+    column that an encoder made it from, and `products` names those that it is a factor of.
     """
 
     slope: float = 1.0
@@ -29,6 +31,8 @@ class Origin(NamedTuple):
     changed: bool = False
     imputed: np.ndarray | None = None
     source: str = ""
+    stem: str = ""
+    products: tuple[str, ...] = ()
 
 
 def _imputes(step: BaseEstimator) -> bool:
@@ -72,6 +76,14 @@ def trace_columns(fitted: BaseEstimator, X: TableLike) -> dict[str, Origin]:
     marks = [step.missing_values for step in imputers if hasattr(step, "missing_values")]
     given = {name: as_series(table.column(k), "X") for k, name in enumerate(table.names)}
     gaps = {name: (own.isna() | own.isin(marks)).to_numpy() for name, own in given.items()}
+    # PolynomialFeatures names its columns "a b" and "a^2".
+    products = {
+        name: set(re.split(r" |\^\d+", name.split("__")[-1]))
+        for name in names
+        if any(hasattr(s, "powers_") for s in steps)
+        and name.split("__")[-1] not in given
+        and re.search(r"[ ^]", name)
+    }
     scaled, found = any(hasattr(step, "scale_") for step in steps), {}
     for k in sorted({k for own in model.terms_["columns"] for k in own}):
         column, pieces = as_series(made.column(k), "X"), names[k].split("__")
@@ -81,11 +93,14 @@ def trace_columns(fitted: BaseEstimator, X: TableLike) -> dict[str, Origin]:
             tails = [table.names[k]] if len(names) == len(given) else []
         if source := next((name for name in tails if name in given), ""):
             origin = _compare(given[source][~gaps[source]], column[~gaps[source]])
+            made_of = (own for own in products if {source, names[k]} & products[own])
+            origin = origin._replace(products=tuple(made_of))
         else:
             stems = (name for name in given if any(t.startswith(f"{name}_") for t in tails))
             source, origin = max(stems, key=len, default=""), Origin(changed=scaled)
             if scaled and kind_of(column) != "other" and column.nunique() == 2:
                 origin = Origin(span := float(np.ptp(column)), -float(column.min()) / span)
+            origin = origin._replace(stem=source)
             if not imputers:
                 source = ""
             elif not source:

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
 from scipy.special import chdtrc, fdtrc
 from sklearn.base import BaseEstimator
 
@@ -76,6 +77,15 @@ def chi_square_table(
         rows.append((statistic, df, p_value))
     index = pd.Index(label_array(labels), name=index_name, tupleize_cols=False)
     return pd.DataFrame(rows, index=index, columns=["statistic", "df", "p_value"])
+
+
+def contrasted(
+    sums: np.ndarray, coef: np.ndarray, covariance: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Apply `sums` to each block of coefficients. One that has an unknown term has no variance."""
+    matrix = sparse.kron(sparse.eye(len(coef) // sums.shape[1]), sums, format="csr")
+    matrix.eliminate_zeros()
+    return matrix @ coef, matrix @ (matrix @ covariance).T
 
 
 def coefficient_rows(model: BaseEstimator) -> tuple[str, list[Label]]:

@@ -108,7 +108,7 @@ class CoefficientDisplay:
         if not np.size(getattr(model, "coef_", ())):
             raise ValueError(f"This {type(model).__name__} has no coefficients to draw.")
         names, terms = chosen_terms(estimator, features)
-        meanings = Meanings(model)
+        meanings = Meanings(estimator, {})
         for j in set(terms):
             remarks = filter(None, [str(meanings.caption(j).text("", {})), meanings.note(j)])
             names[j] += f" ({text})" if (text := ", ".join(remarks)) else ""

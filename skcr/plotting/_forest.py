@@ -39,6 +39,8 @@ def draw_forest(
         raise ValueError(
             'The table has lost its variables. Select rows with a list: `.loc[["age"]]`.'
         )
+    if table.attrs.get("mixed"):
+        raise ValueError("Ratios and differences cannot share an axis. Draw each table by itself.")
     size, lines = min(canvas.font_size(width), 9), list(_lines(table))
     ratio = table.attrs.get("ratio", bool((table["estimate"][table["reference"]] == 1).any()))
     columns = {"Estimate (CI)": table["text"].tolist(), "p": list(map(format_p, table["p_value"]))}

@@ -9,6 +9,7 @@ from sklearn.base import BaseEstimator
 
 from skcr._design import Part
 from skcr._input import Label, Table, as_series, feature_names, kind_of
+from skcr._pipelines import final_feature_names, final_step
 from skcr.inference import Origin
 
 
@@ -28,28 +29,50 @@ class Caption(NamedTuple):
 
 
 class Meanings:
-    """Reads a fitted `model`. `origins` has one entry for each of its columns."""
+    """Reads a fitted model. `origins` tells of its columns, by a pipeline's names."""
 
-    def __init__(self, model: BaseEstimator, origins: list[Origin] | None = None) -> None:
-        self.model, self.names = model, feature_names(model)
-        self.origins = origins or [Origin()] * len(self.names)
+    def __init__(self, fitted: BaseEstimator, origins: Mapping[str, Origin]) -> None:
+        model = self.model = final_step(fitted)
+        self.names = feature_names(model)
+        self._called = final_feature_names(fitted) or self.names
+        self.origins = [origins.get(name, Origin()) for name in self._called]
         self.parts: list[list[Part]] = model.term_parts_
         self.varying = model.terms_["varying"].to_numpy()
         self.sources = [set(own) for own in model.terms_["columns"]]
+        self.variables = model.terms_["variable"].tolist()
         self._users: dict[int, list[int]] = {}
         for j, own in enumerate(self.sources):
             for k in own:
                 self._users.setdefault(k, []).append(j)
 
-    def containing(self, j: int) -> list[int]:
-        """List the terms that use all of term j's columns. Of a time term, only its own count."""
-        variables = self.model.terms_["variable"].to_numpy() if self.varying[j] else None
-        return [
-            k
-            for k in self._users[min(self.sources[j])]
-            if self.sources[j] <= self.sources[k]
-            and (variables is None or variables[k] == variables[j])
-        ]
+    def hypothesis(self, j: int) -> tuple[list[int], np.ndarray]:
+        """Give the terms, and the sums of them, that are 0 if term j's variable has no effect.
+
+        They are all terms that use its columns; of a time term, only its own. Where another
+        variable has an effect within each of its levels, those effects need only be equal.
+        """
+        columns, variables = self.sources[j], self.variables
+        terms = [k for k in self._users[min(columns)] if columns <= self.sources[k]]
+        if self.varying[j]:
+            terms = [k for k in terms if variables[k] == variables[j]]
+        elif len(columns) == 1:
+            products = self.origins[min(columns)].products
+            made = (k for c in self._users if self._called[c] in products for k in self._users[c])
+            terms = sorted({*terms, *made})
+        unit, sums, first = np.eye(len(terms)), [], dict[tuple, int]()
+        for at, k in enumerate(terms):
+            ours = [part for part in self.parts[k] if not columns.isdisjoint(part.columns)]
+            if (
+                variables[k] == variables[j]
+                or not ours
+                or any(part.kind != "within" for part in ours)
+            ):
+                sums.append(unit[at])
+                continue
+            rest = tuple((part.name, part.level) for part in self.parts[k] if part not in ours)
+            if first.setdefault(rest, at) != at:
+                sums.append(unit[at] - unit[first[rest]])
+        return terms, np.array(sums)
 
     def _origin(self, part: Part, j: int) -> Origin:
         """Only a column as it stands can be put back into the user's unit."""
@@ -67,18 +90,39 @@ class Meanings:
         marks = [own for k in self.sources[j] if (own := self.origins[k].imputed) is not None]
         return np.any(marks, axis=0)
 
+    def _roles(self, j: int) -> list[Part]:
+        """In a + a:b, which lacks b, the product is b's whole effect where the number a is 1."""
+        parts = self.parts[j]
+
+        def is_term(chosen: list[Part]) -> bool:
+            others = (
+                self.parts[k] for k in self._users[chosen[0].columns[0]] if not self.varying[k]
+            )
+            return any({p.name for p in own} == {p.name for p in chosen} for own in others)
+
+        if len(parts) < 2 or any(part.kind == "within" for part in parts):
+            return parts
+        lone = [
+            p for p in parts if p.kind == "number" and not is_term([q for q in parts if q is not p])
+        ]
+        if len(lone) == len(parts):
+            return parts
+        return [
+            p._replace(kind="within", level="1") if p in lone and not p.level else p for p in parts
+        ]
+
     def _conditions(self, j: int) -> tuple[list[tuple[Part, str, int]], list[str]]:
         """List the parts that term j holds at one value, each with its own term; and remarks."""
-        parts = self.parts[j]
+        parts = self._roles(j)
         own = [part for part in parts if part.kind != "within"] or parts
         held = [(part, part.level, j) for part in parts if part not in own]
         columns, remarks, timed = {k for part in parts for k in part.columns}, [], []
         for k in () if self.varying[j] else self._users[min(columns)]:
-            theirs = self.parts[k]
+            theirs = self._roles(k)
             if not columns <= {c for part in theirs for c in part.columns}:
                 continue
             if self.varying[k]:
-                timed.append(self.model.terms_["variable"].iloc[k])
+                timed.append(self.variables[k])
                 continue
             for part in theirs:
                 if part.kind == "within" or set(part.columns) <= columns:
@@ -90,6 +134,8 @@ class Meanings:
                 else:
                     zero = f"{round(self._origin(part, k).zero, 9):z.4g}"
                     held.append((part, part.reference if part.kind == "level" else zero, k))
+        made = (name for k in columns for name in self.origins[k].products if name in self._called)
+        remarks += [f"with {name} held fixed" for name in made]
         if timed:
             remarks.append(_when(self.model, timed))
         if any(
@@ -128,12 +174,18 @@ class Meanings:
     def note(self, j: int) -> str:
         """Say what the estimate is, if it is not a plain ratio or difference."""
         twice = "ratio of ratios" if self.model.ratio_name_ else "difference of differences"
-        if any(part.kind == "number" and part.level for part in self.parts[j]):
+        beside = [k for k in self._users[min(self.sources[j])] if not self.varying[k]]
+        if self.varying[j]:
+            return f"{twice}, " * bool(beside) + "per unit of f(t)"
+        parts, alike = (
+            self.parts[j],
+            {self.variables[k] for k in beside if self.sources[k] == self.sources[j]},
+        )
+        if any(
+            part.kind == "number" and (part.level or len(alike) > 1 == len(parts)) for part in parts
+        ):
             return "one term of a curve"
-        if not self.varying[j]:
-            return twice if sum(part.kind != "within" for part in self.parts[j]) > 1 else ""
-        beside = any(not self.varying[k] for k in self._users[min(self.sources[j])])
-        return f"{twice}, " * beside + "per unit of f(t)"
+        return twice if sum(part.kind != "within" for part in self._roles(j)) > 1 else ""
 
 
 def _when(model: BaseEstimator, names: list[str]) -> str:

@@ -78,7 +78,23 @@ class RegressionTable(pd.DataFrame):
                 (key, table_heading(part, with_cause=True)) for key, part in zip(keys, parts)
             ]
             self.attrs["counted"] = [(key, events_heading(part)) for key, part in zip(keys, parts)]
+        if len({part.attrs.get("ratio") for part in parts} - {None}) > 1:
+            self.attrs["mixed"] = True
         return self
+
+    def xs(self, key: Any, *arguments: Any, **options: Any) -> Any:
+        """Select as pandas does, also for `.loc`. One cause or time goes into the heading."""
+        part = super().xs(key, *arguments, **options)
+        if isinstance(part, RegressionTable) and not isinstance(key, tuple):
+            lost = set(self.index.names) - set(part.index.names)
+            if "cause" in lost:
+                part.attrs["cause"] = key
+            elif "time" in lost:
+                part.attrs |= {
+                    "when": f" by time {key:g}",
+                    "events": f"{events_heading(self)} by {key:g}",
+                }
+        return part
 
     def formatted(self) -> pd.DataFrame:
         """Give the table as it is printed: rounded, and with the estimate and limits in one cell.

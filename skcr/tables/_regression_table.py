@@ -17,14 +17,12 @@ from skcr._input import (
     as_list,
     check_aligned,
     collect_notes,
-    feature_names,
     preview,
     reviewed,
     warn_of_input,
 )
 from skcr._numerics.core import critical_value, is_after
 from skcr._pipelines import (
-    final_feature_names,
     final_params,
     final_step,
     named_rows,
@@ -70,9 +68,7 @@ def _rows(
     if not np.size(getattr(model, "coef_", ())):
         raise ValueError(f"This {type(model).__name__} has no coefficients to tabulate.")
     ratio, p, rows = model.ratio_name_ is not None, len(names), transform_rows(fitted, X)
-    columns = final_feature_names(fitted) or feature_names(model)
-    traced = [origins.get(name, Origin()) for name in columns]
-    meanings, table = Meanings(model, traced), Table(BaseEstimator(), rows, reset=True)
+    meanings, table = Meanings(fitted, origins), Table(BaseEstimator(), rows, reset=True)
     cells = model.summary(level)[["coef", "lower", "upper", "p_value"]].to_numpy()
     cells = np.where(model.estimable_.reshape(-1, 1), cells[-model.coef_.size :], np.nan).reshape(
         -1, p, 4
@@ -101,14 +97,21 @@ def _rows(
             held, notes = held[:1] + held, ["", *notes]
         elif captions[0].level and np.isin(design[:, own], (0, 1)).all():
             members = design[:, own].T != 0
+        elif (
+            meanings.origins[terms["columns"].iloc[own[0]][0]].stem
+            and len(np.unique(design[:, own])) == 2
+        ):
+            members = design[:, own].max() == design[:, own].T
         members = np.array([one & rows for one, rows in zip(members & counted, held)])
         # A level such as "missing" may be all that the imputer filled in.
         seen = members & ~meanings.imputed(own[0])
         members = np.where(seen.any(axis=1, keepdims=True), seen, members)
         tests = np.full(len(blocks), np.nan)
         if model.estimable_[..., own].any():
-            joint = terms.index[meanings.containing(own[0])].tolist()
-            tests = model.wald_test(joint)["p_value"].to_numpy()[-len(blocks) :]
+            joint, sums = meanings.hypothesis(own[0])
+            tests = model.wald_test(terms.index[joint].tolist(), contrasts=sums)[
+                "p_value"
+            ].to_numpy()[-len(blocks) :]
         name = names[own[0]] if terms.index[own[0]] == variable else variable
         for block, values, test, case in zip(blocks, cells[:, own], tests, cases):
             reference = [[float(ratio), np.nan, np.nan, np.nan]] * has_reference
@@ -128,9 +131,13 @@ def _fitted(
 
 
 def _one_at_a_time(
-    estimator: BaseEstimator, X: TableLike, y: OutcomeLike, params: FitParams
+    estimator: BaseEstimator,
+    X: TableLike,
+    y: OutcomeLike,
+    params: FitParams,
+    origins: dict[str, Origin],
 ) -> Iterator[tuple[BaseEstimator, TableLike]]:
-    """Fit each variable alone, with any strata."""
+    """Fit each variable alone, with any strata. An encoder's columns of one go together."""
     if getattr(estimator, "time_terms", None):
         raise ValueError("univariable=True takes no `time_terms`. Tabulate that model by itself.")
     table, strata = Table(BaseEstimator(), X, reset=True), getattr(estimator, "strata", None)
@@ -141,16 +148,20 @@ def _one_at_a_time(
         return
     fixed, columns = getattr(estimator, "fixed", None), range(len(table.names))
     settings = {"strata": table.names[stratum]} if stratum is not None else {}
+    variables: dict[str, list[int]] = {}
     for k in columns if fixed is None else [table.position(c, "fixed") for c in as_list(fixed)]:
         if k != stratum:
-            own = pd.DataFrame(
-                {table.names[j]: table.column(j) for j in (k, stratum) if j is not None}
-            )
-            model = clone(estimator).set_params(
-                **settings, **{"fixed": None} if fixed is not None else {}
-            )
-            own = own if table.is_frame else own.to_records(index=False)
-            yield model.fit(own, y, **params), own
+            name = table.names[k]
+            variables.setdefault(origins.get(name, Origin()).stem or name, []).append(k)
+    for group in variables.values():
+        own = pd.DataFrame(
+            {table.names[j]: table.column(j) for j in (*group, stratum) if j is not None}
+        )
+        model = clone(estimator).set_params(
+            **settings, **{"fixed": None} if fixed is not None else {}
+        )
+        own = own if table.is_frame else own.to_records(index=False)
+        yield model.fit(own, y, **params), own
 
 
 def _relabelled(keys: list[tuple], labels: Mapping[Label, Label]) -> list[tuple]:
@@ -251,17 +262,19 @@ def regression_table(
         whole, origins = _fitted(estimator, X, y, params)
         fits = [(whole, X)]
     elif final_step(estimator, fitted=False) is estimator:
-        whole, origins, fits = None, {}, _one_at_a_time(estimator, X, y, params)
+        whole, origins, fits = None, {}, _one_at_a_time(estimator, X, y, params, {})
     else:
         # A pipeline's other steps are fitted once.
         with collect_notes():
             whole, origins = _fitted(estimator, X, y, params)
         own_params = final_params(estimator, params)
-        fits = _one_at_a_time(final_step(whole), named_rows(whole, X), y, own_params)
+        fits = _one_at_a_time(final_step(whole), named_rows(whole, X), y, own_params, origins)
     for fitted, rows in fits:
         own = dict(_rows(fitted, rows, outcome, counted, level, origins))
         last = list(own)[-1][1]
-        found |= {key: row for key, row in own.items() if key[1] == last or not univariable}
+        # The main effects that came with an interaction have fits of their own.
+        with_mains = univariable and getattr(fitted, "formula", None) is not None
+        found |= {key: row for key, row in own.items() if key[1] == last or not with_mains}
     model = final_step(fitted)
     review_pipeline(fitted if whole is None else whole, origins)
     blocks = list(dict.fromkeys(key[0] for key in found))

@@ -89,3 +89,27 @@ def test_net_survival_has_no_impossible_limit():
     assert row[["estimate", "lower", "upper"]].isna().all(axis=None)
     with pytest.warns(FollowUpWarning, match="period analysis"):
         skcr.net_survival(registry(np.linspace(1, 3, 40), np.arange(40) % 2), [5], life_table=table)
+
+
+def test_the_time_that_the_cure_names_can_be_used():
+    model = skcr.AalenJohansenCIF().fit(None, skcr.make_y([1, 2, 4.9681599], [1, 0, 0]))
+    with pytest.warns(FollowUpWarning, match="Use times up to 4.96815"):
+        model.summary([9])
+    assert model.summary([4.96815])["estimate"].notna().all()
+
+
+def test_pseudo_values_and_a_date_of_diagnosis():
+    date = np.linspace(2010, 2020, N)
+    waits = np.c_[2020.5 - date, WAITS[:, 1:]]
+    with pytest.warns(FollowUpWarning, match="x0 from 2018"):
+        skcr.PseudoObsRegressor(times=[8]).fit(
+            date[:, None], skcr.make_y(waits.min(axis=1), waits.argmin(axis=1))
+        )
+
+
+def test_a_death_never_raises_the_lower_limit_of_net_survival():
+    cohorts = (registry(np.where(np.arange(10) < k, 0.5, 2), np.arange(10) < k) for k in range(4))
+    lower = [
+        skcr.net_survival(y, [1], life_table=load_us_life_table())["lower"][0] for y in cohorts
+    ]
+    assert (np.diff(lower) < 0).all()

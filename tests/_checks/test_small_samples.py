@@ -14,10 +14,11 @@ X, Y = make_competing_risks(600, 2, random_state=0)
 CLUSTER = np.arange(600) % 30
 
 
-def test_a_level_without_events_in_a_pseudo_value_model():
+@pytest.mark.parametrize("dose", [1, 1 + np.arange(600) % 3])
+def test_a_level_without_events_in_a_pseudo_value_model(dose):
     exposed = np.isin(np.arange(600), np.flatnonzero(Y["status"] == 2)[:12])
     with pytest.warns(SmallSampleWarning, match="Of the 12 subjects in 'x0', only 0"):
-        skcr.PseudoObsRegressor(times=[1]).fit(exposed[:, None], Y)
+        skcr.PseudoObsRegressor(times=[1]).fit((dose * exposed)[:, None], Y)
 
 
 @pytest.mark.parametrize(
@@ -65,3 +66,14 @@ def test_clusters_that_only_the_fit_is_told_of():
         cross_val_predict_incidence(model, X, Y, [1], params=params)
     bootstrap_validate(model, X, Y, n_bootstrap=2, params=params, cluster=CLUSTER)
     cross_val_predict_incidence(model, X, Y, [1], params=params, groups=CLUSTER)
+
+
+def test_limits_of_penalised_coefficients():
+    model = skcr.FineGrayRegressor(alpha=0.1, variance="bootstrap", n_bootstrap=3).fit(X, Y)
+    for call in (
+        model.summary,
+        model.wald_test,
+        skcr.bootstrap(model, X, Y, n_bootstrap=2).summary,
+    ):
+        with pytest.warns(skcr.exceptions.InferenceWarning, match="penalty shrinks"):
+            call()

@@ -18,7 +18,7 @@ from tests.battery.uses import OF_DATA, RESAMPLING
 
 _NAMES = "|".join(name for name in skcr.__all__ if name[0].isupper() or "_" in name)
 # A name of skcr or an argument, after the opening words; or the shape that the data should have.
-_ADVICE = re.compile(rf"\w.*({_NAMES}|`\w+[=`]|\w=|one row a subject)", re.DOTALL)
+_ADVICE = re.compile(rf"\w.*({_NAMES}|`[\w.]+[=`]|\w=|one row a subject)", re.DOTALL)
 _KINDS = (skcr.exceptions.SkcrWarning, skcr.exceptions.ConvergenceWarning)
 
 

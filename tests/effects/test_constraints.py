@@ -4,6 +4,9 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
+from sklearn import config_context
+from sklearn.decomposition import PCA
+from sklearn.impute import SimpleImputer
 from sklearn.linear_model import LogisticRegression
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
@@ -80,3 +83,42 @@ def test_a_penalty_that_shrinks_the_effect_is_reported_and_its_cure_works():
     )
     assert_allclose(cured.risks["estimate"], truth, atol=0.04)
     skcr.treatment_effect(X, y, "arm", [1], estimator=Cox(alpha=1e-5), **FEW)
+
+
+@pytest.mark.parametrize("kind", [str, "category"])
+def test_numbered_arms_of_any_type(kind):
+    X, y, truth = trial([0.5, 0.2, 0.5])
+    result = skcr.treatment_effect(X.astype({"arm": kind}), y, "arm", [1], estimator=Cox())
+    assert_allclose(result.risks["estimate"], truth, atol=0.05)
+
+
+def test_pipelines_that_mix_the_arms_or_fill_gaps():
+    X, y, _ = trial([0.5, 0.2], 400)
+    skcr.treatment_effect(X, y, 0, [1], estimator=make_pipeline(PCA(2), Cox()), **FEW)
+    with pytest.warns(ModelWarning, match="mixed with other columns"):
+        model = make_pipeline(StandardScaler(), PCA(1), Cox())
+        skcr.treatment_effect(X, y, 0, [1], estimator=model, **FEW)
+    with pytest.warns(InferenceWarning, match="gaps in 'x'"):
+        model = make_pipeline(SimpleImputer(), Cox())
+        skcr.treatment_effect(X.assign(x=X["x"].shift()), y, 0, [1], estimator=model, **FEW)
+
+
+@pytest.mark.parametrize("routing", [False, True])
+def test_each_arm_has_its_own_censoring(routing):
+    rng, arm = np.random.default_rng(0), np.arange(20_000) % 2
+    waits = rng.exponential(np.c_[np.where(arm, 3, 30), 10 + 0 * arm, 5 + 0 * arm])
+    y, model = skcr.make_y(waits.min(axis=1), waits.argmin(axis=1)), skcr.FineGrayRegressor()
+    with config_context(enable_metadata_routing=routing):
+        result = skcr.treatment_effect(
+            arm[:, None], y, 0, [5], estimator=make_pipeline(model), n_bootstrap=2
+        )
+    assert_allclose(result.risks["estimate"], -np.expm1(-1.5) / 3, atol=0.012)
+
+
+def test_no_effect_is_given_before_anybody_has_entered():
+    X, y, _ = trial([0.5, 0.2], 400)
+    late = skcr.make_y(y["time"] + 70, y["status"], entry=np.full(400, 70.0))
+    with pytest.warns(UserWarning, match="before the first entry") as caught:
+        result = skcr.treatment_effect(X, late, "arm", [60, 71])
+    assert len(caught) == 1
+    assert result.contrasts["upper"].isna().tolist() == [True, False] * 2

@@ -15,6 +15,7 @@ from sklearn.preprocessing import (
     FunctionTransformer,
     MinMaxScaler,
     OneHotEncoder,
+    PolynomialFeatures,
     RobustScaler,
     StandardScaler,
 )
@@ -183,3 +184,43 @@ def test_labelled_inputs_are_matched_by_label():
 
 def numbers_in(figure):
     return [text.get_text() for ax in figure.findobj(Axes) for text in ax.texts]
+
+
+@pytest.mark.parametrize("inner", ["age", "size"])
+def test_the_overall_test_does_not_depend_on_nesting(inner):
+    nested, crossed = (table_of(f"meno {sign} {inner}").loc["meno"] for sign in "/*")
+    assert_allclose(nested["global_p_value"], crossed["global_p_value"], rtol=1e-5)
+
+
+def test_nesting_in_a_column_of_zeros_and_ones():
+    model, rows = (
+        FineGrayRegressor(formula="pre + pre:size"),
+        X.assign(pre=1 * (X["meno"] == "pre")),
+    )
+    row = regression_table(model, rows, Y).iloc[-1]
+    assert row.name == ("pre:size", ">50, at pre = 1")
+    assert "note" not in row
+
+
+def test_an_encoders_columns_are_one_variable():
+    model = make_pipeline(
+        OneHotEncoder(drop=["<=20", "post"], sparse_output=False), FineGrayRegressor()
+    )
+    table = regression_table(model, X[["size", "meno"]], Y, univariable=True)
+    expected = table_of("size + meno", univariable=True).query("not reference")
+    assert_allclose(table[["n", *NUMBERS]], expected[["n", *NUMBERS]], rtol=1e-6)
+
+
+def test_a_column_that_a_pipeline_also_multiplies():
+    step = PolynomialFeatures(2, interaction_only=True, include_bias=False)
+    table = regression_table(make_pipeline(step, FineGrayRegressor()), PLAIN, Y)
+    assert table.index[0] == ("age", "with age nodes held fixed")
+    assert_allclose(table["global_p_value"], table_of("age * nodes")["global_p_value"], rtol=1e-5)
+
+
+def test_selections_keep_their_cause_and_scales_do_not_mix():
+    cox = regression_table(skcr.CauseSpecificCoxRegressor(), PLAIN, Y)
+    assert "cause: death" in str(cox.loc["death"])
+    differences = regression_table(PseudoObsRegressor(times=[1826]), X[["meno"]], Y)
+    with pytest.raises(ValueError, match="share an axis"):
+        CoefficientDisplay.from_table(pd.concat([cox.loc["recurrence"], differences]))

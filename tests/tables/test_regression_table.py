@@ -129,7 +129,7 @@ def test_joined_tables_keep_their_own_headings():
     tables = [regression_table(FineGrayRegressor(), X, Y), cox]
     headings = pd.concat(tables, axis=1, keys=["a", "b"]).formatted().columns
     assert ("a", "Subdistribution HR of recurrence (95% CI)") in headings
-    assert ("b", "Hazard ratio (90% CI)") in headings
+    assert ("b", "Hazard ratio of recurrence (90% CI)") in headings
 
 
 def test_an_interaction_of_factors_counts_its_own_cell():

@@ -33,6 +33,7 @@ from skcr._numerics.core.fits import STORED_CLASSES, Estimate, Fit, Stored
 from skcr._numerics.core.interior_point import ConstrainedSolution, maximize_constrained
 from skcr._numerics.core.limits import (
     critical_value,
+    few_events_critical,
     jackknife_df,
     jackknife_spread,
     largest_deviations,

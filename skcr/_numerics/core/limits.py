@@ -2,7 +2,7 @@
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.special import ndtr, ndtri, stdtr, stdtrit
+from scipy.special import gammaincinv, ndtr, ndtri, stdtr, stdtrit
 
 from skcr._numerics.core.arrays import divide
 
@@ -21,6 +21,13 @@ def zero_event_bound(size: np.ndarray, level: float) -> np.ndarray:
     """
     critical_value(level)
     return -np.expm1(np.log(0.5 - level / 2) / np.maximum(size, 1e-3))
+
+
+def few_events_critical(count: np.ndarray, level: float) -> np.ndarray:
+    """Give the distance to the exact Poisson limit above a `count` of 1 to 4, in errors; else z."""
+    few = np.clip(count, 1, 4)
+    exact = (gammaincinv(few + 1, 0.5 + level / 2) - few) / np.sqrt(few)
+    return np.where(few == count, exact, critical_value(level))
 
 
 def log_log_limits(

@@ -11,7 +11,13 @@ from numpy.typing import ArrayLike
 from sklearn.exceptions import NotFittedError
 from sklearn.utils.validation import check_is_fitted
 
-from skcr._checks import check_clusters, check_convergence, check_distinct_terms, check_ranking
+from skcr._checks import (
+    check_clusters,
+    check_convergence,
+    check_distinct_terms,
+    check_ranking,
+    check_shrunk,
+)
 from skcr._design import Design, Part, Rows, find_terms, read_design
 from skcr._input import (
     Column,
@@ -38,7 +44,7 @@ from skcr._resampling import Resampling
 from skcr._sample import Sample, distinct_pieces
 from skcr._solvers import NO_COEFFICIENTS, EventFree, Solver, Uncertainty, mask_covariance, refit
 from skcr.estimators._base.estimator import IncidenceEstimator
-from skcr.inference import about, chi_square_table, coefficient_rows, coefficient_table
+from skcr.inference import about, chi_square_table, coefficient_rows, coefficient_table, contrasted
 from skcr.outcomes import Outcome
 
 
@@ -283,7 +289,7 @@ class Regressor(IncidenceEstimator):
             raise ValueError(
                 "A penalised fit has no analytic standard errors: the penalty shrinks the "
                 "coefficients, so the usual limits and p-values would be wrong. Read `coef_`, "
-                'refit with `alpha=0`, or set `variance="bootstrap"` to see the spread.'
+                'refit with `alpha=0`, or set `variance="bootstrap"` and read `standard_errors_`.'
             )
         if "variance" not in self.get_params(deep=False):
             raise ValueError(f"{type(self).__name__} has no standard errors. Use `skcr.bootstrap`.")
@@ -315,10 +321,13 @@ class Regressor(IncidenceEstimator):
             clusters, `z` is referred to the t distribution.
         """
         std_error, ratio = np.sqrt(self._require_variance().diagonal()), bool(self.ratio_name_)
+        check_shrunk(is_penalised(self))
         coef, df = self._fit.parameters, np.asarray(self._uncertainty.df)
         return self._about(coefficient_table(coef, std_error, self._index(), level, ratio, df))
 
-    def wald_test(self, features: Columns | None = None) -> pd.DataFrame:
+    def wald_test(
+        self, features: Columns | None = None, *, contrasts: ArrayLike | None = None
+    ) -> pd.DataFrame:
         """Test that some coefficients are all zero.
 
         Parameters
@@ -326,6 +335,9 @@ class Regressor(IncidenceEstimator):
         features : str, int or list of them, default=None
             Terms by name, or columns of X by position. The name of a factor, a spline or an
             interaction stands for all of its terms. None tests all terms.
+        contrasts : array-like of shape (n_contrasts, n_tested), default=None
+            Test instead that these sums of the tested terms, in the order of `term_names_`, are
+            zero. [[1, -1]] asks whether two are equal.
 
         Returns
         -------
@@ -334,6 +346,7 @@ class Regressor(IncidenceEstimator):
             cause where several are modelled, or one a time where each has its own slopes.
         """
         covariance, p = self._require_variance(), len(self.term_names_)
+        check_shrunk(is_penalised(self))
         terms = list(range(p))
         if features is not None:
             known = self.terms_, feature_names(self) if p else []
@@ -350,12 +363,22 @@ class Regressor(IncidenceEstimator):
         df, most = np.broadcast_to(self._uncertainty.df, len(coef)), np.inf
         if self._uncertainty.jackknife:
             most = len(self._uncertainty.replicates) - 1
+        sums = (
+            np.eye(len(terms)) if contrasts is None else np.atleast_2d(np.asarray(contrasts, float))
+        )
+        if sums.shape[1:] != (len(terms),) or not (sums.size and np.isfinite(sums).all()):
+            raise ValueError(
+                f"contrasts must have rows of {len(terms)} numbers, one a tested term."
+            )
+        tests = [
+            (label, *contrasted(sums, coef[at], covariance[np.ix_(at, at)])) for label, at in parts
+        ]
         table = chi_square_table(
-            ((label, coef[at], covariance[np.ix_(at, at)]) for label, at in parts),
+            tests,
             "test",
             "some terms have no standard error, or there are too few clusters or replicates",
             "Drop the terms that have no estimate, or test fewer at once.",
-            [min(df[at].min() + len(at) - 1, most) for _, at in parts],
+            [min(df[at].min() + len(own) - 1, most) for (_, at), (_, own, _) in zip(parts, tests)],
         )
         return self._about(table)
 
