@@ -44,8 +44,8 @@ def check_followed(
         )
     names, last = _names(groups, late := late[np.argsort(span.last[late])]), span.last[late[0]]
     return Finding(
-        f"Time {time:g} is past the last follow-up, {_at_most(last)}{within(next(iter(names), None))}, "
-        f"with subjects still event-free. {result}",
+        f"Time {time:g} is past the last follow-up, {_at_most(last)}"
+        f"{within(next(iter(names), None))}, with subjects still event-free. {result}",
         f"Use times up to {_at_most(last)}{' there' * bool(names)}.",
         names,
         -last,
@@ -97,8 +97,8 @@ def check_levels_followed(
     last, name = min(short)
     return Finding(
         f"Time {time + outcome.grace:g} is past the last follow-up of all or nearly all with "
-        f"{name}, about {_at_most(last)}. Their pseudo-values then come from the other subjects, which "
-        "biases the effect.",
+        f"{name}, about {_at_most(last)}. Their pseudo-values then come from the other "
+        "subjects, which biases the effect.",
         f"Use `times` and a `horizon` up to {_at_most(last)}, with that column, or bands of it, as "
         "`censoring_group=`.",
         tuple(name for _, name in sorted(short)),

@@ -101,4 +101,4 @@ def review_imputation(study: Study, *models: BaseEstimator | None) -> None:
     """A confounder that is filled in once is adjusted for only in part."""
     if any(type(part).__name__.endswith("Imputer") for part in nested_parts(models)):
         table = Table(BaseEstimator(), study.X, reset=True)
-        check_imputed(list(compress(table.names, np.asarray(pd.isna(study.X)).any(axis=0))))
+        check_imputed(list(compress(table.names, np.ravel(pd.isna(study.X).any(axis=0)))))

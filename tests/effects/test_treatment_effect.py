@@ -158,8 +158,9 @@ def test_the_bootstrap_agrees_with_the_influence_functions(models):
 def test_any_model_container_and_workers():
     model = make_pipeline(StandardScaler(), skcr.FineGrayRegressor())
     result = effect(X, Y, estimator=model)
+    model.fit(X, Y, finegrayregressor__censoring_group=X["arm"])
     expected = [
-        skcr.predict_cumulative_incidence(model.fit(X, Y), X.assign(arm=a), TIMES).mean(axis=0)
+        skcr.predict_cumulative_incidence(model, X.assign(arm=a), TIMES).mean(axis=0)
         for a in (0, 1)
     ]
     assert (result.method, result.variance) == ("standardised", "bootstrap")

@@ -58,7 +58,7 @@ def test_a_penalised_fit_says_why_it_has_no_errors(r, kind):
     with pytest.raises(ValueError, match="penalty shrinks"):
         model.summary()
     model.set_params(variance="bootstrap", n_bootstrap=10, random_state=0).fit(r.X, r.y)
-    assert (model.summary()["std_error"] > 0).all()
+    assert (model.standard_errors_ > 0).all()
 
 
 def test_cross_validation_finds_the_real_columns():

@@ -60,6 +60,7 @@ def test_cox_equals_coxph_on_pbcseq():
         partial(skcr.SieveCIFRegressor, method="marginal", knots=2, horizon=60),
     ],
 )
+@pytest.mark.filterwarnings("ignore:The penalty shrinks")
 def test_splitting_a_follow_up_changes_nothing(kind):
     whole, split = kind().fit(X, Y), kind().fit(ROWS, PIECES)
     pd.testing.assert_frame_equal(split.summary(), whole.summary())
