@@ -162,7 +162,7 @@ WARNINGS = {
         {"a risk difference that grows": partial(two_groups, 1 / 2)},
     ),
     "Thin start": (
-        "few subjects are at risk",
+        " at risk",
         {
             "60% enter late": partial(CURVES, Study(late=0.6)),
             "95% enter late": partial(CURVES, Study(late=0.95)),
@@ -221,11 +221,12 @@ WARNINGS = {
     "Past follow-up": (
         "past the last follow-up",
         {
-            "strata, time 4 of 5": partial(predicting, STRATIFIED, Study(), 4),
-            "strata, 150 rows, time 3": partial(predicting, STRATIFIED, Study(150), 3),
+            "strata, time 2 of 5": partial(predicting, STRATIFIED, Study(), 2),
+            "strata, 150 rows, time 1.5": partial(predicting, STRATIFIED, Study(150), 1.5),
             "pseudo-values, equal follow-up": partial(eras, 5),
         },
         {
+            "strata, time 4, about one left at risk": partial(predicting, STRATIFIED, Study(), 4),
             "strata, time 8 of 5": partial(predicting, STRATIFIED, Study(), 8),
             "pseudo-values, one level ends early": partial(eras, 1.5),
         },

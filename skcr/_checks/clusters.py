@@ -37,7 +37,7 @@ def check_clusters(
     if count:
         return Finding(
             f"There are {count}. With fewer than {FEW_CLUSTERS}, limits from the sandwich and the "
-            "bootstrap are too narrow, and p-values too small.",
+            "bootstrap are rough, and can be too narrow.",
             f"To correct for that, {cure}.",
         )
     if len(sizes) <= n_parameters:
