@@ -3,7 +3,8 @@
 Both are settled in `fit` and frozen, so that new rows are read in the same way.
 """
 
-from skcr._design.formula import Part, formula_parts
+from skcr._design.expansion import Part
+from skcr._design.formula import formula_parts
 from skcr._design.groups import group_labels
 from skcr._design.raw import RawColumns
 from skcr._design.terms import Design, Rows, find_terms, read_design

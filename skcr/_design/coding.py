@@ -5,8 +5,10 @@ from typing import Self
 
 import numpy as np
 
+from skcr._design.expansion import Part, Term
 from skcr._design.factors import level_codes, read_levels
-from skcr._design.formula import FrozenFormula, Part, Term
+from skcr._design.formula import Formula
+from skcr._design.saved_formula import SavedFormula
 from skcr._input import Label, Table
 from skcr._numerics.core import Stored
 
@@ -25,7 +27,7 @@ class Coding(Stored, stored_as="coding"):
     factors: dict[str, list[Label]]
     columns: list[int]
     levels: dict[int, list[Label]]
-    formula: FrozenFormula | None
+    formula: Formula | SavedFormula | None
     # Each term's `Part`s, as plain tuples. Models that were saved earlier lack them.
     parts: list[list[tuple]] | None = None
 
@@ -35,7 +37,7 @@ class Coding(Stored, stored_as="coding"):
         table: Table,
         names: list[str],
         columns: list[int],
-        frozen: tuple[FrozenFormula, list[Term], dict[str, list[Label]]] | None,
+        frozen: tuple[Formula, list[Term], dict[str, list[Label]]] | None,
     ) -> Self | None:
         """Code the `columns` under their `names`; None if all are numbers, with no formula."""
         formula, terms, factors = frozen or (None, [], {})

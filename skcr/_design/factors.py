@@ -47,18 +47,18 @@ def read_levels(table: Table, k: int, any_category: bool = False) -> list[Label]
             "marks a missing value, read the file with `na_values=`, and impute it. If these are "
             'a few levels of a factor, use `astype("category")`.'
         )
-    count, n = len(labels), len(column)
-    if (
-        count > (MAX_GROUPS if categorical else 100)
-        or (count > 10 and count > n / 3)
-        or count == n > 3
-    ):
+    refuse_ids(labels, len(column), name, MAX_GROUPS if categorical else 100)
+    return encode_groups(column, name)[1]
+
+
+def refuse_ids(labels: list[Label], n: int, name: str, most: int) -> None:
+    """Refuse so many levels, among n rows, that they are probably ids."""
+    if (count := len(labels)) > most or count > max(10, n / 3) or count == n > 3:
         raise ValueError(
             f"{name} has {count:,} different values in {n:,} rows, such as {preview(labels, 3)}, "
             "which is too many for a factor. Drop a column of ids, or pass it as `cluster=` or "
             '`strata=`. Merge rare levels; over 100 real ones need `astype("category")`.'
         )
-    return encode_groups(column, name)[1]
 
 
 def is_blank(label: Label) -> bool:

@@ -8,7 +8,8 @@ import numpy as np
 import pandas as pd
 
 from skcr._design.coding import Coding
-from skcr._design.formula import FrozenFormula, Part
+from skcr._design.expansion import Part
+from skcr._design.formula import Formula
 from skcr._input import (
     Column,
     Columns,
@@ -145,14 +146,12 @@ def read_design(
         raise ValueError(
             f'time_terms must look like {{"age x log t": ("age", np.log)}}; received {terms!r}.'
         )
-    plain = [k for k in range(len(table.names)) if k != column and formula is None]
-    if fixed is not None:
-        if formula is not None:
-            raise ValueError("`formula` and `fixed` both choose the terms. Give only one of them.")
-        plain = [table.position(c, "fixed") for c in as_list(fixed)]
+    chosen = None if fixed is None else [table.position(c, "fixed") for c in as_list(fixed)]
+    plain = [k for k in range(len(table.names)) if k != column] if chosen is None else chosen
+    plain = plain if formula is None else []
     names = [table.names[k] for k in plain] + list(map(str, terms))
     columns = plain + [table.position(term[0], "time_terms") for term in terms.values()]
-    frozen = None if formula is None else FrozenFormula.of(formula, table, column, first)
+    frozen = None if formula is None else Formula.of(formula, table, column, chosen, first)
     coding, n_fixed = Coding.of(table, names, columns, frozen), len(plain)
     if coding is not None:
         varying = names[len(plain) :]

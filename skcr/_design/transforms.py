@@ -1,13 +1,14 @@
-"""The functions that a formula may call, beside formulaic's own. Their state is plain data."""
+"""The transforms that a formula may call. What they learn in `fit` is plain data in `_state`."""
 
 from collections.abc import Callable
-from functools import cache
-from typing import Any
+from functools import cache, partial
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from skcr._input import check_number, encode_groups, match_labels
+from skcr._design.factors import refuse_ids
+from skcr._input import MAX_GROUPS, Label, check_number, encode_groups, factorize, match_labels
 from skcr._numerics.core import natural_basis
 
 # Harrell's outer quantiles for 3 to 7 knots.
@@ -36,17 +37,35 @@ def _ns(x: Any, df: int = 3, *, knots: Any = None, _state: dict) -> dict[int, np
     return _spline(x, np.r_[np.min(x), inner, np.max(x)], _state)
 
 
-def _factor(code: Callable, values: Any, *contrasts: Any, _state: dict, **options: Any) -> Any:
-    """As formulaic's `C`, which is `code`, but a new level is an error."""
-    given = options.pop("levels", None)
+class Coded(NamedTuple):
+    """A factor: each row's position among its `levels`, and one of formulaic's `contrasts`."""
+
+    codes: np.ndarray
+    levels: list[Label]
+    contrasts: Any = None
+
+
+def as_factor(
+    values: pd.Series, contrasts: Any = None, *, levels: Any = None, _state: dict
+) -> Coded:
+    """Freeze the levels, so that a new one is an error."""
     if "levels" not in _state:
-        _state["levels"] = encode_groups(values, "A factor")[1] if given is None else list(given)
-        _state["levels"] = [
-            int(v) if isinstance(v, float) and v.is_integer() else v for v in _state["levels"]
-        ]
-    levels = _state["levels"]
-    column = pd.Categorical.from_codes(match_labels(values, levels, "level"), levels)
-    return code(pd.Series(column), *contrasts, levels=levels, **options)
+        if levels is not None:
+            found = list(levels)
+        elif hasattr(values, "cat"):
+            found = factorize(values, "A factor")[1]
+        else:
+            refuse_ids(values.drop_duplicates().tolist(), len(values), "A factor", MAX_GROUPS)
+            found = encode_groups(values, "A factor")[1]
+        _state["levels"] = [int(v) if isinstance(v, float) and v.is_integer() else v for v in found]
+    return Coded(match_labels(values, _state["levels"], "level"), _state["levels"], contrasts)
+
+
+def _hashed(values: pd.Series, levels: int, contrasts: Any = None, *, _state: dict) -> Coded:
+    from formulaic.transforms import hashed
+
+    check_number("levels", levels, 2, MAX_GROUPS, whole=True)
+    return Coded(np.array(hashed(values, levels)), list(range(levels)), contrasts)
 
 
 def _basis(make: Callable, x: Any, *arguments: Any, _state: dict, **options: Any) -> dict:
@@ -57,17 +76,53 @@ def _basis(make: Callable, x: Any, *arguments: Any, _state: dict, **options: Any
     return columns
 
 
+def _on_numbers(make: Callable, x: pd.Series, *arguments: Any, _state: dict, **options: Any) -> Any:
+    """Give a transform floats, and take back one column, or several by name."""
+    if x.dtype.kind not in "biuf":
+        raise ValueError("a spline or a scale needs numbers, and not a factor")
+    sizes = [*arguments, *map(options.get, ("df", "degree"))]
+    if make.__name__ not in ("scale", "standardize") and any(
+        isinstance(k, int | float) and k > 100 for k in sizes
+    ):
+        raise ValueError("a curve takes up to 100 degrees of freedom. Give knots as a list")
+    made = make(x.to_numpy(float), *arguments, _state=_state, **options)
+    if isinstance(made, dict):
+        return {str(k): pd.Series(np.asarray(own, dtype=float)) for k, own in made.items()}
+    if (values := np.asarray(made, dtype=float)).ndim == 1:
+        return pd.Series(values)
+    names = getattr(getattr(made, "__formulaic_metadata__", None), "column_names", None)
+    return {str(k): pd.Series(own) for k, own in zip(names or range(values.shape[1]), values.T)}
+
+
 @cache
-def formula_functions() -> dict[str, Callable]:
-    """Give the functions by name. formulaic is imported here, on first use."""
-    from formulaic.transforms import TRANSFORMS, stateful_transform
+def splines() -> dict[str, Callable]:
+    """Give the splines by name. formulaic is imported here, on first use."""
+    from formulaic.transforms import TRANSFORMS
 
-    def stateful(function: Callable, *first: Callable) -> Callable:
-        def call(data: Any, *arguments: Any, _state: Any = None, **options: Any) -> Any:
-            return function(*first, data, *arguments, _state=_state, **options)
+    made = {name: partial(_basis, TRANSFORMS[name]) for name in ("bs", "cr", "cs", "cc")}
+    return {name: update_wrapper(own, _basis) for name, own in made.items()} | {
+        "rcs": _rcs,
+        "ns": _ns,
+    }
 
-        return stateful_transform(call)
 
-    splines = {name: stateful(_basis, TRANSFORMS[name]) for name in ("bs", "cr", "cs", "cc")}
-    own = {"C": stateful(_factor, TRANSFORMS["C"]), "rcs": stateful(_rcs), "ns": stateful(_ns)}
-    return splines | own | {"sqrt": np.sqrt, "log1p": np.log1p}
+@cache
+def transforms() -> dict[str, Callable]:
+    """Give all transforms by name."""
+    from formulaic.transforms import TRANSFORMS
+
+    theirs = {name: TRANSFORMS[name] for name in ("center", "scale", "standardize", "poly")}
+    numeric = {name: partial(_on_numbers, own) for name, own in (theirs | splines()).items()}
+    return {**numeric, "C": as_factor, "hashed": _hashed}
+
+
+@cache
+def contrasts() -> dict[str, Any]:
+    """Give formulaic's codings of a factor by name."""
+    from formulaic.transforms import TRANSFORMS
+
+    names = ("treatment", "SAS", "sum", "helmert", "diff", "poly", "custom")
+    found = {f"contr.{name}": getattr(TRANSFORMS["contr"], name) for name in names}
+    return found | {
+        name: TRANSFORMS[name] for name in ("Treatment", "Sum", "Helmert", "Diff", "Poly")
+    }

@@ -142,14 +142,16 @@ def _one_at_a_time(
         raise ValueError("univariable=True takes no `time_terms`. Tabulate that model by itself.")
     table, strata = Table(BaseEstimator(), X, reset=True), getattr(estimator, "strata", None)
     stratum = None if strata is None else table.position(strata, "strata")
+    given, columns = getattr(estimator, "fixed", None), range(len(table.names))
+    fixed = None if given is None else [table.position(c, "fixed") for c in as_list(given)]
+    estimator = estimator if fixed is None else clone(estimator).set_params(fixed=None)
     if (formula := getattr(estimator, "formula", None)) is not None:
-        for part in formula_parts(formula, table.names, stratum):
+        for part in formula_parts(formula, table.names, stratum, fixed):
             yield clone(estimator).set_params(formula=part).fit(X, y, **params), X
         return
-    fixed, columns = getattr(estimator, "fixed", None), range(len(table.names))
     settings = {"strata": table.names[stratum]} if stratum is not None else {}
-    variables: dict[str, list[int]] = {}
-    for k in columns if fixed is None else [table.position(c, "fixed") for c in as_list(fixed)]:
+variables: dict[str, list[int]] = {}
+    for k in columns if fixed is None else fixed:
         if k != stratum:
             name = table.names[k]
             variables.setdefault(origins.get(name, Origin()).stem or name, []).append(k)
@@ -158,10 +160,11 @@ def _one_at_a_time(
             {table.names[j]: table.column(j) for j in (*group, stratum) if j is not None}
         )
         model = clone(estimator).set_params(
-            **settings, **{"fixed": None} if fixed is not None else {}
+            **settings
         )
         own = own if table.is_frame else own.to_records(index=False)
         yield model.fit(own, y, **params), own
+
 
 
 def _relabelled(keys: list[tuple], labels: Mapping[Label, Label]) -> list[tuple]:
