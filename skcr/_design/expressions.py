@@ -80,7 +80,9 @@ class Evaluator:
                 )
             case ast.Subscript(value, index):
                 whole, chosen = self(value), self(index)
-                if self._pooled or not (isinstance(whole, pd.Series) or functions.has_rows(chosen)):
+                if self._pooled and isinstance(whole, pd.Series) and isinstance(chosen, pd.Series):
+                    return whole[functions.as_logical(chosen)]
+                if not (isinstance(whole, pd.Series) or functions.has_rows(chosen)):
                     return whole[chosen]
                 raise functions.other_rows("Picking rows")
             case ast.Call():
@@ -149,7 +151,7 @@ class Evaluator:
         before, self._pooled = self._pooled, self._pooled or pools
         arguments, options = (
             list(map(self, given)),
-            {own.arg: self(own.value) for own in node.keywords},
+            {str(own.arg): self(own.value) for own in node.keywords},
         )
         self._pooled = before
         if pools:

@@ -122,8 +122,8 @@ def has_rows(value: Any) -> bool:
 def other_rows(what: str) -> ValueError:
     """Refuse what would give a row other terms by itself than among others."""
     return ValueError(
-        f"{what} is unknown, or looks at other rows, so that a row would get other terms by itself. "
-        "Work that column out beforehand"
+        f"{what} is unknown, or looks at other rows, so that a row would get other terms by "
+        "itself. Work that column out beforehand"
     )
 
 
@@ -135,7 +135,8 @@ def as_number(value: Any) -> Any:
         or isinstance(value, str | dict | None)
     ):
         raise ValueError(
-            "it does arithmetic on a factor, a spline or text. Compare a factor with a level, as in I(stage == 'II'), or give X a column of numbers"
+            "it does arithmetic on a factor, a spline or text. Compare a factor with a level, as "
+            "in I(stage == 'II'), or give X a column of numbers"
         )
     if isinstance(value, pd.Series):
         return value.astype(float)
@@ -191,11 +192,8 @@ def in_rows(value: Any) -> Any:
 
 def _find(name: str, arguments: list, options: dict) -> Callable:
     """Find a function that works row by row with these arguments."""
-    function = (
-        _ALIASES.get(name) or _LOGICAL.get(name) or getattr(np, name[3:], None)
-        if not name.startswith(".") and (name in _ALIASES or name.startswith("np."))
-        else None
-    )
+    of_numpy = getattr(np, name[3:], None) if name.startswith("np.") else None
+    function = _ALIASES.get(name) or _LOGICAL.get(name) or of_numpy
     if isinstance(function, np.ufunc):
         if function.signature or function.nout > 1 or options or len(arguments) != function.nin:
             raise other_rows(f"{name} with these arguments")
@@ -231,7 +229,10 @@ def row_by_row(name: str, arguments: list, options: dict) -> Any:
             or options not in ({}, {"axis": 0})
         ):
             raise other_rows(f"{name} with these arguments")
-        across = STATISTICS.get(name) or _find(name.removesuffix(".reduce"), [0, 0], {}).reduce
+        pairwise: Any = (
+            None if name in STATISTICS else _find(name.removesuffix(".reduce"), [0, 0], {})
+        )
+        across = STATISTICS.get(name) or pairwise.reduce
         columns = np.broadcast_arrays(*(in_rows(as_number(own)) for own in arguments[0]))
         result = across(np.array(columns), axis=0)
     else:

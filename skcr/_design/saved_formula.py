@@ -83,8 +83,8 @@ class SavedFormula(Stored, stored_as="formula"):
             [f.expr for term in matrix.model_spec.terms for f in term.factors]
         ):
             warn_of_input(
-                "This model was saved without the statistics that its formula takes of the rows, so "
-                "a row's prediction depends on the rows beside it.",
+                "This model was saved without the statistics that its formula takes of the rows, "
+                "so a row's prediction depends on the rows beside it.",
                 "Refit it.",
             )
         values = np.asarray(matrix, dtype=float)[:, 1:]

@@ -123,7 +123,7 @@ def scan(text: str, names: list[str]) -> list[Token]:
                 tokens[-2:], at = [_column(value, positions)], text.index(")", at) + 1
             else:
                 tokens.append(Token("string", repr(value)))
-        elif match := _NUMBER.match(text, at) or (not method and _OPERATOR.match(text, at)):
+        elif not method and (match := _NUMBER.match(text, at) or _OPERATOR.match(text, at)):
             tokens.append(Token("number" if match.re is _NUMBER else "operator", match[0]))
             at = match.end()
         elif _in_name(first):

@@ -81,7 +81,7 @@ def _on_numbers(make: Callable, x: pd.Series, *arguments: Any, _state: dict, **o
     if x.dtype.kind not in "biuf":
         raise ValueError("a spline or a scale needs numbers, and not a factor")
     sizes = [*arguments, *map(options.get, ("df", "degree"))]
-    if make.__name__ not in ("scale", "standardize") and any(
+    if getattr(make, "__name__", "") not in ("scale", "standardize") and any(
         isinstance(k, int | float) and k > 100 for k in sizes
     ):
         raise ValueError("a curve takes up to 100 degrees of freedom. Give knots as a list")
@@ -100,10 +100,7 @@ def splines() -> dict[str, Callable]:
     from formulaic.transforms import TRANSFORMS
 
     made = {name: partial(_basis, TRANSFORMS[name]) for name in ("bs", "cr", "cs", "cc")}
-    return {name: update_wrapper(own, _basis) for name, own in made.items()} | {
-        "rcs": _rcs,
-        "ns": _ns,
-    }
+    return {**made, "rcs": _rcs, "ns": _ns}
 
 
 @cache

@@ -150,7 +150,7 @@ def _one_at_a_time(
             yield clone(estimator).set_params(formula=part).fit(X, y, **params), X
         return
     settings = {"strata": table.names[stratum]} if stratum is not None else {}
-variables: dict[str, list[int]] = {}
+    variables: dict[str, list[int]] = {}
     for k in columns if fixed is None else fixed:
         if k != stratum:
             name = table.names[k]
@@ -159,12 +159,9 @@ variables: dict[str, list[int]] = {}
         own = pd.DataFrame(
             {table.names[j]: table.column(j) for j in (*group, stratum) if j is not None}
         )
-        model = clone(estimator).set_params(
-            **settings
-        )
+        model = clone(estimator).set_params(**settings)
         own = own if table.is_frame else own.to_records(index=False)
         yield model.fit(own, y, **params), own
-
 
 
 def _relabelled(keys: list[tuple], labels: Mapping[Label, Label]) -> list[tuple]:
