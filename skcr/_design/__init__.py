@@ -7,4 +7,4 @@ from skcr._design.expansion import Part
 from skcr._design.formula import formula_parts
 from skcr._design.groups import group_labels
 from skcr._design.raw import RawColumns
-from skcr._design.terms import Design, Rows, find_terms, read_design
+from skcr._design.terms import Design, Rows, as_typed_term, find_terms, read_design

@@ -172,6 +172,11 @@ def read_design(
     return design, Rows(design.terms(table, keep_sparse), codes)
 
 
+def as_typed_term(name: str) -> str:
+    """Spell a term without what differs between a formula as it is typed and as it is printed."""
+    return "".join(name.replace("`", "").replace("**", "^").replace('"', "'").split())
+
+
 def find_terms(feature: Column, terms: pd.DataFrame, names: list[str]) -> list[int]:
     """Find a term, or all terms of a variable, or of a column among X's `names`.
 
@@ -180,9 +185,13 @@ def find_terms(feature: Column, terms: pd.DataFrame, names: list[str]) -> list[i
     found = np.zeros(len(terms), dtype=bool)
     if isinstance(feature, str):
         # The order of an interaction's parts does not matter.
-        parts = sorted(feature.split(":"))
-        found = terms["variable"].map(lambda own: sorted(own.split(":")) == parts).to_numpy()
+        parts = sorted(as_typed_term(feature).split(":"))
+        variables, found = terms["variable"], (terms["variable"] == feature).to_numpy()
         found = found if found.any() else terms.index == feature
+        if not found.any():
+            found = np.array(
+                [sorted(as_typed_term(own).split(":")) == parts for own in variables], bool
+            )
     position = names.index(feature) if isinstance(feature, str) and feature in names else feature
     if not found.any() and is_position(position):
         wanted = (position + len(names) * (position < 0),)

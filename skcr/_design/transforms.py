@@ -46,9 +46,14 @@ class Coded(NamedTuple):
 
 
 def as_factor(
-    values: pd.Series, contrasts: Any = None, *, levels: Any = None, _state: dict
+    values: pd.Series,
+    contrasts: Any = None,
+    *,
+    levels: Any = None,
+    spans_intercept: bool = True,
+    _state: dict,
 ) -> Coded:
-    """Freeze the levels, so that a new one is an error."""
+    """Freeze the levels, so that a new one is an error. The baseline is always an intercept."""
     if "levels" not in _state:
         if levels is not None:
             found = list(levels)

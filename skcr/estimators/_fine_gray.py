@@ -58,7 +58,8 @@ class FineGrayRegressor(Regressor):
         ``{"name": (column, function)}`` adds the term column x function(t), after the
         fixed terms. The function maps an array of times to an array of that shape.
     fixed : list of str or int, default=None
-        The columns with a constant effect. None is all but the strata.
+        The columns with a constant effect. None is all but the strata. With a `formula`, they
+        are its ``.``, or are added to it.
     variance : {"sandwich", "bootstrap", "cluster_jackknife"} or None, default="sandwich"
         How to get standard errors; None skips them. A penalised fit has no sandwich.
         "cluster_jackknife" refits without each cluster, and is right for few of them.

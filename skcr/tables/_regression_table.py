@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from sklearn.base import BaseEstimator, clone
 
-from skcr._design import formula_parts
+from skcr._design import as_typed_term, formula_parts
 from skcr._input import (
     FitParams,
     Label,
@@ -171,8 +171,11 @@ def _relabelled(keys: list[tuple], labels: Mapping[Label, Label]) -> list[tuple]
         for part in (name, (name, own.level), *own.at, *name.split(":"))
     }
     # A term may be given as it is typed in the formula.
+    typed = {as_typed_term(own): own for own in known if isinstance(own, str)}
     labels = {
-        key.replace("`", "") if isinstance(key, str) and key not in known else key: label
+        typed.get(as_typed_term(key), key)
+        if isinstance(key, str) and key not in known
+        else key: label
         for key, label in labels.items()
     }
     if unknown := [key for key in labels if key not in known]:

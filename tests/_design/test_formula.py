@@ -174,3 +174,9 @@ def test_a_saved_formula_keeps_its_meaning_and_reports_a_statistic():
         SavedFormula("np.minimum(_x0_, np.quantile(_x0_, 0.9))", {}, {}, 1).read(
             table(FEW[["age"]])
         )
+
+
+def test_a_term_can_be_named_as_it_was_typed():
+    model = FineGrayRegressor(formula="I(age^2)")
+    assert model.fit(FEW, Y_FEW).wald_test("I(age^2)")["df"].item() == 1
+    assert skcr.regression_table(model, FEW, Y_FEW, labels={"I(age^2)": "A"}).index[0][0] == "A"
