@@ -8,7 +8,8 @@ import numpy as np
 import pandas as pd
 
 from skcr._design.coding import Coding
-from skcr._design.formula import FrozenFormula, Part
+from skcr._design.expansion import Part
+from skcr._design.formula import Formula
 from skcr._input import (
     Column,
     Columns,
@@ -145,14 +146,12 @@ def read_design(
         raise ValueError(
             f'time_terms must look like {{"age x log t": ("age", np.log)}}; received {terms!r}.'
         )
-    plain = [k for k in range(len(table.names)) if k != column and formula is None]
-    if fixed is not None:
-        if formula is not None:
-            raise ValueError("`formula` and `fixed` both choose the terms. Give only one of them.")
-        plain = [table.position(c, "fixed") for c in as_list(fixed)]
+    chosen = None if fixed is None else [table.position(c, "fixed") for c in as_list(fixed)]
+    plain = [k for k in range(len(table.names)) if k != column] if chosen is None else chosen
+    plain = plain if formula is None else []
     names = [table.names[k] for k in plain] + list(map(str, terms))
     columns = plain + [table.position(term[0], "time_terms") for term in terms.values()]
-    frozen = None if formula is None else FrozenFormula.of(formula, table, column, first)
+    frozen = None if formula is None else Formula.of(formula, table, column, chosen, first)
     coding, n_fixed = Coding.of(table, names, columns, frozen), len(plain)
     if coding is not None:
         varying = names[len(plain) :]
@@ -173,6 +172,11 @@ def read_design(
     return design, Rows(design.terms(table, keep_sparse), codes)
 
 
+def as_typed_term(name: str) -> str:
+    """Spell a term without what differs between a formula as it is typed and as it is printed."""
+    return "".join(name.replace("`", "").replace("**", "^").replace('"', "'").split())
+
+
 def find_terms(feature: Column, terms: pd.DataFrame, names: list[str]) -> list[int]:
     """Find a term, or all terms of a variable, or of a column among X's `names`.
 
@@ -181,9 +185,13 @@ def find_terms(feature: Column, terms: pd.DataFrame, names: list[str]) -> list[i
     found = np.zeros(len(terms), dtype=bool)
     if isinstance(feature, str):
         # The order of an interaction's parts does not matter.
-        parts = sorted(feature.split(":"))
-        found = terms["variable"].map(lambda own: sorted(own.split(":")) == parts).to_numpy()
+        parts = sorted(as_typed_term(feature).split(":"))
+        variables, found = terms["variable"], (terms["variable"] == feature).to_numpy()
         found = found if found.any() else terms.index == feature
+        if not found.any():
+            found = np.array(
+                [sorted(as_typed_term(own).split(":")) == parts for own in variables], bool
+            )
     position = names.index(feature) if isinstance(feature, str) and feature in names else feature
     if not found.any() and is_position(position):
         wanted = (position + len(names) * (position < 0),)
