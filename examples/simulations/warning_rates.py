@@ -84,6 +84,16 @@ def eras(end, seed):
     return 0
 
 
+def closing(n, banded, seed):
+    """Patients enter over ten years, the study closes on one date, and the year has no effect."""
+    rng = np.random.default_rng(seed)
+    X = np.c_[rng.uniform(0, 10, n), rng.normal(size=n)]
+    times = np.c_[10.5 - X[:, 0], rng.exponential(10, n), rng.exponential(5, n)]
+    groups = X[:, 0] // 1.25 if banded else None
+    FineGrayRegressor().fit(X, skcr.make_y(times.min(1), times.argmin(1)), censoring_group=groups)
+    return 0
+
+
 def exposed(count, seed):
     """`count` of 400 are exposed, to no effect, and the risk is 11%."""
     rng = np.random.default_rng(seed)
@@ -230,6 +240,16 @@ WARNINGS = {
             "strata, time 8 of 5": partial(predicting, STRATIFIED, Study(), 8),
             "pseudo-values, one level ends early": partial(eras, 1.5),
         },
+    ),
+    "Censoring and the terms": (
+        "are followed depends",
+        {
+            "unrelated": partial(FINE_GRAY, Study()),
+            "unrelated, 20,000 rows": partial(FINE_GRAY, Study(20_000)),
+            "unrelated, 60% enter late": partial(FINE_GRAY, Study(late=0.6)),
+            "a closing date, in bands": partial(closing, 2000, True),
+        },
+        {"a closing date": partial(closing, 2000, False)},
     ),
     "Before the first entry": (
         "before the first entry",

@@ -16,6 +16,7 @@ from skcr._checks.cause import (
 from skcr._checks.censoring import check_censoring_weights
 from skcr._checks.clusters import check_clusters, check_effective_clusters, check_strata_vary
 from skcr._checks.convergence import check_convergence, check_paths
+from skcr._checks.dependence import check_censoring_unrelated
 from skcr._checks.entry import check_censoring_gaps, check_origin
 from skcr._checks.events import (
     check_arm_events,

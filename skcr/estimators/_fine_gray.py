@@ -8,7 +8,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from sklearn.utils.validation import check_is_fitted
 
-from skcr._checks import review_sandwich
+from skcr._checks import check_censoring_unrelated, review_sandwich
 from skcr._design import Design
 from skcr._input import (
     MAX_GROUPS,
@@ -243,6 +243,7 @@ class FineGrayRegressor(Regressor):
         if self.variance == "sandwich" and not penalised:
             review_sandwich(sample, design.names, [solution], self.standard_errors_)
         solver.optimizer.review(sample, design.names, [solution])
+        check_censoring_unrelated(sample, design.names[: design.n_fixed], [solver.code])
         self.times_ = solver.times
 
     def _read_init(self, n_terms: int) -> np.ndarray | None:

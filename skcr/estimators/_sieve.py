@@ -9,6 +9,7 @@ from sklearn.utils.validation import check_is_fitted
 from skcr._checks import (
     check_bound,
     check_causes_known,
+    check_censoring_unrelated,
     check_events_per_term,
     check_origin,
     check_total,
@@ -209,6 +210,8 @@ class SieveCIFRegressor(Regressor):
         check_bound(solution)
         check_events_per_term(sample)
         check_visits(sample, estimate.fit)
+        if not joint:
+            check_censoring_unrelated(sample, design.names, list(range(1, len(self.causes_) + 1)))
         self.knots_, self.log_likelihood_ = knots[4:-4], solution.log_likelihood
         self.bound_active_ = solution.maxima[0].bound_active
         if self.variance in ("information", "sandwich"):

@@ -113,3 +113,23 @@ def test_a_death_never_raises_the_lower_limit_of_net_survival():
         skcr.net_survival(y, [1], life_table=load_us_life_table())["lower"][0] for y in cohorts
     ]
     assert (np.diff(lower) < 0).all()
+
+
+@pytest.mark.parametrize("late", [False, True])
+@pytest.mark.parametrize(
+    "model", [skcr.FineGrayRegressor(), skcr.SieveCIFRegressor(method="marginal", knots=2)]
+)
+def test_follow_up_that_depends_on_a_term_is_reported_and_cured(model, late):
+    rng, arm = np.random.default_rng(0), np.arange(8000) % 2
+    end = rng.uniform(5, 12, 8000) if late else rng.exponential(np.where(arm, 3, 30))
+    waits = np.c_[end, rng.exponential(10, 8000), rng.exponential(5, 8000)]
+    entry = rng.uniform(0, 4, 8000) * (rng.random(8000) < np.where(arm, 0.8, 0.1)) * late
+    seen = waits.min(axis=1) > entry
+    y, arm = (
+        skcr.make_y(waits.min(axis=1)[seen], waits.argmin(axis=1)[seen], entry=entry[seen]),
+        arm[seen],
+    )
+    with pytest.warns(skcr.exceptions.CensoringWarning, match="depends on 'x0'"):
+        model.fit(arm[:, None], y)
+    model.fit(arm[:, None], y, censoring_group=arm)
+    assert (np.abs(model.coef_) < 2.5 * model.standard_errors_).all()
