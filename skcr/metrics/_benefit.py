@@ -36,6 +36,18 @@ def _treated(now: Snapshot, rows: np.ndarray) -> tuple[float, float]:
     return share, float(read_step(table.times, table.incidence(1), np.array(now.time)))
 
 
+def _is_single(values: np.ndarray) -> np.ndarray:
+    """Mark what has been through single precision; 0.5 and the like may not have."""
+    with np.errstate(under="ignore"):
+        return (values.astype(np.float32) == values) & (values.astype(np.float16) != values)
+
+
+def _cuts(risk: np.ndarray, thresholds: np.ndarray) -> np.ndarray:
+    """Raise the thresholds by round-off, so that a risk which equals one is never above it."""
+    single = _is_single(thresholds) | _is_single(risk).any()
+    return thresholds + np.minimum(np.where(single, 2.4e-7, 1e-13), 1e-4 * thresholds)
+
+
 def benefits(
     truth: Truth, risk: np.ndarray, horizon: float, thresholds: np.ndarray, quiet: bool = False
 ) -> np.ndarray:
@@ -48,7 +60,9 @@ def benefits(
         return np.full((2, len(thresholds)), np.nan)
     order = np.argsort(truth.outcome.time)
     risk = risk[order]
-    share, observed = np.transpose([_treated(now, order[risk > q]) for q in thresholds])
+    share, observed = np.transpose(
+        [_treated(now, order[risk > q]) for q in _cuts(risk, thresholds)]
+    )
     if not quiet:
         check_thresholds_followed(thresholds[np.isnan(share)], horizon)
     gains = [share * observed - share * thresholds, now.observed - thresholds]
@@ -79,7 +93,8 @@ def net_benefit(
     """Compute the net benefit of treating those whose risk is above each threshold.
 
     It is the share of subjects who are treated and have the cause, less the share who are treated
-    needlessly times the threshold's odds. Treating nobody has net benefit 0.
+    needlessly times the threshold's odds. Treating nobody has net benefit 0. A risk that equals
+    a threshold but for round-off, also that of single precision, is not above it.
 
     Parameters
     ----------

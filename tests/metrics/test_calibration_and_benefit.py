@@ -89,3 +89,13 @@ def test_the_displays_draw_their_tables():
     table = metrics.smooth_calibration_curve(Y, model.predict(X), 1)
     assert_allclose(smooth.line_.get_xydata(), table[["predicted", "observed"]])
     assert len(smooth.ax_.collections) == len(smooth.ax_.patches) == 1
+
+
+@pytest.mark.parametrize("kind", [np.float64, np.float32])
+@pytest.mark.parametrize(
+    "threshold", [0.07, np.arange(0.01, 1, 0.01)[6], np.nextafter(np.float32(0.07), np.float32(0))]
+)
+def test_a_risk_that_equals_the_threshold_is_not_above_it(kind, threshold):
+    y, risk = make_y([1, 2, 3, 4], [1, 2, 1, 0]), np.array([0.07, 0.07, 0.5, 0.5], dtype=kind)
+    found = metrics.net_benefit(y, risk, 3, [threshold, 0.0699])["model"]
+    assert found.tolist() == pytest.approx([0.25 - 0.25 * 7 / 93, 0.5 - 0.5 * 699 / 9301])
