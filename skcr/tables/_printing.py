@@ -10,6 +10,7 @@ import pandas as pd
 from skcr._input import Target
 from skcr.inference import format_p
 from skcr.outcomes import name_cause
+from skcr.tables._excel import write_text_cells
 
 _HEADINGS = {
     "n": "N",
@@ -242,18 +243,4 @@ class RegressionTable(pd.DataFrame):
         if not isinstance(excel_writer, pd.ExcelWriter):
             with pd.ExcelWriter(excel_writer, engine=options.pop("engine", "openpyxl")) as writer:
                 return self.to_excel(writer, sheet_name=sheet_name, **options)
-        if excel_writer.engine == "xlsxwriter":
-            book = excel_writer.book
-            sheet = book.get_worksheet_by_name(sheet_name) or book.add_worksheet(sheet_name)
-            sheet.add_write_handler(str, lambda own, *cell: own.write_string(*cell))
-        self._shown(options).to_excel(excel_writer, sheet_name=sheet_name, **options)
-        sheet = excel_writer.sheets[sheet_name]
-        for k, column in enumerate(sheet.columns if excel_writer.engine == "openpyxl" else (), 1):
-            from openpyxl.utils import get_column_letter
-
-            texts = [cell for cell in column if isinstance(cell.value, str)]
-            for cell in texts:
-                cell.data_type = "s"
-            longest = max((len(cell.value) for cell in texts), default=8)
-            sheet.column_dimensions[get_column_letter(k)].width = min(longest + 2, 60)
-        return None
+        return write_text_cells(self._shown(options), excel_writer, sheet_name, options)
