@@ -10,7 +10,7 @@ from skcr._input import (
     Label,
     Table,
     as_series,
-    cure_for_text,
+    cure_for_covariate,
     distinct_values,
     encode_groups,
     kind_of,
@@ -35,7 +35,9 @@ def read_levels(table: Table, k: int, any_category: bool = False) -> list[Label]
     words = parse_numbers(pd.Series(labels, dtype=object), name)[1]
     if not (categorical and any_category) and (kind_of(column) != "other" or not words.any()):
         return None
-    if not categorical and (cure := next(filter(None, map(cure_for_text, labels[:100])), None)):
+    if not categorical and (
+        cure := next(filter(None, map(cure_for_covariate, labels[:100])), None)
+    ):
         raise ValueError(
             f"{name} holds text such as {preview(compress(labels, words), 3)}. {cure} If these "
             'are the levels of a factor, use `astype("category")`.'

@@ -12,7 +12,7 @@ from skcr._input import (
     Label,
     Table,
     as_series,
-    cure_for_text,
+    cure_for_covariate,
     distinct_values,
     kind_of,
     parse_numbers,
@@ -92,7 +92,7 @@ def _levels(table: Table, k: int, rows: np.ndarray | None) -> list[Label] | None
             "missing value, read the file with `na_values=`. If these are all codes, use "
             '`astype("category")`.'
         )
-    if len(labels) > _MOST_LEVELS and (cure := cure_for_text(labels[0])):
+    if len(labels) > _MOST_LEVELS and (cure := cure_for_covariate(labels[0])):
         raise ValueError(f"{name} holds text such as {labels[0]!r}. {cure}")
     codes = codes if rows is None else codes[rows]
     counts = np.bincount(codes[codes >= 0], minlength=len(labels))

@@ -13,6 +13,7 @@ from skcr._input.columns import (
     as_query_times,
     as_stored_numbers,
     as_weights,
+    cure_for_covariate,
     cure_for_text,
     distinct_values,
     holds_durations,
@@ -30,7 +31,7 @@ from skcr._input.delivery import (
     reviewed,
     warn_of_input,
 )
-from skcr._input.frames import as_frame, as_series, as_text, as_typed, is_frame
+from skcr._input.frames import as_frame, as_series, as_text, as_typed, is_frame, is_unnamed
 from skcr._input.labels import (
     MAX_GROUPS,
     check_group_count,
@@ -41,6 +42,7 @@ from skcr._input.labels import (
     lookalikes,
     match_labels,
     plain_spelling,
+    warn_of_lookalikes,
 )
 from skcr._input.messages import describe_rows, preview, refuse_missing, refuse_rows, within
 from skcr._input.rows import check_aligned, count_rows, differ, fit_on_rows, take_rows

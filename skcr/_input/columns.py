@@ -15,6 +15,11 @@ DAYS_PER_YEAR = 365.241
 
 _DATE = re.compile(r"\d{1,4}([-/.])(\d{1,2}|[A-Za-z]{3,9})\1\d{1,4}([ T].*)?")
 _SUBTRACT = "Subtract the start date to get durations, as in `end_date - start_date`."
+# In X, that subtraction would give the outcome.
+CURE_FOR_DATES = (
+    "For a date that is known at the start, such as that of diagnosis, use its year, as in "
+    "`column.dt.year`. Drop any later date: the length of follow-up belongs in y alone."
+)
 
 
 def kind_of(series: pd.Series) -> str:
@@ -80,11 +85,11 @@ def parse_numbers(series: pd.Series, name: str) -> tuple[np.ndarray, np.ndarray]
     return np.array(numbers, dtype=float)[codes], unreadable[codes]
 
 
-def cure_for_text(text: Any) -> str | None:
+def cure_for_text(text: Any, for_dates: str = _SUBTRACT) -> str | None:
     """Recognise text that comes from reading a spreadsheet with the wrong options."""
     text = str(text).strip()
     if _DATE.fullmatch(text):
-        return f"These look like dates. Parse them with `pd.to_datetime`. {_SUBTRACT}"
+        return f"These look like dates. Parse them with `pd.to_datetime`. {for_dates}"
     if re.fullmatch(r"[-+]?[\d. ]*,[\d,.]+([eE][-+]?\d+)?", text):
         return (
             "If the comma is a decimal comma, read the file with "
@@ -94,6 +99,11 @@ def cure_for_text(text: Any) -> str | None:
     if re.search(r"\d\s*[;\t]", text):
         return 'The columns were not split: use `pd.read_csv(..., sep=";")` or `"\\t"`.'
     return None
+
+
+def cure_for_covariate(text: Any) -> str | None:
+    """As `cure_for_text`, for a cell of X."""
+    return cure_for_text(text, CURE_FOR_DATES)
 
 
 def as_numbers(values: Any, name: str, days_per_unit: float = 1.0) -> np.ndarray:

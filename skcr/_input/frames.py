@@ -1,5 +1,7 @@
 """View any library's frame or column as pandas, and undo what file formats do to values."""
 
+import re
+import sys
 from collections.abc import Mapping, Set
 from typing import Any
 
@@ -7,6 +9,7 @@ import narwhals
 import narwhals.stable.v2 as nw
 import numpy as np
 import pandas as pd
+from pandas.api.extensions import ExtensionArray
 from pandas.api.types import infer_dtype
 
 # What pandas makes of a zero in a SAS transport file: the smallest IBM float.
@@ -17,7 +20,21 @@ def wrapped(value: Any) -> Any:
     """Give narwhals' view of a frame or column, and anything else as it is."""
     if isinstance(value, np.ndarray | list | pd.DataFrame | pd.Series):
         return value
+    # Arrow's own table is what narwhals reads.
+    if (arrow := sys.modules.get("pyarrow")) and isinstance(value, arrow.RecordBatch):
+        value = arrow.Table.from_batches([value])
     return nw.from_native(value, pass_through=True, allow_series=True)
+
+
+def refuse_lazy(value: Any, name: str) -> None:
+    """Refuse a Dask collection whose length is not known yet."""
+    if hasattr(type(value), "__dask_graph__") and not all(
+        isinstance(size, int | np.integer) for size in getattr(value, "shape", [None])
+    ):
+        raise TypeError(
+            f"{name} is a lazy Dask {type(value).__name__}, whose rows are not known yet. Collect "
+            "it first, with `.compute()`."
+        )
 
 
 def is_frame(value: Any) -> bool:
@@ -27,11 +44,16 @@ def is_frame(value: Any) -> bool:
 
 def as_frame(frame: Any, name: str) -> pd.DataFrame:
     """View any frame, or a structured array, as a pandas one."""
+    refuse_lazy(frame, name)
     view = wrapped(frame)
     if isinstance(view, pd.DataFrame):
         if not view.columns.is_unique:
             repeated = view.columns[view.columns.duplicated()].tolist()
             raise ValueError(f"{name} repeats the columns {repeated}. Rename them.")
+        if coded := [k for k, dtype in enumerate(view.dtypes) if _is_dictionary(dtype)]:
+            view = view.copy(deep=False)
+            for k in coded:
+                view.isetitem(k, _from_dictionary(view.iloc[:, k]).array)
         return view
     if isinstance(view, nw.DataFrame):
         return pd.DataFrame({column.name: _from_narwhals(column) for column in view.iter_columns()})
@@ -40,6 +62,21 @@ def as_frame(frame: Any, name: str) -> pd.DataFrame:
     if isinstance(frame, np.ndarray) and frame.dtype.names and frame.ndim == 1:
         return pd.DataFrame(frame)
     raise TypeError(f"{name} must be a DataFrame; received a {type(frame).__name__}.")
+
+
+def is_unnamed(column: Any) -> bool:
+    """Tell the name that a reader of files gives to a column without a heading."""
+    return bool(re.fullmatch(r"\s*|Unnamed: \d+|_duplicated_\d+", str(column)))
+
+
+def _is_dictionary(dtype: Any) -> bool:
+    return type(dtype) is pd.ArrowDtype and hasattr(dtype.pyarrow_dtype, "index_type")
+
+
+def _from_dictionary(column: pd.Series) -> pd.Series:
+    """Make categories, in their order, of an Arrow dictionary that pandas holds."""
+    held = _from_narwhals(wrapped(column.array.__arrow_array__()))
+    return pd.Series(held.array, column.index, name=column.name)
 
 
 def _from_narwhals(column: narwhals.Series) -> pd.Series:
@@ -80,10 +117,13 @@ def as_text(value: Any, name: str) -> Any:
 
 
 def _as_series(values: Any, name: str) -> pd.Series:
+    refuse_lazy(values, name)
     if is_frame(values) and (frame := as_frame(values, name)).shape[1] == 1:
         values = frame.iloc[:, 0]
+    if isinstance(values, pd.Index | ExtensionArray) and _is_dictionary(values.dtype):
+        values = pd.Series(values)
     if isinstance(values, pd.Series):
-        return values
+        return _from_dictionary(values) if _is_dictionary(values.dtype) else values
     if isinstance(view := wrapped(values), nw.Series):
         return _from_narwhals(view)
     # narwhals takes Arrow's columns, but not its plain arrays.

@@ -1,5 +1,7 @@
 """Code columns of labels: groups, strata and clusters."""
 
+import re
+import unicodedata
 from collections import defaultdict
 from collections.abc import Iterable
 from typing import Any
@@ -14,6 +16,10 @@ from skcr._input.messages import preview, refuse_missing
 from skcr._input.types import Label
 
 MAX_GROUPS = 1000
+
+# What a word processor puts in place of hyphens and quotes.
+_TYPED = str.maketrans("\u2010\u2012\u2013\u2014\u2212\u2018\u2019\u201c\u201d", "-----''\"\"")
+_JOINER = re.compile(r"(?<=[^\W\d_])[-_](?=[^\W\d_])")
 
 
 def factorize(values: Any, name: str) -> tuple[np.ndarray, list[Label]]:
@@ -38,8 +44,23 @@ def factorize(values: Any, name: str) -> tuple[np.ndarray, list[Label]]:
 
 
 def plain_spelling(label: Label) -> str:
-    """Spell a label without regard to case, spaces, or how a number is written."""
-    text = " ".join(str(label).split()).casefold()
+    """Spell a label without regard to case, spacing, stray marks, or how a number is written.
+
+    Signs that carry meaning stay, as in "ER+", "<5" and ".5".
+    """
+    text = str(label)
+    if not text.isascii():
+        text = unicodedata.normalize("NFKC", text).translate(_TYPED)
+    if not text.isprintable():
+        text = "".join(
+            c for c in text if c.isspace() or unicodedata.category(c) not in ("Cf", "Cc")
+        )
+    text = " ".join(text.split()).casefold()
+    if not text.isalnum():
+        bare = text.rstrip(" .,;:!\u3002").lstrip(" ;:")
+        if len(bare) > 2 and bare[0] == bare[-1] and bare[0] in "'\"":
+            bare = bare[1:-1].strip()
+        text = _JOINER.sub(" ", bare) or text
     return text.removesuffix(".0") if text[:-2].lstrip("-").isdecimal() else text
 
 
@@ -51,9 +72,9 @@ def lookalikes(labels: Iterable[Label]) -> str | None:
     if not clashes:
         return None
     return (
-        f"labels that differ only by case, spaces or type: {'; '.join(clashes[:5])}. "
+        f"labels that differ only by case, spaces, stray marks or type: {'; '.join(clashes[:5])}. "
         "If they mean the same, unify them, for example with "
-        "`.str.strip().str.lower()`. If not, give them distinct names."
+        "`.str.strip().str.lower()` or `.replace`. If not, give them distinct names."
     )
 
 
@@ -64,9 +85,14 @@ def encode_groups(
     codes, labels = factorize(values, name)
     if limit is not None:
         check_group_count(len(labels), name, limit)
+    warn_of_lookalikes(labels, name)
+    return codes, labels
+
+
+def warn_of_lookalikes(labels: list[Label], name: str) -> None:
+    """Warn of labels that are probably one, misspelt."""
     if any(isinstance(v, str) for v in labels) and (clash := lookalikes(labels)):
         warn_of_input(f"{name} has {clash}", "They are kept apart until then.")
-    return codes, labels
 
 
 def encode_clusters(cluster: Any) -> np.ndarray | None:

@@ -7,11 +7,12 @@ import narwhals.stable.v2 as nw
 import numpy as np
 import pandas as pd
 
-from skcr._input.frames import wrapped
+from skcr._input.frames import refuse_lazy, wrapped
 
 
 def count_rows(data: Any) -> int:
     """Count the rows of an array, frame, sparse matrix or list."""
+    refuse_lazy(data, "The input")
     if hasattr(data, "shape"):
         return data.shape[0]
     return len(data if hasattr(data, "__len__") else np.asarray(data))
@@ -62,6 +63,8 @@ def fit_on_rows(
 
 def check_aligned(**columns: Any) -> None:
     """Refuse inputs whose lengths differ, or pandas inputs whose indexes do."""
+    for name, value in columns.items():
+        refuse_lazy(value, name)
     given = {k: v for k, v in columns.items() if hasattr(v, "__len__")}
     lengths = {
         name: count_rows(value)

@@ -1,6 +1,7 @@
 """Read X: its names, its numeric columns, and the columns that hold labels."""
 
 from collections.abc import Sequence
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -10,9 +11,15 @@ from sklearn.base import BaseEstimator
 from sklearn.utils import check_array
 from sklearn.utils.validation import validate_data
 
-from skcr._input.columns import as_stored_numbers, cure_for_text, kind_of, parse_numbers
+from skcr._input.columns import (
+    CURE_FOR_DATES,
+    as_stored_numbers,
+    cure_for_covariate,
+    kind_of,
+    parse_numbers,
+)
 from skcr._input.delivery import warn_of_input
-from skcr._input.frames import as_frame, as_series, is_frame
+from skcr._input.frames import as_frame, as_series, is_frame, is_unnamed, refuse_lazy
 from skcr._input.messages import describe_rows, preview
 from skcr._input.settings import is_position
 
@@ -26,6 +33,7 @@ class Table:
                 f"{type(estimator).__name__} needs X here, but received None. For "
                 "curves without covariates, use AalenJohansenCIF()."
             )
+        refuse_lazy(X, "X")
         if isinstance(X, np.ndarray) and X.dtype.names:
             X = as_frame(X, "X")
         self.data: Any = as_frame(X, "X") if is_frame(X) else _as_array(X)
@@ -35,7 +43,7 @@ class Table:
         if reset or not self._matches(estimator):
             validate_data(estimator, self.data, reset=reset, skip_check_array=True)
         self._check_other_labels(estimator, reset)
-        self.names = feature_names(estimator)
+        self.names, self._training = feature_names(estimator), reset
 
     def _matches(self, estimator: BaseEstimator) -> bool:
         """Spare scikit-learn's slower check where plainly nothing differs."""
@@ -136,7 +144,9 @@ class Table:
         values, text = np.empty((len(self.data), len(positions))), {}
         for k, position in enumerate(positions):
             column, name = as_series(self.column(position), "X"), self.names[position]
-            if kind_of(column) != "other":
+            if (kind := kind_of(column)) == "date":
+                raise ValueError(f"Column {name!r} of X holds dates. {CURE_FOR_DATES}")
+            if kind != "other":
                 values[:, k] = as_stored_numbers(column, f"Column {name!r} of X")
             else:
                 values[:, k], unreadable = parse_numbers(column, f"column {name!r} of X")
@@ -149,29 +159,54 @@ class Table:
                     "words with `cat.rename_categories`. For a slope, use `astype(float)`.",
                 )
         if text:
-            cure = next(filter(None, map(cure_for_text, text.values())), "")
+            cure = next(filter(None, map(cure_for_covariate, text.values())), None) or (
+                "If it marks a missing value, read the file with `na_values=`, or use "
+                '`pd.to_numeric(column, errors="coerce")`; then impute it, unless the model takes '
+                "gaps. Otherwise correct it"
+                + (
+                    ', or encode a factor with OneHotEncoder(drop="first").'
+                    if self._training
+                    else "."
+                )
+            )
             raise ValueError(
                 f"X has text in column {preview(text, 10)}, such as "
-                f"{preview(text.values(), 3)}, where numbers are needed. Correct it, or encode "
-                f'a factor with OneHotEncoder(drop="first"). {cure}'
+                f"{preview(text.values(), 3)}, where numbers are needed. {cure}"
             )
         return values
 
+    def _cure_for_gaps(self, missing: np.ndarray, names: list[str]) -> str:
+        if any(is_unnamed(name) for name in compress(names, np.ravel(missing.all(axis=0)))):
+            return (
+                "An empty column without a name comes from a separator at the end of each line. "
+                'Drop it, as with `X.dropna(axis=1, how="all")`.'
+            )
+        imputer = "an imputer such as SimpleImputer"
+        if self.is_frame and self.not_plain():
+            # By itself SimpleImputer fails on text, and strips the names and the levels' order.
+            gappy = list(compress(names, np.ravel(missing.any(axis=0))))
+            columns = gappy if len(gappy) <= 10 else 'make_column_selector(dtype_include="number")'
+            imputer = (
+                f"an imputer of the numeric columns alone, such as `make_column_transformer(("
+                f'SimpleImputer(), {columns}), remainder="passthrough", '
+                'verbose_feature_names_out=False).set_output(transform="pandas")`,'
+            )
+        return (
+            f"Put {imputer} before the model in a pipeline, or remove those rows from both X and y."
+        )
+
     def _refuse_gaps(self, values: np.ndarray, positions: list[int]) -> None:
-        for mask, fault, cure in (
-            (
-                np.isnan(values),
-                "missing values (NaN)",
-                "Put an imputer such as SimpleImputer before the model in a pipeline, "
-                "or remove those rows from both X and y.",
-            ),
-            (np.isinf(values), "infinite values", "Replace them with finite ones."),
+        names, missing = [self.names[k] for k in positions], np.isnan(values)
+        for mask, fault in (
+            (missing, "missing values (NaN)"),
+            (np.isinf(values), "infinite values"),
         ):
             if mask.any():
-                names = [self.names[positions[k]] for k in np.flatnonzero(mask.any(axis=0))]
+                cure = "Replace them with finite ones."
                 raise ValueError(
-                    f"X has {fault} in column {preview(names, 10)}, in "
-                    f"{describe_rows(mask.any(axis=1))}. {cure}"
+                    f"X has {fault} in column {preview(compress(names, mask.any(axis=0)), 10)}, in "
+                    f"{describe_rows(mask.any(axis=1))}. "
+                    f"{self._cure_for_gaps(mask, names) if mask is missing else cure}"
                 )
 
 

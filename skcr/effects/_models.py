@@ -134,7 +134,7 @@ def propensities(classifier: BaseEstimator, train: Study, test: Study, seed: int
     """Give the `test` rows' chances of each arm, (n, arms)."""
     if len(np.unique(train.arm)) < len(train.labels):
         raise ValueError("An arm is too small to be in every fit. Merge it with another.")
-    if train.outcome.delayed:
+    if train.outcome.staggered:
         weighs = has_fit_parameter(final_step(classifier, fitted=False), "sample_weight")
         train = train if check_entry_weights(weighs) else train.before_entry()
     try:

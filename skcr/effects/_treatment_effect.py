@@ -121,7 +121,7 @@ def _read_analysis(
     if (
         estimator is not None
         and propensity is not None
-        and (outcome.delayed or outcome.kind == "interval")
+        and (outcome.staggered or outcome.kind == "interval")
     ):
         raise ValueError(
             "The doubly robust estimate rests on pseudo-values, which take no delayed entry or "
@@ -263,7 +263,7 @@ def treatment_effect(
             -1, *answer.risks.shape
         )
     if answer.fitted is not None:
-        can_weight = not study.outcome.delayed and study.outcome.kind != "interval"
+        can_weight = not study.outcome.staggered and study.outcome.kind != "interval"
         plain = unshrunk_risks(answer.fitted, study, question)
         check_shrinkage(answer.risks, plain, spread, can_weight)
     rng = np.random.default_rng(seed) if simultaneous else None

@@ -99,7 +99,7 @@ class AalenJohansenCIF(Nonparametric):
     def gray_test(self, groups: Labels = None) -> pd.DataFrame:
         """Test, for each cause, whether the groups share one curve.
 
-        `skcr.gray_test` also takes strata. Neither takes weights or delayed entry.
+        `skcr.gray_test` also takes strata. Neither takes weights, or several times of entry.
 
         Parameters
         ----------
@@ -119,7 +119,9 @@ class AalenJohansenCIF(Nonparametric):
         fits = [self._groups[g] for g in np.unique(match_labels(wanted, known, "group"))]
         tables = [RiskTable.from_counts(f.times, self._tally(f).astype(np.intp)) for f in fits]
         watched = (f.at_risk.read(f.at_risk.weight, f.times) for f in fits)
-        late = any(f.at_risk.times[0] > 0 == f.at_risk.weight[0] for f in fits)
+        late = len({f.at_risk.start for f in fits}) > 1 or any(
+            (np.diff(f.at_risk.weight[1:]) > 0).any() for f in fits if f.at_risk.start
+        )
         if (
             not self._counts_are_whole
             or late

@@ -173,7 +173,7 @@ class PseudoObsRegressor(Regressor):
         X : array-like of shape (n_samples, n_features)
             Covariates.
         y : structured array or DataFrame of shape (n_samples,)
-            From `make_y` without delayed entry, or from `make_relative_y`.
+            From `make_y` with at most one time of entry, or from `make_relative_y`.
         sample_weight : array-like of shape (n_samples,), default=None
             Sampling weights. Pseudo-values then use the infinitesimal jackknife.
         cluster : array-like of shape (n_samples,), default=None

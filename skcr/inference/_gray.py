@@ -32,7 +32,7 @@ def gray_test(
     Parameters
     ----------
     y : structured array or DataFrame of shape (n_samples,)
-        The outcome, from `make_y`, without delayed entry.
+        The outcome, from `make_y`. Any `entry` must be the same for all.
     group : array-like of shape (n_samples,)
         Two or more groups to compare.
     strata : array-like of shape (n_samples,), default=None
@@ -71,10 +71,10 @@ def gray_test(
         with_subjects(stratum, outcome.subject)
         outcome, first = outcome.whole("gray_test")
         codes, stratum = codes[first], take_rows(stratum, first)
-    if outcome.delayed:
+    if outcome.staggered:
         raise ValueError(
-            "gray_test takes no delayed entry. Compare the groups with "
-            "FineGrayRegressor on the groups, and its wald_test."
+            "gray_test takes no delayed entry, unless all enter at one time. Compare the "
+            "groups with FineGrayRegressor on the groups, and its wald_test."
         )
 
     review_sample(Sample.of(outcome, None, codes, Groups("group", labels)))

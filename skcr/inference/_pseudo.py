@@ -9,6 +9,7 @@ from sklearn.base import BaseEstimator
 
 from skcr._checks import (
     check_default_cause,
+    check_entered,
     check_followed,
     check_score_followed,
     follow,
@@ -46,12 +47,14 @@ def compute_pseudo_values(
     group: np.ndarray | None = None,
 ) -> np.ndarray:
     """Give pseudo-values (n, T) for the cause at position `cause`, from checked input."""
-    if outcome.delayed:
+    if outcome.staggered:
         raise ValueError(
             "Pseudo-observations are not valid with delayed entry. Use "
             "FineGrayRegressor, CauseSpecificCoxRegressor or SieveCIFRegressor; with a life "
             "table, RelativeSurvivalCIF.summary or net_survival."
         )
+    if outcome.delayed:
+        check_entered(Span.of(Sample.of(outcome)), times, None)
     values, named = np.empty((len(times), len(outcome))), None if group is None else Groups()
 
     def tables() -> Iterator[tuple[np.ndarray | slice, RiskTable]]:
@@ -97,7 +100,7 @@ def pseudo_observations(
     Parameters
     ----------
     y : structured array or DataFrame of shape (n_samples,)
-        From `make_y` without delayed entry, or from `make_relative_y`.
+        From `make_y` with at most one time of entry, or from `make_relative_y`.
     times : array-like of shape (n_times,)
         The times, in any order.
     cause : label, default=None

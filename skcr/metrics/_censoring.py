@@ -14,7 +14,7 @@ from skcr.outcomes import Outcome
 
 def read_censoring(censoring: TableLike, outcome: Outcome) -> np.ndarray:
     """Give the table `censoring` as numbers, (n, q)."""
-    if outcome.delayed:
+    if outcome.staggered:
         raise ValueError(
             "`censoring=` cannot allow for delayed entry. Leave it out, and score within the "
             "groups that censoring depends on."

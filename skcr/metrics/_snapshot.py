@@ -24,7 +24,7 @@ class Snapshot:
         (self.case,), (self.weight,) = truth.weights(at, slice(None))
         self.failed = (truth.table.position < at.reached[0]) & truth.is_event
         self.free = ~self.failed & (self.weight > 0)
-        self.delayed = truth.outcome.delayed
+        self.delayed = truth.outcome.delayed and truth.censoring is None
 
     @cached_property
     def observed(self) -> float:

@@ -1,14 +1,18 @@
 """Build the structured `y` that every estimator takes."""
 
+from datetime import timedelta
+from numbers import Real
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from numpy.typing import ArrayLike
 
 from skcr._input import Labels, as_series, check_aligned, factorize, reviewed
+from skcr.outcomes._codes import warn_of_time_codes
 from skcr.outcomes._fields import Fields, exact_fields, interval_fields, relative_fields
 from skcr.outcomes._pieces import read_subjects
-from skcr.outcomes._status import Status, as_vital_status, encode_status
+from skcr.outcomes._status import UNSTATED, Status, as_vital_status, encode_status
 
 FIELD_ORDER = ("time", "upper", "status", "entry", "age", "year")
 CAUSE_NUMBER = "cause_number"
@@ -23,6 +27,14 @@ def _check_columns(**columns: Any) -> None:
         raise ValueError("The outcome has no rows. Give at least one subject.")
 
 
+def _for_each_row(entry: Any, time: Any, name: str) -> Any:
+    """Repeat one time of entry, which then holds for everybody."""
+    entry = entry[()] if isinstance(entry, np.ndarray) and not entry.ndim else entry
+    if isinstance(entry, bool) or not isinstance(entry, Real | timedelta | np.timedelta64):
+        return entry
+    return pd.Series([entry]).to_numpy().repeat(len(as_series(time, name)))
+
+
 def pack(fields: Fields, status: Status | None = None) -> np.ndarray:
     """Put checked fields into one structured array, with the causes in its dtype.
 
@@ -30,6 +42,7 @@ def pack(fields: Fields, status: Status | None = None) -> np.ndarray:
     also in the data: in `status`, or else, if one is 0 or less, in a field of their own. The
     codes of other labels are 16-bit, by which their loss can be noticed.
     """
+    warn_of_time_codes(fields["time"], fields.get("upper"))
     types = {}
     if status is not None:
         fields, whole = (
@@ -68,7 +81,7 @@ def make_y(
     status : array-like of shape (n_samples,)
         The cause of the event, or the `censored` label: numbers, bools, strings or
         categories. Causes are ordered as their categories are, or else sorted.
-    entry : array-like of shape (n_samples,), default=None
+    entry : float or array-like of shape (n_samples,), default=None
         Time of coming under observation (delayed entry), before `time`.
     censored : int, str, list of them or None, default=0
         The label or labels of censored rows. None states that nobody is censored.
@@ -91,6 +104,7 @@ def make_y(
     >>> y["status"].tolist()
     [2, 0, 1]
     """
+    entry = _for_each_row(entry, time, "time")
     _check_columns(time=time, status=status, entry=entry, subject=subject)
     coded, fields = encode_status(status, censored), exact_fields(time, entry)
     if subject is not None:
@@ -119,7 +133,7 @@ def make_interval_y(
         censored row it is missing, infinite or equal to `left`.
     status : array-like of shape (n_samples,)
         The cause of the event, or the `censored` label, as in `make_y`.
-    entry : array-like of shape (n_samples,), default=None
+    entry : float or array-like of shape (n_samples,), default=None
         Time of coming under observation, no later than `left`. A left-censored
         interval starts there.
     censored : int, str, list of them or None, default=0
@@ -137,6 +151,7 @@ def make_interval_y(
     >>> make_interval_y([0, 2, 4], [1, 2, None], [1, 2, 0]).tolist()
     [(0.0, 1.0, 1), (2.0, 2.0, 2), (4.0, inf, 0)]
     """
+    entry = _for_each_row(entry, left, "left")
     _check_columns(left=left, right=right, status=status, entry=entry)
     coded = encode_status(status, censored)
     return pack(interval_fields(left, right, entry, coded.codes > 0), coded)
@@ -158,7 +173,7 @@ def make_relative_y(
     age: ArrayLike,
     date: ArrayLike,
     entry: ArrayLike | None = None,
-    censored: Labels = 0,
+    censored: Labels = UNSTATED,
     **keys: ArrayLike,
 ) -> np.ndarray:
     """Build the outcome for relative survival, where causes of death are unknown.
@@ -175,11 +190,12 @@ def make_relative_y(
     date : array-like of shape (n_samples,)
         Start of follow-up, as dates or decimal years. Text is read only where day
         and month cannot be confused.
-    entry : array-like of shape (n_samples,), default=None
+    entry : float or array-like of shape (n_samples,), default=None
         For period analysis: the years since `date` at which observation starts. `time`, `age` and
         `date` still count from diagnosis.
     censored : int, str, list of them or None, default=0
-        Other labels of those who did not die. Every label not named is then a death.
+        The labels of those who did not die. Once it is given, even as 0, every label not named
+        is a death.
     **keys : array-like of shape (n_samples,)
         One column for each key of the life table, such as ``sex=...``.
 
@@ -199,6 +215,7 @@ def make_relative_y(
             f"{reserved} cannot be a life-table key: the name belongs to a field of y. "
             "The year goes in `date`."
         )
+    entry = _for_each_row(entry, time, "time")
     _check_columns(time=time, dead=dead, age=age, date=date, entry=entry, **keys)
     died = as_vital_status(dead, censored)
     fields = {**relative_fields(time, age, date, entry), "status": died}

@@ -21,16 +21,17 @@ def _populations_of(table: LifeTable, outcome: Outcome) -> np.ndarray:
         )
     keys = {name: given[plain_spelling(name)] for name in table.keys}
     codes, wanted = combine_keys(keys, len(outcome))
-    position = {values: k for k, values in enumerate(table.populations)}
+    position = {tuple(map(plain_spelling, own)): k for k, own in enumerate(table.populations)}
+    found = [position.get(tuple(map(plain_spelling, own)), -1) for own in wanted]
     for k, values in enumerate(wanted):
-        if values not in position:
+        if found[k] < 0:
             refuse_rows(
                 codes == k,
                 f"The life table has no cell for {dict(zip(table.keys, values))}, which y holds",
                 f"It has {preview(map('/'.join, table.populations), 10)}. Recode y "
                 "or the table so that they match.",
             )
-    return np.array([position[values] for values in wanted])[codes]
+    return np.array(found)[codes]
 
 
 def outcome_kind(life_table: object) -> Kind:

@@ -16,6 +16,7 @@ from skcr._input import (
     refuse_rows,
 )
 from skcr._numerics.core import round_off
+from skcr.outcomes._codes import is_code
 
 Fields = dict[str, np.ndarray]
 
@@ -139,6 +140,11 @@ def relative_fields(time: Any, age: Any, date: Any, entry: Any = None) -> Fields
     """Check follow-up, age and date of diagnosis, all in years."""
     follow_up = as_durations(time, "time", DAYS_PER_YEAR)
     years_old = as_durations(age, "age", DAYS_PER_YEAR)
+    for name, values in (("age", years_old), ("time", follow_up)):
+        beyond = years_old + (follow_up if name == "time" else 0) > OLDEST_AGE
+        if beyond.any() and all(map(is_code, np.unique(values[beyond]))):
+            cure = "Fill in the real values, or remove those rows from every input."
+            refuse_rows(beyond, f"{name} looks like a code for unknown", cure, values)
     cure = (
         "Relative survival is in years: divide days by 365.241 or months by 12, or pass timedeltas."
     )

@@ -8,6 +8,7 @@ import pandas as pd
 
 from skcr._input import (
     Frame,
+    Label,
     as_calendar_years,
     as_durations,
     as_frame,
@@ -16,13 +17,14 @@ from skcr._input import (
     cure_for_text,
     distinct_values,
     factorize,
+    is_unnamed,
     kind_of,
     parse_numbers,
     plain_spelling,
     preview,
     refuse_rows,
 )
-from skcr.outcomes._bands import band_start
+from skcr.outcomes._bands import band_starts
 from skcr.outcomes._fields import OLDEST_AGE
 from skcr.outcomes._hmd import read_hmd
 from skcr.outcomes._rates import PER_YEAR, as_hazards, warn_of_units
@@ -35,7 +37,7 @@ def _cut_points(column: pd.Series, name: str) -> np.ndarray:
     if kind_of(column) != "other":
         return as_durations(column, name)
     codes, labels = distinct_values(column, name)
-    starts = np.array([band_start(str(label)) for label in labels] + [np.nan])[codes]
+    starts = np.append(band_starts(list(map(str, labels))), np.nan)[codes]
     numbers, unreadable = parse_numbers(column.astype(str).where(codes >= 0), name)
     unreadable &= np.isnan(starts)
     cure = next(filter(None, map(cure_for_text, column[unreadable][:100])), None)
@@ -44,18 +46,39 @@ def _cut_points(column: pd.Series, name: str) -> np.ndarray:
     return as_durations(np.where(np.isnan(starts), numbers, starts), name)
 
 
+def _without_empty_columns(frame: pd.DataFrame, needed: list[Any]) -> pd.DataFrame:
+    """Undo what a separator at the end of each line does: it adds a column with no name."""
+    empty = [name for name in frame if frame[name].isna().all()]
+    unnamed = [name for name in empty if is_unnamed(name) and name not in needed]
+    last = frame.columns[-1]
+    if last in empty and not unnamed and not frame.index.equals(pd.RangeIndex(len(frame))):
+        raise ValueError(
+            f"The life table's last column, {last!r}, is empty. If the lines of its file end with "
+            "a separator, pandas has shifted every column: read it with "
+            "`pd.read_csv(..., index_col=False)`. Otherwise fill or drop that column."
+        )
+    return frame.drop(columns=unnamed)
+
+
+def _key_text(label: Label) -> str:
+    """Write a key in lower case. It keeps its punctuation, which only matching disregards."""
+    text = " ".join(str(label).split()).casefold()
+    return plain if (plain := plain_spelling(label)).lstrip("-").isdecimal() else text
+
+
 def combine_keys(columns: dict[str, Any], n_rows: int) -> tuple[np.ndarray, list[tuple[str, ...]]]:
-    """Code the combinations of key values, without regard to letter case."""
+    """Code the combinations of key values, without regard to their spelling."""
     codes = np.zeros(n_rows, dtype=np.intp)
     combinations: list[tuple[str, ...]] = [()]
     for name, values in columns.items():
         own, labels = factorize(values, name)
-        spellings, merged = np.unique(
-            [plain_spelling(label) for label in labels], return_inverse=True
+        _, first, merged = np.unique(
+            [plain_spelling(label) for label in labels], return_index=True, return_inverse=True
         )
+        spellings = [_key_text(labels[k]) for k in first]
         codes, used = pd.factorize(codes * len(spellings) + merged[own], sort=True)
         combinations = [
-            (*combinations[k // len(spellings)], str(spellings[k % len(spellings)])) for k in used
+            (*combinations[k // len(spellings)], spellings[k % len(spellings)]) for k in used
         ]
     return codes, combinations
 
@@ -163,6 +186,7 @@ class LifeTable:
             )
         if frame.empty:
             raise ValueError("The life table has no rows.")
+        frame = _without_empty_columns(frame, needed)
         ages, at_age = np.unique(_cut_points(frame[age], age), return_inverse=True)
         years, at_year = np.unique(_cut_points(frame[year], year), return_inverse=True)
         if ages[-1] > OLDEST_AGE:

@@ -22,6 +22,7 @@ from skcr._input import (
 from skcr._numerics.core import Index
 from skcr.outcomes._builders import CAUSE_NUMBER, FIELD_ORDER, LABEL_CODE
 from skcr.outcomes._causes import RELATIVE_CAUSES
+from skcr.outcomes._codes import warn_of_time_codes
 from skcr.outcomes._fields import exact_fields, interval_fields, relative_fields
 from skcr.outcomes._pieces import consecutive, end_pieces, read_subjects
 from skcr.outcomes._status import as_vital_status, encode_status
@@ -86,6 +87,16 @@ class Outcome:
     def delayed(self) -> bool:
         """Whether anybody enters after time 0."""
         return self.entry is not None and bool(self.entry.any())
+
+    @property
+    def staggered(self) -> bool:
+        """Whether entry selects among the subjects. One time for all only moves the origin.
+
+        With a life table it always matters, since the population's hazard runs from diagnosis.
+        """
+        if self.entry is None or self.kind == "relative":
+            return self.delayed
+        return bool(self.entry.min() < self.entry.max())
 
     @property
     def last_seen(self) -> np.ndarray:
@@ -241,7 +252,10 @@ def parse_y(
     if "age" in columns and "year" in columns:
         if "relative" not in accept:
             raise ValueError(f"{user} cannot use this y: {_WHO_TAKES['relative']}")
-        return _parse_relative(columns)
+        outcome = _parse_relative(columns)
+        if is_frame(y):
+            warn_of_time_codes(outcome.time)
+        return outcome
     if "exact" not in accept and "interval" not in accept:
         kind = "interval" if "upper" in columns else "exact"
         raise ValueError(f"{user} cannot use this y: {_WHO_TAKES[kind]}")
@@ -258,6 +272,9 @@ def parse_y(
         fields = exact_fields(time, entry)
         if "exact" not in accept:
             fields["upper"] = np.where(event, fields["time"], np.inf)
+    # A builder has had its say already.
+    if not getattr(columns["status"].dtype, "metadata", None):
+        warn_of_time_codes(fields["time"], fields.get("upper"))
     subject = None
     if "subject" in columns and entry is not None:
         if "upper" in columns and not pd.Index(columns["subject"]).is_unique:

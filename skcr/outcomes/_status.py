@@ -30,7 +30,14 @@ from skcr._input import (
 MAX_CAUSES = 100
 _MISSING = re.compile(
     r"-[0-9]+|9+|9+[78]|88+|77+|7797|\.[a-z]?|\?+|-+|#?n/?a|nan|<na>|null|none|missing|unk|unknown.*"
-    r"|not (known|stated|recorded|available)|no data"
+    r"|not (known|stated|recorded|available)|no data|n\.a"
+)
+# "Withdrawn", "dropout" and "discharged alive" are real causes too often to be questioned.
+_UNFOLLOWED = re.compile(
+    r"lost|(lost|loss)( (to|from|of|in|during))? ?(follow ?up|f[/.]?u|contact|track|view)|lt?fu|ltf"
+    r"|(admin\w* |right )?censor(ed|ing)?|(still )?alive|event free|no event|emigrat(ed|ion)"
+    r"|moved( away| abroad)?|end of (the )?(study|follow ?up)|study end(ed)?"
+    r"|withdr[ae]w(n|al of)? consent|consent withdrawn"
 )
 
 
@@ -108,8 +115,11 @@ def _read_censored(censored: Labels) -> list[Label]:
     return labels
 
 
-def encode_status(status: Any, censored: Labels) -> Status:
-    """Tell the censored rows from the causes, and question the codes that look wrong."""
+def encode_status(status: Any, censored: Labels, vital: bool = False) -> Status:
+    """Tell the censored rows from the causes, and question the codes that look wrong.
+
+    In a `vital` status every cause is a death.
+    """
     marks, series = _read_censored(censored), as_series(status, "status")
     numbers = _as_whole_numbers(series, numeric_text=bool(marks) and all(map(_is_number, marks)))
     codes, labels = factorize(series if numbers is None else numbers, "status")
@@ -119,6 +129,7 @@ def encode_status(status: Any, censored: Labels) -> Status:
         if clash := lookalikes(known):
             raise ValueError(f"status and censored={censored!r} have {clash}")
     declared = [*labels, *getattr(series.dtype, "categories", ())]
+    questioned: list[Label] = []
     if marks and series.dtype.kind != "b" and not any(mark in declared for mark in marks):
         message = (
             f"No row of status has the censoring label {preview(marks)}; it holds "
@@ -129,8 +140,9 @@ def encode_status(status: Any, censored: Labels) -> Status:
             raise ValueError(message)
         warn_of_input(message, "Every row is taken as an event.")
     else:
-        _warn_of_slips([mark for mark in marks if mark not in declared], causes)
+        questioned = _warn_of_slips([mark for mark in marks if mark not in declared], causes)
     _warn_of_missing_codes(causes, dict(zip(labels, np.bincount(codes[codes >= 0]))))
+    _warn_of_no_events([cause for cause in causes if cause not in questioned], censored, vital)
     # 9 and -1 are usual censoring codes where the causes count from 0.
     odd = [m not in (9, -1) and _MISSING.fullmatch(plain_spelling(m)) for m in marks]
     if 0 in causes and odd and all(odd):
@@ -145,16 +157,39 @@ def encode_status(status: Any, censored: Labels) -> Status:
     return Status(recode[codes], tuple(causes), numbered)
 
 
-def _warn_of_slips(absent: list[Label], causes: list[Label]) -> None:
-    """One misspelt label in a list would make its rows a cause."""
+def _warn_of_slips(absent: list[Label], causes: list[Label]) -> list[Label]:
+    """One misspelt label in a list would make its rows a cause. Gives those causes."""
+    found: list[Label] = []
     words = [cause for cause in causes if isinstance(cause, str)]
     for mark in absent:
         if near := get_close_matches(str(mark), words, 1, 0.8):
+            found += near
             warn_of_input(
                 f"No row of status has the censoring label {mark!r}, and {near[0]!r} is taken as a "
                 "cause.",
                 "If they mean the same, correct `censored=`; if not, leave that label out.",
             )
+    return found
+
+
+def _warn_of_no_events(causes: list[Label], censored: Labels, vital: bool) -> None:
+    """Question causes such as "Lost to follow-up", which say that nothing was seen to happen."""
+    known = (_VITAL | ({"0": 0} if 1 in causes else {})) if vital else {}
+    spelled = zip(causes, map(plain_spelling, causes))
+    suspects = [c for c, text in spelled if known.get(text) == 0 or _UNFOLLOWED.fullmatch(text)]
+    if suspects and vital:
+        warn_of_input(
+            f"dead has {preview(suspects)}, which is not in censored={censored!r} and so counts "
+            "as a death.",
+            "List every label of those who did not die in `censored=`.",
+        )
+    elif suspects:
+        warn_of_input(
+            f"status has {preview(suspects)}, which sounds like censoring, but is taken as a "
+            "cause. That lowers the risks of the other causes.",
+            "Add it to the list `censored=`. If it is an event that you study, name it for what "
+            'happened, such as "left care".',
+        )
 
 
 def _warn_of_missing_codes(causes: list[Label], counts: dict[Label, int]) -> None:
@@ -180,21 +215,23 @@ def _warn_of_missing_codes(causes: list[Label], counts: dict[Label, int]) -> Non
 
 _VITAL = dict.fromkeys(["true", "yes", "y", "dead", "died", "death", "deceased"], 1)
 _VITAL |= dict.fromkeys(["false", "no", "n", "alive", "living", "censored"], 0)
-_VITAL_CURE = "Name the labels of those who did not die with `censored=`, or pass a bool."
+_VITAL_CURE = (
+    "Name the labels of those who did not die with `censored=` of `make_relative_y`, or pass a "
+    "bool."
+)
 
 
-def as_vital_status(dead: Any, censored: Labels = 0) -> np.ndarray:
+class _Unstated(int):
+    """The default 0 of `censored=`. Only a 0 that the user wrote makes deaths of codes like 2."""
+
+
+UNSTATED = _Unstated(0)
+
+
+def as_vital_status(dead: Any, censored: Labels = UNSTATED) -> np.ndarray:
     """Read a column of 0/1, bools, plain words such as "Alive", or labels with `censored`."""
     if pd.api.types.is_list_like(censored) or censored != 0:
-        coded = encode_status(dead, censored)
-        known = _VITAL | ({"0": 0} if 1 in coded.causes else {})
-        if living := [c for c in coded.causes if known.get(plain_spelling(c)) == 0]:
-            warn_of_input(
-                f"dead has {preview(living)}, which is not in censored={censored!r} and so counts "
-                "as a death.",
-                "List every label of those who did not die in `censored=`.",
-            )
-        return np.minimum(coded.codes, 1)
+        return np.minimum(encode_status(dead, censored, vital=True).codes, 1)
     if (
         kind_of(column := as_series(dead, "dead")) == "other"
         and parse_numbers(column, "dead")[1].any()
@@ -204,5 +241,8 @@ def as_vital_status(dead: Any, censored: Labels = 0) -> np.ndarray:
         refuse_rows(spelled < 0, "dead is neither alive nor dead", _VITAL_CURE, column)
         return spelled.astype(np.int64)
     values = as_finite(dead, "dead (0/1 or bool)")
-    refuse_rows((values != 0) & (values != 1), "dead is neither 0 nor 1", _VITAL_CURE, values)
+    other = (values != 0) & (values != 1)
+    if other.any() and censored is not UNSTATED:
+        return as_vital_status(values, [0])
+    refuse_rows(other, "dead is neither 0 nor 1", _VITAL_CURE, values)
     return values.astype(np.int64)

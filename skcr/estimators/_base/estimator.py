@@ -1,5 +1,6 @@
 """What every estimator does: read the outcome, predict, score and be saved."""
 
+import sys
 from dataclasses import replace
 from inspect import isfunction, signature
 from typing import Any, Self
@@ -38,6 +39,7 @@ from skcr._input import (
 from skcr._sample import Groups, Sample, Span, event_quantiles, make_sample
 from skcr._storage import from_stored, to_stored
 from skcr.estimators._base.arguments import advice, advising
+from skcr.estimators._base.steps import review_steps
 from skcr.metrics import score_model
 from skcr.outcomes import Kind, Outcome, cause_position, parse_y
 
@@ -282,6 +284,12 @@ class IncidenceEstimator(RegressorMixin, BaseEstimator):
     def __sklearn_clone__(self) -> Self:
         check_search()
         return super().__sklearn_clone__()
+
+    def __ne__(self, other: object) -> bool:
+        # To compare it with this word is all that a pipeline asks of its last step beforehand.
+        if isinstance(other, str) and other == "passthrough":
+            review_steps(sys._getframe(1))
+        return super().__ne__(other)
 
     def __getstate__(self) -> dict[str, object]:
         return to_stored(self.__dict__)
