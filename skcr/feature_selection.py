@@ -6,6 +6,7 @@ from scipy.special import chdtrc
 from sklearn.base import BaseEstimator
 
 from skcr._checks import check_default_cause, review_sample
+from skcr._design import review_columns
 from skcr._input import Label, OutcomeLike, Table, TableLike, check_aligned, reviewed
 from skcr._numerics.core import blocks, divide, standardize
 from skcr._numerics.hazards import PartialLikelihood, RiskSets
@@ -54,6 +55,7 @@ def f_incidence(
         check_default_cause(outcome.causes)
     review_sample(Sample.of(outcome))
     table = Table(BaseEstimator(), sparse.csc_array(X) if sparse.issparse(X) else X, reset=True)
+    review_columns(table, outcome, "f_incidence")
     outcome, width = outcome.take(order), len(table.names)
     event = outcome.status == code
     sets = RiskSets(

@@ -6,5 +6,7 @@ Both are settled in `fit` and frozen, so that new rows are read in the same way.
 from skcr._design.expansion import Part
 from skcr._design.formula import formula_parts
 from skcr._design.groups import group_labels
+from skcr._design.leaks import warn_of_outcome, warn_of_outcome_groups
 from skcr._design.raw import RawColumns
+from skcr._design.slips import review_columns, review_design
 from skcr._design.terms import Design, Rows, as_typed_term, find_terms, read_design

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from skcr._design.factors import is_blank
+from skcr._design.slips import padded
 from skcr._input import (
     Label,
     Table,
@@ -16,8 +17,10 @@ from skcr._input import (
     distinct_values,
     kind_of,
     parse_numbers,
+    plain_spelling,
     preview,
     warn_of_input,
+    warn_of_lookalikes,
 )
 from skcr._numerics.core import Stored
 
@@ -66,8 +69,26 @@ class RawColumns(Stored, stored_as="raw columns"):
                         f"only {preview(levels)}, so it takes them all as rare.",
                         "Spell the levels as in `fit`.",
                     )
+                elif not table.training:
+                    _warn_of_misspelt(table.names[k], [v for v in given if v not in known], levels)
                 values[:, k] = np.array([*coded, np.nan])[codes]
         return values
+
+
+def _warn_of_misspelt(name: str, unseen: list[Label], levels: list[Label]) -> None:
+    """Question new labels that are known ones but for their spelling, or their leading zeros."""
+    if not unseen:
+        return
+    spelled = {plain_spelling(level): level for level in levels}
+    # A file reader turns codes into numbers.
+    numbers: dict[Label, str] = {float(level): level for level in padded(levels)}
+    like = {v: spelled.get(plain_spelling(v), numbers.get(v)) for v in unseen}
+    if like := {v: level for v, level in like.items() if level is not None}:
+        warn_of_input(
+            f"Column {name!r} of X has {preview(like)}, where the model knows "
+            f"{preview(like.values())}, so it takes them as rare.",
+            "Spell the levels as in `fit`.",
+        )
 
 
 def _labels(table: Table, k: int) -> tuple[np.ndarray, list[Label]]:
@@ -84,9 +105,10 @@ def _levels(table: Table, k: int, rows: np.ndarray | None) -> list[Label] | None
         return None
     codes, labels = _labels(table, k)
     words = parse_numbers(pd.Series(labels, dtype=object), name)[1]
-    if not categorical and not words.any():
+    coded = categorical or bool(padded(labels))
+    if not coded and not words.any():
         return None
-    if not categorical and (~words).sum() > 10 * words.sum():
+    if not coded and (~words).sum() > 10 * words.sum():
         raise ValueError(
             f"{name} holds numbers, but also {preview(compress(labels, words))}. If that marks a "
             "missing value, read the file with `na_values=`. If these are all codes, use "
@@ -94,6 +116,7 @@ def _levels(table: Table, k: int, rows: np.ndarray | None) -> list[Label] | None
         )
     if len(labels) > _MOST_LEVELS and (cure := cure_for_covariate(labels[0])):
         raise ValueError(f"{name} holds text such as {labels[0]!r}. {cure}")
+    warn_of_lookalikes([label for label in labels if not is_blank(label)], name)
     codes = codes if rows is None else codes[rows]
     counts = np.bincount(codes[codes >= 0], minlength=len(labels))
     order = sorted(range(len(labels)), key=lambda j: (-counts[j], str(labels[j])))[:_MOST_LEVELS]

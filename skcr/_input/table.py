@@ -43,7 +43,7 @@ class Table:
         if reset or not self._matches(estimator):
             validate_data(estimator, self.data, reset=reset, skip_check_array=True)
         self._check_other_labels(estimator, reset)
-        self.names, self._training = feature_names(estimator), reset
+        self.names, self.training = feature_names(estimator), reset
 
     def _matches(self, estimator: BaseEstimator) -> bool:
         """Spare scikit-learn's slower check where plainly nothing differs."""
@@ -165,7 +165,7 @@ class Table:
                 "gaps. Otherwise correct it"
                 + (
                     ', or encode a factor with OneHotEncoder(drop="first").'
-                    if self._training
+                    if self.training
                     else "."
                 )
             )

@@ -13,7 +13,8 @@ from skcr._checks import (
     check_grid,
     without,
 )
-from skcr._input import Label, OutcomeLike, TableLike, count_rows, in_replicate, take_rows
+from skcr._design import warn_of_outcome
+from skcr._input import Label, OutcomeLike, Table, TableLike, count_rows, in_replicate, take_rows
 from skcr._numerics.core import blocks
 from skcr._pipelines import final_step, transform_rows, unwrap, weight_argument
 from skcr._resampling import refuse_frozen, seeded_clone, skip_variance
@@ -144,6 +145,9 @@ def propensities(classifier: BaseEstimator, train: Study, test: Study, seed: int
             f"The propensity model failed on X without the treatment: {error}\nText columns need "
             "an encoder, and gaps an imputer, in a pipeline before the classifier."
         ) from error
+    if not in_replicate() and train.X.shape[1] > 1:
+        table, user = Table(BaseEstimator(), train.covariates, reset=True), "the propensity model"
+        warn_of_outcome(table, range(len(table.names)), train.outcome, user, fitted.predict_proba)
     chance = np.asarray(fitted.predict_proba(test.covariates), dtype=float)
     if (impossible := ~(chance[np.arange(len(chance)), test.arm] > 1e-12)).any():
         raise ValueError(

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
-from skcr._design import RawColumns, Rows
+from skcr._design import RawColumns, Rows, warn_of_outcome
 from skcr._input import Label, OutcomeLike, Seed, Table, TableLike, check_number
 from skcr._resampling import draw_entropy
 from skcr._sample import distinct_pieces
@@ -132,6 +132,7 @@ class HazardBoostingRegressor(IncidenceEstimator):
         table = Table(self, X, reset=True)
         self._columns = RawColumns.of(table, distinct_pieces(outcome, table))
         sample = self._make_sample(Rows(self._columns.read(table)), outcome, sample_weight, cluster)
+        warn_of_outcome(table, range(len(table.names)), outcome)
         units = len(sample.row) if sample.cluster is None else sample.cluster.max() + 1
         if units < self.cv:
             raise ValueError(

@@ -19,7 +19,7 @@ from skcr._checks import (
     check_link_range,
     check_shared_slopes,
 )
-from skcr._design import Design, Rows
+from skcr._design import Design, Rows, warn_of_outcome
 from skcr._input import Label, OutcomeLike, Seed, Table, TableLike, check_option, encode_groups
 from skcr._numerics.core import (
     critical_value,
@@ -201,7 +201,8 @@ class PseudoObsRegressor(Regressor):
         times = np.array([self.horizon_]) if area else times
         values = PseudoValues(times, self._position(), area, self.life_table)
         used = None if design is None else {*chain(*design.sources)}
-        levels = column_levels(Table(self, X, reset=False), used, sample.row)
+        table = Table(self, X, reset=False)
+        levels = column_levels(table, used, sample.row)
         check_levels_followed(sample, levels, times[-1])
         for name in _OF_ONE_KIND_OF_FIT.split():
             self.__dict__.pop(name, None)
@@ -209,6 +210,7 @@ class PseudoObsRegressor(Regressor):
             solver = CloneSolver(values, self.estimator, self.random_state)
             estimate = solver(sample)
             self._fit, self.estimators_ = estimate.fit, estimate.fit.estimators
+            warn_of_outcome(table, range(len(table.names)), outcome, predict=estimate.fit.means)
             self._uncertainty = self._resample(sample, solver, estimate)
             if self.variance == "bootstrap":
                 self._check_clusters(sample, [], 0)

@@ -7,13 +7,13 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator
 
-from skcr._design import read_design
+from skcr._design import read_design, review_design
 from skcr._input import Columns, Table, TableLike, as_list, as_series, is_frame
 from skcr.outcomes import Outcome
 
 
-def read_censoring(censoring: TableLike, outcome: Outcome) -> np.ndarray:
-    """Give the table `censoring` as numbers, (n, q)."""
+def read_censoring(censoring: TableLike, outcome: Outcome, given: Outcome) -> np.ndarray:
+    """Give the table `censoring` as numbers, (n, q). It has a row for each of `given`."""
     if outcome.staggered:
         raise ValueError(
             "`censoring=` cannot allow for delayed entry. Leave it out, and score within the "
@@ -24,9 +24,11 @@ def read_censoring(censoring: TableLike, outcome: Outcome) -> np.ndarray:
     if not is_frame(censoring) and np.ndim(cast(ArrayLike, censoring)) == 1:
         censoring = as_series(censoring, "censoring").to_frame()
     try:
-        return read_design(Table(BaseEstimator(), censoring, reset=True))[1].X
+        design, rows = read_design(table := Table(BaseEstimator(), censoring, reset=True))
     except ValueError as error:
         raise ValueError(f"`censoring` is read as a model's X is. {error}") from None
+    review_design(table, design, given, "the model of censoring")
+    return rows.X
 
 
 def censoring_columns(X: TableLike, columns: Columns | None) -> pd.DataFrame | None:

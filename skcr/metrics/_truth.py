@@ -114,7 +114,7 @@ class Truth:
         censoring: TableLike = None,
         by_time: bool = False,
     ) -> None:
-        outcome = parse_y(y, accept=("exact",), user=user, pieces=True)
+        given = outcome = parse_y(y, accept=("exact",), user=user, pieces=True)
         check_aligned(y=y, sample_weight=sample_weight, censoring=censoring)
         self._y, self._censoring, self.n_rows = y, censoring, len(outcome)
         weight, self.rows = as_weights(sample_weight, len(outcome)), None
@@ -137,7 +137,9 @@ class Truth:
             check_default_cause(causes)
         review_sample(Sample.of(outcome, weight))
         self.cause, self._n_causes = causes[self.code - 1], len(causes)
-        covariates = None if censoring is None else self.own(read_censoring(censoring, outcome))
+        covariates = (
+            None if censoring is None else self.own(read_censoring(censoring, outcome, given))
+        )
         self._weigh(outcome, weight, covariates)
 
     def _weigh(

@@ -18,7 +18,7 @@ from skcr._checks import (
     check_ranking,
     check_shrunk,
 )
-from skcr._design import Design, Part, Rows, find_terms, read_design
+from skcr._design import Design, Part, Rows, find_terms, read_design, review_design
 from skcr._input import (
     Column,
     Columns,
@@ -76,9 +76,11 @@ class Regressor(IncidenceEstimator):
         """Read the training rows. Only a `penalised` fit of fixed terms keeps a sparse X so."""
         table = Table(self, X, reset=True)
         first = partial(distinct_pieces, outcome, table)
-        return read_design(
+        design, rows = read_design(
             table, strata, fixed, terms, self.formula, first, penalised and not terms
         )
+        review_design(table, design, outcome)
+        return design, rows
 
     def _table(self, X: TableLike) -> Table:
         """Check new rows. With a formula, a frame needs only the columns that are used."""

@@ -1,0 +1,47 @@
+"""Question the columns that a model was given, where it can use them but should not."""
+
+import re
+from collections.abc import Iterable
+from itertools import chain
+
+from skcr._design.leaks import warn_of_outcome
+from skcr._design.terms import Design
+from skcr._input import Label, Table, as_series, distinct_values, preview, warn_of_input
+from skcr.outcomes import Outcome
+
+_PADDED = re.compile(r"\s*0\d+(\.\d+)?\s*")
+
+
+def padded(labels: Iterable[Label]) -> list[str]:
+    """Pick the labels such as "00012", whose leading zeros show that they are codes."""
+    return [label for label in labels if isinstance(label, str) and _PADDED.fullmatch(label)]
+
+
+def _warn_of_codes(table: Table, columns: Iterable[int]) -> None:
+    for k in sorted(table.not_plain().intersection(columns)):
+        column, name = as_series(table.column(k), "X"), table.names[k]
+        if column.dtype.kind in "OU" and (codes := padded(distinct_values(column, "X")[1])):
+            warn_of_input(
+                f"Column {name!r} of X has leading zeros, as in {preview(codes, 3)}, so it looks "
+                "like a code, but it is used as a number.",
+                f"For one effect a code, write C({name}) in `formula=`, or put a letter before "
+                "each. For a slope, use `astype(float)`.",
+            )
+
+
+def review_columns(table: Table, outcome: Outcome, user: str) -> None:
+    """Question a table all of whose columns are used as numbers."""
+    _warn_of_codes(table, range(len(table.names)))
+    warn_of_outcome(table, range(len(table.names)), outcome, user)
+
+
+def review_design(table: Table, design: Design, outcome: Outcome, user: str = "the model") -> None:
+    """Question the columns that the terms are made from."""
+    numeric: Iterable[int] = design.columns
+    if design.coding is not None:
+        parts = (part for part in chain(*design.parts) if part.kind == "number")
+        # A formula may compare a factor with a label, which also gives a number.
+        factors = design.coding.formula.levels if design.coding.formula else ()
+        numeric = {k for part in parts for k in part.columns}.difference(factors)
+    _warn_of_codes(table, numeric)
+    warn_of_outcome(table, chain(*design.sources), outcome, user)
