@@ -46,7 +46,8 @@ from skcr._input.labels import (
 )
 from skcr._input.messages import describe_rows, preview, refuse_missing, refuse_rows, within
 from skcr._input.rows import check_aligned, count_rows, differ, fit_on_rows, take_rows
-from skcr._input.settings import as_list, check_number, check_option, check_result_size, is_position
+from skcr._input.settings import as_list, check_number, check_option, is_position
+from skcr._input.sizes import check_memory, check_result_size
 from skcr._input.table import Table, feature_names, forget_features
 from skcr._input.types import (
     AgeStandard,

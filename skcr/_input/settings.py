@@ -31,15 +31,6 @@ def check_number(
         raise ValueError(f"{name} must be {kind}{limits}; received {value!r}.")
 
 
-def check_result_size(n_rows: int, n_times: int) -> None:
-    """Refuse a result too large to hold, before any work is done."""
-    if n_rows * n_times > 2**30:
-        raise ValueError(
-            f"The result would have {n_rows:,} rows x {n_times:,} times, and the limit "
-            "is 2^30 cells. Pass `times` with only the times that you need."
-        )
-
-
 def is_position(value: object) -> TypeGuard[int]:
     """Tell a whole number from a bool, which would pass for position 0 or 1."""
     return isinstance(value, int | np.integer) and not isinstance(value, bool)

@@ -8,13 +8,23 @@ from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator
 
 from skcr._checks import check_spread
-from skcr._input import Seed, as_durations, check_number, check_result_size, preview, warn_of_input
+from skcr._input import (
+    Seed,
+    as_durations,
+    check_memory,
+    check_number,
+    check_result_size,
+    preview,
+    warn_of_input,
+)
 from skcr._numerics.core import Estimate
 from skcr._numerics.gee import GeeFit, GeeSolution, solve_gee
 from skcr._sample import Sample, event_quantiles
 from skcr._solvers.clones import CloneFit, fit_clones
 from skcr.inference import compute_pseudo_values
 from skcr.outcomes import LifeTable
+
+_MOST_COEFFICIENTS = 2**14
 
 
 def choose_times(given: int | ArrayLike, sample: Sample, cause: int, horizon: float) -> np.ndarray:
@@ -88,6 +98,7 @@ class GeeSolver:
     def __call__(
         self, sample: Sample, start: np.ndarray | None = None
     ) -> Estimate[GeeFit, list[GeeSolution]]:
+        self._check_size(*sample.rows.X.shape)
         values, times, X = self.values(sample), self.values.times, sample.rows.X
         _check_range(values, sample.weight, times, self.link)
         solutions = solve_gee(
@@ -109,6 +120,17 @@ class GeeSolver:
             coef, moving = coef[0], moving[0]
         fit = GeeFit(level.ravel(), coef, solutions[0].center, self.link, times, self.values.area)
         return Estimate.of(fit, solutions, solutions[0].scale, free, moving, found)
+
+    def _check_size(self, n_rows: int, n_terms: int) -> None:
+        """Each time has an intercept, and their covariance grows with the square of the count."""
+        T = len(self.values.times)
+        count = T + n_terms * (T if self.by_time else 1)
+        what = f"A model of {count:,} coefficients, for {T:,} times and {n_terms:,} terms,"
+        cure = "Pass `times` with fewer times; five to ten are enough. Or use fewer terms."
+        if count > _MOST_COEFFICIENTS:
+            raise ValueError(f"{what} is past the limit of {_MOST_COEFFICIENTS:,}. {cure}")
+        check_result_size(n_rows, T)
+        check_memory((6 if self.by_time else 12) * count**2 + 4 * n_rows * T, what, cure)
 
 
 @dataclass(frozen=True)

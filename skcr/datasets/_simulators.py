@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import expit
 
-from skcr._input import Seed, as_query_times, check_number
+from skcr._input import Seed, as_query_times, check_number, check_result_size
 from skcr.outcomes import cause_position, make_interval_y, make_y
 
 # Cause 1's lifetime risk at covariates 0, in `make_competing_risks`.
@@ -53,6 +53,7 @@ class TrueCurves:
         """
         linear = np.asarray(X, dtype=float) @ np.atleast_2d(self.coef).T
         at = np.maximum(as_query_times(times, "times"), 0)
+        check_result_size(len(linear), len(at), 3)
         return self._curve(linear, at, cause_position(cause, self.causes))
 
 

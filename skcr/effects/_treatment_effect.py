@@ -18,6 +18,7 @@ from skcr._input import (
     as_query_times,
     check_number,
     check_option,
+    check_result_size,
     match_labels,
     refuse_rows,
     reviewed,
@@ -135,6 +136,16 @@ def _read_analysis(
     )
 
 
+def _check_size(study: Study, analysis: Analysis, n_draws: int, simultaneous: bool) -> None:
+    """Every subject and resample has a value for each arm and time."""
+    T = len(analysis.question.times)
+    rows = max(len(study.arm), n_draws) * len(study.labels)
+    check_result_size(rows, T, 6, "pairs of a row and an arm")
+    if simultaneous or analysis.estimator is not None:
+        # A model's curve is turned into the answers by a matrix, and bands are drawn from one.
+        check_result_size(T + 20_000 * simultaneous, T, 4)
+
+
 @reviewed
 def treatment_effect(
     X: TableLike,
@@ -235,6 +246,7 @@ def treatment_effect(
             'CauseSpecificCoxRegressor. Leave variance="auto", which bootstraps this one.'
         )
     analytic, question = analysis.has_influence and variance != "bootstrap", analysis.question
+    _check_size(study, analysis, 0 if analytic else n_bootstrap, simultaneous)
     study = study.with_folds(cv, seed) if analysis.method == "doubly robust" else study
     if analysis.estimator is not None:
         study = with_free_arms(study, analysis.estimator, seed, propensity is None)

@@ -271,8 +271,10 @@ class PseudoObsRegressor(Regressor):
             return Rows(Table(self, X, reset=False).data)
         return super()._read_rows(X)
 
-    def _read_query(self, X: TableLike, times: ArrayLike | None) -> tuple[Rows, np.ndarray]:
-        rows, at = super()._read_query(X, times)
+    def _read_query(
+        self, X: TableLike, times: ArrayLike | None, copies: float = 2.2
+    ) -> tuple[Rows, np.ndarray]:
+        rows, at = super()._read_query(X, times, copies + 1)
         last = self.times_[-1]
         if self.measure == "time_lost" and (np.abs(at - last) > round_off(last)).any():
             raise ValueError(
@@ -335,7 +337,7 @@ class PseudoObsRegressor(Regressor):
         -------
         lower, upper : ndarray of shape (n_samples, n_times)
         """
-        rows, at = self._read_query(X, times)
+        rows, at = self._read_query(X, times, 5)
         own, uncertainty = self._position(cause), self._uncertainty
         if not self._fit.has_coefficients:
             lower, upper = uncertainty.curve_limits(self._fit, rows, at, own, level)

@@ -13,6 +13,7 @@ from skcr._input import (
     as_query_times,
     as_weights,
     check_aligned,
+    check_result_size,
     encode_groups,
     label_array,
     refuse_rows,
@@ -172,6 +173,9 @@ def net_survival(
         None if standard is None else Standard(standard),
     )
     codes, labels = (None, [None]) if group is None else encode_groups(group, "group")
+    check_result_size(
+        len(labels) * (1 if ages is None else len(ages.ages)), len(at), 4, "curves", 8
+    )
     if weight is not None and not weight.all():
         kept = np.flatnonzero(weight)
         outcome, codes, weight = outcome.take(kept), take_rows(codes, kept), weight[kept]

@@ -83,7 +83,7 @@ def test_what_is_known_at_entry_is_no_outcome():
     # The date of entry is the time, backwards, of all who are censored on one day.
     assert not found(Y, start=np.where(STATUS == 0, -TIME, -TIME - AGE * 20))
     assert not found(make_y([1, 2, 3, 4, 5, 6], [1, 1, 1, 0, 0, 0]), x=np.arange(6))
-    assert not found(Y, rare=TIME == TIME.max(), id=[f"p{k}" for k in range(len(Y))])
+    assert not found(Y, rare=TIME.max() == TIME, id=[f"p{k}" for k in range(len(Y))])
 
 
 @pytest.mark.parametrize(

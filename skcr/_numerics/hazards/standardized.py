@@ -34,7 +34,6 @@ def _hazard_slopes(
     """
     (hazard, ties), last = baseline, combine.shape[0] - (combine[::-1] != 0).argmax(axis=0) - 1
     nodes, (K, m) = _nodes(hazard, reached[last]), hazard.shape
-    counted = combine * (nodes[:, None] < reached)[:, :, None]
     means, own = np.zeros((K, len(nodes), len(reached))), np.zeros((K, len(nodes)))
     asked, cuts = np.r_[nodes, nodes + 1, reached], [len(nodes), 2 * len(nodes)]
     for rows, survival, curve in product_limit_blocks(risk, hazard, asked, cause, ties):
@@ -48,7 +47,7 @@ def _hazard_slopes(
             later = divide(pull, after * (after > 1e-10))
             own[k] += (later * F + pull * (k == cause)).sum(axis=0)
             means[k] -= later.T @ at_times
-    at_nodes = np.einsum("kjg,jgt->ktj", means + own[:, :, None], counted)
+    at_nodes = (((means + own[:, :, None]) * (nodes[:, None] < reached)) @ combine).swapaxes(1, 2)
     clock = np.cumsum(hazard.sum(axis=0))
     slopes = np.array(
         [[np.interp(clock, clock[nodes], one) for one in every] for every in at_nodes]

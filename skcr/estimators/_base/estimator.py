@@ -144,13 +144,16 @@ class IncidenceEstimator(RegressorMixin, BaseEstimator):
         """As `_position`, for a result that does not show its cause."""
         return self._position(own_cause(self) if cause is None else cause)
 
-    def _read_query(self, X: TableLike, times: ArrayLike | None) -> tuple[Rows, np.ndarray]:
+    def _read_query(
+        self, X: TableLike, times: ArrayLike | None, copies: float = 2.2
+    ) -> tuple[Rows, np.ndarray]:
+        """Check the rows and times of a result, of which the work holds some `copies`."""
         check_is_fitted(self)
         at = self.times_
         if times is not None:
             at = as_query_times(times, "times", self._days_per_unit)
         rows = self._read_rows(X)
-        check_result_size(count_rows(rows.X), len(at))
+        check_result_size(count_rows(rows.X), len(at), copies)
         note_times(at)
         # The last few of all event times are past the end of most groups, by chance alone.
         spare = len(at) // 20 if times is None else 0

@@ -21,6 +21,7 @@ from skcr._input import (
     as_horizon,
     as_list,
     as_query_times,
+    check_result_size,
     count_rows,
     encode_groups,
     forget_features,
@@ -157,7 +158,7 @@ class Nonparametric(IncidenceEstimator):
         -------
         lower, upper : ndarray of shape (n_samples, n_times)
         """
-        rows, at = self._read_query(X, times)
+        rows, at = self._read_query(X, times, 3)
         position = self._asked(cause)
 
         def limits(curves: GroupFit) -> tuple[np.ndarray, np.ndarray]:
@@ -214,6 +215,9 @@ class Nonparametric(IncidenceEstimator):
             check_followed(span, at.max(), self._group_names, result="The table has NaN there.")
             check_entered(span, at, self._group_names)
 
+        check_result_size(
+            len(self._groups) * len(self.causes_), len(at), 3.5, "curves", 8 + 2 * counts
+        )
         note_times(at)
         return self._tabulate(partial(self._read_curve, times=at, level=level, tally=counts))
 

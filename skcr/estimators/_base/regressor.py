@@ -412,7 +412,7 @@ class Regressor(IncidenceEstimator):
         -------
         lower, upper : ndarray of shape (n_samples, n_times)
         """
-        rows, at = self._read_query(X, times)
+        rows, at = self._read_query(X, times, 3)
         lower, upper = self._uncertainty.curve_limits(
             self._fit, rows, at, self._asked(cause), level
         )
