@@ -204,7 +204,7 @@ def test_bad_columns_are_named(name):
         (X.assign(id=[f"p{k}" for k in range(150)]), "'id' of X has 150 different.*ids"),
         (X.assign(ward=["east", None] * 75), "'ward' of X is missing"),
         (X.assign(b="1,5"), "decimal="),
-        (X.assign(b=pd.Timestamp("2020-01-01")), "Subtract the start date"),
+        (X.assign(b=pd.Timestamp("2020-01-01")), "holds dates.*belongs in y"),
         (X[:-1], "X has 149 rows, y has 150"),
     ):
         with pytest.raises(ValueError, match=message):
