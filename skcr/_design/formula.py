@@ -20,7 +20,7 @@ from skcr._input import (
     Label,
     Table,
     as_series,
-    check_result_size,
+    check_memory,
     collect_notes,
     factorize,
     refuse_rows,
@@ -150,10 +150,11 @@ class Formula(Stored, stored_as="expanded_formula"):
 
     def read(self, table: Table) -> np.ndarray:
         """Give the terms of any rows, (n, p)."""
-        check_result_size(n := table.data.shape[0], len(self.picks))
+        n, p = table.data.shape[0], len(self.picks)
+        check_memory(2 * n * p, f"A formula of {p:,} terms in {n:,} rows", "Use fewer terms.")
         values, terms = (
             self._evaluate(table, None, learning=False),
-            np.ones((n, len(self.picks)), order="F"),
+            np.ones((n, p), order="F"),
         )
         with _explained("The formula", TypeError):
             for column, picks in zip(terms.T, self.picks):

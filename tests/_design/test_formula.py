@@ -147,7 +147,7 @@ def test_a_factor_with_one_level_is_not_estimable(model, formula, univariable):
 
 @pytest.mark.parametrize("formula", ["a * b * c * d", "a:b:c:d", "(.)^12"])
 def test_terms_are_counted_before_they_are_made(formula):
-    frame = pd.DataFrame({k: (np.arange(100) % 20).astype(str) + k for k in "abcdefghijklmnop"})
+    frame = pd.DataFrame({k: [f"{j % 20}{k}" for j in range(100)] for k in "abcdefghijklmnop"})
     with pytest.raises(ValueError, match="limit is 2,000"):
         terms(formula, frame)
 

@@ -4,9 +4,8 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
-from sklearn.linear_model import RidgeCV
+from sklearn.linear_model import Ridge, RidgeCV
 from sklearn.model_selection import GridSearchCV, KFold, PredefinedSplit, ShuffleSplit
-from sklearn.tree import DecisionTreeRegressor
 
 import skcr
 from skcr.model_selection import StratifiedCauseKFold
@@ -49,7 +48,7 @@ def test_a_bootstrap_learns_no_more_noise_than_the_fit(name, options):
     assert np.median(result.replicates) < 0.1
 
 
-class Spy(DecisionTreeRegressor):
+class Spy(Ridge):
     """Fails if it is scored on a row that it was fitted on."""
 
     def fit(self, X, y):
@@ -65,7 +64,7 @@ class Spy(DecisionTreeRegressor):
 def test_searches_inside_an_estimator_are_reached(through):
     (X, y), few = noise([], 3), {"n_bootstrap": 3, "random_state": 0}
     shuffled = KFold(3, shuffle=True, random_state=0)
-    search = GridSearchCV(Spy(), {"max_depth": [3]}, cv=shuffled, error_score="raise")
+    search = GridSearchCV(Spy(), {"alpha": [3]}, cv=shuffled, error_score="raise")
     model = skcr.PseudoObsRegressor(times=[1], estimator=search)
     if through == "bootstrap":
         assert not skcr.bootstrap(model, X, y, statistic=lambda m: m.predict(X[:1]), **few).n_failed
