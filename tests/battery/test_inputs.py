@@ -68,6 +68,8 @@ def curves(name, X, y, times=TIMES, new=None, weight=None, **options):
     return model.predict_cumulative_incidence(X if new is None else new, times)
 
 
+# In these cohorts the time of censoring does depend on the first column.
+@pytest.mark.filterwarnings("ignore:.*followed depends on 'x0'")
 @every_model
 @few
 @seeds

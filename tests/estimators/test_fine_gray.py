@@ -96,7 +96,10 @@ def test_case_solved_on_paper():
 
 
 @pytest.mark.filterwarnings(
-    "ignore:.*obody is at risk", "ignore:.*only 1. clusters", "ignore:.*Breslow"
+    "ignore:.*obody is at risk",
+    "ignore:.*only 1. clusters",
+    "ignore:.*Breslow",
+    "ignore:.*followed depends on",
 )
 @pytest.mark.parametrize(("seed", "on"), list(enumerate(itertools.product([0, 1], repeat=8))))
 def test_equals_the_slow_implementation_for_every_mix(seed, on, monkeypatch):
