@@ -137,6 +137,10 @@ def expand(
         columns = list(dict.fromkeys(c for k in own for c in parts[k].columns))
         for scope in scopes:
             offered = [choices(values[k], parts[k], reduced) for k, reduced in scope]
+            for (k, reduced), options in zip(scope, offered if len(scope) > 1 else ()):
+                if reduced and len(values[k].levels) == 1:
+                    # A copy of the other factor would take half of a penalised effect.
+                    options[0] = options[0]._replace(pick=-1)
             check_term_count(count := count + prod(map(len, offered)), n_columns)
             # The first factor changes fastest, as in R.
             for chosen in (way[::-1] for way in product(*offered[::-1])):

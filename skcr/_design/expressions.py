@@ -17,7 +17,7 @@ import pandas as pd
 from skcr._design import functions
 from skcr._design.tokens import position_of
 from skcr._design.transforms import transforms
-from skcr._input import Label, preview, warn_of_input
+from skcr._input import Label, as_list, preview, warn_of_input
 
 _ARITHMETIC = {
     ast.Add: np.add,
@@ -38,6 +38,10 @@ _COMPARISONS = {
 }
 
 
+_COMPARING = {".isin": ast.In, "np.isin": ast.In, "np.equal": ast.Eq, "np.not_equal": ast.NotEq}
+_EITHER = "^ is a power. For either but not both, write (a != b)"
+
+
 def _is_logical(value: Any) -> bool:
     return isinstance(value, pd.Series) and value.dtype == bool
 
@@ -56,7 +60,7 @@ class Evaluator:
                 return self._columns[k]
             case ast.Name() | ast.Attribute() if name := _dotted(node):
                 return functions.constant(name)
-            case ast.Attribute(ast.Attribute(value, "cat"), "codes"):
+            case ast.Attribute(ast.Attribute(ast.Name() as value, "cat"), "codes"):
                 return self(value).cat.codes.astype(float)
             case ast.List(items) | ast.Tuple(items):
                 return list(map(self, items))
@@ -69,10 +73,21 @@ class Evaluator:
                     np.multiply, -1 if isinstance(sign, ast.USub) else 1, self(operand)
                 )
             case ast.BoolOp(sign, operands):
+                if any(isinstance(getattr(own, "op", None), ast.Pow) for own in operands):
+                    raise ValueError(_EITHER)
                 join = np.logical_and if isinstance(sign, ast.And) else np.logical_or
                 return reduce(join, (functions.as_logical(self(own)) for own in operands))
             case ast.BinOp(left, sign, right) if type(sign) in _ARITHMETIC:
-                return _arithmetic(_ARITHMETIC[type(sign)], self(left), self(right))
+                pair = self(left), self(right)
+                flags = (isinstance(own, pd.Series) and own.isin((0, 1)).all() for own in pair)
+                if (
+                    isinstance(sign, ast.Pow)
+                    and self._learning
+                    and not all(map(_is_logical, pair))
+                    and all(flags)
+                ):
+                    raise ValueError(_EITHER)
+                return _arithmetic(_ARITHMETIC[type(sign)], *pair)
             case ast.Compare(left, signs, others):
                 pairs = pairwise(map(self, [left, *others]))
                 return reduce(
@@ -83,20 +98,32 @@ class Evaluator:
                 if self._pooled and isinstance(whole, pd.Series) and isinstance(chosen, pd.Series):
                     return whole[functions.as_logical(chosen)]
                 if not (isinstance(whole, pd.Series) or functions.has_rows(chosen)):
-                    return whole[chosen]
+                    return whole[
+                        str(chosen) if isinstance(whole, dict) and str(chosen) in whole else chosen
+                    ]
                 raise functions.other_rows("Picking rows")
             case ast.Call():
                 return self._call(node)
         raise ValueError("it has an expression that a formula does not know")
 
+    def _spread(self, node: ast.AST) -> list:
+        """Evaluate an argument, or several behind a star."""
+        if not isinstance(node, ast.Starred):
+            return [self(node)]
+        if isinstance(values := self(node.value), pd.Series):
+            raise functions.other_rows("A star before a column")
+        return list(values)
+
     def _compare(self, sign: ast.cmpop, left: Any, right: Any) -> Any:
         if isinstance(sign, ast.In | ast.NotIn):
             if functions.has_rows(right):
                 raise functions.other_rows("`in` a column")
-            found = left.isin([self._level(left, own) for own in right])
+            found = left.isin([self._level(left, own) for own in as_list(right)])
             return found if isinstance(sign, ast.In) else ~found
         compare = _COMPARISONS[type(sign)]
         left, right = functions.in_rows(left), functions.in_rows(right)
+        if np.any(pd.isna(left)) or np.any(pd.isna(right)):
+            raise ValueError("it compares a missing value, such as the log of a negative number")
         left, right = self._level(right, left), self._level(left, right)
         factors = [own for own in (left, right) if hasattr(own, "cat")]
         if compare in (operator.eq, operator.ne):
@@ -145,20 +172,26 @@ class Evaluator:
             if isinstance(owner, ast.Attribute) and owner.attr == "str":
                 name, owner = f".str{name}", owner.value
             given = [owner, *given]
-        pools = name in functions.STATISTICS and all(own.arg != "axis" for own in node.keywords)
+        across = any(own.arg == "axis" for own in node.keywords) or (
+            name == "sum" and given and isinstance(given[0], ast.List | ast.Tuple)
+        )
+        pools = name in functions.STATISTICS and not across
         if pools and not self._learning:
             return np.array(self._state[key])[()]
         before, self._pooled = self._pooled, self._pooled or pools
         arguments, options = (
-            list(map(self, given)),
+            [v for own in given for v in self._spread(own)],
             {str(own.arg): self(own.value) for own in node.keywords},
         )
         self._pooled = before
         if pools:
             self._state[key] = functions.statistic(name, arguments, options).tolist()
             return np.array(self._state[key])[()]
-        if name in (".isin", "np.isin") and len(arguments) == 2 and not options:
-            return self._compare(ast.In(), *arguments)
+        if name in _COMPARING and len(arguments) == 2 and options.keys() <= {"invert"}:
+            found = self._compare(_COMPARING[name](), *arguments)
+            return ~found if options.get("invert") else found
+        if name == ".astype" and arguments[1:] == ["category"]:
+            name, arguments = "C", arguments[:1]
         if name not in transforms():
             return functions.row_by_row(name, arguments, options)
         if functions.has_rows([arguments[1:], options]) or not functions.has_rows(arguments[:1]):

@@ -1,5 +1,7 @@
 """Tell factors from numbers, and freeze their levels."""
 
+import re
+from collections.abc import Iterable
 from itertools import compress
 
 import numpy as np
@@ -17,7 +19,11 @@ from skcr._input import (
     match_labels,
     parse_numbers,
     preview,
+    warn_of_input,
 )
+
+_PADDED = re.compile(r"\s*0\d+(\.\d+)?\s*")
+_GAP = re.compile(r"\.|\?+|#?n/a|nan|<na>|null", re.IGNORECASE)
 
 
 def read_levels(table: Table, k: int, any_category: bool = False) -> list[Label] | None:
@@ -50,7 +56,33 @@ def read_levels(table: Table, k: int, any_category: bool = False) -> list[Label]
             'a few levels of a factor, use `astype("category")`.'
         )
     refuse_ids(labels, len(column), name, MAX_GROUPS if categorical else 100)
+    if marks := [own for own in labels if isinstance(own, str) and _GAP.fullmatch(own.strip())]:
+        warn_of_input(
+            f"{name} has {preview(marks)}, which looks like a missing value, but is "
+            "taken as a level.",
+            'Read the file with `na_values=`, or rename it "unknown" to keep it as a level.',
+        )
     return encode_groups(column, name)[1]
+
+
+def read_codes(table: Table, k: int) -> list[Label] | None:
+    """List a column's texts such as "007", or "1.1" beside "1.10", which numbers would lose."""
+    if k not in table.not_plain():
+        return None
+    column, name = as_series(table.column(k), "X"), f"Column {table.names[k]!r} of X"
+    labels = distinct_values(column, name)[1]
+    if not all(isinstance(own, str) for own in labels):
+        return None
+    numbers = parse_numbers(pd.Series(labels, dtype=object), name)[0]
+    if len(set(numbers)) == len(labels) and not padded(labels):
+        return None
+    refuse_ids(labels, len(column), name, MAX_GROUPS)
+    return [labels[j] for j in np.lexsort((np.array(labels), numbers))]
+
+
+def padded(labels: Iterable[Label]) -> list[str]:
+    """Pick the labels such as "00012", whose leading zeros show that they are codes."""
+    return [label for label in labels if isinstance(label, str) and _PADDED.fullmatch(label)]
 
 
 def refuse_ids(labels: list[Label], n: int, name: str, most: int) -> None:

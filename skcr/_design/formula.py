@@ -12,14 +12,22 @@ import pandas as pd
 
 from skcr._design.expansion import Part, Term, expand, pick_column, reference_first
 from skcr._design.expressions import Evaluator
-from skcr._design.factors import level_codes, read_levels
-from skcr._design.grammar import Product, as_formula, columns_in, factor_name, read_products
+from skcr._design.factors import level_codes, read_codes, read_levels
+from skcr._design.grammar import (
+    Product,
+    as_formula,
+    columns_as_labels,
+    columns_in,
+    factor_name,
+    read_products,
+)
 from skcr._design.tokens import alias, scan
 from skcr._design.transforms import Coded, as_factor
 from skcr._input import (
     Label,
     Table,
     as_series,
+    as_typed,
     check_memory,
     collect_notes,
     factorize,
@@ -104,6 +112,11 @@ class Formula(Stored, stored_as="expanded_formula"):
         number = {own: k for k, own in enumerate(dict.fromkeys(sum(products, ())))}
         used = columns_in(*number)
         levels = {k: own for k in used if (own := read_levels(table, k, any_category=True))}
+        levels |= {
+            k: own
+            for k in columns_as_labels(*number)
+            if k not in levels and (own := read_codes(table, k))
+        }
         order = {k: own for k in levels if (own := _order(table.column(k), levels[k]))}
         blank = cls(list(number), [{} for _ in number], [], [], used, levels, order)
         values = blank._evaluate(table, first(used), learning=True)
@@ -119,6 +132,7 @@ class Formula(Stored, stored_as="expanded_formula"):
         numeric = [k for k in self.columns if k not in self.levels]
         with collect_notes():
             found: dict[int, Any] = dict(zip(numeric, table.numbers(numeric).T if numeric else ()))
+        found = {k: as_typed(own) for k, own in found.items()}
         for k, levels in self.levels.items():
             found[k] = pd.Categorical.from_codes(level_codes(table, k, levels), levels)
             if k in self.order:

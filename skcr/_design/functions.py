@@ -14,7 +14,6 @@ _ALIASES: dict[str, Callable] = {
     **{
         name: getattr(np, name)
         for name in [
-            "log",
             "log2",
             "log10",
             "log1p",
@@ -30,6 +29,8 @@ _ALIASES: dict[str, Callable] = {
     "pmin": np.minimum,
     "pmax": np.maximum,
     "ifelse": np.where,
+    "pow": np.power,
+    "log": lambda x, base=None: np.log(x) / (1 if base is None else np.log(base)),
 }
 STATISTICS: dict[str, Callable] = {
     **{
@@ -37,7 +38,10 @@ STATISTICS: dict[str, Callable] = {
         for name in _POOLING.split()
         for nan in ("", "nan")
     },
-    **{f"np.{name}": getattr(np, name) for name in ("amin", "amax", "ptp", "average")},
+    **{
+        f"np.{name}": getattr(np, name)
+        for name in ("amin", "amax", "ptp", "average", "prod", "any", "all")
+    },
     **{f".{name}": getattr(pd.Series, name) for name in _POOLING.split()[:-1]},
     **{name: getattr(np, name) for name in ("mean", "median", "min", "max", "sum", "quantile")},
     "sd": partial(np.std, ddof=1),
@@ -92,6 +96,7 @@ _ROW_WISE: dict[str, int | None] = {
     "np.searchsorted": 1,
     "np.polyval": 1,
 }
+_ACROSS_ROWS = {"out", "method", "limit", "inplace"}
 _ON_LABELS = (
     "np.where",
     "ifelse",
@@ -180,7 +185,7 @@ def _sequence(name: str, arguments: list, options: dict) -> np.ndarray:
         count = (stop - start) / options.get("step", step)
     if has_rows([arguments, options]) or not count <= 1000:
         raise ValueError(f"{name} takes numbers, and makes up to 1,000")
-    return getattr(np, name[3:])(*arguments, **options)
+    return (np.linspace if name == "np.linspace" else np.arange)(*arguments, **options)
 
 
 def in_rows(value: Any) -> Any:
@@ -198,12 +203,7 @@ def _find(name: str, arguments: list, options: dict) -> Callable:
         if function.signature or function.nout > 1 or options or len(arguments) != function.nin:
             raise other_rows(f"{name} with these arguments")
         return function
-    if (name not in _ROW_WISE and name not in _ALIASES) or {
-        "out",
-        "method",
-        "limit",
-        "inplace",
-    } & options.keys():
+    if (name not in _ROW_WISE and name not in _ALIASES) or options.keys() & _ACROSS_ROWS:
         raise other_rows(f"{name or 'A function'}()")
     only = _ROW_WISE.get(name, 0 if name == "round" else None)
     if only is not None and has_rows([options, arguments[:only], arguments[only + 1 :]]):
@@ -217,7 +217,9 @@ def row_by_row(name: str, arguments: list, options: dict) -> Any:
     """Call any other function."""
     if name == "I" and len(arguments) == 1 and not options:
         return arguments[0]
-    if name in ("np.linspace", "np.arange"):
+    if name == "c" and not has_rows(arguments) and not options:
+        return arguments
+    if name in ("np.linspace", "np.arange", "range"):
         return _sequence(name, arguments, options)
     if name in contrasts() and not has_rows([arguments, options]):
         return contrasts()[name](*arguments, **options)
@@ -244,6 +246,11 @@ def row_by_row(name: str, arguments: list, options: dict) -> Any:
         if _ROW_WISE.get(name) is None and has_rows([given, options]):
             every = [*given[0], *given[1], *given[2:]] if name == "np.select" else given
             list(map(in_rows, [*every, *options.values()]))
+        if name in (".where", ".mask"):
+            given[1] = as_logical(given[1])
+        if name == ".astype" and given[1:] == [str]:
+            # Whole numbers are held as floats, but are written without a point.
+            return given[0].astype(str).str.removesuffix(".0").astype(object)
         result = function(*given, **options)
     if not has_rows([arguments, options]):
         return result

@@ -11,7 +11,8 @@ MOST_TERMS = 2000
 _CLOSING = {"(": ")", "[": "]", "{": "}"}
 # Inside a function these have R's meaning, and with it R's precedence.
 _AS_IN_R = {"^": "**", "&": "and", "&&": "and", "|": "or", "||": "or", "!": "not", "%in%": "in"}
-_AS_IN_R |= {"TRUE": "True", "FALSE": "False"}
+_AS_IN_R |= {"TRUE": "True", "FALSE": "False", "%%": "%", "factor": "C", "as.factor": "C"}
+_AS_IN_R["as.numeric"] = "np.float64"
 
 
 def check_term_count(count: float, n_columns: int) -> None:
@@ -80,9 +81,10 @@ class _Parser:
             right = self._interaction()
             if sign == "*":
                 left = _distinct(left + right + self._crossed(left, right))
+            elif sign == "/":
+                left = _distinct(left + self._crossed([sum(left, ())], right))
             else:
-                outer, inner = (left, right) if sign == "/" else (right, left)
-                left = _distinct(outer + self._crossed([sum(outer, ())], inner))
+                left = self._crossed(left, [sum(right, ())])
         return left
 
     def _interaction(self) -> list[Product]:
@@ -163,6 +165,18 @@ def columns_in(*expressions: str) -> list[int]:
     return list(dict.fromkeys(k for k in found if k is not None))
 
 
+def columns_as_labels(*expressions: str) -> list[int]:
+    """List the columns that are made a factor, or set against some text."""
+    found = []
+    for node in (node for own in expressions for node in ast.walk(ast.parse(own, mode="eval"))):
+        texts = (isinstance(getattr(own, "value", None), str) for own in ast.walk(node))
+        if isinstance(node, ast.Call) and ast.unparse(node.func) in ("C", "relevel"):
+            found += node.args[:1]
+        elif isinstance(node, ast.Compare) and any(texts):
+            found += [node.left, *node.comparators]
+    return columns_in(*(own.id for own in found if isinstance(own, ast.Name)))
+
+
 class _Spelling(ast.NodeTransformer):
     def __init__(self, names: list[str], quoted: bool) -> None:
         self._names, self._quoted = names, quoted
@@ -185,7 +199,7 @@ def as_formula(expression: str, names: list[str]) -> str:
 def factor_name(expression: str, names: list[str]) -> str:
     """Write a factor for people. `C(stage, ...)` is just `stage`."""
     node = ast.parse(expression, mode="eval").body
-    coded = isinstance(node, ast.Call) and ast.unparse(node.func) == "C"
+    coded = isinstance(node, ast.Call) and ast.unparse(node.func) in ("C", "relevel")
     if coded and isinstance(node, ast.Call) and node.args and isinstance(node.args[0], ast.Name):
         node = node.args[0]
     return ast.unparse(_Spelling(names, False).visit(node))

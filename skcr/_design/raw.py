@@ -7,8 +7,7 @@ from typing import Self
 import numpy as np
 import pandas as pd
 
-from skcr._design.factors import is_blank
-from skcr._design.slips import padded
+from skcr._design.factors import is_blank, padded
 from skcr._input import (
     Label,
     Table,

@@ -1,20 +1,13 @@
 """Question the columns that a model was given, where it can use them but should not."""
 
-import re
 from collections.abc import Iterable
 from itertools import chain
 
+from skcr._design.factors import padded
 from skcr._design.leaks import warn_of_outcome
 from skcr._design.terms import Design
-from skcr._input import Label, Table, as_series, distinct_values, preview, warn_of_input
+from skcr._input import Table, as_series, distinct_values, preview, warn_of_input
 from skcr.outcomes import Outcome
-
-_PADDED = re.compile(r"\s*0\d+(\.\d+)?\s*")
-
-
-def padded(labels: Iterable[Label]) -> list[str]:
-    """Pick the labels such as "00012", whose leading zeros show that they are codes."""
-    return [label for label in labels if isinstance(label, str) and _PADDED.fullmatch(label)]
 
 
 def _warn_of_codes(table: Table, columns: Iterable[int]) -> None:

@@ -11,9 +11,9 @@ from typing import NamedTuple
 
 from skcr._input import preview
 
-_NUMBER = re.compile(r"([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?")
+_NUMBER = re.compile(r"([0-9]+(?:_[0-9]+)*\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?")
 _STRING = re.compile(r"""'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*" """.strip(), re.DOTALL)
-_OPERATOR = re.compile(r"%in%|\*\*|//|[<>=!]=|&&|\|\||[-+*/%^:~!&|<>=(){}\[\],.]")
+_OPERATOR = re.compile(r"%in%|%%|\*\*|//|[<>=!]=|&&|\|\||[-+*/%^:~!&|<>=(){}\[\],.]")
 _CALLED, _ASSIGNED = re.compile(r"\s*\("), re.compile(r"\s*=(?!=)")
 _WORDS = {
     "True",
@@ -86,7 +86,7 @@ def _named(name: str, text: str, end: int, positions: dict[str, int]) -> Iterato
         yield _column(name, positions)
         return
     stems = (k for k in range(len(pieces) - 1, 0, -1) if ".".join(pieces[:k]) in positions)
-    if pieces[0] not in ("np", "contr") and (k := next(stems, 0)):
+    if pieces[0] not in ("np", "contr", "as") and (k := next(stems, 0)):
         yield _column(".".join(pieces[:k]), positions)
         yield Token("word", "." + ".".join(pieces[k:]))
     elif position_of(pieces[0]) is None and (

@@ -66,6 +66,10 @@ def as_factor(
     return Coded(match_labels(values, _state["levels"], "level"), _state["levels"], contrasts)
 
 
+def _relevel(values: pd.Series, ref: Label, *, _state: dict) -> Coded:
+    return as_factor(values, contrasts()["contr.treatment"](ref), _state=_state)
+
+
 def _hashed(values: pd.Series, levels: int, contrasts: Any = None, *, _state: dict) -> Coded:
     from formulaic.transforms import hashed
 
@@ -115,7 +119,7 @@ def transforms() -> dict[str, Callable]:
 
     theirs = {name: TRANSFORMS[name] for name in ("center", "scale", "standardize", "poly")}
     numeric = {name: partial(_on_numbers, own) for name, own in (theirs | splines()).items()}
-    return {**numeric, "C": as_factor, "hashed": _hashed}
+    return {**numeric, "C": as_factor, "relevel": _relevel, "hashed": _hashed}
 
 
 @cache

@@ -87,7 +87,8 @@ def _from_narwhals(column: narwhals.Series) -> pd.Series:
         # The order of a polars Categorical is an accident; those of the others can be chosen.
         accident = column.dtype == nw.Categorical and column.implementation.is_polars()
         levels = None if accident else column.cat.get_categories().drop_nulls().to_list()
-        return pd.Series(pd.Categorical(values.tolist(), categories=levels))
+        ordered = not accident and nw.is_ordered_categorical(column)
+        return pd.Series(pd.Categorical(values.tolist(), categories=levels, ordered=ordered))
     if getattr(column.dtype, "time_zone", None):
         column = column.dt.replace_time_zone(None)
     return pd.Series(column.to_numpy())

@@ -74,7 +74,7 @@ def lookalikes(labels: Iterable[Label]) -> str | None:
     return (
         f"labels that differ only by case, spaces, stray marks or type: {'; '.join(clashes[:5])}. "
         "If they mean the same, unify them, for example with "
-        "`.str.strip().str.lower()` or `.replace`. If not, give them distinct names."
+        "`.replace`, or `.str.strip().str.lower()`. If not, give them distinct names."
     )
 
 
@@ -132,7 +132,8 @@ def match_labels(values: Any, known: list[Label], name: str) -> np.ndarray:
     if unseen := [label for label in labels if label not in position]:
         raise ValueError(
             f"Unseen {name}: {preview(unseen)}. The training data had only "
-            f"{preview(known, 10)}. Remove those rows, or refit with them included."
+            f"{preview(known, 10)}. Spell it as there, remove those rows, or refit with "
+            "them included."
         )
     return np.array([position[label] for label in labels], dtype=np.intp)[codes]
 

@@ -127,6 +127,13 @@ def encode_status(status: Any, censored: Labels, vital: bool = False) -> Status:
     check_cause_count(len(causes))
     for known in [[mark, *causes] for mark in marks] or [causes]:
         if clash := lookalikes(known):
+            words = [own for own in labels if isinstance(own, str) and not own.strip().isdecimal()]
+            if words and len(words) < len(labels) and all(map(_is_number, marks)):
+                raise ValueError(
+                    f"status holds numbers, but also text: {preview(words)}. Correct it, or if it "
+                    "marks a missing value, read the file with `na_values=`. If these are all "
+                    f"labels, give `censored=` as text too. As it is, there are {clash}"
+                )
             raise ValueError(f"status and censored={censored!r} have {clash}")
     declared = [*labels, *getattr(series.dtype, "categories", ())]
     questioned: list[Label] = []

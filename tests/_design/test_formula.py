@@ -2,6 +2,7 @@
 
 import numpy as np
 import pandas as pd
+import polars as pl
 import pytest
 from formulaic import model_matrix
 from numpy.testing import assert_allclose
@@ -49,7 +50,7 @@ def test_random_formulas_equal_a_plain_evaluation_alone_and_in_a_batch(first):
         "a / b / x",
         "(a + b + x + z)^2 - a:x",
         "a:b:c + c",
-        "x:a + z:(b + c) + b %in% c",
+        "x:a + z:(b + c)",
         "C(a, contr.sum) * x + C(b, contr.helmert) + C(c, contr.poly)",
         "poly(x, 2):a + scale(z) + C(c, contr.SAS) * z",
     ],
@@ -80,6 +81,7 @@ def test_comparisons_add_as_in_r():
 
 ROWS = FEW.assign(old=FEW["age"] > 60, size=FEW["size"].cat.as_ordered())
 ROWS["band"] = pd.cut(ROWS["age"], [20, 50, 95])
+ROWS["single"] = (ROWS["nodes"] / 10).astype("float32")
 AGE, NODES = ROWS["age"], ROWS["nodes"]
 
 
@@ -103,6 +105,19 @@ AGE, NODES = ROWS["age"], ROWS["nodes"]
         ("np.digitize(age, np.quantile(age, [0.5]))", AGE.median() <= AGE),
         ("I((age > 60).astype(int) + `nodes`.clip(0, 5))", (AGE > 60) + NODES.clip(0, 5)),
         ("np.where(old, 'b', 'a')", AGE > 60),
+        ("I(size %in% c('>50') & !old)", (ROWS["size"] == ">50") & (AGE <= 60)),
+        ("I(size in '20-50')", ROWS["size"] == "20-50"),
+        ("as.factor(grade)", ROWS["grade"] == 3),
+        ("grade.astype('category')", ROWS["grade"] == 3),
+        ("relevel(size, ref='>50')", ROWS["size"] == "<=20"),
+        ("I(log(age, 2) + nodes %% 2)", np.log2(AGE) + NODES % 2),
+        ("sum([old, nodes > 3])", 1 * (AGE > 60) + (NODES > 3)),
+        ("age %in% C(meno)", AGE * (ROWS["meno"] == 0)),
+        ("I(single <= 0.3)", NODES <= 3),
+        ("I((age - 50).where(age > 50, 0))", np.maximum(AGE - 50, 0)),
+        ("np.clip(age, *np.percentile(age, [5, 95]))", AGE.clip(*AGE.quantile([0.05, 0.95]))),
+        ("I(grade.astype(str) == '3')", ROWS["grade"] == 3),
+        ("I(rcs(age, range(30, 80, 10))[1])", AGE),
     ],
 )
 def test_expressions(formula, expected):
@@ -180,3 +195,29 @@ def test_a_term_can_be_named_as_it_was_typed():
     model = FineGrayRegressor(formula="I(age^2)")
     assert model.fit(FEW, Y_FEW).wald_test("I(age^2)")["df"].item() == 1
     assert skcr.regression_table(model, FEW, Y_FEW, labels={"I(age^2)": "A"}).index[0][0] == "A"
+
+
+def test_codes_in_a_factor_stay_as_they_are_written():
+    frame = pd.DataFrame({"code": ["010", "1.1", "1.10", "02"] * 5})
+    found = terms("C(code, contr.treatment('02')) + I(code == '010')", frame)
+    assert found.columns[:3].tolist() == ["code[1.1]", "code[1.10]", "code[010]"]
+    assert found.sum().tolist() == [5] * 4
+
+
+def test_a_mark_of_a_missing_value_is_not_a_level_in_silence():
+    with pytest.warns(DataWarning, match="'.', which looks like a missing"):
+        terms("sex", pd.DataFrame({"sex": ["f", "m", "."] * 5}))
+
+
+def test_a_factor_with_one_level_takes_no_part_of_a_penalised_slope():
+    models = (FineGrayRegressor(formula=own, alpha=0.001) for own in ("age * one", "age"))
+    assert_allclose(
+        *(model.fit(FEW.assign(one="a"), Y_FEW).coef_[0] for model in models), rtol=1e-6
+    )
+
+
+def test_a_polars_enum_has_an_order():
+    frame = pl.DataFrame(
+        {"z": pl.Series(["lo", "mid", "hi"] * 3, dtype=pl.Enum(["lo", "mid", "hi"]))}
+    )
+    assert read_design(table(frame), formula="I(z >= 'mid')")[1].X[:3, 0].tolist() == [0, 1, 1]

@@ -153,6 +153,8 @@ def test_names_and_levels_are_never_code(tmp_path):
         ("I(size > '20-50')", "ordered=True"),
         ("I(size + 1)", "arithmetic on a factor"),
         ("C(pgr + age / 1000)", "too many for a factor"),
+        ("I((age > 60) ^ meno)", "is a power"),
+        ("I(log(age - 50) > 2)", "compares a missing value"),
         ("age * 2", r"inside I\(\)"),
         ("age size", r"\+ is missing"),
         ("np.load('file')", "no column of X"),

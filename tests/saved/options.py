@@ -95,6 +95,15 @@ def plans():
             "text",
             {},
         ),
+        "formula, statistics": (
+            fine_gray(
+                formula="np.minimum(age, quantile(age, 0.9)) * C(sex, contr.sum) + bs(age, df=3)",
+                **death,
+            ),
+            words,
+            "text",
+            {},
+        ),
         "cox, formula": (cox(formula=formula, **terms), words, "entry", {}),
         "sieve, formula": (
             sieve(formula="bs(age, df=3) + poly(age, 1):sex", knots=1),
