@@ -32,6 +32,8 @@ def _for_each_row(entry: Any, time: Any, name: str) -> Any:
     entry = entry[()] if isinstance(entry, np.ndarray) and not entry.ndim else entry
     if isinstance(entry, bool) or not isinstance(entry, Real | timedelta | np.timedelta64):
         return entry
+    # No float holds such a number, and the usual check refuses infinity.
+    entry = np.inf if isinstance(entry, int) and entry.bit_length() > 1000 else entry
     return pd.Series([entry]).to_numpy().repeat(len(as_series(time, name)))
 
 
