@@ -108,6 +108,11 @@ def refuse_foreign(final: BaseEstimator) -> None:
         )
 
 
+def is_imputer(step: object) -> bool:
+    """Tell a step that fills in missing values."""
+    return type(step).__name__.endswith("Imputer")
+
+
 def is_penalised(final: BaseEstimator) -> bool:
     """Tell whether a fitted final estimator has shrunk its coefficients."""
     return bool(getattr(final, "alpha_", getattr(final, "alpha", 0)))

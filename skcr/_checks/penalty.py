@@ -6,10 +6,8 @@ from skcr._checks.finding import Finding, check
 from skcr._input import Label, preview
 from skcr.exceptions import InferenceWarning, ModelWarning
 
-_PENALTY = "Penalty on the treatment"
 
-
-@check(_PENALTY, InferenceWarning)
+@check("Penalty on the treatment", InferenceWarning)
 def check_shrinkage(
     risks: np.ndarray, plain: np.ndarray | None, spread: np.ndarray, can_weight: bool
 ) -> Finding | None:

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from skcr._design.factors import find_level
 from skcr._design.grammar import check_term_count
 from skcr._design.transforms import Coded, contrasts
 from skcr._input import Label, preview
@@ -55,12 +56,11 @@ def pick_column(value: Any, pick: Any) -> np.ndarray:
 
 def reference_first(factor: Coded) -> list[Label] | None:
     """List the levels with the reference first; None for a coding that has none."""
-    coding, levels, known = factor.contrasts, factor.levels, contrasts()
-    coding = coding() if isinstance(coding, type) else coding
+    coding, levels, known = factor.coding, factor.levels, contrasts()
     if coding is not None and not isinstance(coding, known["contr.treatment"]):
         return None
     base = getattr(coding, "base", unset := known["contr.treatment"]().base)
-    found = [v for v in levels if v == base] or [v for v in levels if str(v) == str(base)]
+    found = find_level(base, levels)
     if base is unset:
         found = [levels[-isinstance(coding, known["contr.SAS"])]]
     if not found:
@@ -76,7 +76,7 @@ def choices(value: Any, part: Part, reduced: bool) -> list[Choice]:
         return [Choice(part, "", None)]
     levels, ordered = value.levels, reference_first(value)
     if reduced and ordered is None and len(levels) > 1:
-        coding = value.contrasts() if isinstance(value.contrasts, type) else value.contrasts
+        coding = value.coding
         coding = coding if hasattr(coding, "apply") else contrasts()["contr.custom"](coding)
         form, matrix = (
             coding.get_factor_format(levels, True),

@@ -15,6 +15,7 @@ import numpy as np
 import pandas as pd
 
 from skcr._design import functions
+from skcr._design.factors import find_level
 from skcr._design.tokens import position_of
 from skcr._design.transforms import transforms
 from skcr._input import Label, as_list, preview, warn_of_input
@@ -155,9 +156,7 @@ class Evaluator:
                 )
             return label
         levels = column.cat.categories.tolist()
-        found = [own for own in levels if own == label] or [
-            v for v in levels if str(v) == str(label)
-        ]
+        found = find_level(label, levels)
         if not found and self._learning and isinstance(label, str):
             warn_of_input(
                 f"The formula's {label!r} is no level of its column.",

@@ -95,6 +95,11 @@ def refuse_ids(labels: list[Label], n: int, name: str, most: int) -> None:
         )
 
 
+def find_level(label: Label, levels: list[Label]) -> list[Label]:
+    """Give the levels that equal a label, or else those that are written as it is."""
+    return [v for v in levels if v == label] or [v for v in levels if str(v) == str(label)]
+
+
 def is_blank(label: Label) -> bool:
     """Tell an empty cell of a text column."""
     return isinstance(label, str) and not label.strip()

@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from copy import deepcopy
 from dataclasses import dataclass, replace
+from itertools import chain
 from typing import Any, Self
 
 import numpy as np
@@ -109,7 +110,7 @@ class Formula(Stored, stored_as="expanded_formula"):
     ) -> tuple[Self, list[Term], dict[str, list[Label]]]:
         """Learn from the rows that `first` picks. Also gives the terms, and the factors' levels."""
         products = _products(formula, table.names, strata, fixed)
-        number = {own: k for k, own in enumerate(dict.fromkeys(sum(products, ())))}
+        number = {own: k for k, own in enumerate(dict.fromkeys(chain(*products)))}
         used = columns_in(*number)
         levels = {k: own for k in used if (own := read_levels(table, k, any_category=True))}
         levels |= {

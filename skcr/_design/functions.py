@@ -245,7 +245,8 @@ def row_by_row(name: str, arguments: list, options: dict) -> Any:
             given = [as_number(own) if isinstance(own, pd.Series) else own for own in arguments]
         if _ROW_WISE.get(name) is None and has_rows([given, options]):
             every = [*given[0], *given[1], *given[2:]] if name == "np.select" else given
-            list(map(in_rows, [*every, *options.values()]))
+            for own in [*every, *options.values()]:
+                in_rows(own)
         if name in (".where", ".mask"):
             given[1] = as_logical(given[1])
         if name == ".astype" and given[1:] == [str]:

@@ -69,9 +69,10 @@ class _Parser:
             while sign := self.take("+", "-"):
                 removes ^= sign == "-"
             for own in self._product():
-                found.pop(frozenset(own), None) if removes else found.setdefault(
-                    frozenset(own), own
-                )
+                if removes:
+                    found.pop(frozenset(own), None)
+                else:
+                    found.setdefault(frozenset(own), own)
             if self._tokens[self._at].text not in ("+", "-"):
                 return list(found.values())
 
@@ -165,13 +166,21 @@ def columns_in(*expressions: str) -> list[int]:
     return list(dict.fromkeys(k for k in found if k is not None))
 
 
+def _coded_column(node: ast.AST) -> ast.Name | None:
+    """Give the x of `C(x, ...)`, if that is a bare column."""
+    match node:
+        case ast.Call(ast.Name("C" | "relevel"), [ast.Name() as column, *_]):
+            return column
+    return None
+
+
 def columns_as_labels(*expressions: str) -> list[int]:
     """List the columns that are made a factor, or set against some text."""
-    found = []
+    found: list[ast.expr] = []
     for node in (node for own in expressions for node in ast.walk(ast.parse(own, mode="eval"))):
         texts = (isinstance(getattr(own, "value", None), str) for own in ast.walk(node))
-        if isinstance(node, ast.Call) and ast.unparse(node.func) in ("C", "relevel"):
-            found += node.args[:1]
+        if column := _coded_column(node):
+            found.append(column)
         elif isinstance(node, ast.Compare) and any(texts):
             found += [node.left, *node.comparators]
     return columns_in(*(own.id for own in found if isinstance(own, ast.Name)))
@@ -199,7 +208,4 @@ def as_formula(expression: str, names: list[str]) -> str:
 def factor_name(expression: str, names: list[str]) -> str:
     """Write a factor for people. `C(stage, ...)` is just `stage`."""
     node = ast.parse(expression, mode="eval").body
-    coded = isinstance(node, ast.Call) and ast.unparse(node.func) in ("C", "relevel")
-    if coded and isinstance(node, ast.Call) and node.args and isinstance(node.args[0], ast.Name):
-        node = node.args[0]
-    return ast.unparse(_Spelling(names, False).visit(node))
+    return ast.unparse(_Spelling(names, False).visit(_coded_column(node) or node))

@@ -44,6 +44,11 @@ class Coded(NamedTuple):
     levels: list[Label]
     contrasts: Any = None
 
+    @property
+    def coding(self) -> Any:
+        """The `contrasts`, of which a formula may name just the class."""
+        return self.contrasts() if isinstance(self.contrasts, type) else self.contrasts
+
 
 def as_factor(
     values: pd.Series,

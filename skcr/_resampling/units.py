@@ -6,7 +6,7 @@ from typing import Self
 import numpy as np
 
 from skcr._checks import check_effective_clusters
-from skcr._numerics.core import critical_value, sum_by, two_sided_p
+from skcr._numerics.core import critical_value, kish_count, sum_by, two_sided_p
 
 
 @dataclass(frozen=True)
@@ -26,7 +26,7 @@ class Units:
         if cluster is None:
             return cls(None, len(weight), np.inf)
         sizes = np.bincount(cluster, weight)
-        effective = sizes.sum() ** 2 / (sizes @ sizes)
+        effective = float(kish_count(sizes))
         check_effective_clusters(effective)
         return cls(cluster, len(sizes), max(effective - 1, 1.0))
 

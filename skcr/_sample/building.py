@@ -86,10 +86,5 @@ def distinct_pieces(
     """
     if outcome.subject is None:
         return None
-    return outcome.stretches(
-        *(
-            [table.data]
-            if columns is None
-            else [np.asarray(table.column(k))[:, None] for k in columns]
-        )
-    )[0]
+    values = [table.data] if columns is None else map(table.column, columns)
+    return outcome.stretches(*values)[0]

@@ -10,7 +10,14 @@ from sklearn.utils.validation import has_fit_parameter
 
 from skcr._checks import check_arms_free, check_imputed
 from skcr._input import Table, collect_notes
-from skcr._pipelines import final_step, is_penalised, nested_parts, transform_rows, transformers
+from skcr._pipelines import (
+    final_step,
+    is_imputer,
+    is_penalised,
+    nested_parts,
+    transform_rows,
+    transformers,
+)
 from skcr.effects._models import Question, fit_outcome
 from skcr.effects._study import Study
 from skcr.estimators import FineGrayRegressor
@@ -99,6 +106,6 @@ def unshrunk_risks(fitted: BaseEstimator, study: Study, question: Question) -> n
 
 def review_imputation(study: Study, *models: BaseEstimator | None) -> None:
     """A confounder that is filled in once is adjusted for only in part."""
-    if any(type(part).__name__.endswith("Imputer") for part in nested_parts(models)):
+    if any(map(is_imputer, nested_parts(models))):
         table = Table(BaseEstimator(), study.X, reset=True)
         check_imputed(list(compress(table.names, np.ravel(pd.isna(study.X).any(axis=0)))))

@@ -21,7 +21,7 @@ from skcr._input import (
     encode_groups,
     take_rows,
 )
-from skcr._numerics.core import is_after, split_rows
+from skcr._numerics.core import is_after, kish_count, split_rows
 from skcr._numerics.curves import RiskTable, source_weights
 from skcr._resampling import Units, by_appearance, deal_clusters
 from skcr._sample import Groups, Sample, Span
@@ -159,7 +159,7 @@ class Study:
             return Units.of(None, self.share)
         shares = [self.share * (self.arm == a) for a in range(len(self.labels))]
         sizes = np.array([np.bincount(self.cluster, own) for own in shares])
-        fewest = int(np.argmin(sizes.sum(axis=1) ** 2 / (sizes**2).sum(axis=1)))
+        fewest = int(np.argmin(kish_count(sizes.T)))
         if (count := int(np.count_nonzero(sizes[fewest]))) == 1:
             raise ValueError(
                 f"Arm {self.labels[fewest]!r} lies within one cluster, so its effect cannot be "

@@ -12,6 +12,7 @@ from skcr._input import Table, TableLike, as_series, feature_names, kind_of
 from skcr._pipelines import (
     final_feature_names,
     final_step,
+    is_imputer,
     is_penalised,
     named_rows,
     searches,
@@ -35,13 +36,9 @@ class Origin(NamedTuple):
     products: tuple[str, ...] = ()
 
 
-def _imputes(step: BaseEstimator) -> bool:
-    return type(step).__name__.endswith("Imputer")
-
-
 def transforming_steps(fitted: BaseEstimator) -> list[str]:
     """Name the steps that may change a column's unit: all but selectors, imputers and dummies."""
-    steps = (s for s in single_steps(fitted) if not (hasattr(s, "get_support") or _imputes(s)))
+    steps = (s for s in single_steps(fitted) if not (hasattr(s, "get_support") or is_imputer(s)))
     names = dict.fromkeys(type(step).__name__ for step in steps)
     return [name for name in names if name != "OneHotEncoder"]
 
@@ -72,7 +69,7 @@ def trace_columns(fitted: BaseEstimator, X: TableLike) -> dict[str, Origin]:
         Table(BaseEstimator(), named_rows(fitted, X), reset=True),
         final_feature_names(fitted),
     )
-    names, imputers = known or feature_names(model), list(filter(_imputes, steps))
+    names, imputers = known or feature_names(model), list(filter(is_imputer, steps))
     marks = [step.missing_values for step in imputers if hasattr(step, "missing_values")]
     given = {name: as_series(table.column(k), "X") for k, name in enumerate(table.names)}
     gaps = {name: (own.isna() | own.isin(marks)).to_numpy() for name, own in given.items()}
