@@ -133,7 +133,7 @@ class Formula(Stored, stored_as="expanded_formula"):
         numeric = [k for k in self.columns if k not in self.levels]
         with collect_notes():
             found: dict[int, Any] = dict(zip(numeric, table.numbers(numeric).T if numeric else ()))
-        found = {k: as_typed(own) for k, own in found.items()}
+        found = {k: as_typed(own, one_by_one=True) for k, own in found.items()}
         for k, levels in self.levels.items():
             found[k] = pd.Categorical.from_codes(level_codes(table, k, levels), levels)
             if k in self.order:

@@ -167,7 +167,8 @@ def as_typed(numbers: np.ndarray, one_by_one: bool = False) -> np.ndarray:
         for part in () if one_by_one else (numbers[:64], numbers):
             if not np.array_equal(part.astype(np.float32), part, equal_nan=True):
                 return numbers
-        at = np.flatnonzero(np.abs(numbers - np.round(numbers)) > 0)
+        at = np.flatnonzero(numbers.astype(np.float32) == numbers)
+        at = at[np.abs(numbers[at] - np.round(numbers[at])) > 0]
         unit = 10.0 ** (5 - np.floor(np.log10(np.abs(numbers[at]))))
         decimal, typed = np.round(numbers[at] * unit) / unit, numbers.copy()
         typed[at] = np.where(decimal.astype(np.float32) == numbers[at], decimal, numbers[at])

@@ -221,3 +221,9 @@ def test_a_polars_enum_has_an_order():
         {"z": pl.Series(["lo", "mid", "hi"] * 3, dtype=pl.Enum(["lo", "mid", "hi"]))}
     )
     assert read_design(table(frame), formula="I(z >= 'mid')")[1].X[:3, 0].tolist() == [0, 1, 1]
+
+
+def test_single_precision_is_undone_for_each_row_by_itself():
+    frame = pd.DataFrame({"f": [float(np.float32(0.3)), 0.1234567891, 0.9]})
+    design, rows = read_design(table(frame), formula="I(f <= 0.3)")
+    assert rows.X[0, 0] == design.terms(table(frame[:1]))[0, 0] == 1
