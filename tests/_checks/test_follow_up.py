@@ -133,3 +133,19 @@ def test_follow_up_that_depends_on_a_term_is_reported_and_cured(model, late):
         model.fit(arm[:, None], y)
     model.fit(arm[:, None], y, censoring_group=arm)
     assert (np.abs(model.coef_) < 2.5 * model.standard_errors_).all()
+
+
+def test_a_group_that_enters_later_than_the_others():
+    entry = 1.5 * X["arm"].to_numpy()
+    kept = Y["time"] > entry
+    y = skcr.make_y(Y["time"][kept], Y["status"][kept], entry=entry[kept])
+    with pytest.warns(FollowUpWarning, match="Nobody in group 1 enters before time 1.5"):
+        skcr.AalenJohansenCIF(by="arm").fit(X[kept], y)
+
+
+def test_period_analysis_reaches_what_recent_patients_cannot():
+    rng, entry = np.random.default_rng(0), np.repeat([0.0, 2.5], 2000)
+    wait = entry + rng.exponential(5, 4000)
+    y = registry(np.minimum(wait, entry + 3), wait < entry + 3, entry=entry)
+    row = skcr.net_survival(y, [5], life_table=load_us_life_table())
+    assert_allclose(row["estimate"], np.exp(-1), atol=0.025)

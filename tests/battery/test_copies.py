@@ -6,6 +6,8 @@ import pytest
 from numpy.testing import assert_allclose
 from sklearn.linear_model import Ridge, RidgeCV
 from sklearn.model_selection import GridSearchCV, KFold, PredefinedSplit, ShuffleSplit
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import TargetEncoder
 
 import skcr
 from skcr.model_selection import StratifiedCauseKFold
@@ -110,3 +112,15 @@ def test_a_column_that_the_formula_ignores_does_not_move_its_knots():
     X, model = study.rows[["b"]], skcr.CauseSpecificCoxRegressor(formula="rcs(b, 3)")
     plain = model.fit(X, study.y).coef_
     assert_allclose(model.fit(X.assign(piece=np.arange(len(X))), study.y).coef_, plain)
+
+
+def test_a_target_encoder_keeps_copies_together_or_says_that_it_cannot(recwarn):
+    X, y = noise([], 1)
+    X = pd.DataFrame({"ward": np.arange(260) // 2})
+    inner = make_pipeline(TargetEncoder(target_type="continuous"), Ridge())
+    model = skcr.PseudoObsRegressor(times=[1], estimator=inner)
+    result = skcr.bootstrap(
+        model, X, y, statistic=lambda m: m.estimators_[0][-1].coef_, n_bootstrap=10, random_state=0
+    )
+    warned = any("from its copies" in str(one.message) for one in recwarn)
+    assert warned == (result.replicates.mean() > 0.3)

@@ -6,6 +6,7 @@ import pytest
 from numpy.testing import assert_allclose
 from sklearn import config_context
 from sklearn.decomposition import PCA
+from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
 from sklearn.impute import SimpleImputer
 from sklearn.linear_model import LogisticRegression
 from sklearn.pipeline import make_pipeline
@@ -122,3 +123,11 @@ def test_no_effect_is_given_before_anybody_has_entered():
         result = skcr.treatment_effect(X, late, "arm", [60, 71])
     assert len(caught) == 1
     assert result.contrasts["upper"].isna().tolist() == [True, False] * 2
+
+
+def test_a_propensity_model_without_weights_and_delayed_entry():
+    X, y, _ = trial([0.5, 0.2], 400)
+    late = skcr.make_y(y["time"], y["status"], entry=y["time"] / 2 * (np.arange(400) % 3 == 0))
+    with pytest.warns(ModelWarning, match="takes none"):
+        skcr.treatment_effect(X, late, 0, [1], propensity=LinearDiscriminantAnalysis(), **FEW)
+    skcr.treatment_effect(X, late, 0, [1], propensity=LogisticRegression(), **FEW)

@@ -166,3 +166,10 @@ def test_a_life_table_with_a_trailing_separator():
     assert (table.keys, table.rates.ravel().tolist()) == ((), [0.002, 0.04])
     with pytest.raises(ValueError, match="end with a separator.*index_col=False"):
         LifeTable.from_frame(pd.read_csv(io.StringIO("age,year,rate" + lines)))
+
+
+def test_the_advice_on_a_status_that_is_missing():
+    with pytest.raises(ValueError, match="only the cause of an event is unknown"):
+        make_y([1, 2, 3, 4], [1, np.nan, 2, 0])
+    with pytest.raises(ValueError, match="numbers, but also text: 'n/a'"):
+        make_y([1, 2, 3, 4], ["1", "n/a", "2", "0"])
