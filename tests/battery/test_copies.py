@@ -16,7 +16,10 @@ from tests.battery.study import Study
 
 pytestmark = pytest.mark.filterwarnings("ignore::skcr.exceptions.SkcrWarning")
 FOLDS = StratifiedCauseKFold(3, shuffle=True, random_state=0)
-LASSO = skcr.FineGrayCV(alphas=[0.2, 0.03], cv=FOLDS)
+# With three folds, too few copies leak for the lasso to show it.
+LASSO = skcr.FineGrayCV(
+    alphas=[0.2, 0.03], cv=StratifiedCauseKFold(5, shuffle=True, random_state=0)
+)
 BOOSTING = skcr.HazardBoostingRegressor(2, max_depth=6, max_iter=10, min_samples_leaf=3, cv=2)
 TUNERS = {
     "boosting": BOOSTING.set_params(learning_rate=1.0),

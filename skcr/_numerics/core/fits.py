@@ -103,6 +103,6 @@ class Estimate(Generic[F, S]):
 
     @classmethod
     def direct(cls, fit: Fit, scale: np.ndarray) -> "Estimate":
-        """Wrap a fit that took no iterations, and has every coefficient."""
+        """Wrap a fit that took one step, as scikit-learn counts, and has every coefficient."""
         free = np.ones(fit.coef.shape, dtype=bool)
-        return Estimate(fit, None, scale, free, ~free, 0, True, False)
+        return Estimate(fit, None, scale, free, ~free, 1, True, False)
