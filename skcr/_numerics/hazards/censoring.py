@@ -85,6 +85,12 @@ class ObservationCurve:
         """Give the m times at which H changes, and its m + 1 values, where there are no groups."""
         return self._grid, np.roll(self._curve, 1)
 
+    def changes(self) -> tuple[np.ndarray, np.ndarray]:
+        """Give the groups, in order, and the times just after which their H changes."""
+        last = sort_key(np.arange(len(self._last)), self._last)
+        keys = np.insert(self._grid, np.searchsorted(self._grid, last), last)
+        return keys.real, keys.imag
+
     def locate(self, group: np.ndarray | None, time: np.ndarray) -> tuple[np.ndarray, Windows]:
         """Give H just before each time, and the factors of H that count as later than it."""
         key, segments = sort_key(group, time), self._segments

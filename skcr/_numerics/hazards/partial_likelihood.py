@@ -66,7 +66,7 @@ class Evaluation:
         if sets.tail is not None:
             self._kept_risk = self._risk[sets.tail.rows] * sets.tail.inverse
             self._kept_total = sets.tail.total(self._kept_risk)
-            total += sets.tail.add_up_groups(self._kept_total)
+            total += sets.tail.by_risk_set(self._kept_total)
         self._set_totals(total, shift, None if sets.ties is None else self._risk[sets.failed])
 
     def _set_totals(
@@ -124,7 +124,7 @@ class Evaluation:
             own = as_dense(X[part])
             total = sets.windows.total(own * self._risk)
             if (tail := sets.tail) is not None:
-                total += tail.add_up_groups(tail.total(gather(own, tail.rows) * self._kept_risk))
+                total += tail.by_risk_set(tail.total(gather(own, tail.rows) * self._kept_risk))
             np.divide(total, self._total, out=mean[part])
         return mean
 
@@ -199,16 +199,30 @@ class Evaluation:
         residuals = mean * -self.model.sets.events
         return np.add(residuals, self.model.event_totals, out=residuals)
 
-    def baseline_influence(self, slopes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Follow a quantity with `slopes` (m,) in the logs of a Cox model's jumps dL = d / S0.
+    def baseline_influence(self, slopes: np.ndarray, through_h: bool = True) -> np.ndarray:
+        """Follow a quantity with `slopes` (m,) in the logs of the jumps dL = d / S0.
 
-        Gives w x its derivative in each weight w, at fixed coefficients, (n,), and its derivative
-        in the coefficients, (p,). With Efron's ties these are Breslow's.
+        Gives w x its derivative in each weight w, at fixed coefficients, (n,). Without `through_h`,
+        the weights of Fine and Gray's tail are taken as known.
         """
-        sets = self.model.sets
-        direct = -self._risk * sets.windows.integrate(slopes / self._total)
-        direct[sets.failed] += sets.weight[sets.failed] * (slopes / sets.events)[sets.slot]
-        return direct, -self.mean @ slopes
+        sets, tail, fall, spared = self.model.sets, self.model.sets.tail, slopes / self._total, None
+        if self._efron is not None:
+            fall, spared = (fall * b / self._efron.a[0] for b in self._efron.b[:2])
+        direct = self._expect_under(-fall, None if spared is None else -spared)
+        own = gather(slopes / sets.events, sets.slot)
+        add_to(direct, sets.failed, own * sets.weight[sets.failed] if sets.weighted else own)
+        if tail is not None and through_h:
+            through, by_row = np.zeros(len(direct)), self._kept_risk * tail.integrate(fall)
+            tail.add_influence(through, by_row, self._kept_total * tail.by_stretch(fall))
+            direct += through * sets.weight
+        return direct
+
+    @property
+    def baseline_drift(self) -> np.ndarray:
+        """Minus the derivative of the log of each jump in the coefficients, (p, m)."""
+        if self._efron is None:
+            return self.mean
+        return self._moments(self._terms, self.mean)[1] / self._hazard
 
     def influence(self, time_factors: list[np.ndarray]) -> np.ndarray:
         """Each row's effect on the gradient per unit of its weight, (factors, p, n).
@@ -234,8 +248,7 @@ class Evaluation:
                 event_mean += gather(spared[0], sets.slot) * self._relative[sets.failed]
             if tail is not None:
                 kept = gather(X[part], tail.rows)
-                spread = tail.total(kept * self._kept_risk) * tail.repeat_for_groups(self._hazard)
-                spread -= self._kept_total * tail.repeat_for_groups(drift)
+                kept_sums = tail.total(kept * self._kept_risk)
             for k, factor in enumerate(time_factors):
                 own_drift, influence = drift * factor, result[k, part]
                 np.multiply(sets.windows.integrate(own_drift), self._relative, out=influence)
@@ -245,5 +258,7 @@ class Evaluation:
                     later_drift = tail.integrate(own_drift)
                     add_to(influence, tail.rows, kept_relative * later_drift)
                     by_row = (later[k] * kept - later_drift) * self._kept_risk
-                    tail.add_influence(influence, by_row, tail.repeat_for_groups(factor) * spread)
+                    terms = kept_sums * tail.by_stretch(hazards[k])
+                    terms -= self._kept_total * tail.by_stretch(own_drift)
+                    tail.add_influence(influence, by_row, terms)
         return result

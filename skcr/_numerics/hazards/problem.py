@@ -191,13 +191,14 @@ class HazardSolution:
         return self.bread() @ self.scores(None)
 
     def influence_on(self, slopes: np.ndarray, gradient: np.ndarray) -> np.ndarray:
-        """Give each row's influence (n,) on a quantity that a Cox model predicts.
+        """Give each row's influence (n,) on a quantity that the model predicts.
 
         It has `slopes` (m,) in the logs of the baseline's jumps, which are at the columns' centres,
         and the `gradient` (p,) in the coefficients.
         """
-        direct, through = self.found.point.baseline_influence(slopes)
-        return direct + (gradient + through * self.problem.scale) @ self.coef_influence
+        point = self.found.point
+        gradient = gradient - point.baseline_drift @ slopes * self.problem.scale
+        return point.baseline_influence(slopes) + gradient @ self.coef_influence
 
     def sandwich_and_trend(
         self, cluster: np.ndarray | None, clock: np.ndarray | None = None

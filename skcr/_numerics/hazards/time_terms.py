@@ -41,7 +41,7 @@ class TimeVaryingEvaluation(Evaluation):
         linear = np.einsum("ia,ia->i", design[sets.failed], slopes[sets.slot])
         self._event_relative = np.exp(linear - shift[sets.slot])
         self._risks = varying_risks(sets, design, slopes, shift)
-        (total,), (self._kept_total,) = self._risks.total(sets.weight[None])
+        (total,) = self._risks.total(sets.weight[None])
         self._set_totals(total, shift, self._event_relative * sets.weight[sets.failed])
 
     def _exposure(self, factors: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -57,12 +57,12 @@ class TimeVaryingEvaluation(Evaluation):
         return exposure, kept
 
     @cached_property
-    def _sums(self) -> tuple[np.ndarray, np.ndarray]:
+    def _sums(self) -> np.ndarray:
         return self._risks.total(self.model.X * self.model.sets.weight)
 
     @cached_property
     def mean(self) -> np.ndarray:
-        return self._sums[0] / self._total * self.model.factor
+        return self._sums / self._total * self.model.factor
 
     @property
     def _terms(self) -> np.ndarray:
@@ -102,7 +102,7 @@ class TimeVaryingEvaluation(Evaluation):
     def _influence(self, time_factor: np.ndarray) -> np.ndarray:
         model, sets, tail = self.model, self.model.sets, self.model.sets.tail
         X, factor = model.X, model.factor * time_factor
-        mean, drift, *spared = self._moments(X, self._sums[0] / self._total)
+        mean, drift, *spared = self._moments(X, self._sums / self._total)
         own = gather(X, sets.failed) - gather(mean, sets.slot)
         if spared:
             own -= gather(spared[0], sets.slot) * self._event_relative
@@ -112,7 +112,7 @@ class TimeVaryingEvaluation(Evaluation):
         add_to(influence, sets.failed, own * gather(factor, sets.slot))
         if tail is not None:
             by_row = gather(X, tail.rows) * later[model.which] - later_drift
-            by_pair = self._sums[1] * tail.repeat_for_groups(self._hazard * factor)
-            by_pair -= self._kept_total * tail.repeat_for_groups(drift * factor)
-            tail.add_influence(influence, by_row * sets.weight[tail.rows], by_pair)
+            terms = self._risks.tail_terms(X * sets.weight, self._hazard * factor)
+            terms -= self._risks.tail_terms(sets.weight[None], drift * factor)
+            tail.add_influence(influence, by_row * sets.weight[tail.rows], terms)
         return influence

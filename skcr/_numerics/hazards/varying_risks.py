@@ -14,13 +14,16 @@ from skcr._numerics.hazards.risk_sets import RiskSets
 
 
 class VaryingRisks(Protocol):
-    """Each method also gives the part of its result that is due to the tail."""
+    """The three sums that a likelihood and its influences are made of."""
 
-    def total(self, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Add up risk x `values` (c, n) over each risk set, (c, m); the tail's is by pair."""
+    def total(self, values: np.ndarray) -> np.ndarray:
+        """Add up risk x `values` (c, n) over each risk set, (c, m)."""
 
     def integrate(self, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Add up risk x `values` (c, m) over each row's risk sets, (c, n)."""
+        """Add up risk x `values` (c, m) over each row's risk sets, (c, n), and over its tail."""
+
+    def tail_terms(self, values: np.ndarray, factors: np.ndarray) -> np.ndarray:
+        """Add up risk x `values` (c or 1, n) x `factors` (c, m) over each stretch of the tail."""
 
 
 def varying_risks(
@@ -32,7 +35,7 @@ def varying_risks(
 
 
 def _tail_sizes(sets: RiskSets) -> tuple[int, int]:
-    return (0, 0) if sets.tail is None else (len(sets.tail.rows), len(sets.tail.pairs))
+    return (0, 0) if sets.tail is None else (len(sets.tail.rows), len(sets.tail.keys))
 
 
 class Factored:
@@ -50,19 +53,28 @@ class Factored:
                 by_time[columns] = weights
                 yield by_row, by_time
 
-    def total(self, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def total(self, values: np.ndarray) -> np.ndarray:
         sets, tail = self.sets, self.sets.tail
         whole = np.zeros((len(values), len(sets.times)))
-        kept = np.zeros((len(values), _tail_sizes(sets)[1]))
         staying = values if tail is None else gather(values, tail.rows) * tail.inverse
         for by_row, by_time in self._terms():
+            kept = by_row if tail is None else gather(by_row, tail.rows)
             for part in blocks(*values.shape):
-                whole[part] += sets.windows.total(values[part] * by_row) * by_time
-            if tail is not None:
-                by_row, by_pair = gather(by_row, tail.rows), tail.repeat_for_groups(by_time)
-                for part in blocks(*values.shape):
-                    kept[part] += tail.total(staying[part] * by_row) * by_pair
-        return (whole if tail is None else whole + tail.add_up_groups(kept)), kept
+                sums = sets.windows.total(values[part] * by_row)
+                if tail is not None:
+                    sums += tail.by_risk_set(tail.total(staying[part] * kept))
+                whole[part] += sums * by_time
+        return whole
+
+    def tail_terms(self, values: np.ndarray, factors: np.ndarray) -> np.ndarray:
+        tail = self.sets.tail
+        assert tail is not None
+        staying = gather(values, tail.rows) * tail.inverse
+        terms = np.zeros((len(factors), len(tail.keys)))
+        for by_row, by_time in self._terms():
+            sums = tail.total(staying * gather(by_row, tail.rows))
+            terms += sums * tail.by_stretch(factors * by_time)
+        return terms
 
     def integrate(self, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         sets, tail = self.sets, self.sets.tail
@@ -83,15 +95,15 @@ class Factored:
 class _Piece(NamedTuple):
     """Risks (some risk sets, some rows), zero where a row is not in a risk set.
 
-    For competing events kept on, `kept` is their positions in the tail and `pairs`
-    the pair of each risk set, or -1.
+    For competing events kept on, `kept` is their positions in the tail and `stretches`
+    the stretch of each risk set.
     """
 
     part: slice
     rows: np.ndarray
     risk: np.ndarray
     kept: np.ndarray | None = None
-    pairs: np.ndarray | None = None
+    stretches: np.ndarray | None = None
 
 
 class Sweep:
@@ -120,30 +132,33 @@ class Sweep:
         for part in blocks(m, min(len(start), 2**16), cells=2**20):
             rows = np.flatnonzero((start < part.stop) & (sets.stop > part.start))
             yield _Piece(part, rows, self._risk_of(part, rows, start[rows], sets.stop[rows]))
-            if tail is None or not len(tail.pairs):
+            if tail is None or not len(tail.keys):
                 continue
             active = np.flatnonzero((tail.start < part.stop) & (tail.stop > part.start))
             groups = active * 0 if tail.group is None else tail.group[active]
             for group in np.unique(groups):
                 kept = active[groups == group]
                 wanted = group * m + np.arange(part.start, part.stop)
-                pairs = np.searchsorted(tail.pairs, wanted)
-                pairs[tail.pairs.take(pairs, mode="clip") != wanted] = -1
+                stretches = np.maximum(np.searchsorted(tail.keys, wanted, "right") - 1, 0)
                 rows = tail.rows[kept]
                 risk = self._risk_of(part, rows, tail.start[kept], tail.stop[kept])
-                risk *= tail.level[pairs, None]
+                risk *= tail.level[stretches, None]
                 risk *= tail.inverse[kept]
-                yield _Piece(part, rows, risk, kept, pairs)
+                yield _Piece(part, rows, risk, kept, stretches)
 
-    def total(self, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def total(self, values: np.ndarray) -> np.ndarray:
         whole = np.zeros((len(values), len(self.sets.times)))
-        kept = np.zeros((len(values), _tail_sizes(self.sets)[1]))
-        for part, rows, risk, _, pairs in self._stored or self._pieces():
-            sums = gather(values, rows) @ risk.T
-            whole[:, part] += sums
-            if pairs is not None:
-                kept[:, pairs[pairs >= 0]] = sums[:, pairs >= 0]
-        return whole, kept
+        for part, rows, risk, *_ in self._stored or self._pieces():
+            whole[:, part] += gather(values, rows) @ risk.T
+        return whole
+
+    def tail_terms(self, values: np.ndarray, factors: np.ndarray) -> np.ndarray:
+        terms = np.zeros((len(factors), _tail_sizes(self.sets)[1]))
+        for part, rows, risk, _, stretches in self._stored or self._pieces():
+            if stretches is not None:
+                sums = gather(values, rows) @ risk.T * factors[:, part]
+                np.add.at(terms.T, stretches, sums.T)
+        return terms
 
     def integrate(self, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         whole = np.zeros((len(values), len(self.sets.weight)))
