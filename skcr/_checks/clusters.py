@@ -83,5 +83,5 @@ def check_strata_vary(within_clusters: bool) -> Finding | None:
     return Finding(
         "Each stratum lies within one cluster, so resampling never varies its baseline, and these "
         "limits are too narrow.",
-        "Refit without `cluster=` for limits of curves.",
+        "Refit with the default `variance`, whose limits of curves allow for that.",
     )

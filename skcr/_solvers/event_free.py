@@ -1,4 +1,4 @@
-"""Upper limits for a regressor's curves before the first event, where resampling gives 0."""
+"""Upper limits for a regressor's curves before the first event, where other limits are 0."""
 
 from dataclasses import dataclass, replace
 from typing import Self
@@ -7,7 +7,7 @@ import numpy as np
 
 from skcr._design import Rows
 from skcr._input import count_rows
-from skcr._numerics.core import Stored, bin_sum, centred_product, divide, is_after, zero_event_bound
+from skcr._numerics.core import Stored, bin_sum, divide, is_after, zero_event_bound
 from skcr._sample import Sample
 
 _STEPS = 10
@@ -35,17 +35,24 @@ class EventFree(Stored, stored_as="event-free"):
         entry = np.zeros(n) if outcome.entry is None else outcome.entry
         weight = np.ones(n) if sample.weight is None else sample.weight
         shape, seen = (len(codes), sample.n_strata), outcome.last_seen
-        result = cls(entry.min(), np.zeros(shape), np.zeros((*shape, _STEPS)), X.mean(axis=0), coef)
+        center = np.ravel(X[:: 1 + n // 1000].mean(axis=0))
+        result = cls(entry.min(), np.zeros(shape), np.zeros((*shape, _STEPS)), center, coef)
         for k, (code, end) in enumerate(zip(codes, result.end)):
             np.maximum.at(end, stratum, seen)
-            np.minimum.at(end, stratum[outcome.status == code], seen[outcome.status == code])
-            ratio = result._ratio(X, k)
+            events = np.flatnonzero(outcome.status == code)
+            np.minimum.at(end, stratum[events], seen[events])
+            # After a competing event a subject is known to stay free of this cause.
+            some = (entry > result.origin) | ((seen < end[stratum]) & (outcome.status == 0))
+            values = weight, weight * result._ratio(X, k), weight**2
+            always = [bin_sum(stratum, own * ~some, shape[1]) for own in values]
+            part = np.flatnonzero(some)
             for step in range(_STEPS):
-                time = (result.origin + (end - result.origin) * (step + 1) / _STEPS)[stratum]
-                # After a competing event a subject is known to stay free of this cause.
-                own = weight * (entry < time) * (~is_after(time, seen) | (outcome.status > 0))
+                time = (result.origin + (end - result.origin) * (step + 1) / _STEPS)[stratum[part]]
+                watched = ~is_after(time, seen[part]) | (outcome.status[part] > 0)
+                rows = part[watched & (entry[part] < time)]
                 total, risk, square = (
-                    bin_sum(stratum, own * factor, shape[1]) for factor in (1, ratio, weight)
+                    base + bin_sum(stratum[rows], own[rows], shape[1])
+                    for base, own in zip(always, values)
                 )
                 result.size[k, :, step] = divide(total * risk, square)
         so_far = result.size.cumsum(axis=2) / np.arange(1, _STEPS + 1)
@@ -53,7 +60,8 @@ class EventFree(Stored, stored_as="event-free"):
 
     def _ratio(self, X: np.ndarray, k: int) -> np.ndarray:
         p = self.coef.shape[1]
-        return np.exp(np.clip(centred_product(X[:, :p], self.center[:p], self.coef[k]), -50, 50))
+        linear = (X if p == X.shape[1] else X[:, :p]) @ self.coef[k]
+        return np.exp(np.clip(linear - self.center[:p] @ self.coef[k], -50, 50))
 
     def bound(self, rows: Rows, times: np.ndarray, cause: int, level: float) -> np.ndarray:
         """Give the risks (n, T) that would have left everybody event-free by chance."""

@@ -92,7 +92,7 @@ def cox_diagnostics(
             before = prepend(1.0, np.cumprod(1 - table.counts[k + 1] / table.at_risk))
             clocks = problem.sets.times, -before[np.searchsorted(table.times, problem.sets.times)]
             tests = [
-                solution.sandwich_and_trend(sample.cluster, clock)[1:]
+                solution.sandwich_and_trend(sample.cluster, clock)[2:]
                 if robust
                 else solution.plain_trend(clock)
                 for clock in clocks

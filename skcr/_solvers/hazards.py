@@ -9,7 +9,14 @@ import numpy as np
 from skcr._checks import check_censoring_gaps, check_ties
 from skcr._input import check_number, check_option
 from skcr._numerics.core import Estimate, distinct, standardize
-from skcr._numerics.hazards import Baseline, CoxFit, FineGrayFit, HazardProblem, HazardSolution
+from skcr._numerics.hazards import (
+    Baseline,
+    CoxFit,
+    CurveVariance,
+    FineGrayFit,
+    HazardProblem,
+    HazardSolution,
+)
 from skcr._sample import Sample
 
 H = TypeVar("H", FineGrayFit, CoxFit)
@@ -109,6 +116,23 @@ class CoxSolver:
         baseline = Baseline.of(solutions)
         fit = CoxFit(coef, problem.center, baseline, _read_at(self, baseline.times))
         return _estimate(fit, solutions)
+
+
+def curve_variance(
+    sample: Sample,
+    estimate: Estimate[H, list[HazardSolution]],
+    covariance: np.ndarray,
+    scores: list[np.ndarray] | None,
+) -> CurveVariance | None:
+    """Give what limits of curves need: robust with `scores`, and None with time terms."""
+    fit, solutions = estimate.fit, estimate.solution
+    if fit.functions.size:
+        return None
+    variance = CurveVariance.of(fit.baseline, solutions, covariance, sample.n_strata)
+    if scores is None:
+        return variance
+    units = sample.rows.group, sample.cluster, sample.outcome.subject
+    return variance.robust(fit.baseline, solutions, scores, *units)
 
 
 def _read_at(solver: FineGraySolver | CoxSolver, times: np.ndarray) -> np.ndarray:

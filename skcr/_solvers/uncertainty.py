@@ -12,6 +12,7 @@ from skcr._numerics.core import (
     Fit,
     Stored,
     blocks,
+    critical_value,
     jackknife_df,
     jackknife_spread,
     log_log_limits,
@@ -28,7 +29,8 @@ class Uncertainty(Stored, stored_as="uncertainty"):
     """The `covariance` of the parameters, None if skipped, and any `replicates`.
 
     With strata, `drawn` marks those in each replicate. With the cluster `jackknife`, or under
-    100 clusters, `df` has each parameter's degrees of freedom.
+    100 clusters, `df` has each parameter's degrees of freedom. `curves` is the variance that
+    the fit's own `curve_limits` takes.
     """
 
     covariance: np.ndarray | None
@@ -38,6 +40,12 @@ class Uncertainty(Stored, stored_as="uncertainty"):
     jackknife: bool = False
     df: np.ndarray | float = np.inf
     event_free: EventFree | None = None
+    curves: Stored | None = None
+
+    @property
+    def has_limits(self) -> bool:
+        """Whether `curve_limits` can be called."""
+        return bool(self.replicates) or self.curves is not None
 
     def spread(self, draws: np.ndarray, estimate: np.ndarray) -> np.ndarray:
         """Scale the replicates' values, so that their sum of squares is the variance."""
@@ -62,6 +70,20 @@ class Uncertainty(Stored, stored_as="uncertainty"):
         self, main: Fit, rows: Rows, times: np.ndarray, cause: int, level: float
     ) -> np.ndarray:
         """Give limits of the `main` fit's curves, (2, n, T)."""
+        if self.curves is None:
+            limits = self._resampled_limits(main, rows, times, cause, level)
+        else:
+            stratum = np.zeros(count_rows(rows.X), np.intp) if rows.group is None else rows.group
+            df = np.minimum(getattr(self.curves, "df", [np.inf]), np.min(self.df))
+            z = np.broadcast_to(critical_value(level, df), df.shape)[stratum, None]
+            limits = main.curve_limits(self.curves, rows, times, cause, z)
+        if self.event_free is not None:
+            np.maximum(limits[1], self.event_free.bound(rows, times, cause, level), out=limits[1])
+        return limits
+
+    def _resampled_limits(
+        self, main: Fit, rows: Rows, times: np.ndarray, cause: int, level: float
+    ) -> np.ndarray:
         if not self.replicates:
             raise ValueError(
                 "Limits for this model's curves come from the bootstrap. Refit with "
@@ -77,9 +99,6 @@ class Uncertainty(Stored, stored_as="uncertainty"):
             unit = main.largest(times)
             estimate = main.curves(*own, times, cause)
             limits[:, part] = np.multiply(self.limits(draws / unit, estimate / unit, level), unit)
-            if self.event_free is not None:
-                bound = self.event_free.bound(own, times, cause, level)
-                limits[1, part] = np.maximum(limits[1, part], bound)
         return limits
 
 

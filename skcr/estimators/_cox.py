@@ -22,7 +22,14 @@ from skcr._input import (
 from skcr._numerics.core import distinct
 from skcr._numerics.hazards import CoxFit, joint_sandwich
 from skcr._sample import Groups
-from skcr._solvers import CoxSolver, Diagnostics, Optimizer, cox_diagnostics, event_index
+from skcr._solvers import (
+    CoxSolver,
+    Diagnostics,
+    Optimizer,
+    cox_diagnostics,
+    curve_variance,
+    event_index,
+)
 from skcr.estimators._base import Regressor
 from skcr.inference import labelled_table
 
@@ -177,13 +184,16 @@ class CauseSpecificCoxRegressor(Regressor):
         times = distinct(sample.outcome.time[sample.outcome.status > 0])
         solver = CoxSolver(optimizer, times, design.functions(self.time_terms, times))
 
-        estimate, covariance = solver(sample), None
+        estimate, covariance, scores, curves = solver(sample), None, None, None
         solutions, variance = estimate.solution, None if self.alpha else self.variance
         if variance == "information":
             covariance = block_diag(*(solution.inverse_information() for solution in solutions))
         elif variance == "sandwich":
-            covariance = joint_sandwich(solutions, sample.cluster)
-        self._record(design, sample, solver, estimate, covariance)
+            scores = [solution.scores(sample.cluster) for solution in solutions]
+            covariance = joint_sandwich(solutions, scores)
+        if covariance is not None:
+            curves = curve_variance(sample, estimate, covariance, scores)
+        self._record(design, sample, solver, estimate, covariance, curves)
         if variance == "sandwich":
             review_sandwich(sample, design.names, solutions, self.standard_errors_)
         solver.optimizer.review(sample, design.names, solutions)

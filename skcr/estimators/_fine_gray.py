@@ -24,7 +24,7 @@ from skcr._input import (
 )
 from skcr._numerics.hazards import FineGrayFit
 from skcr._sample import Groups, Sample
-from skcr._solvers import Diagnostics, FineGraySolver, Optimizer, baseline_series
+from skcr._solvers import Diagnostics, FineGraySolver, Optimizer, baseline_series, curve_variance
 from skcr.estimators._base import Regressor
 
 
@@ -232,14 +232,16 @@ class FineGrayRegressor(Regressor):
         self.log_likelihood_, self.null_log_likelihood_ = point.value, solution.problem.null_value
         self.likelihood_ratio_ = 2 * (point.value - self.null_log_likelihood_)
         self.gradient_, self.strata_ = point.gradient * scale, design.strata
-        self.information_ = residuals = sandwich = score = covariance = None
+        self.information_ = residuals = sandwich = score = covariance = curves = None
         if not (penalised and solution.problem.is_wide):
             self.information_ = point.information * scale * scale[:, None]
             residuals = point.residuals.T * scale
         if self.variance is not None and not penalised:
-            sandwich, score, covariance = solution.sandwich_and_trend(sample.cluster)
+            scores, sandwich, score, covariance = solution.sandwich_and_trend(sample.cluster)
+            if self.variance == "sandwich":
+                curves = curve_variance(sample, estimate, sandwich, [scores])
         self._diagnostics = Diagnostics(residuals, score, covariance)
-        self._record(design, sample, solver, estimate, sandwich)
+        self._record(design, sample, solver, estimate, sandwich, curves)
         if self.variance == "sandwich" and not penalised:
             review_sandwich(sample, design.names, [solution], self.standard_errors_)
         solver.optimizer.review(sample, design.names, [solution])

@@ -204,7 +204,7 @@ class SieveCIFRegressor(Regressor):
             joint, self.links_.tolist(), self.knots, self.k, self.max_iter, self.tol
         )
 
-        estimate, covariance = solver(sample), None
+        estimate, covariance, curves = solver(sample), None, None
         solution, knots = estimate.solution, estimate.fit.spline.knots
         check_origin(estimate.fit.spline)
         check_bound(solution)
@@ -216,10 +216,10 @@ class SieveCIFRegressor(Regressor):
         self.bound_active_ = solution.maxima[0].bound_active
         if self.variance in ("information", "sandwich"):
             plain = joint and sample_weight is None and cluster is None
-            covariance = solution.covariance(
+            covariance, curves = solution.covariance(
                 self.variance == "sandwich" or not plain, sample.cluster
             )
-        self._record(design, sample, solver, estimate, covariance)
+        self._record(design, sample, solver, estimate, covariance, curves)
         self.times_ = np.linspace(0, knots[-1], 101)
         return self
 

@@ -27,13 +27,14 @@ from skcr._numerics.core.arrays import (
     suffix_sum,
     sum_by,
 )
-from skcr._numerics.core.clusters import cluster_df, clusters_by_term, kish_count
+from skcr._numerics.core.clusters import cluster_df, clusters_by_term, kish_count, stratum_df
 from skcr._numerics.core.elastic_net import elastic_net_path
 from skcr._numerics.core.fits import STORED_CLASSES, Estimate, Fit, Stored
 from skcr._numerics.core.interior_point import ConstrainedSolution, maximize_constrained
 from skcr._numerics.core.limits import (
     critical_value,
     few_events_critical,
+    hazard_limits,
     jackknife_df,
     jackknife_spread,
     largest_deviations,

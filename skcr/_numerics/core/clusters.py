@@ -37,4 +37,22 @@ def cluster_df(
         return np.full(width, np.inf)
     by_term = () if X is None else np.minimum(clusters_by_term(X, cluster, weight), len(sizes))
     counts = np.append(kish_count(sizes), by_term)
-    return 1 / (1 / np.maximum(counts - 1, 2) + 1 / len(sizes))
+    return _df(counts, len(sizes))
+
+
+def stratum_df(
+    cluster: np.ndarray, stratum: np.ndarray | None, weight: np.ndarray, size: int
+) -> np.ndarray:
+    """As `cluster_df`, for a mean in each of `size` strata; infinite within one cluster."""
+    keys = cluster * size + (0 if stratum is None else stratum)
+    units, unit, rows = np.unique(keys, return_inverse=True, return_counts=True)
+    sizes, own = np.bincount(unit, weight), units % size
+    count, total, square, members = (
+        np.bincount(own, values, size) for values in (None, sizes, sizes**2, rows)
+    )
+    few = (count > 1) & (count < np.minimum(_MANY, members))
+    return np.where(few, _df(divide(total**2, square), np.maximum(count, 1)), np.inf)
+
+
+def _df(effective: np.ndarray, count: np.ndarray | int) -> np.ndarray:
+    return 1 / (1 / np.maximum(effective - 1, 2) + 1 / count)

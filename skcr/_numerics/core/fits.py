@@ -64,6 +64,15 @@ class Fit(Stored):
         """Give the (n, T) curves of the cause at position `cause`; None is the survival."""
         raise NotImplementedError
 
+    def curve_limits(
+        self, variance: Stored, rows: tuple, times: np.ndarray, cause: int, z: np.ndarray
+    ) -> np.ndarray:
+        """Give limits (2, n, T), at `z` (n, 1) errors, from the `variance` of its family.
+
+        `rows` is X and the strata, as `curves` takes them.
+        """
+        raise NotImplementedError
+
 
 F = TypeVar("F", bound=Fit, covariant=True)
 S = TypeVar("S", covariant=True)

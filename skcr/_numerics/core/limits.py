@@ -134,3 +134,9 @@ def largest_deviations(spread: np.ndarray, df: float, rng: np.random.Generator) 
     draws = rng.normal(size=(20_000, len(values))) @ (vectors * np.sqrt(np.maximum(values, 0))).T
     largest = np.abs(draws).max(axis=1)
     return largest if np.isinf(df) else largest / np.sqrt(rng.chisquare(df, len(largest)) / df)
+
+
+def hazard_limits(hazard: np.ndarray, margin: np.ndarray) -> np.ndarray:
+    """Give the risks 1 - exp(-hazard) at a `margin` on either side of the log of the hazard."""
+    factor = np.exp(np.minimum(margin, 300))
+    return -np.expm1([-hazard / factor, -hazard * factor]) + 0.0

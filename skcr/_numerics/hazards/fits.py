@@ -2,77 +2,36 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from typing import Self
+from typing import cast
 
 import numpy as np
 
 from skcr._numerics.core import (
     Fit,
     Index,
-    Segments,
     Stored,
     as_dense,
     capped_exp,
     centred_product,
     count_through,
-    distinct,
+    divide,
+    hazard_limits,
+    prepend,
     read_step,
-    sort_key,
-    split_rows,
 )
-from skcr._numerics.hazards.problem import HazardSolution
+from skcr._numerics.hazards.baseline import Baseline
+from skcr._numerics.hazards.curve_errors import cox_errors, fine_gray_errors
+from skcr._numerics.hazards.curve_variance import CurveVariance
 from skcr._numerics.hazards.product_limit import product_limit
 from skcr._numerics.hazards.varying_curves import varying_cumulative_hazard, varying_curves
-
-
-@dataclass(frozen=True)
-class Baseline(Stored, stored_as="baseline"):
-    """The jumps of K hazards, `log_hazard` (K, m), at m sorted pairs of `strata` and `times`."""
-
-    strata: np.ndarray
-    times: np.ndarray
-    log_hazard: np.ndarray
-    # The number of events behind each jump, where Efron's method has met ties.
-    ties: np.ndarray | None = None
-
-    @classmethod
-    def of(cls, solutions: list[HazardSolution]) -> Self:
-        """Put the baselines of K solutions on one grid."""
-        every = [solution.problem.sets for solution in solutions]
-        stratified = any(sets.strata.any() for sets in every)
-        keys = [sort_key(sets.strata if stratified else None, sets.times) for sets in every]
-        # Each cause's keys are sorted already, which a stable sort turns to account.
-        grid = distinct(np.sort(np.concatenate(keys), kind="stable"))
-        log_hazard = np.full((len(keys), len(grid)), -np.inf)
-        tied = any(sets.ties is not None for sets in every)
-        ties = np.ones(log_hazard.shape, dtype=np.int32) if tied else None
-        for k, (sets, solution) in enumerate(zip(every, solutions)):
-            at = np.searchsorted(grid, keys[k]) if len(keys) > 1 else slice(None)
-            log_hazard[k, at] = solution.found.point.log_hazard
-            if ties is not None and sets.ties is not None:
-                ties[k, at] = sets.ties.count
-        # `sort_key` holds the stratum as the real part, and the time as the imaginary one.
-        times = grid.imag.copy() if stratified else grid
-        return cls((grid.real * stratified).astype(np.int32), times, log_hazard, ties)
-
-    def by_stratum(self, stratum: np.ndarray | None) -> Iterator[tuple[Index, slice]]:
-        """Pair the rows of each stratum with its stretch of the grid."""
-        for code, own in enumerate(split_rows(stratum)):
-            if isinstance(own, slice) or len(own):
-                yield own, slice(*np.searchsorted(self.strata, [code, code + 1]))
-
-    def shifted(self, shift: np.ndarray, cumulative: bool) -> np.ndarray:
-        """Give the jumps over exp(shift), or their running sum in each stratum, (K, m)."""
-        with np.errstate(over="ignore"):
-            jumps = np.exp(self.log_hazard - shift)
-        runs = Segments(self.strata, len(self.strata))
-        return runs.accumulate(jumps)[:, :-1] if cumulative else jumps
 
 
 class _HazardFit(Fit):
     """What the two models share. The last q covariates are multiplied by `functions` (m, q)."""
 
     functions: np.ndarray
+    baseline: Baseline
+    center: np.ndarray
     takes_sparse = True
 
     @property
@@ -82,6 +41,15 @@ class _HazardFit(Fit):
     @property
     def _n_fixed(self) -> int:
         return self.coef.shape[-1] - self.time_functions.shape[1]
+
+    def _by_stratum(
+        self, X: np.ndarray, stratum: np.ndarray | None, times: np.ndarray
+    ) -> Iterator[tuple[Index, int, np.ndarray, slice, np.ndarray]]:
+        """Yield the rows, code and centred terms of each stratum, its jumps, and those reached."""
+        for own, part in self.baseline.by_stratum(stratum):
+            if (reached := count_through(self.baseline.times[part], times)).any():
+                centred = as_dense(X[own]) - self.center
+                yield own, int(self.baseline.strata[part.start]), centred, part, reached
 
 
 @dataclass(frozen=True)
@@ -119,6 +87,18 @@ class FineGrayFit(_HazardFit, stored_as="fine-gray"):
                 hazard[own] = np.multiply.outer(capped_exp(linear[own]), baseline)
         np.expm1(np.negative(hazard, out=hazard), out=hazard)
         return np.subtract(0.0, hazard, out=hazard)
+
+    def curve_limits(
+        self, variance: Stored, rows: tuple, times: np.ndarray, cause: int, z: np.ndarray
+    ) -> np.ndarray:
+        """Give Wald limits of log L(t | x), as risks."""
+        limits = np.zeros((2, rows[0].shape[0], len(times)))
+        for own, code, X, part, reached in self._by_stratum(*rows, times):
+            jumps = capped_exp(self.baseline.log_hazard[:, part])
+            error = fine_gray_errors(cast(CurveVariance, variance), code, X, jumps, part, reached)
+            hazard = np.outer(capped_exp(X @ self.coef), prepend(0.0, np.cumsum(jumps))[reached])
+            limits[:, own] = hazard_limits(hazard, z[own] * error)
+        return limits
 
 
 @dataclass(frozen=True)
@@ -160,6 +140,25 @@ class CoxFit(_HazardFit, stored_as="cox"):
             else:
                 result[own] = product_limit(risk[own], hazard, reached, cause, ties)
         return result
+
+    def curve_limits(
+        self, variance: Stored, rows: tuple, times: np.ndarray, cause: int, z: np.ndarray
+    ) -> np.ndarray:
+        """Give Wald limits of log(-log(1 - F)), as risks; plain ones where F is 1."""
+        F = self.curves(rows[0], rows[1], times, cause)
+        margin = np.zeros(F.shape)
+        for own, code, X, part, reached in self._by_stratum(*rows, times):
+            ties = None if self.baseline.ties is None else self.baseline.ties[:, part]
+            jumps = capped_exp(self.baseline.log_hazard[:, part]), ties
+            terms = X, capped_exp(np.minimum(X @ self.coef.T, 100))
+            errors = cox_errors(
+                cast(CurveVariance, variance), code, terms, jumps, part, reached, cause
+            )
+            margin[own] = z[own] * errors
+        certain = F > 1 - 1e-12
+        hazard = -np.log1p(-F * ~certain)
+        limits = hazard_limits(hazard, divide(margin, (1 - F) * hazard))
+        return np.where(certain, [np.maximum(F - margin, 0), F], limits)
 
 
 def _split(

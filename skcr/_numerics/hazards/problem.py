@@ -202,8 +202,9 @@ class HazardSolution:
 
     def sandwich_and_trend(
         self, cluster: np.ndarray | None, clock: np.ndarray | None = None
-    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """Give the sandwich, then the score for adding each term x time and its covariance.
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+        """Give the `scores` and the sandwich, then the score for adding each term x time and its
+        covariance.
 
         The sandwich is I^-1 (sum of U U') I^-1, where U is a cluster's weighted sum of
         `Evaluation.influence`. The score is the sum of time x Schoenfeld residual. Its covariance
@@ -219,7 +220,7 @@ class HazardSolution:
         meat, raw, cross = gram[:p, :p], gram[p:, p:], slope @ gram[:p, p:]
         covariance = raw - cross - cross.T + slope @ meat @ slope.T
         bread = self.bread()
-        return bread @ meat @ bread.T, *self._trend_test(trend, slope, raw, covariance)
+        return scores[:p], bread @ meat @ bread.T, *self._trend_test(trend, slope, raw, covariance)
 
     def plain_trend(self, clock: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Give that score with its model-based covariance, as R's cox.zph does.
@@ -244,8 +245,7 @@ class HazardSolution:
         return score * real, covariance * real * real[:, None]
 
 
-def joint_sandwich(solutions: list[HazardSolution], cluster: np.ndarray | None) -> np.ndarray:
-    """The sandwich of several causes' coefficients together, (K p, K p)."""
-    scores = [solution.scores(cluster) for solution in solutions]
+def joint_sandwich(solutions: list[HazardSolution], scores: list[np.ndarray]) -> np.ndarray:
+    """The sandwich of several causes' coefficients together, (K p, K p), from their `scores`."""
     bread = block_diag(*(solution.bread() for solution in solutions))
     return bread @ np.block([[a @ b.T for b in scores] for a in scores]) @ bread.T

@@ -17,6 +17,7 @@ from skcr._numerics.core import blocks, divide, prepend, split_rows
 
 # A stretch holds at most this much hazard, so terms beyond the degree are below 1e-14.
 _STRETCH, _DEGREE = 0.25, 10
+_NODES = 64
 
 # Maps risks (rows, K) to each step's chance of any event, and of the cause per unit risk.
 Steps = Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]]
@@ -192,3 +193,12 @@ def product_limit_blocks(
             total, chance = steps(own[part])
             survival = partial(_accumulate, total, None, counts)
             yield rows[part], survival, partial(_incidence, total, chance, counts, own[part, cause])
+
+
+def even_steps(hazard: np.ndarray, marks: np.ndarray) -> np.ndarray:
+    """Pick steps that are evenly spaced in the hazard, and those on either side of the `marks`."""
+    if (m := hazard.shape[1]) <= 3 * _NODES:
+        return np.arange(m)
+    total = np.cumsum(hazard.sum(axis=0))
+    even = np.searchsorted(total, np.linspace(0, total[-1], _NODES))
+    return np.unique(np.clip(np.r_[even, np.arange(0, m, m // _NODES), marks - 1, marks], 0, m - 1))

@@ -3,20 +3,9 @@
 import numpy as np
 
 from skcr._numerics.core import count_through, divide, scale_rows
-from skcr._numerics.hazards.fits import Baseline
+from skcr._numerics.hazards.baseline import Baseline
 from skcr._numerics.hazards.problem import HazardSolution
-from skcr._numerics.hazards.product_limit import product_limit, product_limit_blocks
-
-_NODES = 64
-
-
-def _nodes(hazard: np.ndarray, marks: np.ndarray) -> np.ndarray:
-    """Pick steps that are evenly spaced in the hazard, and those on either side of the `marks`."""
-    if (m := hazard.shape[1]) <= 3 * _NODES:
-        return np.arange(m)
-    total = np.cumsum(hazard.sum(axis=0))
-    even = np.searchsorted(total, np.linspace(0, total[-1], _NODES))
-    return np.unique(np.clip(np.r_[even, np.arange(0, m, m // _NODES), marks - 1, marks], 0, m - 1))
+from skcr._numerics.hazards.product_limit import even_steps, product_limit, product_limit_blocks
 
 
 def _hazard_slopes(
@@ -33,7 +22,7 @@ def _hazard_slopes(
     of that over rows changes slowly with s, so it is worked out at some steps and interpolated.
     """
     (hazard, ties), last = baseline, combine.shape[0] - (combine[::-1] != 0).argmax(axis=0) - 1
-    nodes, (K, m) = _nodes(hazard, reached[last]), hazard.shape
+    nodes, (K, m) = even_steps(hazard, reached[last]), hazard.shape
     means, own = np.zeros((K, len(nodes), len(reached))), np.zeros((K, len(nodes)))
     asked, cuts = np.r_[nodes, nodes + 1, reached], [len(nodes), 2 * len(nodes)]
     for rows, survival, curve in product_limit_blocks(risk, hazard, asked, cause, ties):

@@ -1,15 +1,23 @@
 """A fitted sieve model: its curves, and the likelihood of held-out rows."""
 
 from dataclasses import dataclass
+from typing import cast
 
 import numpy as np
 from scipy.interpolate import BSpline
 
-from skcr._numerics.core import Fit, Link, Spline, blocks, divide, inverse_link
+from skcr._numerics.core import Fit, Link, Spline, Stored, blocks, dense_basis, divide, inverse_link
 
 _SMALLEST_CHANCE = 1e-12
 # Where a row's risks overshoot 1, the score bends its chance of no event away from 0 below this.
 _BEND = 0.01
+
+
+@dataclass(frozen=True)
+class SieveVariance(Stored, stored_as="sieve variance"):
+    """The `covariance` (K, q + p, q + p) of each cause's spline and coefficients."""
+
+    covariance: np.ndarray
 
 
 @dataclass(frozen=True)
@@ -42,6 +50,22 @@ class SieveFit(Fit, stored_as="sieve"):
             result[part] = (curves.survival(at) if cause is None else curves.incidence(cause, at)).T
         return result
 
+    def curve_limits(
+        self, variance: Stored, rows: tuple, times: np.ndarray, cause: int, z: np.ndarray
+    ) -> np.ndarray:
+        """Give Wald limits on the scale of the link, as risks."""
+        covariance, q = cast(SieveVariance, variance).covariance[cause], self.gamma.shape[1]
+        basis, limits = dense_basis(self.spline.knots, times), np.empty((2, len(z), len(times)))
+        own, cross = np.hsplit(basis @ covariance[:q], [q])
+        own = (own * basis).sum(axis=1, keepdims=True)
+        for part in blocks(len(z), len(times)):
+            curves, X = SieveCurves(self, rows[0][part]), rows[0][part] - self.center
+            total = own + 2 * cross @ X.T + (X @ covariance[q:, q:] * X).sum(axis=1)
+            margin = z[part, 0] * np.sqrt(np.maximum(total, 0))
+            for limit, sign in zip(limits, (-1, 1)):
+                limit[part] = curves.incidence(cause, times[:, None], sign * margin).T
+        return limits
+
 
 class SieveCurves:
     """The curves of the rows of X.
@@ -62,18 +86,20 @@ class SieveCurves:
         # A joint fit meets its bound only to the solver's tolerance.
         self._total, self._overshoots = np.maximum(total * fit.joint, 1), total > 1 + 1e-6
 
-    def _link(self, cause: int, times: np.ndarray) -> Link:
+    def _link(self, cause: int, times: np.ndarray, shift: np.ndarray | float = 0.0) -> Link:
         inside = np.clip(times, self._first, self._last)
         h = self._splines[cause](inside) + self._spline.offset(inside)[0]
-        return inverse_link(h + self._linear[cause], self._links[cause])
+        return inverse_link(h + self._linear[cause] + shift, self._links[cause])
 
-    def incidence(self, cause: int, times: np.ndarray) -> np.ndarray:
-        """Evaluate at `times` of shape (T, 1) for all rows, or (n,) row by row."""
+    def incidence(
+        self, cause: int, times: np.ndarray, shift: np.ndarray | float = 0.0
+    ) -> np.ndarray:
+        """Evaluate at `times` (T, 1) for all rows, or (n,) row by row; `shift` moves h."""
         origin = self._spline.origin
         share = np.clip(times / self._first, 0, 1) if origin < self._first else times > origin
         if self._spline.instant:
             share = times >= 0
-        return self._link(cause, times).value * share / self._total
+        return self._link(cause, times, shift).value * share / self._total
 
     def survival(self, times: np.ndarray) -> np.ndarray:
         """The event-free probability, with shapes as in `incidence`."""

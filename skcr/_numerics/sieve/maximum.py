@@ -21,8 +21,8 @@ class Maximum:
     ----------
     betas : ndarray of shape (K p,)
         Where the coefficients stand among the parameters.
-    bread : ndarray of shape (K (q + p), K p)
-        Their columns of the inverse information.
+    inverse : ndarray of shape (K (q + p), K (q + p))
+        The inverse information.
     """
 
     def __init__(
@@ -36,9 +36,9 @@ class Maximum:
         self.betas = np.arange(len(found.point.coef)).reshape(model.shape)[:, model.q :].ravel()
         self.bound_active = bool((found.slack[m:] < 1e-6).any())
         self._held, self._matrix = linear[found.slack[:m] < 1e-6], found.point.information
-        self.bread = self._invert(hold)
+        self.inverse = self._invert(hold)
         if not hold and not self._is_covariance():
-            self.bread = self._invert(hold=True)
+            self.inverse = self._invert(hold=True)
         if self.bound_active and not self._is_covariance():
             # The barrier holds the bound on the total. At full strength it would swamp the rest.
             here = bounds(found.point.coef)
@@ -46,16 +46,22 @@ class Maximum:
             self._matrix = self._matrix + here.curvature(
                 np.append(np.zeros(m), found.multiplier[m:])
             )
-            self.bread = self._invert(hold=True)
+            self.inverse = self._invert(hold=True)
+
+    @property
+    def bread(self) -> np.ndarray:
+        """The coefficients' columns of `inverse`."""
+        return self.inverse[:, self.betas]
 
     def _invert(self, hold: bool) -> np.ndarray:
         if not (hold and len(self._held)):
-            return pseudo_inverse(self._matrix)[0][:, self.betas]
+            return pseudo_inverse(self._matrix)[0]
         within = null_space(self._held)
-        return within @ pseudo_inverse(within.T @ self._matrix @ within)[0] @ within[self.betas].T
+        return within @ pseudo_inverse(within.T @ self._matrix @ within)[0] @ within.T
 
     def _is_covariance(self) -> bool:
-        return cholesky(self.bread[self.betas]) is not None
+        sound = cholesky(self.bread[self.betas]) is not None
+        return sound and bool((self.inverse.diagonal() >= 0).all())
 
     def pull(self) -> float:
         """How far the bound on the total moves a coefficient at most, in standard errors.
@@ -64,7 +70,7 @@ class Maximum:
         """
         if not self.bound_active or not len(self.betas):
             return 0.0
-        bread = self._invert(hold=True)
+        bread = self._invert(hold=True)[:, self.betas]
         if self._matrix is not self.found.point.information or cholesky(bread[self.betas]) is None:
             return np.inf
         return float(

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
+from scipy.linalg import block_diag
 
 from skcr._numerics.core import (
     Spline,
@@ -16,6 +17,7 @@ from skcr._numerics.core import (
     link,
     maximize_constrained,
     prepend,
+    pseudo_inverse,
     quantile,
     split_rows,
     standardize,
@@ -23,7 +25,7 @@ from skcr._numerics.core import (
     sum_by,
 )
 from skcr._numerics.sieve.bounds import Bounds, monotone
-from skcr._numerics.sieve.fits import SieveFit
+from skcr._numerics.sieve.fits import SieveFit, SieveVariance
 from skcr._numerics.sieve.likelihood import Intervals, SieveLikelihood
 from skcr._numerics.sieve.marginal import FollowUp, OtherCauseTerm, date_rows
 from skcr._numerics.sieve.maximum import Maximum
@@ -49,7 +51,8 @@ class SieveSolution:
     """A `fit`, and the `maxima` that it is from: one, or one a cause.
 
     `free` (p,) marks the columns that are not constant or collinear, and `moving` (K, p) the
-    coefficients that had not settled.
+    coefficients that had not settled. `unevenness` (K,) is the sum of w^2 over that of w, among each
+    cause's events.
     """
 
     fit: SieveFit
@@ -58,6 +61,7 @@ class SieveSolution:
     free: np.ndarray
     moving: np.ndarray
     log_likelihood: float
+    unevenness: np.ndarray
 
     @property
     def n_iter(self) -> int:
@@ -71,18 +75,52 @@ class SieveSolution:
     def diverged(self) -> bool:
         return all(one.found.converged for one in self.maxima) and bool(self.moving.any())
 
-    def covariance(self, robust: bool, cluster: np.ndarray | None) -> np.ndarray:
-        """The covariance of `coef`, (K p, K p). That of causes fitted alone must be `robust`."""
+    def covariance(
+        self, robust: bool, cluster: np.ndarray | None
+    ) -> tuple[np.ndarray, SieveVariance]:
+        """Give the covariance of `coef`, (K p, K p), and that of each cause's curves.
+
+        That of causes fitted alone must be `robust`.
+        """
+        (K, q), alone, own, slopes = self.fit.gamma.shape, len(self.maxima) > 1, [], []
+        width = q + int(self.free.sum())
+        exact = block_diag(_block_means(q), np.eye(width - q))
+        for j in range(K):
+            one, at = self.maxima[j * alone], np.arange(width) + width * j * (not alone)
+            own.append(plain := one.inverse[np.ix_(at, at)])
+            if robust:
+                # A sandwich of every spline coefficient would cost more than the fit. So it is of
+                # their means in blocks; given those, the rest varies as the information says.
+                influence = one.found.point.scores_times(one.inverse[:, at] @ exact.T)
+                influence, through = sum_by(cluster, influence), plain @ exact.T
+                carried = through @ pseudo_inverse(exact @ through)[0]
+                own[j] = (plain - carried @ through.T) * self.unevenness[j]
+                own[j] += carried @ (influence.T @ influence) @ carried.T
+                slopes.append(influence[:, len(exact) + q - width :])
         if robust:
-            scores = np.hstack([one.found.point.scores_times(one.bread) for one in self.maxima])
-            influence = sum_by(cluster, scores)
-            block = influence.T @ influence
+            block = np.block([[a.T @ b for b in slopes] for a in slopes])
         else:
             block = self.maxima[0].bread[self.maxima[0].betas]
-        free, scale = (np.tile(values, len(self.moving)) for values in (self.free, self.scale))
-        covariance = np.zeros((len(free), len(free)))
-        covariance[np.ix_(free, free)] = block
-        return covariance / scale / scale[:, None]
+        free, scale = (
+            np.append(np.ones(q, dtype=bool), self.free),
+            np.append(np.ones(q), self.scale),
+        )
+        curves = SieveVariance(np.array([_in_units(one, free, scale) for one in own]))
+        return _in_units(block, np.tile(self.free, K), np.tile(self.scale, K)), curves
+
+
+def _block_means(q: int) -> np.ndarray:
+    """Give the matrix that averages q spline coefficients in a few blocks."""
+    edges = np.unique(np.ceil(q * np.array([0, 0.01, 0.1, 0.25, 0.5, 0.75, 0.9, 1])))
+    inside = (np.arange(q) >= edges[:-1, None]) & (np.arange(q) < edges[1:, None])
+    return inside / inside.sum(axis=1, keepdims=True)
+
+
+def _in_units(block: np.ndarray, free: np.ndarray, scale: np.ndarray) -> np.ndarray:
+    """Turn the covariance of the `free` standardised parameters into that of all, as given."""
+    covariance = np.zeros((len(free), len(free)))
+    covariance[np.ix_(free, free)] = block
+    return covariance / scale / scale[:, None]
 
 
 def _joint(
@@ -180,4 +218,5 @@ def solve_sieve(
     moving[:, free] = np.vstack([one.unsettled(inflation, tol) for one in maxima])
     fit = SieveFit(coef / scale, center, theta[:, :q].copy(), np.array(links), spline, joint)
     value = sum(one.found.point.value for one in maxima) * unit
-    return SieveSolution(fit, maxima, scale, free, moving, value)
+    squares, sums = (np.bincount(data.status, data.weight**k, K + 1)[1:] for k in (2, 1))
+    return SieveSolution(fit, maxima, scale, free, moving, value, divide(squares, sums))

@@ -38,7 +38,7 @@ from skcr._input import (
     preview,
     take_rows,
 )
-from skcr._numerics.core import Estimate, Fit, cluster_df, column_scales, jackknife_df
+from skcr._numerics.core import Estimate, Fit, Stored, cluster_df, column_scales, jackknife_df
 from skcr._pipelines import is_penalised
 from skcr._resampling import Resampling
 from skcr._sample import Sample, distinct_pieces
@@ -133,8 +133,12 @@ class Regressor(IncidenceEstimator):
         solver: Solver,
         estimate: Estimate[Fit, object],
         covariance: np.ndarray | None,
+        curves: Stored | None = None,
     ) -> None:
-        """Keep a fit, with its analytic `covariance` or else the one that `variance` asks for."""
+        """Keep a fit, with its analytic `covariance` or else the one that `variance` asks for.
+
+        `curves` is what the fit needs for analytic limits of its curves.
+        """
         scale = estimate.scale
         if sample.weight is not None:
             scale = column_scales(sample.rows.X, sample.weight)
@@ -157,14 +161,14 @@ class Regressor(IncidenceEstimator):
             if self._models_all_causes and moving.any() and len(moving) == len(self.causes_):
                 name += f" for cause {preview(self.causes_[moving.any(axis=1)])}"
             check_convergence(name, design.names, estimate)
-        uncertainty = self._resample(sample, solver, estimate)
+        uncertainty = replace(self._resample(sample, solver, estimate), curves=curves)
         if uncertainty.replicates:
             draws = [fit.parameters for fit in uncertainty.replicates]
             covariance = uncertainty.covariance_of(draws, estimate.fit.parameters)
             if uncertainty.jackknife:
                 spread = uncertainty.spread(np.array(draws), estimate.fit.parameters)
                 uncertainty = replace(uncertainty, df=jackknife_df(spread))
-        if uncertainty.replicates and estimate.fit.follows_events:
+        if uncertainty.has_limits and estimate.fit.follows_events:
             coef = np.atleast_2d(self.coef_)[:, : design.n_fixed]
             event_free = EventFree.of(sample, [k + 1 for k in self._modelled()], coef)
             uncertainty = replace(uncertainty, event_free=event_free)
@@ -264,7 +268,7 @@ class Regressor(IncidenceEstimator):
     @property
     def has_curve_limits_(self) -> bool:
         """Whether `predict_interval` can give limits."""
-        return self._fit.has_limits or bool(self._uncertainty.replicates)
+        return self._fit.has_limits or self._uncertainty.has_limits
 
     @property
     def covariance_(self) -> np.ndarray:
@@ -384,6 +388,24 @@ class Regressor(IncidenceEstimator):
         )
         return self._about(table)
 
+    def _why_no_limits(self) -> str:
+        resample = 'Refit with `variance="bootstrap"`.'
+        if "variance" not in self.get_params(deep=False):
+            return f"{type(self).__name__} has no limits of its own. Use `skcr.bootstrap`."
+        if is_penalised(self):
+            return f"Limits for a penalised model's curves come from the bootstrap. {resample}"
+        if self._fit.time_functions.size:
+            return f"With time terms, limits for the curves come from the bootstrap. {resample}"
+        if self._uncertainty.covariance is None:
+            return (
+                "The variance was skipped (variance=None), so the curves have no limits. Refit "
+                'with the default `variance`, or with `variance="bootstrap"`.'
+            )
+        return (
+            "This model was saved by an earlier skcr, without what the limits of its curves need. "
+            'Refit it, as it is or with `variance="bootstrap"`.'
+        )
+
     def predict_interval(
         self,
         X: TableLike,
@@ -394,8 +416,10 @@ class Regressor(IncidenceEstimator):
     ) -> tuple[np.ndarray, np.ndarray]:
         """Give pointwise limits of the curves.
 
-        They need `variance="bootstrap"` or `"cluster_jackknife"`. Before the first event, the
-        upper one is an exact binomial bound.
+        With the default `variance` they come from the delta method, on the scale of the link or
+        of log(-log(1 - risk)), and need no refits. A penalty or time terms need
+        `variance="bootstrap"`, which gives percentiles. Before the first event, the upper limit
+        is an exact binomial bound.
 
         Parameters
         ----------
@@ -412,7 +436,9 @@ class Regressor(IncidenceEstimator):
         -------
         lower, upper : ndarray of shape (n_samples, n_times)
         """
-        rows, at = self._read_query(X, times, 3)
+        rows, at = self._read_query(X, times, 7)
+        if not self.has_curve_limits_:
+            raise ValueError(self._why_no_limits())
         lower, upper = self._uncertainty.curve_limits(
             self._fit, rows, at, self._asked(cause), level
         )
