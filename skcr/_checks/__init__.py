@@ -13,10 +13,14 @@ from skcr._checks.cause import (
     check_scored_cause,
     own_cause,
 )
-from skcr._checks.censoring import check_censoring_weights
+from skcr._checks.censoring import (
+    check_censoring_ignores_risk,
+    check_censoring_weights,
+    check_kinds_followed,
+)
 from skcr._checks.clusters import check_clusters, check_effective_clusters, check_strata_vary
 from skcr._checks.convergence import check_convergence, check_paths
-from skcr._checks.dependence import check_censoring_unrelated
+from skcr._checks.dependence import Shift, check_censoring_unrelated, review_hazard_censoring
 from skcr._checks.entry import check_censoring_gaps, check_origin
 from skcr._checks.events import (
     check_arm_events,
@@ -30,6 +34,7 @@ from skcr._checks.follow_up import (
     check_bins_followed,
     check_entered,
     check_followed,
+    check_groups_followed,
     check_levels_followed,
     check_net_followed,
     check_score_followed,

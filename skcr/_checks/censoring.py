@@ -1,10 +1,15 @@
 """The weights that stand in for censored subjects are sound."""
 
+from collections.abc import Callable
+
 import numpy as np
 
+from skcr._checks.dependence import MATERIAL
 from skcr._checks.finding import Finding, check
-from skcr._numerics.core import divide
-from skcr._numerics.curves import RiskTable
+from skcr._numerics.core import divide, is_after, standardize
+from skcr._numerics.curves import RiskTable, band_risks
+from skcr._numerics.hazards import clear_z, rank_bands
+from skcr._sample import Sample
 from skcr.exceptions import CensoringWarning
 
 
@@ -43,3 +48,70 @@ def check_censoring_weights(
             f"{text}: some kinds are never followed that long, or the Cox model does not fit.", cure
         )
     return Finding(f"{text}.")
+
+
+@check("Censoring weights", CensoringWarning, replicates=False)
+def check_kinds_followed(table: RiskTable, index: np.ndarray, time: float) -> Finding | None:
+    """Weights need some of every kind to be followed. Those with a high `index` leave soonest."""
+    followed = ~is_after(time, table.times[table.position])
+    if not followed.any() or not len(rows := np.flatnonzero(index > index[followed].max())):
+        return None
+    weight = np.ones(len(index)) if table.weight is None else table.weight
+    own = RiskTable(table.position[rows], np.sign(table.status[rows]), 1, weight[rows])
+    share, size = weight[rows].sum() / weight.sum(), weight.sum() ** 2 / (weight @ weight)
+    # Those whom nobody stands for, against the largest error that a share can have.
+    if share * own.survival_before[-1] <= max(MATERIAL / np.sqrt(size), 12 / size):
+        return None
+    return Finding(
+        f"Some kinds of subject, {share:.1%} of all, are never followed to time {time:g}, as when "
+        "a study closes on one date. No weighting can stand in for them, so the scores are biased.",
+        f"Score only the rows that could have been followed to time {time:g}, chosen by their "
+        "date of entry and not by their outcome. Or choose a time that all could reach.",
+        size=1,
+    )
+
+
+@check("Censoring and the risks", CensoringWarning, replicates=False)
+def check_censoring_ignores_risk(
+    sample: Sample,
+    table: RiskTable,
+    code: int,
+    risk: np.ndarray,
+    time: float,
+    weights: Callable[[], tuple[np.ndarray, np.ndarray]],
+) -> Finding | None:
+    """Where the `risk` clearly predicts censoring or entry, score again within bands of it.
+
+    `weights` gives the cases and the censoring weights at `time`. Three means stand for all scores:
+    the observed risk, its trend over the bands, and the squared error of the bands' own risks.
+    """
+    seen = sample.observation(time)
+    if is_after(time, table.times[-1]) or time <= 0:
+        return None
+    shift = 0.0
+    if seen.dependence(standardize(risk[:, None])[0])[0] > clear_z(1):
+        band, (case, weight) = (
+            rank_bands(risk, sample.weight, None, np.floor(seen.roots())),
+            weights(),
+        )
+        shares, F = band_risks(table, band, code, time)
+        rank, outcomes = np.cumsum(shares) - shares / 2 - 0.5, np.array([[0.0], [1.0]])
+        for score in (outcomes + 0 * F, (outcomes - shares @ F) * rank, (outcomes - F) ** 2):
+            own = score[case.astype(np.intp), band]
+            error = np.linalg.norm(weight * (own - weight @ own))
+            gap = abs(weight @ own - shares @ (score[0] * (1 - F) + score[1] * F))
+            shift = max(shift, gap / error if error > 1e-12 else 0.0)
+    if shift <= MATERIAL:
+        return Finding("Censoring does not depend on the risks enough to move the scores.")
+    cure = (
+        "Give `censoring=` what follow-up depends on, such as the columns that the risks are made "
+        "from. If a closing date ends it, score instead only the rows that entered early enough."
+    )
+    if sample.outcome.staggered:
+        cure = "Score within groups of subjects whose entry and follow-up are alike."
+    return Finding(
+        "The time for which subjects are followed depends on the risks being scored, which moves "
+        f"the scores at time {time:g} by up to about {shift:.1f} standard errors.",
+        cure,
+        size=shift,
+    )

@@ -1,97 +1,160 @@
-"""Censoring and entry do not depend on the terms, where one curve of each weights all rows."""
+"""Censoring and entry do not depend on the covariates, beyond what has been allowed for."""
 
+from collections.abc import Callable, Sequence
 from dataclasses import replace
+from typing import Any, NamedTuple
 
 import numpy as np
+from scipy import sparse
 
 from skcr._checks.finding import Finding, check
-from skcr._design import Rows
-from skcr._input import take_rows
-from skcr._numerics.core import as_dense, divide, sort_key, standardize
-from skcr._numerics.hazards import HazardProblem, RiskSets, coefficient_shift
+from skcr._design import Censoring, Rows, stratum_marks
+from skcr._input import Column, preview, take_rows
+from skcr._numerics.core import as_dense, standardize
+from skcr._numerics.hazards import (
+    HazardProblem,
+    HazardSolution,
+    baseline_shift,
+    clear_z,
+    coefficient_shift,
+    score_z,
+)
 from skcr._sample import Sample
 from skcr.exceptions import CensoringWarning
 
-_MOST_ROWS, _MOST_TERMS, _BANDS = 10_000, 100, 8
-# The z of a clear dependence, and a shift in standard errors that takes 95% limits to 89%.
-_CLEAR, _MATERIAL = 3.5, 0.7
+# A shift in standard errors that takes 95% limits to 92%.
+MATERIAL = 0.5
+_MOST_SUSPECTS, _MOST_TERMS = 20, 100
 
 
-def _dependence(sample: Sample, X: np.ndarray) -> np.ndarray:
-    """Give each column's |z| in the score test of censoring, or of entry in reversed time."""
-    outcome, group, z = sample.outcome, sample.censoring_group, np.zeros(X.shape[1])
-    processes = [(outcome.time, outcome.status == 0, outcome.entry)]
-    if outcome.entry is not None and outcome.delayed:
-        processes.append((-outcome.entry, outcome.entry > 0, -outcome.time))
-    for time, event, entry in processes:
-        if event.any():
-            order = np.argsort(sort_key(group, time), kind="stable")
-            late, stratum = take_rows(entry, order), take_rows(group, order)
-            sets = RiskSets(time[order], event[order], entry=late, stratum=stratum)
-            point = HazardProblem(standardize(X[order]), sets).at(0 * z)
-            information = point.information_diagonal()
-            z = np.maximum(
-                z, divide(np.abs(point.gradient), np.sqrt(information * (information > 1e-9)))
-            )
-    return z
+class Shift(NamedTuple):
+    """By how many standard errors other censoring groups would move `what`, and any `advice`."""
+
+    size: float
+    what: str
+    advice: str = ""
 
 
-def _bands(column: np.ndarray, group: np.ndarray | None) -> np.ndarray:
-    """Cut a column at its quantiles, within any censoring groups."""
-    cuts = np.unique(column)
-    if len(cuts) > _BANDS:
-        cuts = np.quantile(column, np.arange(1, _BANDS) / _BANDS)
-    codes = np.searchsorted(cuts, column) + (0 if group is None else group * (_BANDS + 1))
-    return np.unique(codes, return_inverse=True)[1]
-
-
-def _thinned(sample: Sample, width: int) -> Sample:
-    """Take so few rows that the check costs little, with exact times and in order of time."""
-    n = len(sample.row)
-    if n > _MOST_ROWS:
-        sample = sample.take(np.random.default_rng(0).choice(n, _MOST_ROWS, replace=False))
-    outcome = replace(sample.outcome, time=sample.outcome.midpoint, upper=None)
-    sample = replace(
-        sample, outcome=outcome, rows=Rows(as_dense(sample.rows.X)[:, :width], sample.rows.group)
-    )
-    return sample.take(
-        np.flatnonzero(outcome.time > (-1 if outcome.entry is None else outcome.entry))
-    ).by_time()
+# From the sample in finer censoring groups, and the terms that made them.
+Mover = Callable[[Sample, np.ndarray], Shift]
 
 
 @check("Censoring and the terms", CensoringWarning, replicates=False)
-def check_censoring_unrelated(sample: Sample, names: list[str], codes: list[int]) -> Finding | None:
-    """Where a term clearly predicts censoring or entry, see what allowing for that would change.
+def check_censoring_unrelated(
+    sample: Sample, censoring: Censoring, moved: Mover, Z: Any = None, until: float = np.inf
+) -> Finding | None:
+    """Where terms or strata clearly predict censoring or entry, see what `censoring=` would change.
 
-    That is one Newton step of Fine and Gray's model of each status in `codes`, with bands of the
-    term as censoring groups.
+    Z (p, n) is the standardised terms, if they are at hand. Censoring matters `until` a time.
     """
-    groups, n = sample.censoring_group, len(sample.row)
-    if not 0 < len(names) <= _MOST_TERMS or (groups is not None and groups.max() >= 100):
+    allowed, n, p = censoring.columns, len(sample.row), len(censoring.terms)
+    marks = stratum_marks(sample.rows.group, n)
+    columns = censoring.terms + [censoring.strata] * marks.shape[1]
+    if not columns:
         return None
-    sample = _thinned(sample, len(names))
-    X, status, worst = sample.rows.X, sample.outcome.status, (0.0, 0, 0)
-    z = _dependence(sample, X)
-    suspects = [int(k) for k in np.argsort(-z)[:3] if z[k] > _CLEAR]
-    for code in codes if suspects else ():
-        if (status == code).sum() <= 2 * len(names):
-            continue
-        sets = sample.risk_sets(code, True, False)
-        if sets.tail is None:
-            continue
-        fit = HazardProblem(standardize(X), sets).solve(None, 20, 1e-6)
-        for k in suspects if fit.found.converged else ():
-            banded = replace(sample, censoring_group=_bands(X[:, k], sample.censoring_group))
-            point = fit.problem.on(banded.risk_sets(code, True, False)).at(fit.coef)
-            shifts = coefficient_shift(fit, point)
-            worst = max(worst, (float(shifts.max()), k, int(shifts.argmax())))
-    shift, cause, moved = worst
-    if shift <= _MATERIAL:
-        return Finding("Censoring and entry do not depend on the terms enough to move the ratios.")
-    shift *= np.sqrt(n / len(sample.row))
+    if not (unnamed := np.array([not set(own) <= set(allowed) for own in columns])).any():
+        return Finding("`censoring=` allows for all of the model's columns.")
+    seen = sample.observation(until)
+    parts = [standardize(sample.rows.X)[0] if Z is None else Z, standardize(marks)[0]]
+    z = np.concatenate([seen.dependence(own) for own in parts if own.shape[0]]) * unnamed
+    suspects = np.argsort(-z)[: min((z > clear_z(len(z))).sum(), _MOST_SUSPECTS)]
+    shift, terms = Shift(0.0, ""), suspects[suspects < p]
+    if len(suspects):
+        X = np.hstack([as_dense(sample.rows.X[:, terms]), marks[:, suspects[suspects >= p] - p]])
+        shift = moved(sample.regrouped(X, until), terms)
+    if not shift.size > MATERIAL:
+        return Finding("Censoring and entry do not depend on the terms enough to move the results.")
+    found = list(dict.fromkeys(name for k in suspects for name in columns[k]))
     return Finding(
-        f"The time for which subjects are followed depends on {names[cause]!r}, which moves the "
-        f"coefficient of {names[moved]!r} by about {shift:.1f} standard errors.",
-        f"Pass that column to `fit` as `censoring_group=`, a number in about {_BANDS} bands from "
-        "`pd.qcut`. Or use CauseSpecificCoxRegressor or the joint sieve, which need no groups.",
+        f"The time for which subjects are followed depends on {_named(found)}, which moves "
+        f"{shift.what} by about {shift.size:.1f} standard errors.",
+        f"Set `censoring={list(dict.fromkeys(allowed + found))}`.{shift.advice}",
+        size=shift.size,
+    )
+
+
+def _named(columns: Sequence[Column]) -> str:
+    return f"{'' if isinstance(columns[0], str) else 'column '}{preview(columns)}"
+
+
+def _dated(sample: Sample, columns: np.ndarray) -> Sample:
+    """Keep some terms, and give each event one time, in order."""
+    outcome = replace(sample.outcome, time=sample.outcome.midpoint, upper=None)
+    rows = Rows(as_dense(sample.rows.X[:, columns]), sample.rows.group)
+    seen = outcome.time > (-1 if outcome.entry is None else outcome.entry)
+    return replace(sample, outcome=outcome, rows=rows).take(np.flatnonzero(seen)).by_time()
+
+
+def review_hazard_censoring(
+    sample: Sample,
+    censoring: Censoring,
+    names: list[str],
+    codes: Sequence[int],
+    solution: HazardSolution | None = None,
+) -> None:
+    """Judge a model of the subdistribution of each status in `codes`.
+
+    The shift is one Newton step of Fine and Gray's model: from its unpenalised `solution`, or else
+    from a fit that is made for the purpose.
+    """
+
+    def moved(finer: Sample, suspects: np.ndarray) -> Shift:
+        coarse, terms, shifts = sample, np.arange(len(names)), [Shift(0.0, "")]
+        if solution is None:
+            fewest = min(np.count_nonzero(sample.outcome.status == code) for code in codes)
+            if len(names) > min(_MOST_TERMS, fewest / 5) and len(suspects):
+                terms = suspects
+            coarse, finer = (_dated(own, terms[:_MOST_TERMS]) for own in (sample, finer))
+        for code in codes:
+            if (fit := solution) is None:
+                sets = coarse.risk_sets(code, True, False)
+                fit = HazardProblem(standardize(coarse.rows.X), sets).solve(None, 20, 1e-6)
+            if fit.problem.sets.tail is None:
+                continue
+            sets = finer.risk_sets(code, True, fit.problem.sets.ties is not None)
+            point = fit.problem.on(sets).at(fit.coef)
+            own = coefficient_shift(fit, point) * ~fit.found.moving
+            shifts.append(Shift(own.max(), f"the coefficient of {names[terms[own.argmax()]]!r}"))
+            if sample.rows.group is not None:
+                own = baseline_shift(fit, point)
+                shifts.append(
+                    Shift(own.max(), f"the risks in {sample.groups.name(int(own.argmax()))}")
+                )
+        return max(shifts)
+
+    Z = None if solution is None else solution.problem.likelihood.X
+    if not check_censoring_unrelated(sample, censoring, moved, Z):
+        check_censoring_modelled(sample, censoring)
+
+
+@check("Censoring and the terms", CensoringWarning, replicates=False)
+def check_censoring_modelled(sample: Sample, censoring: Censoring) -> Finding | None:
+    """Censoring groups reweight only the competing events. Those at risk must still be like those
+    who were censored, given the terms.
+
+    A column with the z `a` for an event, and `b` for the c censorings among n, moves the log of
+    the baseline by about a b sqrt(c) / n standard errors.
+    """
+    if censoring.named is None or sparse.issparse(sample.rows.X):
+        return None
+    modelled = {name for own in [*censoring.terms, censoring.strata] for name in own}
+    apart = [k for k, own in enumerate(censoring.named.columns) if not set(own) <= modelled]
+    if not apart or len(censoring.terms) > _MOST_TERMS:
+        return None
+    terms, given = standardize(sample.rows.X)[0], as_dense(censoring.named.X[:, apart])
+    Z = standardize(take_rows(given, sample.row))[0]
+    if len(terms):
+        Z -= np.linalg.lstsq(terms @ terms.T, terms @ Z.T, rcond=None)[0].T @ terms
+    seen, status = replace(sample.observation(), group=sample.rows.group), sample.outcome.status
+    events = (replace(seen, censored=status == code) for code in np.unique(status[status > 0]))
+    a = np.max([np.abs(score_z(Z, *next(own.processes()))) for own in events], axis=0)
+    b, clear = seen.dependence(Z), clear_z(len(Z))
+    shift = a * b * (np.minimum(a, b) > clear) * np.sqrt(seen.censored.sum()) / len(status)
+    if shift.max() <= MATERIAL:
+        return None
+    return Finding(
+        f"Follow-up depends on {_named(censoring.named.columns[apart[shift.argmax()]])}, which "
+        "predicts the events too but is not in the model. Those who are censored then differ from "
+        "the rest, which biases the risks, and `censoring=` alone does not mend that.",
+        "Make it a term of the model.",
     )

@@ -52,6 +52,22 @@ def check_followed(
     )
 
 
+@check(_FOLLOW_UP, FollowUpWarning, replicates=False)
+def check_groups_followed(span: Span, time: float) -> Finding | None:
+    """Each censoring group must stand for itself, so each must be followed."""
+    if not (late := span.late(time)).any():
+        return None
+    last = span.last[late].min()
+    return Finding(
+        f"Time {time:g} is past the last follow-up, {_at_most(last)}, in one censoring group, with "
+        "subjects still event-free. No weighting can stand in for them, so their risk is "
+        "understated, which biases the effects.",
+        f"Use times and a horizon up to {_at_most(last)}, or leave out the kinds of subject who "
+        "could not be followed that long. Or use CauseSpecificCoxRegressor, which needs no groups.",
+        size=-last,
+    )
+
+
 @check("Start of follow-up", FollowUpWarning, replicates=False)
 def check_entered(
     span: Span, times: np.ndarray, groups: Groups | None = None, asked: np.ndarray | None = None
@@ -99,8 +115,8 @@ def check_levels_followed(
         f"Time {time + outcome.grace:g} is past the last follow-up of all or nearly all with "
         f"{name}, about {_at_most(last)}. Their pseudo-values then come from the other "
         "subjects, which biases the effect.",
-        f"Use `times` and a `horizon` up to {_at_most(last)}, with that column, or bands of it, as "
-        "`censoring_group=`.",
+        f"Use `times` and a `horizon` up to {_at_most(last)}, with that column in `censoring=`. Or "
+        "use CauseSpecificCoxRegressor, which needs no such follow-up.",
         tuple(name for _, name in sorted(short)),
         -last,
     )

@@ -13,11 +13,23 @@ from skcr.exceptions import ModelWarning
 
 @check("Overlap of the arms", ModelWarning)
 def check_overlap(
-    sample: Sample, labels: Sequence[Label], chance: np.ndarray, arms: pd.DataFrame | None
+    sample: Sample,
+    labels: Sequence[Label],
+    chance: np.ndarray,
+    arms: pd.DataFrame | None,
+    target: int | None,
 ) -> Finding:
-    """Judge each row's `chance` of each arm, and the `arms` after any weighting by it."""
-    share = sample.share
-    lacking = share @ (chance < 0.05 * np.bincount(np.asarray(sample.rows.group), share))
+    """Judge each row's `chance` of each arm, and the `arms` after any weighting by it.
+
+    With a `target` arm, only its members need their like in the other arms.
+    """
+    share, arm = sample.share, np.asarray(sample.rows.group)
+    sizes, wanted = np.bincount(arm, share), share
+    relative = chance / sizes
+    if target is not None:
+        wanted = share * (arm == target) / sizes[target]
+        relative = relative / np.maximum(relative[:, [target]], 1e-12)
+    lacking = wanted @ (relative < 0.05)
     cure = (
         "Nothing is trimmed. Keep only the kinds of subject who could get any arm, and leave out "
         "of X what predicts the treatment but not the outcome."

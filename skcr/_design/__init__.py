@@ -4,6 +4,17 @@ Both are settled in `fit` and frozen, so that new rows are read in the same way.
 """
 
 from skcr._design.expansion import Part
+from skcr._design.follow_up import (
+    Censoring,
+    Covariates,
+    censoring_positions,
+    filled,
+    is_auto,
+    loose_covariates,
+    named_covariates,
+    read_censoring,
+    stratum_marks,
+)
 from skcr._design.formula import formula_parts
 from skcr._design.groups import group_labels
 from skcr._design.leaks import warn_of_outcome, warn_of_outcome_groups

@@ -57,12 +57,12 @@ def _explained(what: str, *errors: type[Exception]) -> Iterator[None]:
 
 
 def _products(
-    formula: str | None, names: list[str], strata: int | None, fixed: list[int] | None
+    formula: str | None, names: list[str], strata: list[int], fixed: list[int] | None
 ) -> list[Product]:
     """Read a formula. The `fixed` columns are its `.`, and are added where it lacks them."""
     if not isinstance(formula, str):
         raise ValueError(f"formula must be text, such as {_EXAMPLE}; received {formula!r}.")
-    dot = [k for k in range(len(names)) if k != strata] if fixed is None else fixed
+    dot = [k for k in range(len(names)) if k not in strata] if fixed is None else fixed
     with _explained("The formula", SyntaxError, RecursionError, MemoryError):
         tokens = scan(formula, names)
         products = read_products(tokens, dot, len(names))
@@ -77,7 +77,7 @@ def _products(
 
 
 def formula_parts(
-    formula: str | None, names: list[str], strata: int | None, fixed: list[int] | None
+    formula: str | None, names: list[str], strata: list[int], fixed: list[int] | None
 ) -> list[str]:
     """Give each variable of a formula as a formula; an interaction comes with its main effects."""
     products = _products(formula, names, strata, fixed)
@@ -104,7 +104,7 @@ class Formula(Stored, stored_as="expanded_formula"):
         cls,
         formula: str | None,
         table: Table,
-        strata: int | None,
+        strata: list[int],
         fixed: list[int] | None,
         first: Callable[[list[int]], np.ndarray | None],
     ) -> tuple[Self, list[Term], dict[str, list[Label]]]:

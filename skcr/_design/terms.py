@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from itertools import chain
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,6 +11,7 @@ import pandas as pd
 from skcr._design.coding import Coding
 from skcr._design.expansion import Part
 from skcr._design.formula import Formula
+from skcr._design.groups import group_labels
 from skcr._input import (
     Column,
     Columns,
@@ -40,14 +42,15 @@ class Rows(NamedTuple):
 class Design(Stored, stored_as="design"):
     """Each term's name and first column of X: `n_fixed` plain terms, and then the time terms.
 
-    `strata` lists the values of column `strata_column`, and `seen` marks those that had weight.
+    `strata` lists the values of `strata_column`, which are tuples if that is a list of columns.
+    `seen` marks those that had weight.
     `coding` is None where every term is simply a column.
     """
 
     names: list[str]
     columns: list[int]
     n_fixed: int
-    strata_column: int | None = None
+    strata_column: int | list[int] | None = None
     strata: np.ndarray | None = None
     seen: np.ndarray | None = None
     # Each term's column's standard deviation in the training rows.
@@ -55,6 +58,16 @@ class Design(Stored, stored_as="design"):
     coding: Coding | None = None
     # With a coding, the terms' covariance in the training rows.
     covariance: np.ndarray | None = None
+
+    @property
+    def strata_columns(self) -> list[int]:
+        """The columns of X that form the strata."""
+        return [] if self.strata_column is None else as_list(self.strata_column)
+
+    @property
+    def used(self) -> set[int]:
+        """The columns of X behind the terms and the strata."""
+        return {*chain(*self.sources), *self.strata_columns}
 
     @property
     def variables(self) -> list[str]:
@@ -89,8 +102,7 @@ class Design(Stored, stored_as="design"):
             parts = self.covariance * (slopes.T @ slopes) / len(slopes)
             uses = np.array([[k in own for own in self.sources] for k in range(width)])
             values = np.sqrt(np.maximum(((uses @ parts) * uses).sum(axis=1), 0))
-        if self.strata_column is not None:
-            values[self.strata_column] = np.nextafter(values.max(), np.inf)
+        values[self.strata_columns] = np.nextafter(values.max(), np.inf)
         return values
 
     def terms(self, table: Table, keep_sparse: bool = False) -> np.ndarray:
@@ -101,9 +113,10 @@ class Design(Stored, stored_as="design"):
 
     def read(self, table: Table, keep_sparse: bool = False) -> Rows:
         """Read new rows."""
-        if self.strata is None or self.strata_column is None:
+        if self.strata is None:
             return Rows(self.terms(table, keep_sparse))
-        codes = match_labels(table.column(self.strata_column), self.strata.tolist(), "stratum")
+        labels = group_labels(table, self.strata_columns, "strata")
+        codes = match_labels(labels, self.strata.tolist(), "stratum")
         if self.seen is not None and (unseen := ~self.seen[codes]).any():
             raise ValueError(
                 f"Unseen stratum: {preview(self.strata[np.unique(codes[unseen])])} had no "
@@ -122,7 +135,7 @@ class Design(Stored, stored_as="design"):
 
 def read_design(
     table: Table,
-    strata: Column | None = None,
+    strata: Columns | None = None,
     fixed: Columns | None = None,
     time_terms: TimeTerms | None = None,
     formula: str | None = None,
@@ -133,10 +146,10 @@ def read_design(
 
     A formula takes its knots and centres from the rows that `first` gives for its columns, or all.
     """
-    column = codes = labels = None
+    codes = labels = None
+    apart = table.positions(strata, "strata")
     if strata is not None:
-        column = table.position(strata, "strata")
-        codes, found = encode_groups(table.column(column), "strata", limit=None)
+        codes, found = encode_groups(group_labels(table, apart, "strata"), "strata", limit=None)
         labels = label_array(found)
     terms = {} if time_terms is None else time_terms
     if not isinstance(terms, Mapping) or not all(
@@ -147,11 +160,11 @@ def read_design(
             f'time_terms must look like {{"age x log t": ("age", np.log)}}; received {terms!r}.'
         )
     chosen = None if fixed is None else [table.position(c, "fixed") for c in as_list(fixed)]
-    plain = [k for k in range(len(table.names)) if k != column] if chosen is None else chosen
+    plain = [k for k in range(len(table.names)) if k not in apart] if chosen is None else chosen
     plain = plain if formula is None else []
     names = [table.names[k] for k in plain] + list(map(str, terms))
     columns = plain + [table.position(term[0], "time_terms") for term in terms.values()]
-    frozen = None if formula is None else Formula.of(formula, table, column, chosen, first)
+    frozen = None if formula is None else Formula.of(formula, table, apart, chosen, first)
     coding, n_fixed = Coding.of(table, names, columns, frozen), len(plain)
     if coding is not None:
         varying = names[len(plain) :]
@@ -168,7 +181,7 @@ def read_design(
             "The model has no terms. Give X a covariate beside the strata, or use "
             "AalenJohansenCIF(by=...)."
         )
-    design = Design(names, columns, n_fixed, column, labels, coding=coding)
+    design = Design(names, columns, n_fixed, apart or None, labels, coding=coding)
     return design, Rows(design.terms(table, keep_sparse), codes)
 
 

@@ -35,6 +35,7 @@ from skcr._input.frames import as_frame, as_series, as_text, as_typed, is_frame,
 from skcr._input.labels import (
     MAX_GROUPS,
     check_group_count,
+    crossed,
     encode_clusters,
     encode_groups,
     factorize,

@@ -11,7 +11,7 @@ import pandas as pd
 
 from skcr._input.columns import distinct_values
 from skcr._input.delivery import warn_of_input
-from skcr._input.frames import as_series, as_text, as_typed
+from skcr._input.frames import as_frame, as_series, as_text, as_typed, is_frame
 from skcr._input.messages import preview, refuse_missing
 from skcr._input.types import Label
 
@@ -78,10 +78,28 @@ def lookalikes(labels: Iterable[Label]) -> str | None:
     )
 
 
+def crossed(columns: dict[str, Any], name: str, limit: int | None = MAX_GROUPS) -> pd.Categorical:
+    """Make one column of tuples from several `columns`, ordered by one after another."""
+    combined: Any = 0
+    tuples: list[tuple] = [()]
+    for title, column in columns.items():
+        codes, labels = encode_groups(column, f"{name}={title!r}", limit)
+        combined, used = pd.factorize(combined * len(labels) + codes, sort=True)
+        if limit is not None:
+            check_group_count(len(used), f"{name}={list(columns)}", limit)
+        tuples = [(*tuples[k // len(labels)], labels[k % len(labels)]) for k in used]
+    return pd.Categorical.from_codes(combined, pd.Index(label_array(tuples), tupleize_cols=False))
+
+
 def encode_groups(
     values: Any, name: str, limit: int | None = MAX_GROUPS
 ) -> tuple[np.ndarray, list[Label]]:
-    """Code groups or strata, with a warning about labels that look alike."""
+    """Code groups or strata, with a warning about labels that look alike.
+
+    The rows of a frame with several columns are labelled by tuples.
+    """
+    if is_frame(values) and (frame := as_frame(values, name)).shape[1] > 1:
+        values = crossed({str(title): own for title, own in frame.items()}, name, limit)
     codes, labels = factorize(values, name)
     if limit is not None:
         check_group_count(len(labels), name, limit)

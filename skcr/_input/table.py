@@ -1,6 +1,6 @@
 """Read X: its names, its numeric columns, and the columns that hold labels."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from itertools import compress
 from typing import Any
 
@@ -21,7 +21,7 @@ from skcr._input.columns import (
 from skcr._input.delivery import warn_of_input
 from skcr._input.frames import as_frame, as_series, is_frame, is_unnamed, refuse_lazy
 from skcr._input.messages import describe_rows, preview
-from skcr._input.settings import is_position
+from skcr._input.settings import as_list, is_position
 
 
 class Table:
@@ -89,6 +89,20 @@ class Table:
             f"{argument} must name a column of X, or give its position; received "
             f"{preview([column]) if np.ndim(column) == 0 else 'a whole column'}, and {known}."
         )
+
+    def positions(self, columns: Any, argument: str) -> list[int]:
+        """Find one column or a list of them; None is none."""
+        if is_frame(columns) or (np.ndim(columns) and len(columns) > len(self.names)):
+            raise ValueError(
+                f"{argument} must name a column of X, or a list of them, but received a whole "
+                "column or table. Add that to X, and give its name or position."
+            )
+        return [] if columns is None else [self.position(own, argument) for own in as_list(columns)]
+
+    def column_names(self, positions: Iterable[int]) -> list[str | int]:
+        """Name columns as an argument would: by their names if they have any."""
+        named = self.is_frame and self.data.columns.tolist() == self.names
+        return [self.names[k] if named else int(k) for k in positions]
 
     def column(self, position: int) -> Any:
         """Give one column as it is."""

@@ -88,3 +88,13 @@ def distinct_pieces(
         return None
     values = [table.data] if columns is None else map(table.column, columns)
     return outcome.stretches(*values)[0]
+
+
+def with_censoring(sample: Sample, X: np.ndarray, given: Outcome) -> Sample:
+    """Form censoring groups from the columns X, which have a row for each of the `given` ones."""
+    if given.changes(X).any():
+        raise ValueError(
+            "A column of `censoring=` changes between a subject's pieces. Give each subject its "
+            "value at the start."
+        )
+    return sample.regrouped(take_rows(X, sample.row))

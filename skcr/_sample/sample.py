@@ -9,7 +9,7 @@ import numpy as np
 from skcr._design import Rows
 from skcr._input import Label, preview, take_rows
 from skcr._numerics.curves import after_gaps
-from skcr._numerics.hazards import RiskSets
+from skcr._numerics.hazards import Observation, RiskSets
 from skcr.outcomes import Outcome
 
 
@@ -114,6 +114,17 @@ class Sample:
             censoring_group=self.censoring_group,
             efron=efron,
         )
+
+    def observation(self, until: float = np.inf) -> Observation:
+        """Give the rows' follow-up in their censoring groups, with censoring `until` a time."""
+        outcome, time = self.outcome, self.outcome.midpoint
+        entry = outcome.entry if outcome.staggered else None
+        censored = (outcome.status == 0) & (time < until)
+        return Observation(time, censored, entry, self.weight, self.censoring_group)
+
+    def regrouped(self, X: np.ndarray, until: float = np.inf) -> "Sample":
+        """Split the censoring groups by what the columns X (n, q) say of follow-up."""
+        return replace(self, censoring_group=self.observation(until).groups(X))
 
     def resample(self, counts: np.ndarray, as_weights: bool) -> "Sample":
         """Take each of the caller's rows `counts` times, keeping the present order."""

@@ -6,6 +6,7 @@ from skcr._solvers.event_free import EventFree
 from skcr._solvers.hazard_tables import Diagnostics, baseline_series, cox_diagnostics, event_index
 from skcr._solvers.hazards import CoxSolver, FineGraySolver, Optimizer, curve_variance
 from skcr._solvers.pseudo import CloneSolver, GeeSolver, PseudoValues, choose_times, quiet_start
+from skcr._solvers.pseudo_censoring import review_pseudo_censoring
 from skcr._solvers.sieve import SieveSolver, read_links, refuse_absent_causes
 from skcr._solvers.solver import Solver
 from skcr._solvers.uncertainty import Uncertainty, mask_covariance, refit

@@ -97,11 +97,15 @@ def unshrunk_risks(fitted: BaseEstimator, study: Study, question: Question) -> n
         shared = settings.keys() & FineGrayRegressor().get_params().keys() - {"l1_ratio"}
         plain = FineGrayRegressor(**{name: settings[name] for name in shared})
     rows = [transform_rows(fitted, study.assigned(a)) for a in (None, *range(len(study.labels)))]
-    groups = {"censoring_group": study.arm} if has_fit_parameter(plain, "censoring_group") else {}
+    groups = (
+        {"censoring_group": study.censoring_group}
+        if has_fit_parameter(plain, "censoring_group")
+        else {}
+    )
     with collect_notes():
         if not plain.fit(rows[0], study.y, sample_weight=study.weight, **groups).converged_:
             return unknown
-        return np.array([study.share @ question.predict(plain, own) for own in rows[1:]])
+        return np.array([study.target_share @ question.predict(plain, own) for own in rows[1:]])
 
 
 def review_imputation(study: Study, *models: BaseEstimator | None) -> None:

@@ -1,44 +1,44 @@
 """How alike the arms are, before and after weighting, and whether they overlap."""
 
-from contextlib import suppress
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 from sklearn.base import BaseEstimator
 
-from skcr._checks import check_arm_events, check_balance, check_overlap
-from skcr._input import Table, as_numbers, as_series, factorize, kind_of, label_array
-from skcr._numerics.core import is_after, scale_rows, standardize, sum_by
+from skcr._checks import (
+    Shift,
+    check_arm_events,
+    check_balance,
+    check_censoring_unrelated,
+    check_overlap,
+)
+from skcr._design import Censoring, Covariates, Rows, filled, loose_covariates
+from skcr._input import Table, label_array
+from skcr._numerics.core import is_after, rank_values, scale_rows, split_rows, standardize, sum_by
+from skcr._numerics.curves import RiskTable, band_risks, incidence_influence
+from skcr._sample import Sample
 from skcr.effects._models import Question
 from skcr.effects._study import Study
 from skcr.outcomes import cause_position
 
 
-def covariate_columns(study: Study, fitted: BaseEstimator | None) -> pd.DataFrame:
+def covariate_columns(study: Study, fitted: BaseEstimator | None) -> tuple[pd.DataFrame, list]:
     """Give the covariates as numbers and dummies: those that a bare regressor uses, or else all.
 
-    Dates, ids and the like have no balance, and are left out.
+    Also names the column of X behind each.
     """
-    table, columns = Table(BaseEstimator(), study.X, reset=True), {}
+    table = Table(BaseEstimator(), study.X, reset=True)
     used = set(range(len(table.names)))
     if hasattr(fitted, "terms_") and fitted is not None:
-        strata = getattr(fitted, "strata", None)
-        used = set().union(
-            *fitted.terms_["columns"], [] if strata is None else [table.position(strata, "strata")]
-        )
-    for k in sorted(used - {study.column}):
-        column, name = as_series(table.column(k), "X"), table.names[k]
-        if kind_of(column) == "other" and column.nunique() <= 30:
-            for level in factorize(column.dropna(), name)[1] if column.notna().any() else ():
-                columns[f"{name}[{level}]"] = column.isin([level]).to_numpy(dtype=float)
-        else:
-            with suppress(ValueError):
-                columns[name] = as_numbers(column, name)
-    return pd.DataFrame(columns, pd.RangeIndex(len(study.arm))).replace([np.inf, -np.inf], np.nan)
+        strata = table.positions(getattr(fitted, "strata", None), "strata")
+        used = set().union(*fitted.terms_["columns"], strata)
+    columns, sources = loose_covariates(table, used - {study.column})
+    return columns, table.column_names(sources)
 
 
 def _weights(study: Study, chance: np.ndarray | None) -> np.ndarray:
-    return study.share / (1.0 if chance is None else chance[np.arange(len(chance)), study.arm])
+    return study.share * study.odds(chance)
 
 
 def arm_table(study: Study, question: Question, chance: np.ndarray | None) -> pd.DataFrame:
@@ -88,7 +88,7 @@ def _rough_chance(study: Study, columns: pd.DataFrame) -> np.ndarray:
     """Model the arms logistically on up to 5,000 rows, only to judge their overlap."""
     from sklearn.linear_model import LogisticRegression
 
-    Z = standardize(columns.fillna(columns.median()).fillna(0).to_numpy(dtype=float))[0].T
+    Z = standardize(filled(columns))[0].T
     rows = np.union1d(
         np.arange(0, len(Z), 1 + len(Z) // 5000), np.unique(study.arm, return_index=True)[1]
     )
@@ -106,8 +106,10 @@ def review_overlap(
 ) -> None:
     """Judge whether an adjusted estimate rests on extrapolation, few subjects or a poor model."""
     if chance is None and columns.shape[1]:
-        check_overlap(study.sample, study.labels, _rough_chance(study, columns), None)
-    elif chance is not None and not check_overlap(study.sample, study.labels, chance, arms):
+        check_overlap(study.sample, study.labels, _rough_chance(study, columns), None, study.target)
+    elif chance is not None and not check_overlap(
+        study.sample, study.labels, chance, arms, study.target
+    ):
         check_balance(balance, arms)
 
 
@@ -118,3 +120,38 @@ def review_events(study: Study, question: Question, simultaneous: bool) -> None:
     )
     for time in times[:1] if simultaneous or len(times) <= 10 else times[-1:]:
         check_arm_events(_events(study, question, time), study.labels, time)
+
+
+def review_censoring(
+    study: Study,
+    question: Question,
+    covariates: tuple[pd.DataFrame, list],
+    allowed: list,
+    chance: np.ndarray | None,
+) -> None:
+    """Judge an estimate that rests on each arm's own curve, beyond the `allowed` columns."""
+    outcome, (columns, names), time = study.outcome, covariates, question.times.max()
+    code = 1 if outcome.kind == "relative" else cause_position(question.cause, outcome.causes) + 1
+    weight = _weights(study, chance)
+
+    def moved(finer: Sample, _: np.ndarray) -> Shift:
+        shifts = []
+        for label, rows in zip(study.labels, split_rows(study.arm)):
+            own = outcome.take(rows)
+            table = RiskTable(own.time, own.status, len(own.causes), weight[rows], own.entry)
+            before, after = (
+                np.dot(*band_risks(table, rank_values(np.asarray(groups)[rows])[1], code, time))
+                for groups in (study.censoring_group, finer.censoring_group)
+            )
+            error = np.linalg.norm(incidence_influence(table, code, np.array([time]), False)[1])
+            shifts.append(
+                Shift(abs(after - before) / (error or np.inf), f"the risk in arm {label!r}")
+            )
+        advice = " If some kinds are not followed that long, or enter late, give instead only"
+        return max(shifts)._replace(advice=f"{advice} `estimator=CauseSpecificCoxRegressor()`.")
+
+    sample = replace(
+        study.sample, rows=Rows(filled(columns)), censoring_group=study.censoring_group
+    )
+    told = Censoring(Covariates(None, [allowed]), [[name] for name in names], [])
+    check_censoring_unrelated(sample, told, moved, until=time)

@@ -7,16 +7,15 @@ from typing import NamedTuple
 import numpy as np
 from sklearn.base import BaseEstimator
 
-from skcr._checks import review_sample
-from skcr._input import Table, match_labels, take_rows
-from skcr._numerics.core import sort_key, split_rows, standardize
+from skcr._checks import check_groups_followed, review_sample
+from skcr._numerics.core import scale_rows, split_rows, sum_by
 from skcr._numerics.curves import RiskTable, incidence_influence
-from skcr._numerics.hazards import HazardProblem, RiskSets, standardized_influence
 from skcr._pipelines import final_step
 from skcr._resampling import run_jobs
+from skcr._sample import Sample, Span
+from skcr.effects._influence import is_plain, model_influence
 from skcr.effects._models import Question, counterfactuals, fit_outcome, propensities
 from skcr.effects._study import Study
-from skcr.estimators import CauseSpecificCoxRegressor
 from skcr.inference import compute_pseudo_values
 from skcr.outcomes import cause_position
 
@@ -48,13 +47,9 @@ class Analysis:
     @property
     def has_influence(self) -> bool:
         """Whether its errors need no bootstrap."""
-        model = self.estimator
-        plain = (
-            isinstance(model, CauseSpecificCoxRegressor)
-            and not model.alpha
-            and not model.time_terms
-        )
-        return (model is None) == (self.propensity is None) or (plain and self.propensity is None)
+        if self.propensity is not None:
+            return self.estimator is not None
+        return self.estimator is None or is_plain(self.estimator)
 
     def __call__(
         self, study: Study, seed: int, influence: bool = False, n_jobs: int | None = None
@@ -71,7 +66,7 @@ class Analysis:
             return self._doubly_robust(study, seed, n_jobs)
         fitted = fit_outcome(self.estimator, study, seed)
         answer = _mean(counterfactuals(fitted, study, self.question), study)
-        through = _cox_influence(fitted, study, self.question) if influence else 0.0
+        through = model_influence(fitted, study, self.question) if influence else 0.0
         return Answer(answer.risks, np.asarray(answer.influence) + through, None, fitted)
 
     def replicate(self, study: Study, counts: np.ndarray, seed: int) -> np.ndarray:
@@ -89,12 +84,21 @@ class Analysis:
         ), chance
 
     def _doubly_robust(self, study: Study, seed: int, n_jobs: int | None) -> Answer:
-        """Average m(a, x) + [in arm a] (pseudo-value - m(a, x)) / P(a | x), cross-fitted."""
+        """Average m(a, x) + [in arm a] (pseudo-value - m(a, x)) / P(a | x), cross-fitted.
+
+        For the members of arm b, m is averaged over them, and the rest is times P(b | x) / P(b).
+        """
         question, n = self.question, len(study.arm)
         table = getattr(final_step(self.estimator, fitted=False), "life_table", None)
         position = cause_position(question.cause, study.outcome.causes)
         values = compute_pseudo_values(
-            study.outcome, question.times, position, question.area, table, study.weight, study.arm
+            study.outcome,
+            question.times,
+            position,
+            question.area,
+            table,
+            study.weight,
+            study.censoring_group,
         )
         terms, chance = (
             np.empty((n, len(study.labels), len(question.times))),
@@ -106,58 +110,41 @@ class Analysis:
         for held, (predicted, own_chance) in zip(folds, results):
             terms[held], chance[held] = predicted, own_chance
         own = np.arange(n), study.arm
-        terms[own] += (values - terms[own]) / chance[own][:, None]
-        return _mean(terms, study)._replace(chance=chance)
+        size = 1.0 if study.target is None else study.share @ (study.arm == study.target)
+        mend = np.zeros(terms.shape)
+        mend[own] = scale_rows(study.share * study.odds(chance) / size, values - terms[own])
+        risks = np.tensordot(study.target_share, terms, 1) + mend.sum(axis=0)
+        return Answer(risks, (terms - risks) * study.target_share[:, None, None] + mend, chance)
 
 
 def _mean(terms: np.ndarray, study: Study) -> Answer:
-    mean = np.tensordot(study.share, terms, 1)
-    return Answer(mean, (terms - mean) * study.share[:, None, None])
+    mean = np.tensordot(study.target_share, terms, 1)
+    return Answer(mean, (terms - mean) * study.target_share[:, None, None])
 
 
 def _by_arm(study: Study, question: Question, chance: np.ndarray | None) -> Answer:
-    """Give each arm's Aalen-Johansen estimate, weighted by 1 / `chance` if given."""
-    outcome, weight, n = study.outcome, study.weight, len(study.arm)
+    """Give each arm's Aalen-Johansen estimate, weighted by the `chance` of that arm if given.
+
+    With several censoring groups in an arm, it is the mean of theirs.
+    """
+    outcome, weight, n, group = study.outcome, study.weight, len(study.arm), study.censoring_group
     if chance is not None:
-        weight = study.share / chance[np.arange(n), study.arm]
+        weight = study.share * study.odds(chance)
     review_sample(replace(study.sample, weight=weight))
-    risks = np.empty((len(study.labels), len(question.times)))
-    influence, code = (
-        np.zeros((n, *risks.shape)),
-        cause_position(question.cause, outcome.causes) + 1,
-    )
-    for a, rows in enumerate(split_rows(study.arm)):
+    if study.censoring is not None:
+        check_groups_followed(Span.of(Sample.of(outcome, weight, group)), question.times.max())
+    share = np.ones(n) if weight is None else weight
+    share = share / np.bincount(study.arm, share)[study.arm]
+    code, shape = cause_position(question.cause, outcome.causes) + 1, (n, len(question.times))
+    values, within = np.empty(shape), np.empty(shape)
+    for rows in split_rows(group):
         own, own_weight = outcome.take(rows), None if weight is None else weight[rows]
         table = RiskTable(own.time, own.status, len(own.causes), own_weight, own.entry)
-        risks[a], influence[rows, a] = incidence_influence(
-            table, code, question.times, question.area
-        )
+        values[rows], within[rows] = incidence_influence(table, code, question.times, question.area)
+        within[rows] *= share[rows].sum()
+    # Taking one group's values as the origin keeps a lone group's exactly as they are.
+    risks = values[np.unique(study.arm, return_index=True)[1]]
+    risks = risks + sum_by(study.arm, scale_rows(share, values - risks[study.arm]))
+    influence = np.zeros((n, *risks.shape))
+    influence[np.arange(n), study.arm] = within + scale_rows(share, values - risks[study.arm])
     return Answer(risks, influence, chance)
-
-
-def _cox_influence(model: BaseEstimator, study: Study, question: Question) -> np.ndarray:
-    """Give the influences (n, arms, T) through a plain Cox model's coefficients and baselines."""
-
-    def rows(X: object) -> tuple[np.ndarray, np.ndarray | None]:
-        terms = model.design_matrix(X).to_numpy()
-        if model.strata is None:
-            return terms, None
-        table = Table(BaseEstimator(), X, reset=True)
-        column = table.column(table.position(model.strata, "strata"))
-        return terms, match_labels(column, model.strata_.tolist(), "stratum")
-
-    (terms, stratum), outcome = rows(study.assigned(None)), study.outcome.observed()
-    order = np.argsort(sort_key(stratum, outcome.time))
-    outcome, design, solutions = outcome.take(order), standardize(terms[order]), []
-    shared = {"entry": outcome.entry, "stratum": take_rows(stratum, order)}
-    for k, coef in enumerate(model.coef_):
-        event, weight = outcome.status == k + 1, take_rows(study.weight, order)
-        sets = RiskSets(outcome.time, event, weight, efron=model.ties == "efron", **shared)
-        solutions.append(HazardProblem(design, sets).solve(coef, 0, model.tol))
-    asked = *question.quadrature(model.times_, 50), cause_position(question.cause, outcome.causes)
-    arms = range(len(study.labels))
-    found = [
-        standardized_influence(solutions, rows(study.assigned(a)), study.share, *asked)
-        for a in arms
-    ]
-    return np.stack(found, axis=1)[np.argsort(order)]

@@ -105,7 +105,7 @@ def fit_outcome(estimator: BaseEstimator, study: Study, seed: int) -> BaseEstima
         if get_config()["enable_metadata_routing"]:
             final.set_fit_request(censoring_group=True)
         name = weight_argument(estimator).removesuffix("sample_weight")
-        params[f"{name}censoring_group"] = study.arm
+        params[f"{name}censoring_group"] = study.censoring_group
     fitted = _fit(estimator, study.assigned(None), study.y, study, seed, **params)
     if in_replicate() and not getattr(final_step(fitted), "converged_", True):
         raise ValueError("the fit did not converge.")

@@ -1,6 +1,7 @@
 """The checked data of a comparison of arms."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
@@ -9,8 +10,10 @@ from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator
 
 from skcr._checks import check_entered, check_followed
+from skcr._design import censoring_positions, is_auto, named_covariates
 from skcr._input import (
     Column,
+    Columns,
     Label,
     OutcomeLike,
     Table,
@@ -19,6 +22,7 @@ from skcr._input import (
     check_aligned,
     encode_clusters,
     encode_groups,
+    preview,
     take_rows,
 )
 from skcr._numerics.core import is_after, kish_count, split_rows
@@ -36,7 +40,8 @@ class Study:
 
     `given` holds one value of that column for each arm, as X stores it. `origin` numbers
     the rows, so that copies can be told, and `fold` is for cross-fitting. With `as_factor`, the
-    model of the outcome gets the arms as a factor.
+    model of the outcome gets the arms as a factor. `censoring` (n, q) is what follow-up depends on
+    beside the arm, and `target` the arm whose members the risks are about, or None for all.
     """
 
     X: Any
@@ -52,6 +57,8 @@ class Study:
     fold: np.ndarray | None = None
     as_factor: bool = False
     by_formula: bool = False
+    censoring: np.ndarray | None = None
+    target: int | None = None
 
     @classmethod
     def of(
@@ -91,9 +98,26 @@ class Study:
         given = column.take(np.unique(arm, return_index=True)[1])
         return cls(X, y, outcome, k, arm, labels, given, weight, codes, np.arange(len(arm)))
 
+    def about(self, population: Label, censoring: Columns | None) -> Self:
+        """Read whom the risks are about, and what follow-up depends on."""
+        target, table, numbers = None, Table(BaseEstimator(), self.X, reset=True), None
+        if not (isinstance(population, str) and population == "all"):
+            if not pd.api.types.is_hashable(population) or population not in self.labels:
+                raise ValueError(
+                    f'population must be "all" or one of the arms, {preview(self.labels, 10)}; '
+                    f"received {population!r}. For the effect among the treated, give their arm."
+                )
+            target = self.labels.index(population)
+        positions = censoring_positions(table, censoring)
+        if is_auto(censoring):
+            positions = list(range(len(table.names)))
+        if positions := [k for k in positions if k != self.column]:
+            numbers = named_covariates(table, positions, self.outcome).X
+        return replace(self, censoring=numbers, target=target)
+
     def take(self, rows: np.ndarray) -> Self:
         """Select or repeat rows."""
-        names = ("X", "y", "arm", "weight", "cluster", "origin", "fold")
+        names = ("X", "y", "arm", "weight", "cluster", "origin", "fold", "censoring")
         chosen = {name: take_rows(getattr(self, name), rows) for name in names}
         return replace(self, outcome=self.outcome.take(rows), **chosen)
 
@@ -102,6 +126,27 @@ class Study:
         """Each row's share of the population."""
         weight = np.ones(len(self.arm)) if self.weight is None else self.weight
         return weight / weight.sum()
+
+    @property
+    def target_share(self) -> np.ndarray:
+        """Each row's share of those whom the risks are about."""
+        share = self.share if self.target is None else self.share * (self.arm == self.target)
+        return share / share.sum()
+
+    def odds(self, chance: np.ndarray | None) -> np.ndarray | float:
+        """Give the factors that make each arm like the target, from each row's `chance` of each."""
+        if chance is None:
+            return 1.0
+        wanted = 1.0 if self.target is None else np.maximum(chance[:, self.target], 1e-12)
+        return wanted / chance[np.arange(len(chance)), self.arm]
+
+    @cached_property
+    def censoring_group(self) -> np.ndarray:
+        """The arms, split by what `censoring` says of follow-up."""
+        if self.censoring is None:
+            return self.arm
+        by_arm = replace(self.sample, censoring_group=self.arm)
+        return np.asarray(by_arm.regrouped(self.censoring).censoring_group)
 
     @property
     def sample(self) -> Sample:

@@ -9,11 +9,14 @@ from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator
 
 from skcr._checks import check_default_cause, check_range, check_shrinkage
+from skcr._design import censoring_positions, is_auto
 from skcr._input import (
     Column,
+    Columns,
     Label,
     OutcomeLike,
     Seed,
+    Table,
     TableLike,
     as_query_times,
     check_number,
@@ -31,6 +34,7 @@ from skcr.effects._diagnostics import (
     arm_table,
     balance_table,
     covariate_columns,
+    review_censoring,
     review_events,
     review_overlap,
 )
@@ -65,6 +69,8 @@ class TreatmentEffect:
     measure, method, variance : str
         "incidence" or "time_lost"; "crude", "standardised", "weighted" or "doubly robust"; and
         "influence" or "bootstrap".
+    population : label
+        "all", or the arm whose members the risks are about.
     """
 
     risks: pd.DataFrame
@@ -77,10 +83,13 @@ class TreatmentEffect:
     measure: str
     method: str
     variance: str
+    population: Label = "all"
 
     def __repr__(self) -> str:
         measure = self.measure.replace("_", " ")
         title = f"{self.method.capitalize()} {measure}: {name_cause(self.cause)}"
+        if self.population != "all":
+            title += f", among those who had treatment {self.population!r}"
         risks, contrasts = (
             format_table(table.rename_axis(columns=None), index=False)
             for table in (self.risks, self.contrasts)
@@ -128,6 +137,11 @@ def _read_analysis(
             "The doubly robust estimate rests on pseudo-values, which take no delayed entry or "
             "intervals. Leave out `propensity`."
         )
+    if study.censoring is not None and estimator is None and outcome.staggered:
+        raise ValueError(
+            "With delayed entry, `censoring=` needs a model of the outcome. Give "
+            "`estimator=CauseSpecificCoxRegressor()` with those columns, and no `propensity`."
+        )
     study.check_followed(at)
     return Analysis(
         Question(cause, at, area),
@@ -168,6 +182,8 @@ def treatment_effect(
     verbose: int = 0,
     sample_weight: ArrayLike | None = None,
     cv: int = 5,
+    censoring: Columns | None = None,
+    population: Label = "all",
 ) -> TreatmentEffect:
     """Estimate the risk if everybody had each treatment, and the differences and ratios.
 
@@ -205,7 +221,7 @@ def treatment_effect(
         Rows that are not independent. Limits then use the t distribution.
     variance : {"auto", "influence", "bootstrap"}, default="auto"
         "auto" takes influence functions for the crude and doubly robust estimates, and for a
-        `CauseSpecificCoxRegressor` with no penalty, time terms or pipeline. The bootstrap refits
+        Cox or Fine-Gray model with no penalty, time terms or pipeline. The bootstrap refits
         everything.
     n_bootstrap, n_jobs, random_state, verbose
         As in `skcr.bootstrap`. The seed also settles the folds and the bands.
@@ -213,6 +229,12 @@ def treatment_effect(
         Sampling weights, which both models must take.
     cv : int, default=5
         The number of folds in which the doubly robust estimate is cross-fitted.
+    censoring : str, int, list of them or "auto", default=None
+        Columns of X that follow-up depends on beside the arm, which is always allowed for; "auto"
+        is all. A model that needs no censoring groups, such as Cox's, must have them as terms.
+    population : "all" or label, default="all"
+        Whose risks they are: everybody's, or those of one arm's members. The treated arm gives the
+        effect among the treated.
 
     Returns
     -------
@@ -235,7 +257,7 @@ def treatment_effect(
     check_number("cv", cv, 2, whole=True)
     critical_value(level)
     study, seed = (
-        Study.of(X, y, treatment, sample_weight, cluster),
+        Study.of(X, y, treatment, sample_weight, cluster).about(population, censoring),
         draw_entropy(random_state) % 2**31,
     )
     first = 0 if reference is None else int(match_labels([reference], study.labels, "reference")[0])
@@ -243,7 +265,7 @@ def treatment_effect(
     if variance == "influence" and not analysis.has_influence:
         raise ValueError(
             "Influence functions are for the crude and doubly robust estimates, and a plain "
-            'CauseSpecificCoxRegressor. Leave variance="auto", which bootstraps this one.'
+            'Cox or Fine-Gray model. Leave variance="auto", which bootstraps this one.'
         )
     analytic, question = analysis.has_influence and variance != "bootstrap", analysis.question
     _check_size(study, analysis, 0 if analytic else n_bootstrap, simultaneous)
@@ -256,10 +278,12 @@ def treatment_effect(
     if study.outcome.kind != "relative":
         shares = divide(answer.risks, question.times) if question.area else answer.risks
         check_range(shares, question.times)
-    columns, arms = (
-        covariate_columns(study, answer.fitted),
-        arm_table(study, question, answer.chance),
-    )
+    columns, sources = covariate_columns(study, answer.fitted)
+    arms = arm_table(study, question, answer.chance)
+    if analysis.method != "standardised" and not is_auto(censoring):
+        table = Table(BaseEstimator(), study.X, reset=True)
+        allowed = table.column_names(censoring_positions(table, censoring))
+        review_censoring(study, question, (columns, sources), allowed, answer.chance)
     balance = balance_table(
         study if propensity is None else study.before_entry(), columns, answer.chance, first
     )
@@ -294,4 +318,5 @@ def treatment_effect(
         measure,
         analysis.method,
         "influence" if analytic else "bootstrap",
+        "all" if study.target is None else study.labels[study.target],
     )

@@ -10,7 +10,6 @@ from sklearn.utils.validation import check_is_fitted
 
 from skcr._checks import review_sandwich
 from skcr._input import (
-    Column,
     Columns,
     Label,
     OutcomeLike,
@@ -54,8 +53,8 @@ class CauseSpecificCoxRegressor(Regressor):
     ties : {"breslow", "efron"}, default="breslow"
         How to treat events at one time. Efron's method, the default of R's coxph,
         is more accurate with coarse times, and a warning says when that matters.
-    strata : str or int, default=None
-        A column of X whose values each get their own baselines.
+    strata : str, int or list of them, default=None
+        Columns of X whose values, or their combinations, each get their own baselines.
     time_terms, fixed : default=None
         Effects that change with time, and the columns whose effect does not, as in
         `FineGrayRegressor`. Every cause gets the same terms.
@@ -113,7 +112,7 @@ class CauseSpecificCoxRegressor(Regressor):
         alpha: float = 0.0,
         l1_ratio: float = 0.0,
         ties: str = "breslow",
-        strata: Column | None = None,
+        strata: Columns | None = None,
         time_terms: TimeTerms | None = None,
         fixed: Columns | None = None,
         variance: str | None = "sandwich",

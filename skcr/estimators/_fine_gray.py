@@ -8,11 +8,10 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from sklearn.utils.validation import check_is_fitted
 
-from skcr._checks import check_censoring_unrelated, review_sandwich
-from skcr._design import Design
+from skcr._checks import review_hazard_censoring, review_sandwich
+from skcr._design import Censoring, Design
 from skcr._input import (
     MAX_GROUPS,
-    Column,
     Columns,
     Label,
     OutcomeLike,
@@ -52,8 +51,12 @@ class FineGrayRegressor(Regressor):
     ties : {"breslow", "efron"}, default="breslow"
         How to treat events at one time. Breslow's method is that of cmprsk::crr. Efron's
         is more accurate with coarse times, and a warning says when that matters.
-    strata : str or int, default=None
-        A column of X whose values each get their own baseline.
+    strata : str, int or list of them, default=None
+        Columns of X whose values, or their combinations, each get their own baseline.
+    censoring : str, int, list of them or "auto", default=None
+        Columns of X that the end of follow-up, or delayed entry, depends on, such as the year of
+        diagnosis. "auto" is the model's terms and strata. None is none, as in cmprsk::crr, and a
+        warning says where that moves a result.
     time_terms : dict, default=None
         ``{"name": (column, function)}`` adds the term column x function(t), after the
         fixed terms. The function maps an array of times to an array of that shape.
@@ -136,7 +139,7 @@ class FineGrayRegressor(Regressor):
         alpha: float = 0.0,
         l1_ratio: float = 0.0,
         ties: str = "breslow",
-        strata: Column | None = None,
+        strata: Columns | None = None,
         time_terms: TimeTerms | None = None,
         fixed: Columns | None = None,
         variance: str | None = "sandwich",
@@ -147,6 +150,7 @@ class FineGrayRegressor(Regressor):
         n_jobs: int | None = None,
         random_state: Seed = None,
         verbose: int = 0,
+        censoring: Columns | None = None,
     ) -> None:
         self.formula = formula
         self.cause = cause
@@ -165,6 +169,7 @@ class FineGrayRegressor(Regressor):
         self.n_jobs = n_jobs
         self.random_state = random_state
         self.verbose = verbose
+        self.censoring = censoring
 
     def fit(
         self,
@@ -187,7 +192,8 @@ class FineGrayRegressor(Regressor):
         cluster : array-like of shape (n_samples,), default=None
             Rows that are not independent, such as patients of one centre.
         censoring_group : array-like of shape (n_samples,), default=None
-            Groups within which censoring and entry are estimated separately.
+            Groups within which censoring and entry are estimated separately. `censoring` splits
+            them further.
 
         Returns
         -------
@@ -195,13 +201,13 @@ class FineGrayRegressor(Regressor):
         """
         self._check_settings(("sandwich",))
         optimizer = Optimizer(self.ties, self.alpha, self.l1_ratio, self.max_iter, self.tol)
-        design, sample = self._read_training(
+        design, sample, censoring = self._read_training(
             X, y, sample_weight, cluster, censoring_group, self.alpha > 0
         )
         solver = FineGraySolver.of(
             optimizer, sample, self._position() + 1, partial(design.functions, self.time_terms)
         )
-        self._fit_sample(design, sample, solver, self._read_init(len(design.names)))
+        self._fit_sample(design, sample, censoring, solver, self._read_init(len(design.names)))
         return self
 
     def _read_training(
@@ -212,7 +218,7 @@ class FineGrayRegressor(Regressor):
         cluster: ArrayLike | None,
         groups: ArrayLike | None,
         penalised: bool,
-    ) -> tuple[Design, Sample]:
+    ) -> tuple[Design, Sample, Censoring]:
         outcome = self._read_outcome(X, y, "exact", sample_weight, cluster, groups)
         design, rows = self._read_design(
             X, outcome, self.strata, self.fixed, self.time_terms, penalised
@@ -221,10 +227,19 @@ class FineGrayRegressor(Regressor):
             limit = MAX_GROUPS if self.strata is None else None
             groups = encode_groups(groups, "censoring_group", limit)[0]
         columns, strata = (sample_weight, cluster, groups), Groups("stratum", design.strata)
-        return design, self._make_sample(rows, outcome, *columns, groups=strata, by_time=True)
+        censoring = self._read_censoring(X, outcome, (design, rows))
+        sample = self._make_sample(
+            rows, outcome, *columns, groups=strata, by_time=True, censoring=censoring
+        )
+        return design, sample, censoring
 
     def _fit_sample(
-        self, design: Design, sample: Sample, solver: FineGraySolver, init: np.ndarray | None
+        self,
+        design: Design,
+        sample: Sample,
+        censoring: Censoring,
+        solver: FineGraySolver,
+        init: np.ndarray | None,
     ) -> None:
         estimate, penalised = solver(sample, init), solver.optimizer.alpha > 0
         (solution,) = estimate.solution
@@ -245,7 +260,8 @@ class FineGrayRegressor(Regressor):
         if self.variance == "sandwich" and not penalised:
             review_sandwich(sample, design.names, [solution], self.standard_errors_)
         solver.optimizer.review(sample, design.names, [solution])
-        check_censoring_unrelated(sample, design.names[: design.n_fixed], [solver.code])
+        at_hand = solution if self.max_iter and not penalised else None
+        review_hazard_censoring(sample, censoring, design.names, [solver.code], at_hand)
         self.times_ = solver.times
 
     def _read_init(self, n_terms: int) -> np.ndarray | None:

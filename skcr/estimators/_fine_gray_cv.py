@@ -9,9 +9,8 @@ from numpy.typing import ArrayLike
 from sklearn.utils.metadata_routing import MetadataRequest, get_routing_for_object
 
 from skcr._checks import check_paths
-from skcr._design import Design
+from skcr._design import Censoring, Design
 from skcr._input import (
-    Column,
     Columns,
     Folds,
     Label,
@@ -54,7 +53,7 @@ class FineGrayCV(Regressor):
     eps : float, default=None
         The smallest automatic penalty, as a share of the lasso's largest. None is
         0.001, or 0.05 with more terms than events.
-    cause, horizon, ties, strata, time_terms, fixed, max_iter, tol
+    cause, horizon, ties, strata, censoring, time_terms, fixed, max_iter, tol
         As in `FineGrayRegressor`.
     variance : {"bootstrap", "cluster_jackknife"} or None, default=None
         Resampling holds the chosen penalty fixed.
@@ -103,7 +102,7 @@ class FineGrayCV(Regressor):
         cause: Label = None,
         horizon: float | None = None,
         ties: str = "breslow",
-        strata: Column | None = None,
+        strata: Columns | None = None,
         time_terms: TimeTerms | None = None,
         fixed: Columns | None = None,
         variance: str | None = None,
@@ -113,6 +112,7 @@ class FineGrayCV(Regressor):
         n_jobs: int | None = None,
         random_state: Seed = None,
         verbose: int = 0,
+        censoring: Columns | None = None,
     ) -> None:
         self.formula = formula
         self.alphas = alphas
@@ -132,6 +132,7 @@ class FineGrayCV(Regressor):
         self.n_jobs = n_jobs
         self.random_state = random_state
         self.verbose = verbose
+        self.censoring = censoring
 
     def fit(
         self,
@@ -163,7 +164,9 @@ class FineGrayCV(Regressor):
         """
         self._check_settings(())
         self.__dict__.pop("times_", None)
-        final, design, sample, solver = self._prepare(X, y, sample_weight, cluster, censoring_group)
+        final, design, censoring, sample, solver = self._prepare(
+            X, y, sample_weight, cluster, censoring_group
+        )
         model, splits = (
             solver.problem(sample),
             make_splits(self.cv, X, y, cluster if groups is None else groups),
@@ -184,7 +187,7 @@ class FineGrayCV(Regressor):
         self.coef_path_, n_iter = self._path(model, self.alphas_, self.l1_ratio_)
         optimizer = Optimizer(self.ties, self.alpha_, self.l1_ratio_, self.max_iter, self.tol)
         start = self.coef_path_[:, best]
-        final._fit_sample(design, sample, replace(solver, optimizer=optimizer), start)
+        final._fit_sample(design, sample, censoring, replace(solver, optimizer=optimizer), start)
         forget_features(self)
         self.__dict__.update({k: v for k, v in vars(final).items() if k not in final.get_params()})
         self.n_iter_ += n_iter
@@ -237,15 +240,18 @@ class FineGrayCV(Regressor):
         weight: ArrayLike | None,
         cluster: ArrayLike | None,
         groups: ArrayLike | None,
-    ) -> tuple[FineGrayRegressor, Design, Sample, FineGraySolver]:
+    ) -> tuple[FineGrayRegressor, Design, Censoring, Sample, FineGraySolver]:
         """Have a FineGrayRegressor with the same settings read the data."""
         shared = FineGrayRegressor().get_params().keys() - {"alpha", "l1_ratio", "init"}
         final = FineGrayRegressor(**{name: getattr(self, name) for name in shared})
-        design, sample = final._read_training(X, y, weight, cluster, groups, penalised=True)
+        design, sample, censoring = final._read_training(
+            X, y, weight, cluster, groups, penalised=True
+        )
         optimizer, code = Optimizer(self.ties, 0, 0, self.max_iter, self.tol), final._position() + 1
         return (
             final,
             design,
+            censoring,
             sample,
             FineGraySolver.of(optimizer, sample, code, partial(design.functions, self.time_terms)),
         )

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import replace
-from itertools import chain, product
+from itertools import product
 from typing import Self, cast
 
 import numpy as np
@@ -20,7 +20,16 @@ from skcr._checks import (
     check_shared_slopes,
 )
 from skcr._design import Design, Rows, warn_of_outcome
-from skcr._input import Label, OutcomeLike, Seed, Table, TableLike, check_option, encode_groups
+from skcr._input import (
+    Columns,
+    Label,
+    OutcomeLike,
+    Seed,
+    Table,
+    TableLike,
+    check_option,
+    encode_groups,
+)
 from skcr._numerics.core import (
     critical_value,
     jackknife_df,
@@ -30,7 +39,15 @@ from skcr._numerics.core import (
 )
 from skcr._numerics.gee import LINKS, GeeFit, gee_covariance
 from skcr._sample import Sample, column_levels, term_levels
-from skcr._solvers import CloneFit, CloneSolver, GeeSolver, PseudoValues, choose_times, quiet_start
+from skcr._solvers import (
+    CloneFit,
+    CloneSolver,
+    GeeSolver,
+    PseudoValues,
+    choose_times,
+    quiet_start,
+    review_pseudo_censoring,
+)
 from skcr.estimators._base import Regressor
 from skcr.inference import MEASURES, pseudo_score
 from skcr.outcomes import LifeTable, outcome_kind
@@ -44,8 +61,7 @@ class PseudoObsRegressor(Regressor):
     """Model the incidence of a cause, or the time lost to it, through pseudo-values.
 
     The default model is a GEE with one intercept a time and shared slopes. Between
-    the chosen times, curves are straight lines, starting from (0, 0). Censoring must
-    be unrelated to the covariates.
+    the chosen times, curves are straight lines, starting from (0, 0).
 
     Parameters
     ----------
@@ -70,6 +86,10 @@ class PseudoObsRegressor(Regressor):
     life_table : LifeTable, default=None
         Population rates, for an outcome from `make_relative_y`. The causes are then
         "excess" and "population".
+    censoring : str, int, list of them or "auto", default=None
+        Columns of X that the end of follow-up depends on; "auto" is the model's terms. The values
+        are made within groups that are alike in that, each of which must be followed to the last
+        of `times`.
     cause : label, default=None
         The cause to model. None is the first.
     horizon : float, default=None
@@ -140,6 +160,7 @@ class PseudoObsRegressor(Regressor):
         n_jobs: int | None = None,
         random_state: Seed = None,
         verbose: int = 0,
+        censoring: Columns | None = None,
     ) -> None:
         self.formula = formula
         self.times = times
@@ -157,6 +178,7 @@ class PseudoObsRegressor(Regressor):
         self.n_jobs = n_jobs
         self.random_state = random_state
         self.verbose = verbose
+        self.censoring = censoring
 
     def fit(
         self,
@@ -193,17 +215,19 @@ class PseudoObsRegressor(Regressor):
             design, rows = self._read_design(X, outcome)
         else:
             design, rows = None, Rows(Table(self, X, reset=True).data)
-        sample = self._make_sample(rows, outcome, sample_weight, cluster, groups)
+        censoring = self._read_censoring(X, outcome, None if design is None else (design, rows))
+        columns = sample_weight, cluster, groups
+        sample = self._make_sample(rows, outcome, *columns, censoring=censoring)
         times = choose_times(self.times, sample, self._position(), self.horizon_)
         if np.ndim(self.times) and self.horizon is None:
             self.horizon_ = float(times[-1])
         area = self.measure == "time_lost"
         times = np.array([self.horizon_]) if area else times
         values = PseudoValues(times, self._position(), area, self.life_table)
-        used = None if design is None else {*chain(*design.sources)}
         table = Table(self, X, reset=False)
-        levels = column_levels(table, used, sample.row)
-        check_levels_followed(sample, levels, times[-1])
+        levels = column_levels(table, None if design is None else design.used, sample.row)
+        if not check_levels_followed(sample, levels, times[-1]):
+            review_pseudo_censoring(values, sample, censoring, table if design is None else design)
         for name in _OF_ONE_KIND_OF_FIT.split():
             self.__dict__.pop(name, None)
         if design is None:

@@ -9,14 +9,15 @@ from sklearn.utils.validation import check_is_fitted
 from skcr._checks import (
     check_bound,
     check_causes_known,
-    check_censoring_unrelated,
     check_events_per_term,
     check_origin,
     check_total,
     check_visits,
+    review_hazard_censoring,
 )
-from skcr._design import Design, Rows
+from skcr._design import Censoring, Design, Rows, is_auto
 from skcr._input import (
+    Columns,
     Label,
     Links,
     OutcomeLike,
@@ -49,7 +50,9 @@ class SieveCIFRegressor(Regressor):
     method : {"joint", "marginal"}, default="joint"
         "joint" maximises the likelihood among curves that add to at most 1, and needs the
         model to be right for every cause. "marginal" fits each cause alone, as Fine and Gray
-        do, and needs the end of follow-up to be unrelated to the covariates.
+        do, and needs to be told what the end of follow-up depends on.
+    censoring : str, int, list of them or "auto", default=None
+        For the marginal method: the columns of X that it depends on, as in `FineGrayRegressor`.
     link : str, float or list of them, default="cloglog"
         "cloglog" (or 0) gives subdistribution hazard ratios, and "logit" (or 1) odds
         ratios. Any number a >= 0 gives F = 1 - (1 + a e^h)^(-1/a). A list, or a dict
@@ -137,6 +140,7 @@ class SieveCIFRegressor(Regressor):
         n_jobs: int | None = None,
         random_state: Seed = None,
         verbose: int = 0,
+        censoring: Columns | None = None,
     ) -> None:
         self.formula = formula
         self.method = method
@@ -152,6 +156,7 @@ class SieveCIFRegressor(Regressor):
         self.n_jobs = n_jobs
         self.random_state = random_state
         self.verbose = verbose
+        self.censoring = censoring
 
     def fit(
         self,
@@ -185,19 +190,25 @@ class SieveCIFRegressor(Regressor):
         check_option("method", self.method, ("joint", "marginal"))
         joint, groups = self.method == "joint", censoring_group
         outcome = self._read_outcome(X, y, "interval", sample_weight, cluster, groups)
+        if joint and not (groups is None and self.censoring is None):
+            raise ValueError(
+                "The joint fit lets follow-up depend on the covariates, and takes no "
+                f"`{'censoring' if groups is None else 'censoring_group'}`. Leave it out, or set "
+                '`method="marginal"`.'
+            )
         if groups is not None:
-            if joint:
-                raise ValueError(
-                    "The joint fit lets follow-up depend on the covariates, and takes no "
-                    '`censoring_group`. Leave it out, or set `method="marginal"`.'
-                )
             groups = encode_groups(groups, "censoring_group")[0]
         if self.formula is None and (X is None or getattr(X, "shape", ())[1:] == (0,)):
             forget_features(self)
+            if not (self.censoring is None or is_auto(self.censoring)):
+                raise ValueError("censoring names columns of X, but there are none. Give X.")
             design, rows = Design([], [], 0), Rows(np.empty((len(outcome), 0)))
+            censoring = Censoring(None, [], [])
         else:
             design, rows = self._read_design(X, outcome)
-        sample = self._make_sample(rows, outcome, sample_weight, cluster, groups)
+            censoring = self._read_censoring(X, outcome, (design, rows))
+        columns = sample_weight, cluster, groups
+        sample = self._make_sample(rows, outcome, *columns, censoring=censoring)
         refuse_absent_causes(outcome, sample.outcome)
         self.links_ = read_links(self.link, self.causes_.tolist())
         solver = SieveSolver(
@@ -211,7 +222,9 @@ class SieveCIFRegressor(Regressor):
         check_events_per_term(sample)
         check_visits(sample, estimate.fit)
         if not joint:
-            check_censoring_unrelated(sample, design.names, list(range(1, len(self.causes_) + 1)))
+            review_hazard_censoring(
+                sample, censoring, design.names, range(1, len(self.causes_) + 1)
+            )
         self.knots_, self.log_likelihood_ = knots[4:-4], solution.log_likelihood
         self.bound_active_ = solution.maxima[0].bound_active
         if self.variance in ("information", "sandwich"):

@@ -11,6 +11,7 @@ from skcr._checks import (
     check_default_cause,
     check_entered,
     check_followed,
+    check_groups_followed,
     check_score_followed,
     follow,
     review_sample,
@@ -31,7 +32,7 @@ from skcr._input import (
 from skcr._numerics.core import is_after, split_rows
 from skcr._numerics.curves import AtRisk, RiskTable, pseudo_values
 from skcr._numerics.registry import relative_pseudo_values
-from skcr._sample import Groups, Sample, Span
+from skcr._sample import Sample, Span
 from skcr.outcomes import LifeTable, Outcome, cause_position, outcome_kind, parse_y
 
 MEASURES = ("incidence", "time_lost")
@@ -55,7 +56,7 @@ def compute_pseudo_values(
         )
     if outcome.delayed:
         check_entered(Span.of(Sample.of(outcome)), times, None)
-    values, named = np.empty((len(times), len(outcome))), None if group is None else Groups()
+    values = np.empty((len(times), len(outcome)))
 
     def tables() -> Iterator[tuple[np.ndarray | slice, RiskTable]]:
         for rows in split_rows(group):
@@ -65,7 +66,8 @@ def compute_pseudo_values(
             K = len(outcome.causes)
             table = RiskTable(outcome.time[order], outcome.status[order], K, own)
             curve = table.times, table.survival, AtRisk.of(table)
-            check_followed(Span.of_curves([curve], outcome.grace), times.max(), named)
+            review = check_followed if group is None else check_groups_followed
+            review(Span.of_curves([curve], outcome.grace), times.max())
             yield order, table
 
     if life_table is None:

@@ -56,6 +56,7 @@ def benefits(
     At threshold q it is P(risk > q) (F - (1 - F) q / (1 - q)), where F is the observed risk of
     those above q (Vickers et al., 2008).
     """
+    truth.review(risk, horizon)
     if (now := snapshot(truth, horizon)) is None:
         return np.full((2, len(thresholds)), np.nan)
     order = np.argsort(truth.outcome.time)

@@ -98,6 +98,7 @@ def brier_score(
     truth = Truth(y, cause, sample_weight, "brier_score", censoring=censoring)
     at = as_query_times(times, "times")
     predicted = truth.read(incidence, "incidence", at, probability=True)
+    truth.review(predicted, at)
     return brier(truth, predicted.__getitem__, at)
 
 
@@ -192,4 +193,5 @@ def ipa_score(
     truth = Truth(y, cause, sample_weight, "ipa_score", censoring=censoring)
     at = as_query_times(times, "times")
     predicted = truth.read(incidence, "incidence", at, probability=True)
+    truth.review(predicted, at)
     return ipa(truth, predicted, at)

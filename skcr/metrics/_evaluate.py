@@ -185,6 +185,8 @@ def evaluate(
         for name, (title, own) in zip(models, given.items())
     }
     check_aligned(**given, sample_weight=sample_weight, cluster=cluster, censoring=censoring)
+    for own in risks.values():
+        truth.review(own, at)
     units = Units.of(truth.read_clusters(cluster), truth.weight)
     card, keys = Scorecard(list(risks), wanted, at, units, level), []
     joint = product(risks, range(len(at))) if "calibration_slope" in wanted else ()

@@ -118,7 +118,9 @@ def time_dependent_auc(
     """
     truth = Truth(y, cause, sample_weight, "time_dependent_auc", censoring=censoring)
     at = as_query_times(times, "times")
-    return auc(truth, truth.read(incidence, "incidence", at, probability=False), at)
+    scores = truth.read(incidence, "incidence", at, probability=False)
+    truth.review(scores, at)
+    return auc(truth, scores, at)
 
 
 @reviewed
@@ -158,4 +160,5 @@ def concordance_index(
     """
     truth = Truth(y, cause, sample_weight, "concordance_index", censoring=censoring, by_time=True)
     scores = truth.read(risk, "risk", None, probability=False)[:, 0]
+    truth.review(scores, as_horizon(horizon))
     return concordance(truth, scores, as_horizon(horizon))

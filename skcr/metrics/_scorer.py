@@ -68,12 +68,14 @@ def score_model(
     if truth.has_pieces:
         every = risks.predict(at, np.arange(truth.n_rows), truth.n_rows)
         truth.review_pieces(every.round(10), "The predicted risk")
+    risk = predict(at)
+    if metric != "net_benefit" and np.isfinite(risk).all():
+        truth.review(risk, at)
     if metric == "neg_integrated_brier":
         grid = np.linspace(0, at[0], SCORE_POINTS)
         # Before the first entry there is nobody to score either.
         with without(check_entered):
             return -time_average(brier(truth, lambda part: predict(grid, part), grid), grid)
-    risk = predict(at)
     if not risks.has_curves:
         check_risks(risk, "The prediction", probability=metric not in ("auc", "concordance"))
     if metric == "auc":

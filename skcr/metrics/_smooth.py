@@ -99,7 +99,9 @@ def smooth_calibration_curve(
         subjects who are nearest to this point. There are up to 200 points.
     """
     truth = Truth(y, cause, sample_weight, "smooth_calibration_curve", censoring=censoring)
-    smoother = make_smoother(truth, truth.read(risk, "risk", None, probability=True)[:, 0], span)
+    predicted = truth.read(risk, "risk", None, probability=True)[:, 0]
+    truth.review(predicted, as_horizon(horizon))
+    smoother = make_smoother(truth, predicted, span)
     units = Units.of(truth.read_clusters(cluster), truth.weight)
     observed, error, most, share = np.full((4, len(smoother.x)), np.nan)
     if now := snapshot(truth, as_horizon(horizon)):
@@ -177,6 +179,7 @@ def calibration_error(
         raise ValueError('method="subdistribution" takes no `censoring` or `span`. Use "loess".')
     truth = Truth(y, cause, sample_weight, "calibration_error", censoring=censoring)
     predicted = truth.read(risk, "risk", None, probability=True)[:, 0]
+    truth.review(predicted, as_horizon(horizon))
     names, values = ["ici", "e50", "e90", "emax", "root_squared_bias"], [np.nan] * 5
     if now := snapshot(truth, as_horizon(horizon)):
         if method == "loess":

@@ -9,8 +9,10 @@ from numpy.typing import ArrayLike
 
 from skcr._checks import (
     check_cause_occurs,
+    check_censoring_ignores_risk,
     check_censoring_weights,
     check_default_cause,
+    check_kinds_followed,
     check_pieces_agree,
     check_score_followed,
     review_sample,
@@ -203,6 +205,19 @@ class Truth:
         self.review_pieces(array.round(10) if self.has_pieces else None, name)
         return self.own(array)
 
+    def review(self, risk: np.ndarray, times: ArrayLike) -> None:
+        """Judge whether censoring depends on the `risk` (n, T), at the last time that is scored."""
+        at = np.atleast_1d(np.asarray(times, dtype=float))
+        k = int(np.where(is_after(at, self.table.times[-1]), -np.inf, at).argmax())
+
+        def weights() -> tuple[np.ndarray, np.ndarray]:
+            (case,), (weight,) = self.weights(self.horizons(at[k : k + 1]), slice(None))
+            return case, weight
+
+        if self.censoring is None:
+            sample, own = Sample.of(self.outcome, self.table.weight), risk.reshape(len(risk), -1)
+            check_censoring_ignores_risk(sample, self.table, self.code, own[:, k], at[k], weights)
+
     def read_clusters(self, cluster: ArrayLike | None) -> np.ndarray | None:
         """Code the clusters of the rows that count."""
         check_aligned(y=self._y, cluster=cluster)
@@ -237,7 +252,8 @@ class Truth:
             last = at.one(int(np.where(defined, times, -np.inf).argmax()))
             weight = self.weights(last, slice(None))[1][0]
             passed, time = last.free_from[0], times[defined].max()
-            check_censoring_weights(table, weight, self.weight, passed, time)
+            if not check_kinds_followed(table, self.censoring.index, time):
+                check_censoring_weights(table, weight, self.weight, passed, time)
         return at
 
     def weights(self, at: Horizons, rows: slice) -> tuple[np.ndarray, np.ndarray]:

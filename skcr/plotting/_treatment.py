@@ -132,6 +132,8 @@ class TreatmentEffectDisplay:
         what = "risk of " if result.measure == "incidence" else "time lost to "
         what += name_cause(result.cause)
         what = {"risk": "", "difference": "difference in ", "ratio": "ratio of the "}[kind] + what
+        if result.population != "all":
+            what += f" among those with {names[result.population]}"
         ylabel = f"{result.method.capitalize()} {what}" if ylabel is None else ylabel
         canvas.add_legend(
             ax,

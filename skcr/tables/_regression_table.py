@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from sklearn.base import BaseEstimator, clone
 
-from skcr._design import as_typed_term, formula_parts
+from skcr._design import as_typed_term, censoring_positions, formula_parts
 from skcr._input import (
     FitParams,
     Label,
@@ -140,26 +140,33 @@ def _one_at_a_time(
     """Fit each variable alone, with any strata. An encoder's columns of one go together."""
     if getattr(estimator, "time_terms", None):
         raise ValueError("univariable=True takes no `time_terms`. Tabulate that model by itself.")
-    table, strata = Table(BaseEstimator(), X, reset=True), getattr(estimator, "strata", None)
-    stratum = None if strata is None else table.position(strata, "strata")
+    table = Table(BaseEstimator(), X, reset=True)
+    strata = table.positions(getattr(estimator, "strata", None), "strata")
     given, columns = getattr(estimator, "fixed", None), range(len(table.names))
     fixed = None if given is None else [table.position(c, "fixed") for c in as_list(given)]
     estimator = estimator if fixed is None else clone(estimator).set_params(fixed=None)
     if (formula := getattr(estimator, "formula", None)) is not None:
-        for part in formula_parts(formula, table.names, stratum, fixed):
+        for part in formula_parts(formula, table.names, strata, fixed):
             yield clone(estimator).set_params(formula=part).fit(X, y, **params), X
         return
-    settings = {"strata": table.names[stratum]} if stratum is not None else {}
+    settings: dict = {"strata": [table.names[k] for k in strata]} if strata else {}
+    followed = censoring_positions(table, getattr(estimator, "censoring", None))
+    settings |= {"censoring": [table.names[k] for k in followed]} if followed else {}
     variables: dict[str, list[int]] = {}
     for k in columns if fixed is None else fixed:
-        if k != stratum:
+        if k not in strata:
             name = table.names[k]
             variables.setdefault(origins.get(name, Origin()).stem or name, []).append(k)
     for group in variables.values():
-        own = pd.DataFrame(
-            {table.names[j]: table.column(j) for j in (*group, stratum) if j is not None}
-        )
+        own = pd.DataFrame({table.names[j]: table.column(j) for j in (*group, *strata, *followed)})
         model = clone(estimator).set_params(**settings)
+        if set(followed) - {*group, *strata}:
+            # Those columns come along for the censoring alone.
+            names = [table.names[j] for j in group]
+            if "fixed" in model.get_params(deep=False):
+                model.set_params(fixed=names)
+            else:
+                model.set_params(formula=" + ".join(formula_parts(".", table.names, [], group)))
         own = own if table.is_frame else own.to_records(index=False)
         yield model.fit(own, y, **params), own
 

@@ -13,5 +13,5 @@ from skcr._numerics.hazards.follow_up import Observation, clear_z, rank_bands, s
 from skcr._numerics.hazards.partial_likelihood import Evaluation, PartialLikelihood
 from skcr._numerics.hazards.problem import HazardProblem, HazardSolution, joint_sandwich
 from skcr._numerics.hazards.risk_sets import RiskSets
-from skcr._numerics.hazards.standardized import standardized_influence
-from skcr._numerics.hazards.tie_effect import coefficient_shift, curve_shift, shrinkage
+from skcr._numerics.hazards.shifts import baseline_shift, coefficient_shift, curve_shift, shrinkage
+from skcr._numerics.hazards.standardized import standardized_influence, subdistribution_influence

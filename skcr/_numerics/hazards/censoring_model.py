@@ -12,6 +12,7 @@ class CensoringModel:
     """Censoring in `table` as the event of a Cox model on X (n, q), with Efron's ties.
 
     A subject is followed past the first k times with chance G = exp(-`rate` x `hazard`[k]).
+    `index` is the log of the rate.
     """
 
     def __init__(self, table: RiskTable, X: np.ndarray) -> None:
@@ -20,12 +21,14 @@ class CensoringModel:
         # Where the study ends for all who are left, that says nothing about who drops out.
         censored = ((table.status == 0) & (table.position < m - 1))[order]
         self.rate, self._jumps, self.solution = np.ones(len(X)), np.zeros(m), None
+        self.index = np.zeros(len(X))
         if censored.any():
             weight = None if table.weight is None else table.weight[order]
             sets = RiskSets(table.position[order], censored, weight, efron=True)
             self.solution = HazardProblem(standardize(X[order]), sets).solve(None, 100, 1e-9)
             self._X = X - self.solution.problem.center
-            self.rate = np.exp(np.minimum(self._X @ self.solution.coef, 300))
+            self.index = self._X @ self.solution.coef
+            self.rate = np.exp(np.minimum(self.index, 300))
             self._jumps[sets.times] = np.exp(self.solution.found.point.log_hazard)
         self.hazard = prepend(0.0, np.cumsum(self._jumps))
 

@@ -79,8 +79,8 @@ class CurveVariance(Stored, stored_as="curve variance"):
         alone = bin_sum(code, noise * hazard**2, S * c).reshape(K, S, c).swapaxes(0, 1)
         of_cells = alone.reshape(S, K * c, 1) * np.eye(K * c, K * (c + p))
         of_coef = covariance + block_diag(*map(_running_away, solutions))
-        drift = drift.reshape(K, S, c, p).swapaxes(0, 1).copy()
-        return cls(cell.astype(np.int8), noise, drift, of_cells, of_coef, np.full(S, np.inf))
+        means = drift.reshape(K, S, c, p).swapaxes(0, 1).copy()
+        return cls(cell.astype(np.int8), noise, means, of_cells, of_coef, np.full(S, np.inf))
 
     def robust(
         self,
@@ -96,14 +96,13 @@ class CurveVariance(Stored, stored_as="curve variance"):
         Fine and Gray's weights are taken as known, which leaves each row in one stratum's sums.
         """
         (S, K, c, _), sets = self.drift.shape, solutions[0].problem.sets
-        influence = np.empty((K, c, len(sets.weight)))
+        influence, df = np.empty((K * c, len(sets.weight))), self.df
         for k, (solution, own) in enumerate(zip(solutions, baseline.slots())):
             hazard, cell = capped_exp(baseline.log_hazard[k, own]), self.cell[own]
             for j in range(c):
-                influence[k, j] = solution.found.point.baseline_influence(
+                influence[k * c + j] = solution.found.point.baseline_influence(
                     hazard * (cell == j), through_h=False
                 )
-        influence, df = influence.reshape(K * c, -1), self.df
         if cluster is not None:
             df = stratum_df(cluster, stratum, sets.weight, S)
             influence, stratum, scores = _by_unit(influence, stratum, cluster, subject, scores)

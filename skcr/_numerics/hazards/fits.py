@@ -43,12 +43,12 @@ class _HazardFit(Fit):
         return self.coef.shape[-1] - self.time_functions.shape[1]
 
     def _by_stratum(
-        self, X: np.ndarray, stratum: np.ndarray | None, times: np.ndarray
+        self, rows: tuple, times: np.ndarray
     ) -> Iterator[tuple[Index, int, np.ndarray, slice, np.ndarray]]:
         """Yield the rows, code and centred terms of each stratum, its jumps, and those reached."""
-        for own, part in self.baseline.by_stratum(stratum):
+        for own, part in self.baseline.by_stratum(rows[1]):
             if (reached := count_through(self.baseline.times[part], times)).any():
-                centred = as_dense(X[own]) - self.center
+                centred = as_dense(rows[0][own]) - self.center
                 yield own, int(self.baseline.strata[part.start]), centred, part, reached
 
 
@@ -93,7 +93,7 @@ class FineGrayFit(_HazardFit, stored_as="fine-gray"):
     ) -> np.ndarray:
         """Give Wald limits of log L(t | x), as risks."""
         limits = np.zeros((2, rows[0].shape[0], len(times)))
-        for own, code, X, part, reached in self._by_stratum(*rows, times):
+        for own, code, X, part, reached in self._by_stratum(rows, times):
             jumps = capped_exp(self.baseline.log_hazard[:, part])
             error = fine_gray_errors(cast(CurveVariance, variance), code, X, jumps, part, reached)
             hazard = np.outer(capped_exp(X @ self.coef), prepend(0.0, np.cumsum(jumps))[reached])
@@ -147,7 +147,7 @@ class CoxFit(_HazardFit, stored_as="cox"):
         """Give Wald limits of log(-log(1 - F)), as risks; plain ones where F is 1."""
         F = self.curves(rows[0], rows[1], times, cause)
         margin = np.zeros(F.shape)
-        for own, code, X, part, reached in self._by_stratum(*rows, times):
+        for own, code, X, part, reached in self._by_stratum(rows, times):
             ties = None if self.baseline.ties is None else self.baseline.ties[:, part]
             jumps = capped_exp(self.baseline.log_hazard[:, part]), ties
             terms = X, capped_exp(np.minimum(X @ self.coef.T, 100))

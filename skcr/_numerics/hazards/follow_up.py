@@ -91,7 +91,7 @@ class Observation:
         if self.entry is not None:
             every.append((-self.entry, self.entry > self.entry.min(), -self.time))
         for time, event, entry in every:
-            order = np.argsort(time, kind="stable")
+            order = np.argsort(time)
             order = order if entry is None else order[(time > entry)[order]]
             if self.group is not None:
                 order = order[np.argsort(self.group[order], kind="stable")]

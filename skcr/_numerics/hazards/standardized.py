@@ -1,8 +1,16 @@
-"""Each subject's influence, through the Cox models, on a risk that is averaged over rows."""
+"""Each subject's influence, through a hazard model, on a risk that is averaged over rows."""
 
 import numpy as np
 
-from skcr._numerics.core import count_through, divide, scale_rows
+from skcr._numerics.core import (
+    bin_sum,
+    blocks,
+    count_through,
+    divide,
+    prepend,
+    scale_rows,
+    suffix_sum,
+)
 from skcr._numerics.hazards.baseline import Baseline
 from skcr._numerics.hazards.problem import HazardSolution
 from skcr._numerics.hazards.product_limit import even_steps, product_limit, product_limit_blocks
@@ -87,3 +95,29 @@ def standardized_influence(
                 own_slopes[np.isfinite(jumps), t], own_gradient[:, t]
             )
     return influence
+
+
+def subdistribution_influence(
+    solution: HazardSolution,
+    rows: tuple[np.ndarray, np.ndarray | None],
+    share: np.ndarray,
+    grid: np.ndarray,
+    combine: np.ndarray,
+) -> np.ndarray:
+    """As `standardized_influence`, for Fine and Gray's F = 1 - exp(-r L), with r = exp(x'b).
+
+    Its derivative in any earlier jump of L is r (1 - F), and in x'b it is L times that.
+    """
+    baseline, X = Baseline.of([solution]), rows[0] - solution.problem.center
+    risk, jumps = np.exp(np.minimum(X @ solution.coef, 300)), np.exp(baseline.log_hazard[0])
+    slopes, gradient = (np.zeros((size, combine.shape[1])) for size in (len(jumps), X.shape[1]))
+    for own, part in baseline.by_stratum(rows[1]):
+        reached, members = count_through(baseline.times[part], grid), np.arange(len(X))[own]
+        L, mean = prepend(0.0, np.cumsum(jumps[part]))[reached], np.zeros(len(grid))
+        for block in (members[some] for some in blocks(len(members), len(grid))):
+            pull = scale_rows(share[block] * risk[block], np.exp(-np.outer(risk[block], L)))
+            mean += pull.sum(axis=0)
+            gradient += X[block].T @ (pull * L) @ combine
+        ending = bin_sum(reached, (mean[:, None] * combine).T, len(jumps[part]) + 1).T
+        slopes[part] = scale_rows(jumps[part], suffix_sum(ending)[1:])
+    return np.column_stack([solution.influence_on(*own) for own in zip(slopes.T, gradient.T)])

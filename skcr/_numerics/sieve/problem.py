@@ -51,8 +51,8 @@ class SieveSolution:
     """A `fit`, and the `maxima` that it is from: one, or one a cause.
 
     `free` (p,) marks the columns that are not constant or collinear, and `moving` (K, p) the
-    coefficients that had not settled. `unevenness` (K,) is the sum of w^2 over that of w, among each
-    cause's events.
+    coefficients that had not settled. `unevenness` (K,) is the sum of w^2 over that of w, among
+    each cause's events.
     """
 
     fit: SieveFit

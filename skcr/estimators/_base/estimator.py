@@ -23,7 +23,7 @@ from skcr._checks import (
     own_cause,
     review_sample,
 )
-from skcr._design import Rows
+from skcr._design import Censoring, Rows
 from skcr._input import (
     Label,
     OutcomeLike,
@@ -36,7 +36,7 @@ from skcr._input import (
     label_array,
     reviewed,
 )
-from skcr._sample import Groups, Sample, Span, event_quantiles, make_sample
+from skcr._sample import Groups, Sample, Span, event_quantiles, make_sample, with_censoring
 from skcr._storage import from_stored, to_stored
 from skcr.estimators._base.arguments import advice, advising
 from skcr.estimators._base.steps import review_steps
@@ -108,6 +108,7 @@ class IncidenceEstimator(RegressorMixin, BaseEstimator):
         *columns: Any,
         groups: Groups | None = None,
         by_time: bool = False,
+        censoring: Censoring | None = None,
     ) -> Sample:
         """As `make_sample`; also check it, and settle `causes_`, `cause_` and `horizon_`."""
         sample = make_sample(rows, given, *columns, user=None if self._takes_pieces else self)
@@ -118,8 +119,10 @@ class IncidenceEstimator(RegressorMixin, BaseEstimator):
             check_first_cause(given.causes[0], self.cause_)
             if not self._models_all_causes:
                 check_default_cause(causes)
-        review_sample(sample, rates=self._takes_pieces)
         sample = sample.by_time() if by_time else sample
+        if censoring is not None and censoring.named is not None:
+            sample = with_censoring(sample, censoring.named.X, given)
+        review_sample(sample, rates=self._takes_pieces)
         # Curves by group read their span off their own tables.
         self._span = None if rows.X is None else Span.of(sample)
         self._days_per_unit = given.days_per_unit

@@ -3,7 +3,6 @@
 from copy import deepcopy
 from dataclasses import replace
 from functools import partial
-from itertools import chain
 
 import numpy as np
 import pandas as pd
@@ -18,9 +17,17 @@ from skcr._checks import (
     check_ranking,
     check_shrunk,
 )
-from skcr._design import Design, Part, Rows, find_terms, read_design, review_design
+from skcr._design import (
+    Censoring,
+    Design,
+    Part,
+    Rows,
+    find_terms,
+    read_censoring,
+    read_design,
+    review_design,
+)
 from skcr._input import (
-    Column,
     Columns,
     Label,
     Seed,
@@ -53,6 +60,7 @@ class Regressor(IncidenceEstimator):
 
     # A subclass takes those of these that it needs as arguments.
     formula: str | None = None
+    censoring: Columns | None = None
     variance: str | None = None
     n_bootstrap: int
     n_jobs: int | None
@@ -68,7 +76,7 @@ class Regressor(IncidenceEstimator):
         self,
         X: TableLike,
         outcome: Outcome,
-        strata: Column | None = None,
+        strata: Columns | None = None,
         fixed: Columns | None = None,
         terms: TimeTerms | None = None,
         penalised: bool = False,
@@ -82,11 +90,17 @@ class Regressor(IncidenceEstimator):
         review_design(table, design, outcome)
         return design, rows
 
+    def _read_censoring(
+        self, X: TableLike, outcome: Outcome, model: tuple[Design, Rows] | None
+    ) -> Censoring:
+        """Read `censoring=`, once the training rows have been read."""
+        return read_censoring(Table(self, X, reset=False), self.censoring, outcome, model)
+
     def _table(self, X: TableLike) -> Table:
         """Check new rows. With a formula, a frame needs only the columns that are used."""
         design, names = self._design, getattr(self, "feature_names_in_", None)
         if design.coding and design.coding.formula and names is not None and is_frame(X):
-            frame, used = as_frame(X, "X"), {*chain(*design.sources), design.strata_column} - {None}
+            frame, used = as_frame(X, "X"), design.used
             if set(names[list(used)]) <= set(frame.columns):
                 X = frame.reindex(columns=names, fill_value=0)
         return Table(self, X, reset=False)

@@ -1,4 +1,4 @@
-"""How far a fit with Breslow's ties is from the one with Efron's."""
+"""How far a fit is from the one with other risk sets: Efron's ties, or other censoring groups."""
 
 import numpy as np
 
@@ -7,15 +7,15 @@ from skcr._numerics.hazards.partial_likelihood import Evaluation
 from skcr._numerics.hazards.problem import HazardSolution
 
 
-def coefficient_shift(solution: HazardSolution, efron: Evaluation) -> np.ndarray:
-    """Take one Newton step toward Efron's fit, (p,), in model-based standard errors.
+def coefficient_shift(solution: HazardSolution, other: Evaluation) -> np.ndarray:
+    """Take one Newton step toward the other fit, (p,), in model-based standard errors.
 
-    `efron` is that likelihood at the present coefficients, which must be unpenalised.
+    `other` is that likelihood at the present coefficients, which must be unpenalised.
     """
     point, sets = solution.found.point, solution.problem.sets
     inverse, weight = inverse_on(point.information, solution.free), sets.weight[sets.failed]
     error = np.sqrt(np.abs(inverse.diagonal()) * (weight @ weight) / weight.sum())
-    return divide(np.abs(inverse @ (efron.gradient - point.gradient)), error)
+    return divide(np.abs(inverse @ (other.gradient - point.gradient)), error)
 
 
 def curve_shift(solution: HazardSolution, efron: Evaluation) -> float:
@@ -36,3 +36,12 @@ def shrinkage(solution: HazardSolution, other: Evaluation) -> tuple[float, float
     curvature = abs((nearby.gradient - point.gradient) @ point.coef) / 0.001
     share = abs((other.gradient - point.gradient) @ point.coef) / (curvature or np.inf)
     return share, np.sqrt(curvature * weight.sum() / (weight @ weight))
+
+
+def baseline_shift(solution: HazardSolution, other: Evaluation) -> np.ndarray:
+    """Give the mean change in each stratum's log hazard after that step, in standard errors."""
+    point, sets = solution.found.point, solution.problem.sets
+    step = inverse_on(point.information, solution.free) @ (other.gradient - point.gradient)
+    change = (other.log_hazard - point.log_hazard - step @ point.mean) * sets.events
+    squares = np.bincount(sets.strata[sets.slot], sets.weight[sets.failed] ** 2)
+    return divide(np.abs(np.bincount(sets.strata, change)), np.sqrt(squares))
