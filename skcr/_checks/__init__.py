@@ -16,7 +16,6 @@ from skcr._checks.cause import (
 from skcr._checks.censoring import (
     check_censoring_ignores_risk,
     check_censoring_weights,
-    check_kinds_followed,
 )
 from skcr._checks.clusters import check_clusters, check_effective_clusters, check_strata_vary
 from skcr._checks.convergence import check_convergence, check_paths

@@ -8,16 +8,38 @@ from skcr._checks.dependence import MATERIAL
 from skcr._checks.finding import Finding, check
 from skcr._numerics.core import divide, is_after, standardize
 from skcr._numerics.curves import RiskTable, band_risks
-from skcr._numerics.hazards import clear_z, rank_bands
+from skcr._numerics.hazards import CensoringModel, clear_z, rank_bands, residual_z
 from skcr._sample import Sample
 from skcr.exceptions import CensoringWarning
 
 
+def _never_followed(table: RiskTable, index: np.ndarray, time: float) -> float:
+    """Give the share of subjects with a higher `index` than any who is followed to `time`.
+
+    It is 0 unless enough of them are still event-free to move a score.
+    """
+    followed = ~is_after(time, table.times[table.position])
+    if not followed.any() or not len(rows := np.flatnonzero(index > index[followed].max())):
+        return 0.0
+    weight = np.ones(len(index)) if table.weight is None else table.weight
+    own = RiskTable(table.position[rows], np.sign(table.status[rows]), 1, weight[rows])
+    share, size = weight[rows].sum() / weight.sum(), weight.sum() ** 2 / (weight @ weight)
+    return share * (share * own.survival_before[-1] > max(MATERIAL / np.sqrt(size), 12 / size))
+
+
 @check("Censoring weights", CensoringWarning, replicates=False)
 def check_censoring_weights(
-    table: RiskTable, weight: np.ndarray, sample_weight: np.ndarray, passed: int, time: float
+    table: RiskTable,
+    weight: np.ndarray,
+    sample_weight: np.ndarray,
+    passed: int,
+    time: float,
+    index: np.ndarray,
 ) -> Finding:
-    """Judge the `weight` of a model of censoring at `time`, after `passed` of the table's times."""
+    """Judge the `weight` of a model of censoring at `time`, after `passed` of the table's times.
+
+    Those with a high `index` leave soonest.
+    """
     seen = weight > 0
     inverse = weight[seen] / sample_weight[seen]
     effective = inverse.sum() ** 2 / (inverse @ inverse)
@@ -26,49 +48,40 @@ def check_censoring_weights(
     )
     # Those who fail at a time cannot be censored at it, yet the Cox model counts them at risk.
     overlooked = (divide(censored, at_risk - events) - censored / at_risk).sum()
-    cure = "Choose an earlier time, or give `censoring` fewer or less extreme columns."
+    cure, never = "Choose an earlier time, or give `censoring` fewer or less extreme columns.", ""
+    if share := _never_followed(table, index, time):
+        never = (
+            f"Some kinds of subject, {share:.1%} of all, are never followed to time {time:g}, as "
+            "when a study closes on one date. No weighting can stand in for them, so the scores "
+            "are biased. "
+        )
+        cure = (
+            f"Score only the rows that could have been followed to time {time:g}, chosen by their "
+            "date of entry and not by their outcome. Or choose a time that all kinds reach."
+        )
     if effective < len(inverse) / 2 and inverse.max() > max(
         10 * np.median(inverse), inverse.sum() / 100
     ):
         return Finding(
-            f"A few censoring weights dominate at time {time:g}: the {len(inverse)} subjects with "
-            f"a known outcome count as {effective:.0f}, and one carries "
+            f"{never}A few censoring weights dominate at time {time:g}: the {len(inverse)} "
+            f"subjects with a known outcome count as {effective:.0f}, and one carries "
             f"{weight.max() / weight.sum():.0%} of the score.",
             cure,
         )
+    text = f"The censoring weights at time {time:g} add up to {weight.sum():.0%} of the subjects"
+    if never:
+        return Finding(f"{never}{text}.", cure, size=1)
     if overlooked > 0.02:
         return Finding(
             "So many events and censorings share their times that the weights of `censoring=` "
             f"are up to {overlooked:.0%} too small by time {time:g}.",
             "Put the censorings just after the events, as in `time + 1e-6 * censored`.",
         )
-    text = f"The censoring weights at time {time:g} add up to {weight.sum():.0%} of the subjects"
     if abs(weight.sum() - 1) > max(0.03, 3 * np.sqrt(1 / effective - 1 / len(weight) + 1e-12)):
         return Finding(
             f"{text}: some kinds are never followed that long, or the Cox model does not fit.", cure
         )
     return Finding(f"{text}.")
-
-
-@check("Censoring weights", CensoringWarning, replicates=False)
-def check_kinds_followed(table: RiskTable, index: np.ndarray, time: float) -> Finding | None:
-    """Weights need some of every kind to be followed. Those with a high `index` leave soonest."""
-    followed = ~is_after(time, table.times[table.position])
-    if not followed.any() or not len(rows := np.flatnonzero(index > index[followed].max())):
-        return None
-    weight = np.ones(len(index)) if table.weight is None else table.weight
-    own = RiskTable(table.position[rows], np.sign(table.status[rows]), 1, weight[rows])
-    share, size = weight[rows].sum() / weight.sum(), weight.sum() ** 2 / (weight @ weight)
-    # Those whom nobody stands for, against the largest error that a share can have.
-    if share * own.survival_before[-1] <= max(MATERIAL / np.sqrt(size), 12 / size):
-        return None
-    return Finding(
-        f"Some kinds of subject, {share:.1%} of all, are never followed to time {time:g}, as when "
-        "a study closes on one date. No weighting can stand in for them, so the scores are biased.",
-        f"Score only the rows that could have been followed to time {time:g}, chosen by their "
-        "date of entry and not by their outcome. Or choose a time that all could reach.",
-        size=1,
-    )
 
 
 @check("Censoring and the risks", CensoringWarning, replicates=False)
@@ -79,17 +92,24 @@ def check_censoring_ignores_risk(
     risk: np.ndarray,
     time: float,
     weights: Callable[[], tuple[np.ndarray, np.ndarray]],
+    model: CensoringModel | None,
 ) -> Finding | None:
     """Where the `risk` clearly predicts censoring or entry, score again within bands of it.
 
-    `weights` gives the cases and the censoring weights at `time`. Three means stand for all scores:
-    the observed risk, its trend over the bands, and the squared error of the bands' own risks.
+    With a `model` of censoring, it must predict what that leaves. `weights` gives the cases and the
+    censoring weights at `time`. Three means stand for all scores: the observed risk, its trend over
+    the bands, and the squared error of the bands' own risks.
     """
     seen = sample.observation(time)
     if is_after(time, table.times[-1]) or time <= 0:
         return None
-    shift = 0.0
-    if seen.dependence(standardize(risk[:, None])[0])[0] > clear_z(1):
+    shift, Z = 0.0, standardize(risk[:, None])[0]
+    if model is None:
+        z = seen.dependence(Z)[0]
+    else:
+        passed = np.minimum(table.position + 1, np.searchsorted(table.times, time))
+        z = residual_z(Z, seen.censored, model.rate * model.hazard[passed], sample.share)[0]
+    if abs(z) > clear_z(1):
         band, (case, weight) = (
             rank_bands(risk, sample.weight, None, np.floor(seen.roots())),
             weights(),
@@ -105,7 +125,8 @@ def check_censoring_ignores_risk(
         return Finding("Censoring does not depend on the risks enough to move the scores.")
     cure = (
         "Give `censoring=` what follow-up depends on, such as the columns that the risks are made "
-        "from. If a closing date ends it, score instead only the rows that entered early enough."
+        "from. If a closing date ends it, score instead only the rows that entered early enough. "
+        "If the risks were fitted to these very rows, score held-out ones."
     )
     if sample.outcome.staggered:
         cure = "Score within groups of subjects whose entry and follow-up are alike."

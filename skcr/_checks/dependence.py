@@ -74,7 +74,7 @@ def check_censoring_unrelated(
 
 
 def _named(columns: Sequence[Column]) -> str:
-    return f"{'' if isinstance(columns[0], str) else 'column '}{preview(columns)}"
+    return preview([own if isinstance(own, str) else f"x{own}" for own in columns])
 
 
 def _dated(sample: Sample, columns: np.ndarray) -> Sample:

@@ -102,7 +102,7 @@ class Design(Stored, stored_as="design"):
             parts = self.covariance * (slopes.T @ slopes) / len(slopes)
             uses = np.array([[k in own for own in self.sources] for k in range(width)])
             values = np.sqrt(np.maximum(((uses @ parts) * uses).sum(axis=1), 0))
-        values[self.strata_columns] = np.nextafter(values.max(), np.inf)
+        values[self.strata_columns] = np.nextafter(values.max(initial=0), np.inf)
         return values
 
     def terms(self, table: Table, keep_sparse: bool = False) -> np.ndarray:

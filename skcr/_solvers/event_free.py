@@ -37,13 +37,15 @@ class EventFree(Stored, stored_as="event-free"):
         shape, seen = (len(codes), sample.n_strata), outcome.last_seen
         center = np.ravel(X[:: 1 + n // 1000].mean(axis=0))
         result = cls(entry.min(), np.zeros(shape), np.zeros((*shape, _STEPS)), center, coef)
-        for k, (code, end) in enumerate(zip(codes, result.end)):
-            np.maximum.at(end, stratum, seen)
+        last = np.zeros(sample.n_strata)
+        np.maximum.at(last, stratum, seen)
+        for k, (code, end, ratio) in enumerate(zip(codes, result.end, result._ratios(X))):
+            end[:] = last
             events = np.flatnonzero(outcome.status == code)
             np.minimum.at(end, stratum[events], seen[events])
             # After a competing event a subject is known to stay free of this cause.
             some = (entry > result.origin) | ((seen < end[stratum]) & (outcome.status == 0))
-            values = weight, weight * result._ratio(X, k), weight**2
+            values = weight, weight * ratio, weight**2
             always = [bin_sum(stratum, own * ~some, shape[1]) for own in values]
             part = np.flatnonzero(some)
             for step in range(_STEPS):
@@ -58,10 +60,10 @@ class EventFree(Stored, stored_as="event-free"):
         so_far = result.size.cumsum(axis=2) / np.arange(1, _STEPS + 1)
         return replace(result, size=np.minimum.accumulate(np.minimum(result.size, so_far), axis=2))
 
-    def _ratio(self, X: np.ndarray, k: int) -> np.ndarray:
+    def _ratios(self, X: np.ndarray) -> np.ndarray:
         p = self.coef.shape[1]
-        linear = (X if p == X.shape[1] else X[:, :p]) @ self.coef[k]
-        return np.exp(np.clip(linear - self.center[:p] @ self.coef[k], -50, 50))
+        linear = self.coef @ (X if p == X.shape[1] else X[:, :p]).T
+        return np.exp(np.clip(linear - (self.coef @ self.center[:p])[:, None], -50, 50))
 
     def bound(self, rows: Rows, times: np.ndarray, cause: int, level: float) -> np.ndarray:
         """Give the risks (n, T) that would have left everybody event-free by chance."""
@@ -70,5 +72,5 @@ class EventFree(Stored, stored_as="event-free"):
         span = np.maximum(self.end[k, stratum, None] - self.origin, 1e-300)
         share = np.clip(times - self.origin, 0, span) / span
         step = np.maximum(np.ceil(share * _STEPS - 1e-9).astype(np.intp) - 1, 0)
-        size = self.size[k, stratum[:, None], step] / self._ratio(rows.X, k)[:, None]
+        size = self.size[k, stratum[:, None], step] / self._ratios(rows.X)[k, :, None]
         return zero_event_bound(size, level) * (share > 0) * (span > 1e-300)

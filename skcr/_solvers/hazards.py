@@ -128,11 +128,13 @@ def curve_variance(
     fit, solutions = estimate.fit, estimate.solution
     if fit.functions.size:
         return None
-    variance = CurveVariance.of(fit.baseline, solutions, covariance, sample.n_strata)
-    if scores is None:
-        return variance
     units = sample.rows.group, sample.cluster, sample.outcome.subject
-    return variance.robust(fit.baseline, solutions, scores, *units)
+    # Only a fit that runs away overflows, and its limits are then 0 and 1.
+    with np.errstate(over="ignore", invalid="ignore"):
+        variance = CurveVariance.of(fit.baseline, solutions, covariance, sample.n_strata)
+        if scores is not None:
+            variance = variance.robust(fit.baseline, solutions, scores, *units)
+    return variance
 
 
 def _read_at(solver: FineGraySolver | CoxSolver, times: np.ndarray) -> np.ndarray:

@@ -76,7 +76,10 @@ class Uncertainty(Stored, stored_as="uncertainty"):
             stratum = np.zeros(count_rows(rows.X), np.intp) if rows.group is None else rows.group
             df = np.minimum(getattr(self.curves, "df", [np.inf]), np.min(self.df))
             z = np.broadcast_to(critical_value(level, df), df.shape)[stratum, None]
-            limits = main.curve_limits(self.curves, rows, times, cause, z)
+            with np.errstate(over="ignore", invalid="ignore"):
+                limits = main.curve_limits(self.curves, rows, times, cause, z)
+            for limit, unknown in zip(limits, (0.0, 1.0)):
+                limit[np.isnan(limit)] = unknown
         if self.event_free is not None:
             np.maximum(limits[1], self.event_free.bound(rows, times, cause, level), out=limits[1])
         return limits

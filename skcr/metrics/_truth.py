@@ -12,7 +12,6 @@ from skcr._checks import (
     check_censoring_ignores_risk,
     check_censoring_weights,
     check_default_cause,
-    check_kinds_followed,
     check_pieces_agree,
     check_score_followed,
     review_sample,
@@ -24,6 +23,7 @@ from skcr._input import (
     as_frame,
     as_weights,
     check_aligned,
+    collect_notes,
     encode_clusters,
     in_replicate,
     is_frame,
@@ -214,9 +214,16 @@ class Truth:
             (case,), (weight,) = self.weights(self.horizons(at[k : k + 1]), slice(None))
             return case, weight
 
-        if self.censoring is None:
-            sample, own = Sample.of(self.outcome, self.table.weight), risk.reshape(len(risk), -1)
-            check_censoring_ignores_risk(sample, self.table, self.code, own[:, k], at[k], weights)
+        if self.censoring is not None and not in_replicate():
+            # Faulty weights have their own warning, and one fault gives one.
+            with collect_notes() as notes:
+                weights()
+            if any(note.failed for note in notes):
+                return
+        sample, own = Sample.of(self.outcome, self.table.weight), risk.reshape(len(risk), -1)[:, k]
+        check_censoring_ignores_risk(
+            sample, self.table, self.code, own, at[k], weights, self.censoring
+        )
 
     def read_clusters(self, cluster: ArrayLike | None) -> np.ndarray | None:
         """Code the clusters of the rows that count."""
@@ -252,8 +259,7 @@ class Truth:
             last = at.one(int(np.where(defined, times, -np.inf).argmax()))
             weight = self.weights(last, slice(None))[1][0]
             passed, time = last.free_from[0], times[defined].max()
-            if not check_kinds_followed(table, self.censoring.index, time):
-                check_censoring_weights(table, weight, self.weight, passed, time)
+            check_censoring_weights(table, weight, self.weight, passed, time, self.censoring.index)
         return at
 
     def weights(self, at: Horizons, rows: slice) -> tuple[np.ndarray, np.ndarray]:

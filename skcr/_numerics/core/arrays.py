@@ -121,7 +121,9 @@ def rank_values(
 
 def bin_sum(codes: np.ndarray, values: np.ndarray, size: int) -> np.ndarray:
     """Add up the entries of the last axis that share a code, in `size` bins."""
-    if values.ndim == 1 or len(values) == 1:
+    if size == 1:
+        sums = values.sum(axis=-1, keepdims=True)
+    elif values.ndim == 1 or len(values) == 1:
         sums = np.bincount(codes, values.reshape(-1), size)
     elif len(codes) > 1000:
         sums = np.array([np.bincount(codes, row, size) for row in values])

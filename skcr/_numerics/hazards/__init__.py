@@ -9,7 +9,7 @@ from skcr._numerics.hazards.censoring import ObservationCurve
 from skcr._numerics.hazards.censoring_model import CensoringModel
 from skcr._numerics.hazards.curve_variance import CurveVariance
 from skcr._numerics.hazards.fits import CoxFit, FineGrayFit
-from skcr._numerics.hazards.follow_up import Observation, clear_z, rank_bands, score_z
+from skcr._numerics.hazards.follow_up import Observation, clear_z, rank_bands, residual_z, score_z
 from skcr._numerics.hazards.partial_likelihood import Evaluation, PartialLikelihood
 from skcr._numerics.hazards.problem import HazardProblem, HazardSolution, joint_sandwich
 from skcr._numerics.hazards.risk_sets import RiskSets

@@ -22,7 +22,7 @@ from skcr._numerics.hazards.baseline import Baseline
 from skcr._numerics.hazards.problem import HazardSolution
 
 # The shares of the events at which cells end. Risk sets change fastest at either end.
-_CUTS = np.array([0.04, 0.2, 0.45, 0.7, 0.88, 0.97])
+_CUTS = np.array([0.08, 0.35, 0.7, 0.93])
 
 
 @dataclass(frozen=True)
@@ -60,27 +60,34 @@ class CurveVariance(Stored, stored_as="curve variance"):
         """Give the model-based variance, in which cells and coefficients are uncorrelated."""
         (K, m), p, own = baseline.log_hazard.shape, len(solutions[0].coef), baseline.slots()
         noise, events = np.zeros((K, m)), np.zeros(m)
+        for solution, at in zip(solutions, own):
+            events[at] += solution.problem.sets.events
+        c = int((cell := _cells(baseline.strata, events, S)).max(initial=0)) + 1
+        code, drift, alone = (
+            baseline.strata * c + cell,
+            np.zeros((K, S * c, p)),
+            np.zeros((K, S * c)),
+        )
         for k, solution in enumerate(solutions):
-            sets = solution.problem.sets
-            squares = np.bincount(sets.slot, sets.weight[sets.failed] ** 2, len(sets.times))
-            noise[k, own[k]] = squares / sets.events**2
-            events[own[k]] += sets.events
-        hazard, cell = capped_exp(baseline.log_hazard), _cells(baseline.strata, events, S)
-        if baseline.ties is None:
-            # Tied events are a binomial count, and not a Poisson one.
-            noise *= 1 - np.minimum(hazard, 0.5)
-        c = int(cell.max(initial=0)) + 1
-        code, drift = baseline.strata * c + cell, np.zeros((K, S * c, p))
-        for k, solution in enumerate(solutions):
-            shares = divide(hazard[k], np.bincount(code, hazard[k], S * c)[code])[own[k]]
-            starts = np.flatnonzero(run_starts(at := code[own[k]]))
-            sums = np.add.reduceat(solution.found.point.baseline_drift * shares, starts, axis=1)
-            drift[k, at[starts]] = sums.T * solution.problem.scale
-        alone = bin_sum(code, noise * hazard**2, S * c).reshape(K, S, c).swapaxes(0, 1)
-        of_cells = alone.reshape(S, K * c, 1) * np.eye(K * c, K * (c + p))
+            sets, point = solution.problem.sets, solution.found.point
+            jumps, squares = capped_exp(point.log_hazard), sets.events
+            if sets.weighted:
+                squares = np.bincount(sets.slot, sets.weight[sets.failed] ** 2, len(sets.times))
+            if baseline.ties is None:
+                # Tied events are a binomial count, and not a Poisson one.
+                squares = squares * (1 - np.minimum(jumps, 0.5))
+            noise[k, own[k]] = relative = squares / sets.events**2
+            starts = np.flatnonzero(run_starts(codes := code[own[k]]))
+            sums, total, alone[k, codes[starts]] = (
+                np.add.reduceat(values * jumps, starts, axis=-1)
+                for values in (point.baseline_drift, 1.0, relative * jumps)
+            )
+            drift[k, codes[starts]] = divide(sums, total).T * solution.problem.scale
+        diagonal = alone.reshape(K, S, c).swapaxes(0, 1).reshape(S, K * c, 1)
+        of_cells = diagonal * np.eye(K * c, K * (c + p))
         of_coef = covariance + block_diag(*map(_running_away, solutions))
         means = drift.reshape(K, S, c, p).swapaxes(0, 1).copy()
-        return cls(cell.astype(np.int8), noise, means, of_cells, of_coef, np.full(S, np.inf))
+        return cls(cell, noise, means, of_cells, of_coef, np.full(S, np.inf))
 
     def robust(
         self,
@@ -98,7 +105,7 @@ class CurveVariance(Stored, stored_as="curve variance"):
         (S, K, c, _), sets = self.drift.shape, solutions[0].problem.sets
         influence, df = np.empty((K * c, len(sets.weight))), self.df
         for k, (solution, own) in enumerate(zip(solutions, baseline.slots())):
-            hazard, cell = capped_exp(baseline.log_hazard[k, own]), self.cell[own]
+            hazard, cell = capped_exp(solution.found.point.log_hazard), self.cell[own]
             for j in range(c):
                 influence[k * c + j] = solution.found.point.baseline_influence(
                     hazard * (cell == j), through_h=False
@@ -195,15 +202,18 @@ def _cells(strata: np.ndarray, events: np.ndarray, S: int) -> np.ndarray:
     """Cut each stratum's jumps at quantiles. Many small strata get fewer cells, to save room."""
     count = int(np.clip(2 * len(events) // S, 1, len(_CUTS) + 1))
     cuts = _CUTS if count > len(_CUTS) else np.arange(1, count) / count
-    totals = np.bincount(strata, events, S)
-    middle = np.cumsum(events) - events / 2 - (np.cumsum(totals) - totals)[strata]
+    running = np.append(0.0, np.cumsum(events))
+    ends = running[np.searchsorted(strata, np.arange(S + 1, dtype=strata.dtype))]
+    middle = (running[1:] - events / 2 - gather(ends, strata)) / gather(np.diff(ends), strata)
     # The shift keeps a cut from falling exactly on a jump.
-    return np.searchsorted(cuts + 1e-7, middle / totals[strata])
+    return (middle > cuts[:, None] + 1e-7).sum(axis=0, dtype=np.int8)
 
 
 def _running_away(solution: HazardSolution) -> np.ndarray:
     """The sandwich of a coefficient on its way to infinity is tiny, but nothing is known of it."""
     lost = solution.found.moving & solution.found.diverged
+    if not lost.any():
+        return np.zeros((len(lost), len(lost)))
     return (
         solution.inverse_information() * lost * lost[:, None] * solution.problem.sets.weight.max()
     )

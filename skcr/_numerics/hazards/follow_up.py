@@ -27,19 +27,30 @@ def clear_z(count: int) -> float:
     return max(3.5, float(-ndtri(0.0025 / max(count, 1))))
 
 
-def score_z(Z: np.ndarray, order: Index, sets: RiskSets) -> np.ndarray:
-    """Give the z of each standardised column (p, n) in the score test of a Cox model.
+def residual_z(
+    Z: np.ndarray, seen: np.ndarray, expected: np.ndarray, weight: np.ndarray
+) -> np.ndarray:
+    """Give the z of each standardised column (p, n), from rows' events `seen` and `expected`.
 
-    The risk sets are of the rows in `order`. The variance is robust, and errs on the high side.
+    The variance is the larger of the robust and the model-based one, and errs on the high side.
     """
-    hazard = sets.events / sets.windows.total(sets.weight)
-    residual = np.zeros(Z.shape[1])
-    residual[order] = sets.event_weight - sets.weight * sets.windows.integrate(hazard)
-    if isinstance(Z, np.ndarray):
-        variance = np.einsum("ji,ji,i->j", Z, Z, residual**2)
-    else:
-        variance = Z**2 @ residual**2
-    return divide(Z @ residual, np.sqrt(variance * (variance > 1e-12 * sets.weight.mean() ** 2)))
+    residual, variance = weight * (seen - expected), np.empty(Z.shape[0])
+    noise = np.array([residual**2, weight**2 * expected]).T
+    for part in blocks(*Z.shape) if isinstance(Z, np.ndarray) else [slice(None)]:
+        variance[part] = (Z[part] ** 2 @ noise).max(axis=1)
+    return divide(Z @ residual, np.sqrt(variance * (variance > 1e-12 * weight.mean() ** 2)))
+
+
+def score_z(Z: np.ndarray, order: Index, sets: RiskSets) -> np.ndarray:
+    """Give that z for the score test of a Cox model, whose risk sets are of the rows in `order`."""
+    hazard, columns = sets.events / sets.windows.total(sets.weight), np.zeros((3, Z.shape[1]))
+    # Where follow-up ends for all who are left, nothing is left to chance.
+    chance = hazard < 1 - 1e-9
+    seen = np.zeros(len(sets.weight))
+    seen[sets.failed] = chance[sets.slot]
+    for column, own in zip(columns, (seen, sets.windows.integrate(hazard * chance), sets.weight)):
+        column[order] = own
+    return residual_z(Z, *columns)
 
 
 def rank_bands(

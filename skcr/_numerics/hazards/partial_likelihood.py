@@ -28,8 +28,9 @@ class PartialLikelihood:
         sets = self.sets
         totals, weight = np.empty((self.X.shape[0], len(sets.times))), sets.weight[sets.failed]
         for part in blocks(*self.X.shape):
-            failing = gather(as_dense(self.X[part]), sets.failed)
-            totals[part] = bin_sum(sets.slot, failing * weight, len(sets.times))
+            failing = gather(as_dense(self.X[part]), sets.failed) * weight
+            tied = len(sets.times) < len(weight)
+            totals[part] = bin_sum(sets.slot, failing, len(sets.times)) if tied else failing
         return totals
 
     def __call__(self, coef: np.ndarray) -> "Evaluation":
@@ -232,7 +233,10 @@ class Evaluation:
         """
         X, sets, tail = self.model.X, self.model.sets, self.model.sets.tail
         hazards = [self._hazard * factor for factor in time_factors]
-        exposed = [self._expect(factor) / -sets.weight for factor in time_factors]
+        exposed = [
+            (self._expected if (factor == 1).all() else self._expect(factor)) / -sets.weight
+            for factor in time_factors
+        ]
         at_event = [-factor[sets.slot] for factor in time_factors]
         for own, factor in zip(exposed, at_event):
             add_to(own, sets.failed, -factor)

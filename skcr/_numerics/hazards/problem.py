@@ -248,4 +248,10 @@ class HazardSolution:
 def joint_sandwich(solutions: list[HazardSolution], scores: list[np.ndarray]) -> np.ndarray:
     """The sandwich of several causes' coefficients together, (K p, K p), from their `scores`."""
     bread = block_diag(*(solution.bread() for solution in solutions))
-    return bread @ np.block([[a @ b.T for b in scores] for a in scores]) @ bread.T
+    upper = np.block(
+        [
+            [a @ b.T if j <= k else np.zeros((len(a), len(b))) for k, b in enumerate(scores)]
+            for j, a in enumerate(scores)
+        ]
+    )
+    return bread @ (np.triu(upper) + np.triu(upper, 1).T) @ bread.T
