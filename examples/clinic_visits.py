@@ -38,8 +38,6 @@ for link, score in zip(search.cv_results_["param_link"], search.cv_results_["mea
 # %%
 # Tables
 # ------
-# The bootstrap also gives limits for the curves.
-model.set_params(variance="bootstrap", n_bootstrap=100, random_state=0)
 model.set_params(**search.best_params_).fit(X, y)
 print(model.summary().round(3).to_string())
 print(model.wald_test().round(4))

@@ -19,7 +19,12 @@ from skcr._checks.censoring import (
 )
 from skcr._checks.clusters import check_clusters, check_effective_clusters, check_strata_vary
 from skcr._checks.convergence import check_convergence, check_paths
-from skcr._checks.dependence import Shift, check_censoring_unrelated, review_hazard_censoring
+from skcr._checks.dependence import (
+    Shift,
+    check_censoring_modelled,
+    check_censoring_unrelated,
+    review_hazard_censoring,
+)
 from skcr._checks.entry import check_censoring_gaps, check_origin
 from skcr._checks.events import (
     check_arm_events,

@@ -10,6 +10,7 @@ from skcr._checks import (
     Shift,
     check_arm_events,
     check_balance,
+    check_censoring_modelled,
     check_censoring_unrelated,
     check_overlap,
 )
@@ -126,10 +127,10 @@ def review_censoring(
     study: Study,
     question: Question,
     covariates: tuple[pd.DataFrame, list],
-    allowed: list,
     chance: np.ndarray | None,
+    standardised: bool,
 ) -> None:
-    """Judge an estimate that rests on each arm's own curve, beyond the `allowed` columns."""
+    """Judge an estimate that rests on each arm's own curve, or else on a model of `covariates`."""
     outcome, (columns, names), time = study.outcome, covariates, question.times.max()
     code = 1 if outcome.kind == "relative" else cause_position(question.cause, outcome.causes) + 1
     weight = _weights(study, chance)
@@ -153,5 +154,13 @@ def review_censoring(
     sample = replace(
         study.sample, rows=Rows(filled(columns)), censoring_group=study.censoring_group
     )
-    told = Censoring(Covariates(None, [allowed]), [[name] for name in names], [])
-    check_censoring_unrelated(sample, told, moved, until=time)
+    named = (
+        None
+        if study.censoring is None
+        else Covariates(study.censoring, list(study.censoring_columns))
+    )
+    told = Censoring(named, [[name] for name in names], [])
+    if standardised:
+        check_censoring_modelled(replace(sample, rows=Rows(sample.rows.X, study.arm)), told)
+    else:
+        check_censoring_unrelated(sample, told, moved, until=time)

@@ -1,5 +1,6 @@
 """The checked data of a comparison of arms."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, Self
@@ -41,7 +42,8 @@ class Study:
     `given` holds one value of that column for each arm, as X stores it. `origin` numbers
     the rows, so that copies can be told, and `fold` is for cross-fitting. With `as_factor`, the
     model of the outcome gets the arms as a factor. `censoring` (n, q) is what follow-up depends on
-    beside the arm, and `target` the arm whose members the risks are about, or None for all.
+    beside the arm, from the `censoring_columns`.
+    `target` is the arm whose members the risks are about, or None for all.
     """
 
     X: Any
@@ -58,6 +60,7 @@ class Study:
     as_factor: bool = False
     by_formula: bool = False
     censoring: np.ndarray | None = None
+    censoring_columns: Sequence[list[Column]] = ()
     target: int | None = None
 
     @classmethod
@@ -100,7 +103,7 @@ class Study:
 
     def about(self, population: Label, censoring: Columns | None) -> Self:
         """Read whom the risks are about, and what follow-up depends on."""
-        target, table, numbers = None, Table(BaseEstimator(), self.X, reset=True), None
+        target, table = None, Table(BaseEstimator(), self.X, reset=True)
         if not (isinstance(population, str) and population == "all"):
             if not pd.api.types.is_hashable(population) or population not in self.labels:
                 raise ValueError(
@@ -111,9 +114,10 @@ class Study:
         positions = censoring_positions(table, censoring)
         if is_auto(censoring):
             positions = list(range(len(table.names)))
-        if positions := [k for k in positions if k != self.column]:
-            numbers = named_covariates(table, positions, self.outcome).X
-        return replace(self, censoring=numbers, target=target)
+        if not (positions := [k for k in positions if k != self.column]):
+            return replace(self, target=target)
+        numbers, columns = named_covariates(table, positions, self.outcome)
+        return replace(self, censoring=numbers, censoring_columns=columns, target=target)
 
     def take(self, rows: np.ndarray) -> Self:
         """Select or repeat rows."""

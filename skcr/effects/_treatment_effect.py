@@ -9,14 +9,12 @@ from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator
 
 from skcr._checks import check_default_cause, check_range, check_shrinkage
-from skcr._design import censoring_positions, is_auto
 from skcr._input import (
     Column,
     Columns,
     Label,
     OutcomeLike,
     Seed,
-    Table,
     TableLike,
     as_query_times,
     check_number,
@@ -280,10 +278,7 @@ def treatment_effect(
         check_range(shares, question.times)
     columns, sources = covariate_columns(study, answer.fitted)
     arms = arm_table(study, question, answer.chance)
-    if analysis.method != "standardised" and not is_auto(censoring):
-        table = Table(BaseEstimator(), study.X, reset=True)
-        allowed = table.column_names(censoring_positions(table, censoring))
-        review_censoring(study, question, (columns, sources), allowed, answer.chance)
+    review_censoring(study, question, (columns, sources), answer.chance, answer.fitted is not None)
     balance = balance_table(
         study if propensity is None else study.before_entry(), columns, answer.chance, first
     )
