@@ -36,6 +36,8 @@ class Study:
     # How the normal covariate slows censoring down; and whether there is none before time 5.
     drop_out: float = 0.0
     followed: bool = False
+    # Each of so many strata runs at its own speed, and is a third column.
+    strata: int = 0
 
     def draw(self, seed):
         """Give X, y, and the other arguments of `fit`."""
@@ -54,6 +56,9 @@ class Study:
         level, time = -np.expm1(-hazard) / self.share, rng.exponential(size=n)
         first = hazard / (2 * self.share) < time if self.cox else level < 1
         time[first] = hazard[first] / (2 * self.share) if self.cox else -np.log1p(-level[first])
+        if self.strata:
+            X = np.c_[X, rng.integers(self.strata, size=n)]
+            time = time / (1 + X[:, 2] / self.strata)
         end, entry = rng.uniform(0.5, 5, n), rng.random(n) * (rng.random(n) < self.late)
         if self.drop_out:
             end = rng.exponential(3 * np.exp(self.drop_out * X[:, 1]))
@@ -71,7 +76,10 @@ class Study:
 
     def risk(self, X, times):
         """The true risk of cause 1, (rows, times)."""
-        ratio, times = np.exp(np.asarray(X) @ COEF)[:, None], np.asarray(times)
+        X, times = np.asarray(X), np.asarray(times)
+        ratio = np.exp(X[:, :2] @ COEF)[:, None]
+        if self.strata:
+            times = times * (1 + X[:, 2:] / self.strata)
         if not self.cox:
             return 1 - (1 + self.share * np.expm1(-times)) ** ratio
         rate = 2 * self.share * ratio
@@ -86,6 +94,49 @@ class Study:
     def group_time_lost(self, horizon):
         """The true time lost in each group, (2,)."""
         return self.group_risk((np.arange(400) + 0.5) / 400 * horizon).mean(axis=1) * horizon
+
+
+@dataclass(frozen=True)
+class Accrual:
+    """Patients enter over a decade, which has no effect. Cause 1 follows Fine and Gray's model.
+
+    Follow-up may end on a `closing` date, drop-out may depend on 1 or 2 of the `Study`'s covariates,
+    and so may `late` entry. With `visits` a unit of time, cause 1 is found only at those.
+    """
+
+    n: int = 2000
+    closing: bool = False
+    drop_out: int = 0
+    late: bool = False
+    visits: float = 0.0
+
+    def draw(self, seed):
+        """Give the decade and the two covariates, y, and the other arguments of `fit`."""
+        rng, n = np.random.default_rng(seed), self.n
+        X = np.c_[rng.random(n), rng.random(n) < 0.5, rng.normal(size=n)]
+        level = -np.expm1(np.log(rng.random(n)) / np.exp(X[:, 1:] @ COEF)) / 0.4
+        time, first = rng.exponential(4, n), level < 1
+        time[first] = -4 * np.log1p(-level[first])
+        end = 10.5 - 10 * X[:, 0] if self.closing else rng.uniform(0.5, 20, n)
+        if self.drop_out:
+            haste = 0.7 * X[:, 2].clip(-2, 2) + X[:, 1] * (self.drop_out - 1)
+            end = np.minimum(end, rng.exponential(10 * np.exp(-haste)))
+        entry = rng.exponential(2, n) * (rng.random(n) < special.expit(X[:, 2])) * self.late
+        time, status = np.minimum(time, end), np.where(time <= end, 2 - first, 0)
+        kept = entry < time
+        X, time, status, entry = X[kept], time[kept], status[kept], entry[kept]
+        if not self.visits:
+            return X, skcr.make_y(time, status, entry=entry if self.late else None), {}
+        back, forward = rng.exponential(1 / self.visits, (2, len(time))) * (status != 2)
+        status = status * (time + forward <= end[kept])
+        right = np.where(status > 0, time + forward, np.inf)
+        left = np.maximum(time - back, entry)
+        return X, skcr.make_interval_y(left, right, status, entry=entry if self.late else None), {}
+
+    def risk(self, X, times):
+        """The true risk of cause 1, (rows, times)."""
+        ratio = np.exp(np.asarray(X)[:, 1:] @ COEF)[:, None]
+        return 1 - (1 + 0.4 * np.expm1(-np.asarray(times) / 4)) ** ratio
 
 
 @dataclass(frozen=True)

@@ -25,6 +25,8 @@ class Confounded:
     n: int = 800
     strength: float = 0.7
     clusters: int = 0
+    # How far sickness hastens drop-out.
+    drop_out: float = 0.0
 
     def draw(self, seed):
         """Give X, y, and any clusters, which share their arm's luck and part of their sickness."""
@@ -34,6 +36,7 @@ class Confounded:
         waits = rng.exponential(1 / self._rate(arm, x)), rng.exponential(1 / 0.3, self.n)
         times = np.c_[rng.uniform(0, 6, self.n), *waits]
         X = pd.DataFrame({"arm": 1 * arm, "x": x, "noise": rng.normal(size=self.n)})
+        times[:, 0] *= np.exp(-self.drop_out * np.tanh(x))
         return (
             X,
             skcr.make_y(times.min(axis=1), times.argmin(axis=1)),
@@ -43,9 +46,10 @@ class Confounded:
     def _rate(self, arm, x):
         return 0.5 * np.exp(0.7 * x) * 0.6**arm
 
-    def truth(self, times, area):
+    def truth(self, times, area, treated=False):
         """Give both arms' risks or times lost, and then their difference and ratio, (4, T)."""
         nodes, weights = special.roots_hermitenorm(40)
+        weights = weights * (special.expit(self.strength * nodes) if treated else 1)
         rate = np.array([self._rate(arm, nodes) for arm in (0, 1)])[:, :, None]
         any_event = -np.expm1(-(rate + 0.3) * times)
         own = rate / (rate + 0.3) * (times - any_event / (rate + 0.3) if area else any_event)
@@ -60,7 +64,7 @@ def effect(study, seed, times=(0.5, 1.5), **options):
     result = skcr.treatment_effect(X, y, "arm", times, **options)
     table = pd.concat([result.risks, result.contrasts])[["estimate", "lower", "upper"]]
     estimate, lower, upper = table.to_numpy().T.reshape(3, 4, -1)
-    truth = study.truth(np.array(times), result.measure == "time_lost")
+    truth = study.truth(np.array(times), result.measure == "time_lost", result.population == 1)
     covered = (lower <= truth) & (truth <= upper)
     covered = covered.all(axis=1) if options.get("simultaneous") else covered
     return {"covered": covered.mean(), "error": (estimate - truth)[2, -1]}
@@ -104,3 +108,13 @@ def net(study, seed, standard=None):
     )
     covered = (table["lower"] <= truth) & (truth <= table["upper"])
     return {"covered": covered.mean(), "error": table["estimate"][1] - truth[1]}
+
+
+def no_effect(study, seed, **options):
+    """Say whether the limits of the difference hold 0, for an arm that only shortens follow-up."""
+    X, y, _ = study.draw(seed)
+    X[:, 0] = X[:, 0] > 0.5
+    end = np.where(X[:, 0], np.random.default_rng([seed, 1]).uniform(0.5, 6, len(X)), np.inf)
+    y = skcr.make_y(np.minimum(y["time"], end), y["status"] * (y["time"] <= end))
+    row = skcr.treatment_effect(X, y, 0, [4], **options).contrasts.iloc[0]
+    return {"covered": row["lower"] <= 0 <= row["upper"], "error": row["estimate"]}

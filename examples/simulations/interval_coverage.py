@@ -8,11 +8,12 @@ A trial takes a study and a seed, and says which of its 95% intervals cover the 
 from dataclasses import replace
 from functools import partial
 
+import core_trials as core
 import effect_trials as effects
 import matplotlib.pyplot as plt
 import numpy as np
 import score_trials
-from designs import COEF, LIFE_TABLE, Registry, Study, Visits
+from designs import COEF, LIFE_TABLE, Accrual, Registry, Study, Visits
 from runner import repeat, update
 from sklearn.linear_model import LinearRegression
 from sklearn.pipeline import make_pipeline
@@ -30,6 +31,7 @@ FINE_GRAY, COX, PSEUDO = (
     skcr.PseudoObsRegressor,
 )
 SIEVE = partial(skcr.SieveCIFRegressor, link="logit")
+MARGINAL = skcr.SieveCIFRegressor(method="marginal")
 CLOGLOG = partial(PSEUDO, link="cloglog", times=TIMES)
 BY_TIME = partial(PSEUDO, slopes="by_time", times=TIMES)
 EFRON, RESAMPLED = {"ties": "efron"}, {"variance": "bootstrap", "random_state": 0}
@@ -110,11 +112,11 @@ def whole_pipeline(study, seed, **options):
     )
 
 
-def visits(n, seed, weights=False, **options):
+def visits(n, seed, weights=False, curves=False, **options):
     X, y, truth = make_interval_censored(n, random_state=seed, return_truth=True)
     weight = np.random.default_rng([seed, 1]).uniform(1, 4, n) if weights else None
     model = SIEVE(**options).fit(X, y, weight)
-    if model.has_curve_limits_:
+    if curves or model.variance == "bootstrap":
         limits = model.predict_interval(PATIENTS, TIMES)
         return inside(truth.cumulative_incidence(PATIENTS, TIMES), limits)
     return inside(truth.coef, model.summary())
@@ -122,7 +124,7 @@ def visits(n, seed, weights=False, **options):
 
 def sieve(study, seed, **options):
     model = fit(SIEVE(link=study.link, **options), study, seed)
-    if model.has_curve_limits_:
+    if model.variance == "bootstrap":
         return inside(study.risk(PATIENTS, TIMES), model.predict_interval(PATIENTS, TIMES))
     return inside(COEF, model.summary()[:2])
 
@@ -169,12 +171,25 @@ STUDIES = {
     "registry, weights": Registry(weights=True),
     "registry, no excess": Registry(excess=0),
     "400 with visits": 400,
+    "1,500 with visits": core.Paper(1500),
     "visits, cloglog": Visits(),
     "visits, logit": Visits(link=1),
     "visits, cloglog, delayed entry": Visits(late=0.6),
     "visits, logit, delayed entry": Visits(link=1, late=0.6),
     "400 with visits, cloglog": Visits(400),
+    "4 strata": Study(n=1200, strata=4),
+    "strata, entry, weights, clusters": Study(1200, late=0.6, weights=True, clusters=200, strata=4),
+    "confounded, drop-out by sickness": effects.Confounded(n=1500, drop_out=0.7),
+    "randomised, drop-out by sickness": effects.Confounded(n=1500, strength=0, drop_out=0.7),
 }
+FOLLOW_UP = {
+    "a closing date": Accrual(closing=True),
+    "a closing date and drop-out": Accrual(closing=True, drop_out=1),
+    "drop-out by two covariates": Accrual(drop_out=2),
+    "entry by a covariate": Accrual(late=True),
+    "unrelated censoring": Accrual(),
+}
+STUDIES |= FOLLOW_UP | {f"{k}, visits": replace(v, visits=2) for k, v in FOLLOW_UP.items()}
 USUAL = ["plain", "whole years", "delayed entry", "weights", "rare cause"]
 FEW = ["30 clusters", "30 clusters, 3 exposed", "8 clusters"]
 HAZARDS = [
@@ -208,6 +223,51 @@ def regression_rows(name, kind):
     ]
 
 
+def risk_rows(name, kind):
+    own = partial(rows, trial=core.risks, count=1000)
+    designs = [*HAZARDS[1:6], "30 clusters", "4 strata", "strata, entry, weights, clusters"]
+    return [
+        *corner_rows(name, "plain", core.risks, model=kind()),
+        *own(f"{name} risk", studies=designs, model=kind()),
+        *own(f"{name} risk, Efron", studies=YEARS, model=kind(**EFRON)),
+    ]
+
+
+def corner_rows(name, study, trial, count=2000, **options):
+    return [
+        rows(
+            f"{name} risk, {kind} row, {when}",
+            trial,
+            [study],
+            count,
+            corners=[(kind, when)],
+            **options,
+        )[0]
+        for kind, when in core.CORNERS
+    ]
+
+
+def censoring_rows():
+    named, own = {"censoring": "auto"}, partial(rows, trial=core.coefficients, count=1000)
+    sieve, seen = (
+        skcr.SieveCIFRegressor(method="marginal", **named),
+        [f"{k}, visits" for k in FOLLOW_UP],
+    )
+    pseudo = PSEUDO(link="cloglog", times=[1, 2, 3], **named)
+    return [
+        *own("Fine-Gray coefficient", studies=list(FOLLOW_UP)[:4], model=FINE_GRAY()),
+        *own("Fine-Gray coefficient, censoring=", studies=FOLLOW_UP, model=FINE_GRAY(**named)),
+        *rows("FineGrayCV coefficient, censoring=", core.path, FOLLOW_UP, 500),
+        *own("Marginal sieve coefficient, censoring=", studies=seen, model=sieve, count=500),
+        *own(
+            "Pseudo-value coefficient, censoring=",
+            studies=[k for k in FOLLOW_UP if "entry" not in k],
+            model=pseudo,
+        ),
+        *rows("f_incidence of no effect, censoring=", core.screening, FOLLOW_UP, 1000, **named),
+    ]
+
+
 def score_rows(interval, metrics, studies, count=1000, **options):
     own = partial(score_trials.scores, metrics=metrics, **options)
     return [(interval, name, (own, STUDIES[name], metrics), count) for name in studies]
@@ -218,6 +278,7 @@ def effect_rows(name, studies=("confounded",), count=1000, **options):
 
 
 BOTH = {"estimator": effects.COX, "propensity": effects.LOGISTIC, "count": 500}
+DROP_OUT = ["confounded, drop-out by sickness"]
 BAND = {"simultaneous": True, "times": np.linspace(0.3, 3, 15)}
 SCORED = [*USUAL, "120 clusters", "8 clusters", "drop-out by a covariate"]
 ROWS = [
@@ -235,7 +296,10 @@ ROWS = [
     *score_rows("Score: ici", ["ici"], ["plain", "weights", SCORED[-1]], 300),
     *regression_rows("Fine-Gray", FINE_GRAY),
     *rows("Fine-Gray spline, EffectDisplay", effect_band, ["plain"], 500),
+    *risk_rows("Fine-Gray", FINE_GRAY),
+    *censoring_rows(),
     *regression_rows("Cox", COX),
+    *risk_rows("Cox", COX),
     *rows(
         "Cox coefficient, information", coefficients, ["plain"], kind=COX, variance="information"
     ),
@@ -295,6 +359,23 @@ ROWS = [
         n_bootstrap=100,
         **RESAMPLED,
     ),
+    *corner_rows("Joint sieve", "1,500 with visits", core.risks, 1000, model=SIEVE()),
+    *rows(
+        "Joint sieve risk, with weights",
+        visits,
+        ["400 with visits"],
+        1000,
+        weights=True,
+        curves=True,
+    ),
+    *corner_rows("Marginal sieve", "visits, cloglog", core.risks, 1000, model=MARGINAL),
+    *rows(
+        "Marginal sieve risk",
+        core.risks,
+        ["visits, cloglog, delayed entry", "400 with visits, cloglog", "entry, weights, clusters"],
+        1000,
+        model=MARGINAL,
+    ),
     *rows("Excess death", crude, ["registry", "registry, weights", "registry, no excess"], cause=0),
     *rows("Population death", crude, ["registry", "registry, weights"], cause=1),
     *rows("Years lost to excess death", crude, ["registry"], cause=0, area=True),
@@ -315,6 +396,21 @@ ROWS = [
     *effect_rows("Cox, time lost", count=500, estimator=effects.COX, measure="time_lost"),
     *effect_rows("Cox, band", estimator=effects.COX, **BAND),
     *effect_rows("Cox, bootstrap", count=200, estimator=effects.COX, variance="bootstrap"),
+    *effect_rows("Cox, among the treated", estimator=effects.COX, population=1),
+    *rows(
+        "Treatment effect: Fine-Gray, an arm followed for less time",
+        effects.no_effect,
+        ["unrelated censoring"],
+        1000,
+        estimator=FINE_GRAY(),
+    ),
+    *effect_rows("crude, censoring=", ["randomised, drop-out by sickness"], censoring="x"),
+    *effect_rows("weighted, censoring=", DROP_OUT, 200, propensity=effects.LOGISTIC, censoring="x"),
+    *effect_rows("doubly robust, censoring=", DROP_OUT, **BOTH, censoring="x"),
+    *effect_rows(
+        "weighted, among the treated", count=200, propensity=effects.LOGISTIC, population=1
+    ),
+    *effect_rows("doubly robust, among the treated", **BOTH, population=1),
     *effect_rows("weighted", count=200, propensity=effects.LOGISTIC),
     *effect_rows("doubly robust", **BOTH),
     *effect_rows("doubly robust, wrong Cox", **BOTH | {"estimator": effects.WRONG_COX}),

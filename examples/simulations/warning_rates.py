@@ -7,7 +7,10 @@ from dataclasses import replace
 from functools import partial
 
 import numpy as np
-from designs import Study
+from core_trials import scoring, screening
+from designs import Accrual, Study
+from effect_trials import Confounded
+from effect_trials import effect as comparing
 from runner import repeat, update
 from score_trials import equally_good
 from sklearn.feature_selection import SelectFromModel, SelectKBest
@@ -84,16 +87,6 @@ def eras(end, seed):
     return 0
 
 
-def closing(n, banded, seed):
-    """Patients enter over ten years, the study closes on one date, and the year has no effect."""
-    rng = np.random.default_rng(seed)
-    X = np.c_[rng.uniform(0, 10, n), rng.normal(size=n)]
-    times = np.c_[10.5 - X[:, 0], rng.exponential(10, n), rng.exponential(5, n)]
-    groups = X[:, 0] // 1.25 if banded else None
-    FineGrayRegressor().fit(X, skcr.make_y(times.min(1), times.argmin(1)), censoring_group=groups)
-    return 0
-
-
 def exposed(count, seed):
     """`count` of 400 are exposed, to no effect, and the risk is 11%."""
     rng = np.random.default_rng(seed)
@@ -140,6 +133,13 @@ CLOGLOG, CURVES = (
     partial(fitting, AalenJohansenCIF()),
 )
 EFRON = partial(fitting, CauseSpecificCoxRegressor(ties="efron"))
+CLOSING = Accrual(closing=True)
+FOLLOWED = {
+    "Fine-Gray": FINE_GRAY,
+    "marginal sieve": partial(fitting, skcr.SieveCIFRegressor(method="marginal")),
+    "pseudo-values": CLOGLOG,
+    "f_incidence": screening,
+}
 WORDS, GRID = ["alive", "relapse", "death"], {"horizon": [0.5, 2]}
 STRATIFIED = CauseSpecificCoxRegressor(strata=0)
 SEARCH = partial(GridSearchCV, FineGrayRegressor(), GRID, cv=2)
@@ -244,12 +244,56 @@ WARNINGS = {
     "Censoring and the terms": (
         "are followed depends",
         {
-            "unrelated": partial(FINE_GRAY, Study()),
-            "unrelated, 20,000 rows": partial(FINE_GRAY, Study(20_000)),
-            "unrelated, 60% enter late": partial(FINE_GRAY, Study(late=0.6)),
-            "a closing date, in bands": partial(closing, 2000, True),
+            **{
+                f"{name}, unrelated, {n:,} rows": partial(trial, Accrual(n))
+                for name, trial in FOLLOWED.items()
+                for n in (500, 100_000)
+            },
+            "Fine-Gray, 60% enter late": partial(FINE_GRAY, Study(late=0.6)),
+            "Fine-Gray, entry, weights, clusters": partial(
+                FINE_GRAY, Study(late=0.6, weights=True, clusters=200)
+            ),
+            "a closing date, with censoring=": partial(
+                fitting, FineGrayRegressor(censoring=0), CLOSING
+            ),
+            "crude effect, unrelated": partial(comparing, Confounded(strength=0)),
         },
-        {"a closing date": partial(closing, 2000, False)},
+        {
+            "Fine-Gray, a closing date, 500 rows": partial(FINE_GRAY, replace(CLOSING, n=500)),
+            "Fine-Gray, a closing date": partial(FINE_GRAY, CLOSING),
+            "Fine-Gray, a closing date and drop-out": partial(
+                FINE_GRAY, replace(CLOSING, drop_out=1)
+            ),
+            "Fine-Gray, drop-out by two covariates": partial(FINE_GRAY, Accrual(drop_out=2)),
+            "marginal sieve, a closing date": partial(
+                FOLLOWED["marginal sieve"], replace(CLOSING, visits=2)
+            ),
+            "f_incidence, a closing date": partial(screening, CLOSING),
+            "pseudo-values, drop-out, 20,000 rows": partial(CLOGLOG, Accrual(20_000, drop_out=2)),
+            "crude effect, drop-out, 5,000 rows": partial(
+                comparing, Confounded(5000, 0, drop_out=0.7)
+            ),
+        },
+    ),
+    "Censoring and the risks": (
+        "depends on the risks",
+        {
+            "unrelated, 500 rows": partial(scoring, Accrual(500)),
+            "unrelated, 100,000 rows": partial(scoring, Accrual(100_000)),
+            "a closing date, unrelated to the risks": partial(scoring, CLOSING),
+            "drop-out, with censoring=": partial(scoring, Accrual(drop_out=1), named=True),
+        },
+        {"drop-out, 5,000 rows": partial(scoring, Accrual(5000, drop_out=1))},
+    ),
+    "Never followed": (
+        "are never followed",
+        {
+            "unrelated, 500 rows": partial(scoring, Accrual(500), named=True),
+            "drop-out": partial(scoring, Accrual(drop_out=1), named=True),
+            "drop-out, 100,000 rows": partial(scoring, Accrual(100_000, drop_out=1), named=True),
+            "a closing date, early entrants": partial(scoring, CLOSING, named=True, early=True),
+        },
+        {"a closing date": partial(scoring, CLOSING, named=True)},
     ),
     "Before the first entry": (
         "before the first entry",
@@ -293,7 +337,14 @@ WARNINGS = {
 }
 SLOW = ("Absent", "Search", "Selected", "Arms", "Bootstrap", "Imputed", "Shrunk")
 ROWS = [
-    (name, analysis, verdict, trial, pattern, 200 if name.startswith(SLOW) else 1000)
+    (
+        name,
+        analysis,
+        verdict,
+        trial,
+        pattern,
+        200 if name.startswith(SLOW) or "100,000" in analysis else 1000,
+    )
     for name, (pattern, *kinds) in WARNINGS.items()
     for verdict, trials in zip(("sound", "faulty"), kinds)
     for analysis, trial in trials.items()

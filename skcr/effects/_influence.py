@@ -44,7 +44,7 @@ def model_influence(model: BaseEstimator, study: Study, question: Question) -> n
     for k, coef in [(cause, model.coef_)] if fine_gray else enumerate(model.coef_):
         sets = sample.risk_sets(k + 1, fine_gray, model.ties == "efron")
         solutions.append(HazardProblem(columns, sets).solve(coef, 0, model.tol))
-    asked = study.target_share, *question.quadrature(model.times_, 50)
+    asked = study.target_share, *question.quadrature(model.times_, 500 if fine_gray else 50)
     found = [
         subdistribution_influence(solutions[0], own, *asked)
         if fine_gray

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
+from sklearn.base import clone
 
 import skcr
 from skcr.datasets import load_us_life_table
@@ -40,6 +41,8 @@ def test_every_estimator_warns_past_the_last_follow_up(model):
 
 @pytest.mark.parametrize("model", BY_ERA)
 def test_each_stratum_has_its_own_span(model):
+    if "censoring" in model.get_params():
+        model = clone(model).set_params(censoring="era")
     model.fit(X, Y).predict_cumulative_incidence(X[:600], [8])
     assert model.follow_up_span(X.iloc[[0, -1]])["end"].tolist() == [10, 2]
     with pytest.warns(FollowUpWarning, match="last follow-up, 2 in (group|stratum) 1"):

@@ -38,6 +38,7 @@ MEMBERS = {
     "Aalen-Johansen": Member(skcr.AalenJohansenCIF(by=ARM), spells=BY),
     "Fine-Gray": Member(skcr.FineGrayRegressor()),
     "Fine-Gray, time terms": Member(skcr.FineGrayRegressor(time_terms={"t": (0, log_time)})),
+    "Fine-Gray, censoring=": Member(skcr.FineGrayRegressor(censoring=[0, ARM])),
     "FineGrayCV": Member(skcr.FineGrayCV(alphas=[0.02], cv=2, tol=1e-10), spells={"penalty": {}}),
     "Cox": Member(skcr.CauseSpecificCoxRegressor()),
     "Cox, Efron's ties": Member(

@@ -236,7 +236,7 @@ def test_skipping_the_variance_says_what_to_set(r):
         with pytest.raises(ValueError, match="variance"):
             method()
     with pytest.raises(ValueError, match='variance="bootstrap"'):
-        FineGrayRegressor().fit(r.X, r.y).predict_interval(r.X)
+        model.predict_interval(r.X)
 
 
 @pytest.mark.parametrize(

@@ -257,7 +257,8 @@ def test_more_columns_than_rows():
 
 def test_searches_importance_and_partial_dependence(fitted):
     model, X, y = fitted
-    importance = permutation_importance(model, *cohort(600, 5), n_repeats=1, random_state=0)
+    with pytest.warns(UserWarning, match="depends on the risks"):
+        importance = permutation_importance(model, *cohort(600, 5), n_repeats=1, random_state=0)
     assert importance.importances_mean.argmax() == 0
     profile = partial_dependence(model, X[:100], [0], grid_resolution=3)["average"][0]
     assert profile[1] + 0.2 < min(profile[0], profile[2])

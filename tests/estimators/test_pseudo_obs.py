@@ -82,7 +82,8 @@ def test_censoring_groups_remove_the_bias_of_unequal_censoring():
     end = rng.exponential(np.where(group, 10, 0.3))
     y, truth = make_y(np.minimum(time, end), time <= end), np.exp(-0.5) - np.exp(-3)
     model = PseudoObsRegressor(times=[1])
-    assert abs(model.fit(group[:, None], y).coef_[0] - truth) > 0.1
+    with pytest.warns(UserWarning, match="depends on 'x0'"):
+        assert abs(model.fit(group[:, None], y).coef_[0] - truth) > 0.1
     assert abs(model.fit(group[:, None], y, censoring_group=group).coef_[0] - truth) < 0.04
 
 

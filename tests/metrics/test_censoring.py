@@ -1,5 +1,7 @@
 """`censoring=`, on every metric."""
 
+from functools import partial
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -7,6 +9,7 @@ from numpy.testing import assert_allclose
 
 from skcr import CauseSpecificCoxRegressor, FineGrayRegressor, make_y, metrics
 from skcr.datasets import make_competing_risks
+from skcr.exceptions import CensoringWarning
 
 
 def cohort(n, strength=0.8):
@@ -39,9 +42,13 @@ def test_every_metric_recovers_its_value_without_censoring():
     X, risk, whole, seen = cohort(60_000)
     expected = everything(whole, risk)
     assert_allclose(everything(seen, risk, censoring=X[["z"]]), expected, atol=0.008, rtol=0.01)
-    assert np.abs(everything(seen, risk) - expected).max() > 0.04
+    with pytest.warns(CensoringWarning, match="depends on the risks being scored") as told:
+        assert np.abs(everything(seen, risk) - expected).max() > 0.04
+    # The bins of a calibration curve have their own censoring.
+    assert len(told) == 8
 
 
+@pytest.mark.filterwarnings("ignore:The time for which subjects")
 @pytest.mark.parametrize("weighted", [False, True])
 def test_a_column_of_noise_changes_no_metric(weighted):
     # Drop-out by risk, which is not allowed for, drives different estimators apart.
@@ -53,7 +60,9 @@ def test_a_column_of_noise_changes_no_metric(weighted):
         assert_allclose(curve(y, risk, 1, **noise), curve(y, risk, 1, **weight), atol=0.004)
 
 
-@pytest.mark.filterwarnings("ignore:So many events", "ignore:The censoring weights")
+@pytest.mark.filterwarnings(
+    "ignore:So many events", "ignore:The censoring weights", "ignore:The time for"
+)
 @pytest.mark.parametrize("horizon", [0.5, 0.6, 1])
 def test_a_column_without_any_effect_leaves_subsets_their_aalen_johansen_estimates(horizon):
     _, risk, _, y = cohort(400)
@@ -119,6 +128,24 @@ def test_a_group_that_is_never_followed_so_long_warns():
     y = make_y(np.minimum(y["time"], end), y["status"] * (y["time"] <= end))
     with pytest.warns(UserWarning, match="weights (at time 1 add up|dominate)"):
         metrics.brier_score(y, risk, [1], censoring=late)
+
+
+def test_naming_the_wrong_columns_still_warns():
+    _, risk, _, y = cohort(4000)
+    with pytest.warns(CensoringWarning, match="depends on the risks"):
+        metrics.brier_score(y, risk, [1], censoring=np.random.default_rng(5).normal(size=4000))
+
+
+def test_under_a_closing_date_the_cure_is_to_score_those_who_entered_early():
+    _, risk, whole, _ = cohort(6000)
+    year = np.random.default_rng(3).uniform(0, 2, 6000)
+    y = make_y(np.minimum(whole["time"], 2 - year), whole["status"] * (whole["time"] <= 2 - year))
+    ratio = partial(metrics.evaluate, times=[1], metrics="observed_expected")
+    with pytest.warns(CensoringWarning, match="never followed to time 1.*date of entry") as told:
+        assert ratio(y, risk, censoring=year).scores["lower"].item() > 1
+    assert len(told) == 1
+    for rows in (slice(None), year <= 1):
+        assert abs(ratio(y[rows], risk[rows]).scores["estimate"].item() - 1) < 0.04
 
 
 def test_coarse_times_warn_and_the_cure_works():

@@ -113,7 +113,9 @@ def test_a_ratio_and_its_band_equal_those_of_a_recoded_model():
 
 def test_a_risk_and_its_band():
     model, rows = skcr.FineGrayRegressor(horizon=1800), X[["age", "size"]]
-    model.fit(rows, Y)
+    table = EffectDisplay.from_estimator(model.fit(rows, Y), rows, "age", kind="risk").table
+    assert table["estimate"].between(table["lower"], table["upper"], "neither").all()
+    model.set_params(variance=None).fit(rows, Y)
     with pytest.warns(UserWarning, match="no band.*`y=`"):
         EffectDisplay.from_estimator(model, rows, "age", kind="risk")
     options = {"kind": "risk", "values": [40, 70], "y": Y, "resampling": {"n_bootstrap": 20}}

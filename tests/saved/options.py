@@ -104,6 +104,14 @@ def plans():
             "text",
             {},
         ),
+        "fine-gray, limits": (
+            fine_gray(strata=["sex", "old"], censoring="age", **death),
+            X.assign(old=X["age"] > 70),
+            "entry",
+            clusters,
+        ),
+        "cox, limits": (cox(ties="efron"), X, "categories", {}),
+        "sieve, limits": (sieve(method="marginal", censoring="auto", knots=1), X, "intervals", {}),
         "cox, formula": (cox(formula=formula, **terms), words, "entry", {}),
         "sieve, formula": (
             sieve(formula="bs(age, df=3) + poly(age, 1):sex", knots=1),

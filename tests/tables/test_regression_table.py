@@ -60,7 +60,7 @@ def test_a_univariable_interaction_has_its_main_effects():
     ("model", "first", "null"),
     [
         (skcr.CauseSpecificCoxRegressor(), "cause", 1),
-        (skcr.SieveCIFRegressor(method="marginal", knots=1), "cause", 1),
+        (skcr.SieveCIFRegressor(method="marginal", knots=1, censoring="auto"), "cause", 1),
         (skcr.PseudoObsRegressor(times=[900, 1800], slopes="by_time"), "time", 0),
     ],
 )

@@ -14,6 +14,8 @@ _INSTEAD = (
     ("alpha", "estimator", "`estimator=Ridge()` penalises it"),
     ("formula", "by", "`by=` names the columns that form groups"),
     ("formula", "learning_rate", "its trees find curves and interactions by themselves"),
+    ("censoring", "by", "`by=` gives each group its own censoring"),
+    ("censoring", None, "it lets follow-up depend on any columns that it has as terms"),
     ("cluster", None, _BOOTSTRAP),
 )
 
