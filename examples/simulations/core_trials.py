@@ -14,7 +14,7 @@ from skcr.metrics import evaluate
 # A typical row, and rows that are 2.5 standard deviations out on either side.
 ROWS = {"typical": [[0, 0]], "extreme": [[1, -2.5], [0, 2.5]]}
 # By the early time about a tenth of the typical have had the cause, and by the late one most.
-WHEN = {"early": [0.2], "late": [2.5]}
+WHEN = {"early": [0.25], "late": [2.5]}
 CORNERS = [(rows, when) for rows in ROWS for when in WHEN]
 
 
@@ -48,10 +48,12 @@ def risks(study, seed, model, corners=CORNERS):
     return covered
 
 
-def coefficients(study, seed, model):
+def coefficients(study, seed, model, early=False):
     """Say which of the three coefficients' limits cover; the error is that of the decade."""
     X, y, _ = study.draw(seed)
-    model.fit(X, y)
+    # Those who entered early enough to be followed to time 3.
+    rows = X[:, 0] <= (0.75 if early else 1)
+    model.fit(X[rows], y[rows])
     table = model.summary()[-3:] if hasattr(model, "slopes") else model.summary()[:3]
     truth = np.append(0, COEF)
     covered = (table["lower"] <= truth) & (truth <= table["upper"])

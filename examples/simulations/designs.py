@@ -100,7 +100,7 @@ class Study:
 class Accrual:
     """Patients enter over a decade, which has no effect. Cause 1 follows Fine and Gray's model.
 
-    Follow-up may end on a `closing` date, drop-out may depend on 1 or 2 of the `Study`'s covariates,
+    Follow-up may end on a `closing` date, drop-out may depend on 1 or 2 of the covariates,
     and so may `late` entry. With `visits` a unit of time, cause 1 is found only at those.
     """
 

@@ -264,6 +264,12 @@ def censoring_rows():
             studies=[k for k in FOLLOW_UP if "entry" not in k],
             model=pseudo,
         ),
+        *own(
+            "Pseudo-value coefficient, censoring=, early entrants",
+            studies=list(FOLLOW_UP)[:2],
+            model=pseudo,
+            early=True,
+        ),
         *rows("f_incidence of no effect, censoring=", core.screening, FOLLOW_UP, 1000, **named),
     ]
 

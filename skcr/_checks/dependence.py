@@ -156,5 +156,6 @@ def check_censoring_modelled(sample: Sample, censoring: Censoring) -> Finding | 
         f"Follow-up depends on {_named(censoring.named.columns[apart[shift.argmax()]])}, which "
         "predicts the events too but is not in the model. Those who are censored then differ from "
         "the rest, which biases the risks, and `censoring=` alone does not mend that.",
-        "Make it a term of the model.",
+        "Make it a term of the model. For effects that are not adjusted for it, as in a "
+        "univariable table, use PseudoObsRegressor with that `censoring=`.",
     )

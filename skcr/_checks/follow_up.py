@@ -8,9 +8,10 @@ from scipy.special import pdtr
 from skcr._checks.finding import Finding, check
 from skcr._input import within
 from skcr._numerics.core import count_before, is_after, prepend, read_step, split_rows
-from skcr._numerics.curves import RiskTable
+from skcr._numerics.curves import FEW_AT_RISK, RiskTable
 from skcr._sample import Groups, Sample, Span
 from skcr.exceptions import FollowUpWarning
+from skcr.outcomes import Outcome
 
 _FOLLOW_UP = "Follow-up"
 
@@ -53,17 +54,29 @@ def check_followed(
 
 
 @check(_FOLLOW_UP, FollowUpWarning, replicates=False)
-def check_groups_followed(span: Span, time: float) -> Finding | None:
-    """Each censoring group must stand for itself, so each must be followed."""
-    if not (late := span.late(time)).any():
+def check_groups_followed(outcome: Outcome, group: np.ndarray, time: float) -> Finding | None:
+    """Each censoring group must stand for itself, so more than a handful of each must be followed.
+
+    A handful will do only if each stands for so few that its event would hardly move the mean.
+    """
+    followed = np.bincount(group, ~is_after(time - outcome.grace, outcome.time))
+    ends, most = [], max(0.5 * np.sqrt(len(group)), 10)
+    for rows in (np.flatnonzero(group == k) for k in np.flatnonzero(followed < FEW_AT_RISK)):
+        if not len(rows):
+            continue
+        table = RiskTable(outcome.time[rows], np.sign(outcome.status[rows]), 1)
+        heavy = np.flatnonzero((table.at_risk < FEW_AT_RISK) & (table.mass * len(rows) > most))
+        if len(heavy) or table.survival[-1] > 0:
+            ends.append(table.times[max(heavy[0] - 1, 0) if len(heavy) else -1])
+    if not is_after(time, (last := min(ends, default=np.inf)) + outcome.grace):
         return None
-    last = span.last[late].min()
     return Finding(
-        f"Time {time:g} is past the last follow-up, {_at_most(last)}, in one censoring group, with "
-        "subjects still event-free. No weighting can stand in for them, so their risk is "
-        "understated, which biases the effects.",
-        f"Use times and a horizon up to {_at_most(last)}, or leave out the kinds of subject who "
-        "could not be followed that long. Or use CauseSpecificCoxRegressor, which needs no groups.",
+        f"Time {time:g} is past the last follow-up of all or nearly all in one censoring group, "
+        f"{_at_most(last)}, with subjects still event-free. No weighting can stand in for them, so "
+        "the risks and effects are biased, or rest on one or two subjects.",
+        f"Use times up to {_at_most(last)}, and such a horizon, or leave out the kinds of "
+        "subject who could not be followed that long. Or use CauseSpecificCoxRegressor, which "
+        "needs no groups.",
         size=-last,
     )
 
@@ -107,7 +120,9 @@ def check_levels_followed(
         left = read_step(own.times, own.survival, np.array(time), 1.0)
         expected = chance[rows].sum() * left
         if count < expected / 5 and pdtr(count, expected) < 1e-3:
-            short.append((float(np.quantile(outcome.time[rows], 1 if count == 0 else 0.95)), name))
+            ended = outcome.time[rows[~followed[rows]]]
+            last = ended.max() if count == 0 else np.quantile(ended, 0.95)
+            short.append((float(last), name))
     if not short:
         return None
     last, name = min(short)
@@ -115,8 +130,9 @@ def check_levels_followed(
         f"Time {time + outcome.grace:g} is past the last follow-up of all or nearly all with "
         f"{name}, about {_at_most(last)}. Their pseudo-values then come from the other "
         "subjects, which biases the effect.",
-        f"Use `times` and a `horizon` up to {_at_most(last)}, with that column in `censoring=`. Or "
-        "use CauseSpecificCoxRegressor, which needs no such follow-up.",
+        f"Use `times` and a `horizon` up to {_at_most(last)}, with that column in `censoring=`, "
+        "which says if some need earlier ones. Or leave out the kinds of subject who could not be "
+        "followed so long. Or use CauseSpecificCoxRegressor.",
         tuple(name for _, name in sorted(short)),
         -last,
     )

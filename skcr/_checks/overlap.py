@@ -25,11 +25,9 @@ def check_overlap(
     """
     share, arm = sample.share, np.asarray(sample.rows.group)
     sizes, wanted = np.bincount(arm, share), share
-    relative = chance / sizes
     if target is not None:
         wanted = share * (arm == target) / sizes[target]
-        relative = relative / np.maximum(relative[:, [target]], 1e-12)
-    lacking = wanted @ (relative < 0.05)
+    lacking = wanted @ (chance < 0.05 * sizes) * (np.arange(len(sizes)) != target)
     cure = (
         "Nothing is trimmed. Keep only the kinds of subject who could get any arm, and leave out "
         "of X what predicts the treatment but not the outcome."

@@ -98,6 +98,8 @@ def encode_groups(
 
     The rows of a frame with several columns are labelled by tuples.
     """
+    if isinstance(values, np.ndarray) and values.ndim == 2:
+        values = pd.DataFrame(values).infer_objects() if values.shape[1] > 1 else values
     if is_frame(values) and (frame := as_frame(values, name)).shape[1] > 1:
         values = crossed({str(title): own for title, own in frame.items()}, name, limit)
     codes, labels = factorize(values, name)

@@ -12,7 +12,6 @@ from skcr._numerics.core import scale_rows, split_rows, sum_by
 from skcr._numerics.curves import RiskTable, incidence_influence
 from skcr._pipelines import final_step
 from skcr._resampling import run_jobs
-from skcr._sample import Sample, Span
 from skcr.effects._influence import is_plain, model_influence
 from skcr.effects._models import Question, counterfactuals, fit_outcome, propensities
 from skcr.effects._study import Study
@@ -132,7 +131,7 @@ def _by_arm(study: Study, question: Question, chance: np.ndarray | None) -> Answ
         weight = study.share * study.odds(chance)
     review_sample(replace(study.sample, weight=weight))
     if study.censoring is not None:
-        check_groups_followed(Span.of(Sample.of(outcome, weight, group)), question.times.max())
+        check_groups_followed(outcome, group, question.times.max())
     share = np.ones(n) if weight is None else weight
     share = share / np.bincount(study.arm, share)[study.arm]
     code, shape = cause_position(question.cause, outcome.causes) + 1, (n, len(question.times))

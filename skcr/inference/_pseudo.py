@@ -56,6 +56,8 @@ def compute_pseudo_values(
         )
     if outcome.delayed:
         check_entered(Span.of(Sample.of(outcome)), times, None)
+    if group is not None:
+        check_groups_followed(outcome, group, times.max())
     values = np.empty((len(times), len(outcome)))
 
     def tables() -> Iterator[tuple[np.ndarray | slice, RiskTable]]:
@@ -65,9 +67,9 @@ def compute_pseudo_values(
             own = None if weight is None else weight[order]
             K = len(outcome.causes)
             table = RiskTable(outcome.time[order], outcome.status[order], K, own)
-            curve = table.times, table.survival, AtRisk.of(table)
-            review = check_followed if group is None else check_groups_followed
-            review(Span.of_curves([curve], outcome.grace), times.max())
+            if group is None:
+                curve = table.times, table.survival, AtRisk.of(table)
+                check_followed(Span.of_curves([curve], outcome.grace), times.max())
             yield order, table
 
     if life_table is None:

@@ -162,7 +162,7 @@ def incidence_scorer(
     horizon : float, default=None
         None is the estimator's `horizon_`. Fix it here or there, so that folds agree.
     censoring : str, int or list of them, default=None
-        The columns of X, as the pipeline gets it, that censoring depends on.
+        The columns of X, as the pipeline gets it, that censoring depends on; "auto" is all.
     threshold : float, default=None
         For "net_benefit", the risk above which a subject is treated.
 

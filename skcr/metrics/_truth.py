@@ -34,7 +34,7 @@ from skcr._numerics.core import count_through, divide, is_after, prepend, round_
 from skcr._numerics.curves import RiskTable
 from skcr._numerics.hazards import CensoringModel
 from skcr._sample import Sample
-from skcr.metrics._censoring import read_censoring
+from skcr.metrics._censoring import read_censoring, refuse_names
 from skcr.outcomes import Outcome, cause_position, parse_y, with_subjects
 
 
@@ -117,6 +117,7 @@ class Truth:
         by_time: bool = False,
     ) -> None:
         given = outcome = parse_y(y, accept=("exact",), user=user, pieces=True)
+        refuse_names(censoring, len(outcome))
         check_aligned(y=y, sample_weight=sample_weight, censoring=censoring)
         self._y, self._censoring, self.n_rows = y, censoring, len(outcome)
         weight, self.rows = as_weights(sample_weight, len(outcome)), None

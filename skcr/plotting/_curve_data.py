@@ -1,7 +1,7 @@
 """Collect the curves that `CumulativeIncidenceDisplay` draws."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import product
 
 import numpy as np
@@ -37,6 +37,8 @@ class Curve:
     # The counts up to each time, for a non-parametric curve.
     n_events: np.ndarray | None = None
     n_censored: np.ndarray | None = None
+    # The columns behind a group that is a tuple.
+    by: tuple = ()
 
 
 def table_curves(table: pd.DataFrame, steps: bool = True) -> list[Curve]:
@@ -111,7 +113,8 @@ def group_curves(
     table = pd.concat([table[table["time"] < end], edges[inside]])
     table = table.drop_duplicates(table.columns.intersection(["group", "cause", "time"]))
     table = table.drop(columns=["lower", "upper"] * (level is None))
-    found = {(curve.group, curve.cause): curve for curve in table_curves(table)}
+    by = tuple(as_list(model.by))
+    found = {(curve.group, curve.cause): replace(curve, by=by) for curve in table_curves(table)}
     every = [None] if model.groups_ is None else model.groups_.tolist()
 
     def by_group(column: str) -> pd.DataFrame:

@@ -1,6 +1,7 @@
 """The names, colours and dashes of a set of curves."""
 
 from collections.abc import Mapping
+from itertools import zip_longest
 from typing import Any
 
 from skcr._input import Label, preview, warn_of_input
@@ -44,7 +45,13 @@ class CurveStyles:
         if (kind, value) in self._renamed:
             return str(self._renamed[kind, value])
         if isinstance(value, tuple):
-            return ", ".join(map(str, value))
+            # Words speak for themselves, but a number needs its column's name.
+            return ", ".join(
+                f"{column} {part}"
+                if isinstance(column, str) and not isinstance(part, str)
+                else str(part)
+                for part, column in zip_longest(value, self.curves[0].by[: len(value)])
+            )
         return value if isinstance(value, str) else f"{kind} {value}"
 
     def names(self, titled: str | None) -> list[str]:

@@ -1,5 +1,6 @@
 """`censoring=`, the warning that asks for it, and strata of several columns."""
 
+import re
 from functools import partial
 
 import numpy as np
@@ -183,3 +184,33 @@ def test_a_frame_of_several_columns_forms_groups():
     pd.testing.assert_frame_equal(skcr.gray_test(y, sides), skcr.gray_test(y, joined))
     arm = np.arange(400) % 2
     assert_allclose(skcr.gray_test(y, arm, strata=sides), skcr.gray_test(y, arm, strata=joined))
+
+
+def test_a_group_whose_last_subject_stands_for_many():
+    X, y = study("drop-out", 2000)
+    X["year"] = late = (X["year"] > 0.8).to_numpy()
+    end = np.where(late, np.linspace(1, 2, 2000), np.inf)
+    time, status = np.minimum(y["time"], end), y["status"] * (y["time"] <= end)
+    time[late.argmax()], status[late.argmax()] = 3, 1
+    model, y = PseudoObsRegressor(times=[3], censoring="year"), make_y(time, status)
+    with pytest.warns(FollowUpWarning, match="nearly all") as told:
+        assert model.fit(X, y).coef_[0] > 0.3
+    last = float(re.search(r"up to ([\d.]+\d)", str(told[0].message))[1])
+    assert abs(model.set_params(times=[last]).fit(X, y).coef_[0]) < 0.05
+
+
+def test_values_in_place_of_names():
+    X, y = study("drop-out", 300)
+    with pytest.raises(ValueError, match="by must name a column"):
+        skcr.AalenJohansenCIF(by=1 * (X["x"] > 0)).fit(X, y)
+    with pytest.raises(TypeError, match=r"as in FineGrayRegressor\(censoring="):
+        FineGrayRegressor().fit(X, y, censoring="year")
+    with pytest.raises(ValueError, match=r"as in X\[\['year'\]\]"):
+        skcr.metrics.brier_score(y, X["year"], [1], censoring=["year"])
+
+
+def test_a_figure_names_the_columns_of_numbered_groups():
+    X, y = study("drop-out", 300)
+    curves = skcr.AalenJohansenCIF(by=["year", "x"]).fit(1 * (X > 0.5), y)
+    shown = skcr.plotting.CumulativeIncidenceDisplay.from_estimator(curves, cause=1)
+    assert "year 0, x 1" in shown.lines_[1].get_label()

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
+from scipy import stats
 from sklearn.base import clone
 
 import skcr
@@ -20,7 +21,7 @@ from skcr.plotting import CumulativeIncidenceDisplay
 from tests.conftest import read_answers
 from tests.saved import options
 
-TIMES, Z = np.array([0.3, 1, 2]), 1.959964
+TIMES = np.array([0.3, 1, 2])
 NEW = pd.DataFrame({"a": [0, 1.5], "b": [0, 1], "centre": [0, 1]})
 
 
@@ -38,9 +39,9 @@ def cloglog(risk):
     return np.log(-np.log1p(-np.asarray(risk)))
 
 
-def errors(model, rows=NEW, times=TIMES, scale=cloglog):
-    lower, upper = map(scale, model.predict_interval(rows, times))
-    return (upper - lower) / (2 * Z)
+def errors(model, rows=NEW, times=TIMES, df=np.inf):
+    lower, upper = map(cloglog, model.predict_interval(rows, times))
+    return (upper - lower) / (2 * stats.t.ppf(0.975, df))
 
 
 def nudged(model, X, y, weight, cluster, ask):
@@ -79,7 +80,9 @@ def test_errors_are_near_those_of_nudging_each_cluster(kind, settings, data):
     times, rows = baseline.times[np.flatnonzero(np.diff(cell))[:3]], NEW.assign(centre=0)
     ask = lambda own: cloglog(own.predict_cumulative_incidence(rows, times))  # noqa: E731
     assert_allclose(
-        errors(model, rows, times), nudged(model, X, y, weight, cluster, ask), rtol=0.03
+        errors(model, rows, times, model._uncertainty.curves.df[0]),
+        nudged(model, X, y, weight, cluster, ask),
+        rtol=0.03,
     )
 
 
@@ -91,6 +94,14 @@ def test_sieve_errors_are_near_those_of_nudging_each_cluster(method):
     ask = lambda own: cloglog(own.predict_cumulative_incidence(rows, TIMES))  # noqa: E731
     expected = nudged(model, X, y, weight, cluster, ask)
     assert_allclose(errors(model.fit(X, y, weight, cluster), rows), expected, rtol=0.02)
+
+
+def test_sieve_limits_stay_flat_where_the_curve_does():
+    X, y = cohort()
+    y = make_y(y["time"], np.where((y["status"] == 1) & (y["time"] > 1), 2, y["status"]))
+    with warnings.catch_warnings(action="ignore"):
+        limits = SieveCIFRegressor().fit(X[["b"]], y).predict_interval(NEW[["b"]], [2, 4])
+    assert np.ptp(limits, axis=2).max() < 1e-4
 
 
 def test_without_an_effect_or_a_competitor_the_error_is_greenwoods():

@@ -43,14 +43,17 @@ def cluster_df(
 def stratum_df(
     cluster: np.ndarray, stratum: np.ndarray | None, weight: np.ndarray, size: int
 ) -> np.ndarray:
-    """As `cluster_df`, for a mean in each of `size` strata; infinite within one cluster."""
+    """As `cluster_df`, for a mean in each of `size` strata, however many clusters it has.
+
+    They are infinite for a stratum within one cluster.
+    """
     keys = cluster * size + (0 if stratum is None else stratum)
     units, unit, rows = np.unique(keys, return_inverse=True, return_counts=True)
     sizes, own = np.bincount(unit, weight), units % size
     count, total, square, members = (
         np.bincount(own, values, size) for values in (None, sizes, sizes**2, rows)
     )
-    few = (count > 1) & (count < np.minimum(_MANY, members))
+    few = (count > 1) & (count < members)
     return np.where(few, _df(divide(total**2, square), np.maximum(count, 1)), np.inf)
 
 

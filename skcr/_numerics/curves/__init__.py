@@ -1,7 +1,7 @@
 """Estimates without a model: risk tables, Aalen-Johansen, Gray, the jackknife, ranking."""
 
 from skcr._numerics.curves.at_risk import AtRisk, ThinStart, thin_start
-from skcr._numerics.curves.bands import band_risks
+from skcr._numerics.curves.bands import FEW_AT_RISK, band_risks
 from skcr._numerics.curves.fits import AalenJohansenFit
 from skcr._numerics.curves.gaps import after_gaps
 from skcr._numerics.curves.gray import gray_score, pooled_positions

@@ -53,6 +53,10 @@ class Maximum:
         """The coefficients' columns of `inverse`."""
         return self.inverse[:, self.betas]
 
+    def held_inverse(self) -> np.ndarray:
+        """The inverse information of curves that stay flat where the fit has them flat."""
+        return self._invert(hold=True)
+
     def _invert(self, hold: bool) -> np.ndarray:
         if not (hold and len(self._held)):
             return pseudo_inverse(self._matrix)[0]
@@ -60,8 +64,7 @@ class Maximum:
         return within @ pseudo_inverse(within.T @ self._matrix @ within)[0] @ within.T
 
     def _is_covariance(self) -> bool:
-        sound = cholesky(self.bread[self.betas]) is not None
-        return sound and bool((self.inverse.diagonal() >= 0).all())
+        return cholesky(self.bread[self.betas]) is not None
 
     def pull(self) -> float:
         """How far the bound on the total moves a coefficient at most, in standard errors.

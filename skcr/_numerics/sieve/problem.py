@@ -87,16 +87,20 @@ class SieveSolution:
         exact = block_diag(_block_means(q), np.eye(width - q))
         for j in range(K):
             one, at = self.maxima[j * alone], np.arange(width) + width * j * (not alone)
-            own.append(plain := one.inverse[np.ix_(at, at)])
+            inverse = one.held_inverse()
+            own.append(plain := inverse[np.ix_(at, at)])
             if robust:
                 # A sandwich of every spline coefficient would cost more than the fit. So it is of
                 # their means in blocks; given those, the rest varies as the information says.
-                influence = one.found.point.scores_times(one.inverse[:, at] @ exact.T)
-                influence, through = sum_by(cluster, influence), plain @ exact.T
+                columns = inverse[:, at] @ exact.T
+                if (inverse != one.inverse).any():
+                    columns = np.hstack([columns, one.inverse[:, at[q:]]])
+                influence = sum_by(cluster, one.found.point.scores_times(columns))
+                slopes.append(influence[:, columns.shape[1] + q - width :])
+                influence, through = influence[:, : len(exact)], plain @ exact.T
                 carried = through @ pseudo_inverse(exact @ through)[0]
                 own[j] = (plain - carried @ through.T) * self.unevenness[j]
                 own[j] += carried @ (influence.T @ influence) @ carried.T
-                slopes.append(influence[:, len(exact) + q - width :])
         if robust:
             block = np.block([[a.T @ b for b in slopes] for a in slopes])
         else:

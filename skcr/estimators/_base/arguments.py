@@ -32,11 +32,14 @@ def advice(root: type, cls: type, method: str, names: Iterable[str]) -> str | No
     for name in names:
         if name in signature(getattr(cls, method)).parameters:
             continue
+        if method == "fit" and name in signature(cls).parameters:
+            return f"`{name}` goes to the estimator, as in {cls.__name__}({name}=...), not to fit."
         takers = sorted(
             one.__name__
             for one in _family(root)
             if one.__module__.startswith("skcr.")
-            and name in signature(getattr(one, method, cls)).parameters
+            and hasattr(one, method)
+            and name in signature(getattr(one, method)).parameters
         )
         if takers:
             own = signature(cls).parameters

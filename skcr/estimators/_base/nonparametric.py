@@ -19,7 +19,6 @@ from skcr._input import (
     Table,
     TableLike,
     as_horizon,
-    as_list,
     as_query_times,
     check_result_size,
     count_rows,
@@ -64,7 +63,7 @@ class Nonparametric(IncidenceEstimator):
         self.groups_ = codes = None
         if self.by is not None:
             table = Table(self, X, reset=True)
-            self._by = [table.position(column, "by") for column in as_list(self.by)]
+            self._by = table.positions(self.by, "by")
             codes, labels = encode_groups(group_labels(table, self._by), f"by={self.by!r}")
             self.groups_ = label_array(labels)
         elif len(shape := getattr(X, "shape", None) or np.asarray(X, object).shape) == 2:
