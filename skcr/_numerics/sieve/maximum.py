@@ -39,14 +39,16 @@ class Maximum:
         self.inverse = self._invert(hold)
         if not hold and not self._is_covariance():
             self.inverse = self._invert(hold=True)
-        if self.bound_active and not self._is_covariance():
+        self._bounded = self._matrix
+        if self.bound_active:
             # The barrier holds the bound on the total. At full strength it would swamp the rest.
             here = bounds(found.point.coef)
             here.value = np.maximum(here.value, 1e-5)
-            self._matrix = self._matrix + here.curvature(
-                np.append(np.zeros(m), found.multiplier[m:])
-            )
-            self.inverse = self._invert(hold=True)
+            barrier = here.curvature(np.append(np.zeros(m), found.multiplier[m:]))
+            self._bounded = self._matrix + barrier
+            if not self._is_covariance():
+                self._matrix = self._bounded
+                self.inverse = self._invert(hold=True)
 
     @property
     def bread(self) -> np.ndarray:
@@ -54,14 +56,15 @@ class Maximum:
         return self.inverse[:, self.betas]
 
     def held_inverse(self) -> np.ndarray:
-        """The inverse information of curves that stay flat where the fit has them flat."""
-        return self._invert(hold=True)
+        """The inverse information of curves that keep to every constraint that the fit is at."""
+        return self._invert(True, self._bounded)
 
-    def _invert(self, hold: bool) -> np.ndarray:
+    def _invert(self, hold: bool, matrix: np.ndarray | None = None) -> np.ndarray:
+        matrix = self._matrix if matrix is None else matrix
         if not (hold and len(self._held)):
-            return pseudo_inverse(self._matrix)[0]
+            return pseudo_inverse(matrix)[0]
         within = null_space(self._held)
-        return within @ pseudo_inverse(within.T @ self._matrix @ within)[0] @ within.T
+        return within @ pseudo_inverse(within.T @ matrix @ within)[0] @ within.T
 
     def _is_covariance(self) -> bool:
         return cholesky(self.bread[self.betas]) is not None

@@ -80,27 +80,26 @@ class SieveSolution:
     ) -> tuple[np.ndarray, SieveVariance]:
         """Give the covariance of `coef`, (K p, K p), and that of each cause's curves.
 
-        That of causes fitted alone must be `robust`.
+        The first is a sandwich if `robust`, as it must be for causes fitted alone. The second always
+        is: curves depend more than ratios do on the model's being right.
         """
         (K, q), alone, own, slopes = self.fit.gamma.shape, len(self.maxima) > 1, [], []
         width = q + int(self.free.sum())
+        # A sandwich of every spline coefficient would cost more than the fit. So it is of their means
+        # in blocks; given those, the rest varies as the information says.
         exact = block_diag(_block_means(q), np.eye(width - q))
         for j in range(K):
             one, at = self.maxima[j * alone], np.arange(width) + width * j * (not alone)
             inverse = one.held_inverse()
-            own.append(plain := inverse[np.ix_(at, at)])
-            if robust:
-                # A sandwich of every spline coefficient would cost more than the fit. So it is of
-                # their means in blocks; given those, the rest varies as the information says.
-                columns = inverse[:, at] @ exact.T
-                if (inverse != one.inverse).any():
-                    columns = np.hstack([columns, one.inverse[:, at[q:]]])
-                influence = sum_by(cluster, one.found.point.scores_times(columns))
-                slopes.append(influence[:, columns.shape[1] + q - width :])
-                influence, through = influence[:, : len(exact)], plain @ exact.T
-                carried = through @ pseudo_inverse(exact @ through)[0]
-                own[j] = (plain - carried @ through.T) * self.unevenness[j]
-                own[j] += carried @ (influence.T @ influence) @ carried.T
+            plain, columns = inverse[np.ix_(at, at)], inverse[:, at] @ exact.T
+            if robust and (inverse != one.inverse).any():
+                columns = np.hstack([columns, one.inverse[:, at[q:]]])
+            influence = sum_by(cluster, one.found.point.scores_times(columns))
+            slopes += [influence[:, columns.shape[1] + q - width :]] * robust
+            influence, through = influence[:, : len(exact)], plain @ exact.T
+            carried = through @ pseudo_inverse(exact @ through)[0]
+            rest = (plain - carried @ through.T) * self.unevenness[j]
+            own.append(rest + carried @ (influence.T @ influence) @ carried.T)
         if robust:
             block = np.block([[a.T @ b for b in slopes] for a in slopes])
         else:
