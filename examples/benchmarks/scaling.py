@@ -27,11 +27,11 @@ def fitting(model, columns=10):
     return prepare
 
 
-def predicting(model):
+def predicting(model, limits=False):
     def prepare(n):
         X, y = make_competing_risks(n, 10, random_state=0)
         model.fit(X, y)
-        return lambda: model.predict(X)
+        return lambda: model.predict_interval(X, [model.horizon_]) if limits else model.predict(X)
 
     return prepare
 
@@ -120,6 +120,8 @@ JOBS = {
     "gray_test": gray,
     "f_incidence": screening,
     "FineGrayRegressor": fitting(skcr.FineGrayRegressor()),
+    "FineGrayRegressor, censoring=": fitting(skcr.FineGrayRegressor(censoring="auto")),
+    "FineGrayRegressor, predict_interval": predicting(skcr.FineGrayRegressor(), limits=True),
     "FineGrayRegressor, strata of 50, clusters of 5": many_strata,
     "FineGrayRegressor, Efron's ties": tied,
     "FineGrayRegressor, time term": fitting(skcr.FineGrayRegressor(time_terms=LOG_TIME)),

@@ -69,6 +69,7 @@ from skcr._numerics.core.splines import (
     interior_knots,
     knot_sequence,
     natural_basis,
+    scale_basis,
     slope_basis,
     spline_basis,
 )

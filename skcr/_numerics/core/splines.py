@@ -95,6 +95,14 @@ def basis_matrix(first: np.ndarray, values: np.ndarray, size: int) -> Matrix:
     return _rows(first[:, None] + np.arange(4, dtype=first.dtype), values, size)
 
 
+def scale_basis(factor: np.ndarray, basis: Matrix) -> Matrix:
+    """Multiply each row of a `basis_matrix` by its factor."""
+    if isinstance(basis, np.ndarray):
+        return basis * factor[:, None]
+    entries = basis.data * np.repeat(factor, 4), basis.indices, basis.indptr
+    return sparse.csr_array(entries, shape=basis.shape)
+
+
 def basis_products(
     a: tuple[np.ndarray, np.ndarray], b: tuple[np.ndarray, np.ndarray], size: int
 ) -> Matrix:

@@ -80,13 +80,13 @@ class SieveSolution:
     ) -> tuple[np.ndarray, SieveVariance]:
         """Give the covariance of `coef`, (K p, K p), and that of each cause's curves.
 
-        The first is a sandwich if `robust`, as it must be for causes fitted alone. The second always
-        is: curves depend more than ratios do on the model's being right.
+        The first is a sandwich if `robust`, as it must be for causes fitted alone. The second
+        always is: curves depend more than ratios do on the model's being right.
         """
         (K, q), alone, own, slopes = self.fit.gamma.shape, len(self.maxima) > 1, [], []
         width = q + int(self.free.sum())
-        # A sandwich of every spline coefficient would cost more than the fit. So it is of their means
-        # in blocks; given those, the rest varies as the information says.
+        # A sandwich of every spline coefficient would cost more than the fit. So it is of their
+        # means in blocks; given those, the rest varies as the information says.
         exact = block_diag(_block_means(q), np.eye(width - q))
         for j in range(K):
             one, at = self.maxima[j * alone], np.arange(width) + width * j * (not alone)
@@ -114,7 +114,7 @@ class SieveSolution:
 
 def _block_means(q: int) -> np.ndarray:
     """Give the matrix that averages q spline coefficients in a few blocks."""
-    edges = np.unique(np.ceil(q * np.array([0, 0.01, 0.1, 0.25, 0.5, 0.75, 0.9, 1])))
+    edges = np.unique(np.ceil(q * np.array([0, 0.01, 0.15, 0.4, 0.7, 0.9, 1])))
     inside = (np.arange(q) >= edges[:-1, None]) & (np.arange(q) < edges[1:, None])
     return inside / inside.sum(axis=1, keepdims=True)
 

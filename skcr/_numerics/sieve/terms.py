@@ -12,6 +12,7 @@ from skcr._numerics.core import (
     basis_matrix,
     basis_products,
     inverse_link,
+    scale_basis,
     slope_basis,
     spline_basis,
 )
@@ -71,11 +72,14 @@ class Term(Generic[S]):
 
     def add_scores(self, state: S, matrix: np.ndarray, result: np.ndarray) -> None:
         """Add the rows' weighted scores times `matrix` (K, q + p, c) to `result` (n, c)."""
+        total, slopes = np.zeros((len(self.rows), matrix.shape[2])), {}
         for cause, design, slope, uses_covariates in self.predictors(state):
-            product = design.matrix @ matrix[cause, : self.q]
+            total += scale_basis(slope, design.matrix) @ matrix[cause, : self.q]
             if uses_covariates:
-                product += self.Z @ matrix[cause, self.q :]
-            result[self.rows] += product * slope[:, None]
+                slopes[cause] = slope + slopes.get(cause, 0.0)
+        for cause, slope in slopes.items():
+            total += (self.Z * slope[:, None]) @ matrix[cause, self.q :]
+        result[self.rows] += total
 
     def _add_square(self, block: np.ndarray, design: _Design, w: np.ndarray) -> None:
         """Add half of [B Z]' diag(w) [B Z]."""
