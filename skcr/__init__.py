@@ -15,29 +15,61 @@ from skcr.estimators import (
     RelativeSurvivalCIF,
     SieveCIFRegressor,
 )
-from skcr.inference import BootstrapResult, bootstrap, gray_test, net_survival, pseudo_observations
-from skcr.outcomes import LifeTable, make_interval_y, make_relative_y, make_y, visits_to_intervals
-from skcr.tables import RegressionTable, check_assumptions, regression_table
+from skcr.inference import (
+    BootstrapResult,
+    bootstrap,
+    gray_test,
+    logrank_test,
+    net_survival,
+    pseudo_observations,
+)
+from skcr.outcomes import (
+    LifeTable,
+    events_to_y,
+    make_interval_y,
+    make_relative_y,
+    make_y,
+    split_follow_up,
+    visits_to_intervals,
+)
+from skcr.tables import (
+    EstimateTable,
+    JournalTable,
+    RegressionTable,
+    baseline_table,
+    check_assumptions,
+    incidence_table,
+    regression_table,
+    subgroup_table,
+    survival_table,
+    write_docx,
+)
 
 __all__ = [
     "AalenJohansenCIF",
     "BootstrapResult",
     "CauseSpecificCoxRegressor",
+    "EstimateTable",
     "FineGrayCV",
     "FineGrayRegressor",
     "HazardBoostingRegressor",
+    "JournalTable",
     "LifeTable",
     "PseudoObsRegressor",
     "RegressionTable",
     "RelativeSurvivalCIF",
     "SieveCIFRegressor",
     "TreatmentEffect",
+    "baseline_table",
     "bootstrap",
     "check_assumptions",
     "datasets",
+    "events_to_y",
     "exceptions",
     "feature_selection",
     "gray_test",
+    "incidence_table",
+    "logrank_test",
     "make_interval_y",
     "make_relative_y",
     "make_y",
@@ -48,6 +80,10 @@ __all__ = [
     "predict_cumulative_incidence",
     "pseudo_observations",
     "regression_table",
+    "split_follow_up",
+    "subgroup_table",
+    "survival_table",
     "treatment_effect",
     "visits_to_intervals",
+    "write_docx",
 ]

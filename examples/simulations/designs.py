@@ -101,7 +101,8 @@ class Accrual:
     """Patients enter over a decade, which has no effect. Cause 1 follows Fine and Gray's model.
 
     Follow-up may end on a `closing` date, drop-out may depend on 1 or 2 of the covariates,
-    and so may `late` entry. With `visits` a unit of time, cause 1 is found only at those.
+    and so may `late` entry. If `crossed`, drop-out goes opposite ways in the two arms.
+    With `visits` a unit of time, cause 1 is found only at those.
     """
 
     n: int = 2000
@@ -109,6 +110,7 @@ class Accrual:
     drop_out: int = 0
     late: bool = False
     visits: float = 0.0
+    crossed: bool = False
 
     def draw(self, seed):
         """Give the decade and the two covariates, y, and the other arguments of `fit`."""
@@ -120,6 +122,7 @@ class Accrual:
         end = 10.5 - 10 * X[:, 0] if self.closing else rng.uniform(0.5, 20, n)
         if self.drop_out:
             haste = 0.7 * X[:, 2].clip(-2, 2) + X[:, 1] * (self.drop_out - 1)
+            haste *= 2 * X[:, 1] - 1 if self.crossed else 1
             end = np.minimum(end, rng.exponential(10 * np.exp(-haste)))
         entry = rng.exponential(2, n) * (rng.random(n) < special.expit(X[:, 2])) * self.late
         time, status = np.minimum(time, end), np.where(time <= end, 2 - first, 0)

@@ -187,6 +187,7 @@ FOLLOW_UP = {
     "a closing date and drop-out": Accrual(closing=True, drop_out=1),
     "drop-out by two covariates": Accrual(drop_out=2),
     "entry by a covariate": Accrual(late=True),
+    "drop-out that goes opposite ways": Accrual(drop_out=1, crossed=True),
     "unrelated censoring": Accrual(),
 }
 STUDIES |= FOLLOW_UP | {f"{k}, visits": replace(v, visits=2) for k, v in FOLLOW_UP.items()}

@@ -270,6 +270,9 @@ WARNINGS = {
             ),
             "f_incidence, a closing date": partial(screening, CLOSING),
             "pseudo-values, drop-out, 20,000 rows": partial(CLOGLOG, Accrual(20_000, drop_out=2)),
+            "pseudo-values, opposite ways, 20,000 rows": partial(
+                CLOGLOG, Accrual(20_000, drop_out=1, crossed=True)
+            ),
             "crude effect, drop-out, 5,000 rows": partial(
                 comparing, Confounded(5000, 0, drop_out=0.7)
             ),

@@ -32,6 +32,7 @@ from skcr._checks.events import (
     check_events_per_term,
     check_level_events,
     check_spread,
+    check_subgroup_events,
 )
 from skcr._checks.finding import without
 from skcr._checks.follow_up import (

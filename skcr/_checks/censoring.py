@@ -103,13 +103,15 @@ def check_censoring_ignores_risk(
     seen = sample.observation(time)
     if is_after(time, table.times[-1]) or time <= 0:
         return None
-    shift, Z = 0.0, standardize(risk[:, None])[0]
+    # The second column is high at both ends, for a U shape.
+    ends = (np.searchsorted(np.quantile(risk, np.linspace(0.1, 0.9, 9)), risk) - 4.5) ** 2
+    shift, Z = 0.0, standardize(np.column_stack([risk, ends]))[0]
     if model is None:
-        z = seen.dependence(Z)[0]
+        z = seen.dependence(Z)
     else:
         passed = np.minimum(table.position + 1, np.searchsorted(table.times, time))
-        z = residual_z(Z, seen.censored, model.rate * model.hazard[passed], sample.share)[0]
-    if abs(z) > clear_z(1):
+        z = residual_z(Z, seen.censored, model.rate * model.hazard[passed], sample.share)
+    if np.abs(z).max() > clear_z(2):
         band, (case, weight) = (
             rank_bands(risk, sample.weight, None, np.floor(seen.roots())),
             weights(),
@@ -125,7 +127,8 @@ def check_censoring_ignores_risk(
         return Finding("Censoring does not depend on the risks enough to move the scores.")
     cure = (
         "Give `censoring=` what follow-up depends on, such as the columns that the risks are made "
-        "from. If a closing date ends it, score instead only the rows that entered early enough. "
+        "from, cut into bands if it is short at both of their ends. If a closing date ends it, "
+        "score instead only the rows that entered early enough. "
         "If the risks were fitted to these very rows, score held-out ones."
     )
     if sample.outcome.staggered:

@@ -5,6 +5,7 @@ from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 from scipy import sparse
 
 from skcr._checks.finding import Finding, check
@@ -33,6 +34,8 @@ class Shift(NamedTuple):
     size: float
     what: str
     advice: str = ""
+    # Where `censoring=` is refused, the advice is all of the cure.
+    takes_columns: bool = True
 
 
 # From the sample in finer censoring groups, and the terms that made them.
@@ -55,9 +58,14 @@ def check_censoring_unrelated(
     if not (unnamed := np.array([not set(own) <= set(allowed) for own in columns])).any():
         return Finding("`censoring=` allows for all of the model's columns.")
     seen = sample.observation(until)
-    parts = [standardize(sample.rows.X)[0] if Z is None else Z, standardize(marks)[0]]
-    z = np.concatenate([seen.dependence(own) for own in parts if own.shape[0]]) * unnamed
-    suspects = np.argsort(-z)[: min((z > clear_z(len(z))).sum(), _MOST_SUSPECTS)]
+    Z = standardize(sample.rows.X)[0] if Z is None else Z
+    if marks.size:
+        both = [Z, standardize(marks)[0]]
+        Z = sparse.vstack(both, "csr") if sparse.issparse(Z) else np.vstack(both)
+    z, pairs = seen.screen(Z)
+    clear = np.argsort(-z * unnamed)[: (z * unnamed > clear_z(len(z))).sum()]
+    pairs = pairs[unnamed[pairs].any(axis=1)]
+    suspects = pd.unique(np.append(clear, pairs))[:_MOST_SUSPECTS]
     shift, terms = Shift(0.0, ""), suspects[suspects < p]
     if len(suspects):
         X = np.hstack([as_dense(sample.rows.X[:, terms]), marks[:, suspects[suspects >= p] - p]])
@@ -68,7 +76,10 @@ def check_censoring_unrelated(
     return Finding(
         f"The time for which subjects are followed depends on {_named(found)}, which moves "
         f"{shift.what} by about {shift.size:.1f} standard errors.",
-        f"Set `censoring={list(dict.fromkeys(allowed + found))}`.{shift.advice}",
+        (
+            f"Set `censoring={list(dict.fromkeys(allowed + found))}`." * shift.takes_columns
+            + shift.advice
+        ).strip(),
         size=shift.size,
     )
 

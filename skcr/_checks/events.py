@@ -97,3 +97,19 @@ def check_cases(case: np.ndarray, free: np.ndarray, weight: np.ndarray, time: fl
         f"Choose {'a later' if cases < 15 else 'an earlier'} time, or use more subjects.",
         f"time {time:g}",
     )
+
+
+@check("Events in each subgroup", SmallSampleWarning)
+def check_subgroup_events(
+    variable: str, levels: Sequence[Label], events: np.ndarray
+) -> Finding | None:
+    """The Wald limits of a subgroup's effect need some `events` (levels, 2) in both arms."""
+    if not len(thin := np.flatnonzero(events.min(axis=1, initial=99) < 3)):
+        return None
+    names = tuple(f"{variable} = {levels[k]}" if levels[k] != "" else "everybody" for k in thin)
+    return Finding(
+        f"In {names[0]}, one arm has only {events[thin[0]].min()} event(s). The limits there, and "
+        "the test for interaction, are unreliable.",
+        "Merge that level with another, or leave out its column.",
+        names,
+    )

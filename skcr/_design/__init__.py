@@ -4,6 +4,7 @@ Both are settled in `fit` and frozen, so that new rows are read in the same way.
 """
 
 from skcr._design.expansion import Part
+from skcr._design.factors import read_levels
 from skcr._design.follow_up import (
     Censoring,
     Covariates,
@@ -15,7 +16,7 @@ from skcr._design.follow_up import (
     read_censoring,
     stratum_marks,
 )
-from skcr._design.formula import formula_parts
+from skcr._design.formula import factor_term, formula_parts, formula_terms
 from skcr._design.groups import group_labels
 from skcr._design.leaks import warn_of_outcome, warn_of_outcome_groups
 from skcr._design.raw import RawColumns

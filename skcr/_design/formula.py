@@ -84,6 +84,23 @@ def formula_parts(
     return [" * ".join(as_formula(factor, names) for factor in own) for own in products]
 
 
+def factor_term(position: int, names: list[str]) -> str:
+    """Write a column of X as a factor."""
+    return as_formula(f"C({alias(position)})", names)
+
+
+def formula_terms(
+    formula: str | None, names: list[str], strata: list[int], fixed: list[int] | None
+) -> dict[str, set[int]]:
+    """Write out each variable of a formula, with its columns. None is the plain columns."""
+    if formula is None and not (set(range(len(names))) - set(strata) if fixed is None else fixed):
+        return {}
+    return {
+        ":".join(as_formula(factor, names) for factor in own): set(columns_in(*own))
+        for own in _products("." if formula is None else formula, names, strata, fixed)
+    }
+
+
 @dataclass(frozen=True)
 class Formula(Stored, stored_as="expanded_formula"):
     """The `factors` as expressions, with their `states`, and each term's (factor, pick) pairs.

@@ -4,7 +4,9 @@ Frames, columns, labels, dates, settings, and the delivery of messages. It impor
 else of skcr, and knows no statistics.
 """
 
+from skcr._input.clock import read_clock
 from skcr._input.columns import (
+    CURE_FOR_DATES,
     DAYS_PER_YEAR,
     as_durations,
     as_finite,
@@ -16,6 +18,7 @@ from skcr._input.columns import (
     cure_for_covariate,
     cure_for_text,
     distinct_values,
+    find_gaps,
     holds_durations,
     kind_of,
     parse_numbers,
@@ -49,7 +52,7 @@ from skcr._input.messages import describe_rows, preview, refuse_missing, refuse_
 from skcr._input.rows import check_aligned, count_rows, differ, fit_on_rows, take_rows
 from skcr._input.settings import as_list, check_number, check_option, is_position
 from skcr._input.sizes import check_memory, check_result_size
-from skcr._input.table import Table, feature_names, forget_features
+from skcr._input.table import Table, any_frame, feature_names, forget_features
 from skcr._input.types import (
     AgeStandard,
     Column,

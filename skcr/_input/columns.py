@@ -215,3 +215,12 @@ def as_horizon(horizon: Any, days_per_unit: float = 1.0) -> float:
     if len(times) != 1 or not 0 <= times[0] < np.inf:
         raise ValueError(f"horizon must be one finite time, 0 or more; received {horizon!r}.")
     return float(times[0])
+
+
+def find_gaps(values: Any) -> np.ndarray:
+    """Mark the missing values of any column. A blank text is one."""
+    series = as_series(values, "X")
+    if series.dtype.kind in "biufmM":
+        return series.isna().to_numpy()
+    codes, labels = distinct_values(series, "X")
+    return np.array([isinstance(v, str) and not v.strip() for v in labels] + [True])[codes]

@@ -249,3 +249,13 @@ def forget_features(estimator: BaseEstimator) -> None:
     """Clear what an earlier fit recorded about X."""
     for name in ("n_features_in_", "feature_names_in_"):
         vars(estimator).pop(name, None)
+
+
+def any_frame(X: Any) -> pd.DataFrame:
+    """View X as a frame. The columns of an array are x0, x1, ..."""
+    if is_frame(X) or getattr(getattr(X, "dtype", None), "names", None):
+        return as_frame(X, "X")
+    table = Table(BaseEstimator(), X, reset=True)
+    return pd.DataFrame(
+        {name: table.column(k) for k, name in enumerate(table.names)}
+    ).infer_objects()

@@ -25,3 +25,22 @@ def interval_ends(sample: Sample) -> tuple[np.ndarray, np.ndarray | None]:
         return ends, None
     counts = as_counts(sample.weight)
     return ends, np.concatenate([counts, counts[wide]])
+
+
+def undated_start(sample: Sample) -> np.ndarray:
+    """Give for each cause the origin, and the time by which visits have found 20 events; (K, 2).
+
+    With few events it is a fifth of them. The stretch is empty unless most of those were found at
+    the first visit, and so could lie anywhere before it.
+    """
+    outcome = sample.outcome
+    origin = 0.0 if outcome.entry is None else outcome.entry.min()
+    found = np.full((len(outcome.causes), 2), origin)
+    for k, stretch in enumerate(found):
+        own = np.flatnonzero(outcome.status == k + 1)
+        ends = outcome.last_seen[own]
+        last = np.sort(ends)[min(19, len(own) // 5)]
+        first = own[ends <= last]
+        if np.mean((outcome.time[first] <= origin) & (outcome.last_seen[first] > origin)) > 0.5:
+            stretch[1] = last
+    return found

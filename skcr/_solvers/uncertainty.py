@@ -30,7 +30,8 @@ class Uncertainty(Stored, stored_as="uncertainty"):
 
     With strata, `drawn` marks those in each replicate. With the cluster `jackknife`, or under
     100 clusters, `df` has each parameter's degrees of freedom. `curves` is the variance that
-    the fit's own `curve_limits` takes.
+    the fit's own `curve_limits` takes. With intervals, `undated` (K, 2) has for each cause the
+    first stretch of time, in which no visit dates its events.
     """
 
     covariance: np.ndarray | None
@@ -41,6 +42,7 @@ class Uncertainty(Stored, stored_as="uncertainty"):
     df: np.ndarray | float = np.inf
     event_free: EventFree | None = None
     curves: Stored | None = None
+    undated: np.ndarray | None = None
 
     @property
     def has_limits(self) -> bool:
@@ -70,6 +72,17 @@ class Uncertainty(Stored, stored_as="uncertainty"):
         self, main: Fit, rows: Rows, times: np.ndarray, cause: int, level: float
     ) -> np.ndarray:
         """Give limits of the `main` fit's curves, (2, n, T)."""
+        start, end = (0, 0) if self.undated is None else self.undated[cause]
+        if not (early := (times > start) & (times < end)).any():
+            return self._curve_limits(main, rows, times, cause, level)
+        # All that is known there is that the curve cannot fall.
+        limits = self._curve_limits(main, rows, np.where(early, end, times), cause, level)
+        limits[0] *= ~early
+        return limits
+
+    def _curve_limits(
+        self, main: Fit, rows: Rows, times: np.ndarray, cause: int, level: float
+    ) -> np.ndarray:
         if self.curves is None:
             limits = self._resampled_limits(main, rows, times, cause, level)
         else:

@@ -148,8 +148,11 @@ def review_censoring(
             shifts.append(
                 Shift(abs(after - before) / (error or np.inf), f"the risk in arm {label!r}")
             )
-        advice = " If some kinds are not followed that long, or enter late, give instead only"
-        return max(shifts)._replace(advice=f"{advice} `estimator=CauseSpecificCoxRegressor()`.")
+        advice = " If some kinds are not followed that long, give instead only"
+        if outcome.staggered:
+            advice = "With delayed entry, give only"
+        advice += " `estimator=CauseSpecificCoxRegressor()`."
+        return max(shifts)._replace(advice=advice, takes_columns=not outcome.staggered)
 
     sample = replace(
         study.sample, rows=Rows(filled(columns)), censoring_group=study.censoring_group

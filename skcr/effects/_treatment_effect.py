@@ -1,10 +1,8 @@
 """How much a treatment changes a risk."""
 
-from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
-import pandas as pd
 from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator
 
@@ -38,61 +36,11 @@ from skcr.effects._diagnostics import (
 )
 from skcr.effects._estimators import Analysis
 from skcr.effects._models import Question, prepared
+from skcr.effects._result import TreatmentEffect
 from skcr.effects._study import Study
 from skcr.effects._tables import EffectTables
-from skcr.inference import MEASURES, about, format_table
-from skcr.outcomes import cause_position, name_cause
-
-
-@dataclass(frozen=True, eq=False, repr=False)
-class TreatmentEffect:
-    """What `treatment_effect` returns. `TreatmentEffectDisplay` draws it.
-
-    Attributes
-    ----------
-    risks : DataFrame of shape (n_arms * n_times, 6)
-        Columns `treatment`, `time`, `estimate`, `std_error`, `lower` and `upper`.
-    contrasts : DataFrame of shape (2 * (n_arms - 1) * n_times, 8)
-        The same for each arm against `reference`, with `contrast` ("difference" or "ratio") and
-        `p_value`. A ratio is NaN where either risk is 0.
-    arms : DataFrame of shape (n_arms, 4)
-        Columns `treatment`, `n`, `n_events` by the last time, and `effective_size` after weighting.
-    balance : DataFrame of shape ((n_arms - 1) * n_covariates, 4)
-        Columns `treatment`, `covariate`, and the standardised mean differences from `reference`
-        `before` and `after` weighting. Without `propensity`, `after` is NaN.
-    propensities : ndarray of shape (n_samples, n_arms) or None
-        The chances of each arm, for the rows that have weight.
-    reference, cause : label
-        The arm that the others are set against, and the cause.
-    measure, method, variance : str
-        "incidence" or "time_lost"; "crude", "standardised", "weighted" or "doubly robust"; and
-        "influence" or "bootstrap".
-    population : label
-        "all", or the arm whose members the risks are about.
-    """
-
-    risks: pd.DataFrame
-    contrasts: pd.DataFrame
-    arms: pd.DataFrame
-    balance: pd.DataFrame
-    propensities: np.ndarray | None
-    reference: Label
-    cause: Label
-    measure: str
-    method: str
-    variance: str
-    population: Label = "all"
-
-    def __repr__(self) -> str:
-        measure = self.measure.replace("_", " ")
-        title = f"{self.method.capitalize()} {measure}: {name_cause(self.cause)}"
-        if self.population != "all":
-            title += f", among those who had treatment {self.population!r}"
-        risks, contrasts = (
-            format_table(table.rename_axis(columns=None), index=False)
-            for table in (self.risks, self.contrasts)
-        )
-        return f"{title}\n{risks}\n\nAgainst treatment {self.reference!r}\n{contrasts}"
+from skcr.inference import MEASURES, about
+from skcr.outcomes import cause_position
 
 
 def _read_analysis(
@@ -302,8 +250,10 @@ def treatment_effect(
     tables = EffectTables(
         study, question, answer.risks * known, spread * known, level, units.df, rng
     )
+    risks = about(tables.of_risks(arms["effective_size"].to_numpy()), question.cause)
+    risks.attrs |= {"level": level, "simultaneous": bool(simultaneous)}
     return TreatmentEffect(
-        about(tables.of_risks(arms["effective_size"].to_numpy()), question.cause),
+        risks,
         about(tables.of_contrasts(first), question.cause),
         arms,
         balance,

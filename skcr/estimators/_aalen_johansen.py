@@ -1,11 +1,11 @@
 """Non-parametric cumulative incidence."""
 
+from dataclasses import replace
 from typing import Self
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
-from sklearn.utils.validation import check_is_fitted
 
 from skcr._input import (
     Columns,
@@ -13,17 +13,16 @@ from skcr._input import (
     Labels,
     OutcomeLike,
     TableLike,
-    as_list,
     check_option,
-    match_labels,
 )
-from skcr._numerics.curves import AalenJohansenFit, RiskTable
-from skcr.estimators._base import Nonparametric
+from skcr._numerics.core import Index
+from skcr._numerics.curves import AalenJohansenFit, RiskTable, weighted_greenwood
+from skcr.estimators._base import KaplanMeier
 from skcr.inference import gray_table
 
 
-class AalenJohansenCIF(Nonparametric):
-    """Aalen-Johansen cumulative incidence of every cause, overall or by group.
+class AalenJohansenCIF(KaplanMeier):
+    """Aalen-Johansen cumulative incidence of every cause, and Kaplan-Meier survival, by group.
 
     Parameters
     ----------
@@ -92,9 +91,15 @@ class AalenJohansenCIF(Nonparametric):
         """
         check_option("variance", self.variance, ("aalen", "delta"))
         sample = self._read_training(X, y, sample_weight, "exact")
-        return self._fit_groups(
-            sample, lambda table, rows: AalenJohansenFit.of(table, self.variance)
-        )
+
+        def fit_group(table: RiskTable, rows: Index) -> AalenJohansenFit:
+            fit = AalenJohansenFit.of(table, self.variance)
+            if table.weight is None:
+                return fit
+            both = [weighted_greenwood(table, own) for own in (table.status > 0, table.status == 0)]
+            return replace(fit, log_variances=np.array(both))
+
+        return self._fit_groups(sample, fit_group)
 
     def gray_test(self, groups: Labels = None) -> pd.DataFrame:
         """Test, for each cause, whether the groups share one curve.
@@ -111,12 +116,7 @@ class AalenJohansenCIF(Nonparametric):
         DataFrame of shape (n_causes, 3)
             Indexed by cause, with columns `statistic`, `df` and `p_value`.
         """
-        check_is_fitted(self)
-        known = [] if self.groups_ is None else self.groups_.tolist()
-        wanted = pd.Series(known if groups is None else as_list(groups), dtype=object)
-        if wanted.nunique() < 2:
-            raise ValueError("Gray's test needs two or more groups. Fit with `by=`.")
-        fits = [self._groups[g] for g in np.unique(match_labels(wanted, known, "group"))]
+        fits = self._compared(groups, "Gray's test")
         tables = [RiskTable.from_counts(f.times, self._tally(f).astype(np.intp)) for f in fits]
         watched = (f.at_risk.read(f.at_risk.weight, f.times) for f in fits)
         late = len({f.at_risk.start for f in fits}) > 1 or any(

@@ -1,5 +1,6 @@
 """Regression for interval-censored competing risks."""
 
+from dataclasses import replace
 from typing import Self
 
 import numpy as np
@@ -31,6 +32,7 @@ from skcr._input import (
     forget_features,
 )
 from skcr._numerics.sieve import SieveCurves, SieveFit
+from skcr._sample import undated_start
 from skcr._solvers import SieveSolver, read_links, refuse_absent_causes
 from skcr.estimators._base import Regressor
 from skcr.outcomes import parse_y
@@ -233,6 +235,7 @@ class SieveCIFRegressor(Regressor):
                 self.variance == "sandwich" or not plain, sample.cluster
             )
         self._record(design, sample, solver, estimate, covariance, curves)
+        self._uncertainty = replace(self._uncertainty, undated=undated_start(sample))
         self.times_ = np.linspace(0, knots[-1], 101)
         return self
 

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 
 from skcr.inference._bootstrap import BootstrapResult, bootstrap
 from skcr.inference._gray import gray_table, gray_test
+from skcr.inference._logrank import logrank_table, logrank_test
 from skcr.inference._net_survival import net_survival
 from skcr.inference._provenance import Origin, review_pipeline, trace_columns, transforming_steps
 from skcr.inference._pseudo import (
@@ -15,6 +16,7 @@ from skcr.inference._pseudo import (
     pseudo_observations,
     pseudo_score,
 )
+from skcr.inference._sums import coefficient_block, coefficient_sums
 from skcr.inference._tables import (
     about,
     chi_square_table,
@@ -24,7 +26,6 @@ from skcr.inference._tables import (
     effect_name,
     labelled_table,
 )
-from skcr.inference._text import format_interval, format_p, format_table
 
 if TYPE_CHECKING:
     # At run time `skcr._moved` puts these here.
@@ -35,6 +36,7 @@ __all__ = [
     "RegressionTable",
     "bootstrap",
     "gray_test",
+    "logrank_test",
     "net_survival",
     "pseudo_observations",
     "regression_table",

@@ -31,6 +31,7 @@ from skcr._numerics.core import (
 )
 from skcr._numerics.curves import AtRisk, RiskTable
 from skcr._numerics.registry import Cohort, NetSurvival
+from skcr._printing import NetSurvivalTable
 from skcr._sample import Groups, Sample, Span
 from skcr.inference._standards import Standard
 from skcr.outcomes import LifeTable, Outcome, outcome_kind, parse_y
@@ -150,6 +151,8 @@ def net_survival(
     DataFrame of shape (n_groups * n_times, 6 to 8)
         Columns `group` (if any), `time`, `n_at_risk`, `estimate`, `std_error`, `lower` and
         `upper`. With weights `n_at_risk` is their sum, and `n_subjects_at_risk` counts the people.
+        It prints, and `to_docx` writes it, as a journal's table; `formatted()` gives that to the
+        other writers.
 
     Examples
     --------
@@ -202,6 +205,12 @@ def net_survival(
             columns = _one_group(own, cohort.take(rows), own_weight, at, ages, level, name, gaps)
             named = {} if group is None else {"group": label_array([label] * len(at))}
             parts.append(pd.DataFrame(named | columns))
-    table = pd.concat(parts, ignore_index=True)
-    table.attrs["standardised"] = standard is not None
-    return table
+    measure = "Net survival" if standard is None else "Age-standardised net survival"
+    return NetSurvivalTable._of(
+        pd.concat(parts, ignore_index=True),
+        standardised=standard is not None,
+        measure=measure,
+        level=level,
+        unit="years",
+        weighted=weight is not None,
+    )

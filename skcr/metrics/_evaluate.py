@@ -23,19 +23,29 @@ from skcr._input import (
     reviewed,
 )
 from skcr._numerics.core import critical_value, two_sided_p
+from skcr._printing import (
+    LIMITS,
+    JournalTable,
+    Printer,
+    format_interval,
+    format_p,
+    name_limits,
+    name_time,
+    text_table,
+)
 from skcr._resampling import ESTIMATE_COLUMNS, Resampling, Units
-from skcr.inference import about, chi_square_table, format_table
+from skcr.inference import about, chi_square_table
 from skcr.metrics._influence import WITH_INFLUENCE, recalibration
 from skcr.metrics._resampled import Draw, ResampledScores, ici_limits
-from skcr.metrics._scorecard import METRIC_SCALES, Scorecard
+from skcr.metrics._scorecard import METRIC_NAMES, METRIC_SCALES, Scorecard
 from skcr.metrics._smooth import make_smoother
 from skcr.metrics._snapshot import Snapshot, snapshots
 from skcr.metrics._truth import Truth
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class EvaluationResult:
-    """What `evaluate` returns.
+class EvaluationResult(Printer):
+    """What `evaluate` returns. It prints as a journal's table, and has its writers.
 
     Attributes
     ----------
@@ -54,9 +64,33 @@ class EvaluationResult:
     contrasts: pd.DataFrame
     calibration_test: pd.DataFrame
 
-    def __repr__(self) -> str:
-        tables = [self.scores, self.contrasts][: 1 + bool(len(self.contrasts))]
-        return "\n\n".join(format_table(table) for table in tables)
+    def formatted(self) -> JournalTable:
+        """Give the table as it is printed: each model's scores, and then their differences.
+
+        Returns
+        -------
+        JournalTable of shape (n_times * n_metrics * (n_models + n_pairs), 1 or 2)
+            Of text. With several models, the differences have p-values.
+        """
+        rows, several = [], len(self.contrasts) > 0
+        for table in (self.scores, self.contrasts):
+            for (*models, metric, time), own in zip(
+                table.index, table[[*LIMITS, "p_value"]].to_numpy()
+            ):
+                name, pair = " minus ".join(map(str, models)), len(models) > 1
+                text = format_interval(own[0], own[1], own[2], False, 3)
+                rows.append((time, metric, name, text, format_p(own[3]) * pair))
+        metrics = list(self.scores.index.unique("metric"))
+        rows.sort(key=lambda row: (row[0], metrics.index(row[1])))
+        keys = [
+            (name_time(time), METRIC_NAMES[metric], name)[: 2 + several]
+            for time, metric, name, *_ in rows
+        ]
+        columns = {f"Estimate {name_limits(self.scores.attrs)}": [row[3] for row in rows]}
+        columns |= {"p": [row[4] for row in rows]} if several else {}
+        table = text_table(keys, ["time", "metric", "model"][: 2 + several], columns)
+        table.columns.name = self.scores.columns.name
+        return table
 
 
 def _review_counts(now: Snapshot) -> None:
@@ -213,4 +247,5 @@ def evaluate(
         card.table(card.contrasts, ["model", "reference", "metric"], ESTIMATE_COLUMNS),
         card.table(tests, ["model"], ["statistic", "df", "p_value"]).astype({"df": int}),
     )
+    tables[0].attrs["level"] = level
     return EvaluationResult(*(about(table, truth.cause) for table in tables))

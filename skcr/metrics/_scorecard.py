@@ -23,6 +23,18 @@ METRIC_SCALES = {
 }
 
 
+METRIC_NAMES = {
+    "brier": "Brier score",
+    "ipa": "Scaled Brier score (IPA)",
+    "auc": "AUC",
+    "concordance": "Concordance",
+    "observed_expected": "Observed over expected",
+    "calibration_intercept": "Calibration intercept",
+    "calibration_slope": "Calibration slope",
+    "ici": "Mean calibration error (ICI)",
+}
+
+
 class Scorecard:
     """The rows of the result. Those that are never filled in are NaN."""
 

@@ -6,9 +6,19 @@
 from skcr.outcomes._builders import make_interval_y, make_relative_y, make_y
 from skcr.outcomes._causes import RELATIVE_CAUSES, cause_position, name_cause
 from skcr.outcomes._cohort import in_life_table, outcome_kind
+from skcr.outcomes._events import events_to_y
 from skcr.outcomes._life_table import LifeTable
 from skcr.outcomes._parse import Kind, Outcome, parse_y
 from skcr.outcomes._pieces import end_pieces, repeat_rows, subjects_of, with_subjects
+from skcr.outcomes._splitting import split_follow_up
 from skcr.outcomes._visits import visits_to_intervals
 
-__all__ = ["LifeTable", "make_interval_y", "make_relative_y", "make_y", "visits_to_intervals"]
+__all__ = [
+    "LifeTable",
+    "events_to_y",
+    "make_interval_y",
+    "make_relative_y",
+    "make_y",
+    "split_follow_up",
+    "visits_to_intervals",
+]

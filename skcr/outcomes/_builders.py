@@ -110,7 +110,7 @@ def make_y(
     _check_columns(time=time, status=status, entry=entry, subject=subject)
     coded, fields = encode_status(status, censored), exact_fields(time, entry)
     if subject is not None:
-        fields["subject"] = _key_field(subject, "subject")
+        fields["subject"] = key_field(subject, "subject")
         read_subjects(fields["subject"], fields, coded.codes > 0)
     return pack(fields, coded)
 
@@ -159,8 +159,8 @@ def make_interval_y(
     return pack(interval_fields(left, right, entry, coded.codes > 0), coded)
 
 
-def _key_field(values: ArrayLike, name: str) -> np.ndarray:
-    # Fixed-width text keeps `y` free of objects, so that joblib can memory-map it.
+def key_field(values: ArrayLike, name: str) -> np.ndarray:
+    """Fixed-width text keeps `y` free of objects, so that joblib can memory-map it."""
     codes, labels = factorize(values, name)
     if not all(isinstance(label, int | float) for label in labels):
         labels = [str(label) for label in labels]
@@ -221,4 +221,4 @@ def make_relative_y(
     _check_columns(time=time, dead=dead, age=age, date=date, entry=entry, **keys)
     died = as_vital_status(dead, censored)
     fields = {**relative_fields(time, age, date, entry), "status": died}
-    return pack(fields | {name: _key_field(keys[name], name) for name in keys})
+    return pack(fields | {name: key_field(keys[name], name) for name in keys})

@@ -20,12 +20,12 @@ from skcr._input import (
     warn_of_input,
 )
 from skcr._numerics.core import Index
-from skcr.outcomes._builders import CAUSE_NUMBER, FIELD_ORDER, LABEL_CODE
+from skcr.outcomes._builders import CAUSE_NUMBER, FIELD_ORDER, LABEL_CODE, pack
 from skcr.outcomes._causes import RELATIVE_CAUSES
 from skcr.outcomes._codes import warn_of_time_codes
 from skcr.outcomes._fields import exact_fields, interval_fields, relative_fields
 from skcr.outcomes._pieces import consecutive, end_pieces, read_subjects
-from skcr.outcomes._status import as_vital_status, encode_status
+from skcr.outcomes._status import Status, as_vital_status, encode_status
 
 Kind = Literal["exact", "interval", "relative"]
 
@@ -116,6 +116,21 @@ class Outcome:
             keys={name: values[rows] for name, values in self.keys.items()},
             **{name: a[rows] for name, a in arrays.items() if a is not None},
         )
+
+    def as_y(self, subject: np.ndarray | None = None) -> np.ndarray:
+        """Write exact times as a builder would, with any labels of the `subject`."""
+        numbered = not self.labelled and all(type(c) is int and c > 0 for c in self.causes)
+        codes = np.array([0, *self.causes])[self.status] if numbered else self.status
+        subject = self.subject if subject is None else subject
+        fields = {"time": self.time, "entry": self.entry, "subject": subject}
+        with collect_notes():
+            given = {name: own for name, own in fields.items() if own is not None}
+            return pack(given, Status(codes, self.causes, numbered))
+
+    def alone(self, codes: list[int], cause: Label) -> "Outcome":
+        """Make some status `codes` the one `cause`, and censor the other events."""
+        status = np.isin(self.status, codes).astype(np.intp)
+        return replace(self, status=status, causes=(cause,), labelled=isinstance(cause, str))
 
     def whole(self, user: str) -> tuple["Outcome", np.ndarray]:
         """Join each subject's pieces. Also gives the row of each one's first piece."""

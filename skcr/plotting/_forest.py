@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from skcr.inference import format_p
+from skcr._printing import format_p
 from skcr.outcomes import name_cause
 from skcr.plotting import _canvas as canvas
 from skcr.tables import events_heading, table_heading

@@ -9,7 +9,7 @@ import pandas as pd
 
 from skcr._input import Label, check_number
 from skcr._numerics.core import read_step
-from skcr.inference import format_p
+from skcr._printing import format_p
 from skcr.outcomes import RELATIVE_CAUSES, cause_position
 from skcr.plotting import _canvas as canvas
 from skcr.plotting._count_table import CountTable

@@ -22,7 +22,6 @@ from skcr._input import (
     feature_names,
     kind_of,
     label_array,
-    preview,
     warn_of_input,
 )
 from skcr._pipelines import (
@@ -31,8 +30,7 @@ from skcr._pipelines import (
     predict_cumulative_incidence,
     transform_rows,
 )
-from skcr.inference import bootstrap, coefficient_rows
-from skcr.outcomes import cause_position
+from skcr.inference import bootstrap, coefficient_block, coefficient_sums
 
 
 def _is_number(column: pd.Series) -> bool:
@@ -102,40 +100,29 @@ class Profile:
         ]
         return f", at {', '.join(held)}" if held else ""
 
-    def ratios(
-        self, estimator: BaseEstimator, cause: Label, horizon: float, level: float | None
-    ) -> np.ndarray:
-        """Give the ratios or differences to the reference, and their limits, (3, values)."""
+    def changes(self, estimator: BaseEstimator) -> np.ndarray:
+        """Give each row's terms less those of the reference, (values, p)."""
         model = final_step(estimator)
         if not hasattr(model, "coef_"):
             raise ValueError(f'This {type(model).__name__} has no coefficients. Use kind="risk".')
         design = model.design_matrix(transform_rows(estimator, self._rows)).to_numpy()
-        change, p = design[:-1] - design[-1], design.shape[1]
-        if not (used := change.any(axis=0)).any() or model.terms_["varying"][used].any():
-            fault = "changes with time" if used.any() else "is not among the model's terms"
-            raise ValueError(f'The effect of {self.name!r} {fault}. Use kind="risk".')
-        kind, rows = coefficient_rows(model) if model.coef_.ndim == 2 else ("cause", [model.cause_])
-        if kind == "time":
-            cause_position(cause, [model.cause_])
-            if not np.isclose(model.times_, horizon).any():
-                raise ValueError(
-                    f"The model has slopes at times {preview(rows, 10)}. Give one as `horizon`."
-                )
-        block = (
-            int(np.isclose(model.times_, horizon).argmax())
-            if kind == "time"
-            else cause_position(cause, rows)
-        )
-        own = len(model.covariance_) - model.coef_.size + block * p + np.flatnonzero(used)
-        change, margin = change[:, used], np.nan
-        estimate = change @ np.atleast_2d(model.coef_)[block, used]
-        if level is not None:
-            table, covariance = model.summary(level).iloc[own], model.covariance_[np.ix_(own, own)]
-            # The table's own limits say whether the critical value is z or t.
-            critical = ((table["upper"] - table["coef"]) / table["std_error"]).max()
-            margin = critical * np.sqrt(np.maximum(((change @ covariance) * change).sum(axis=1), 0))
-        found = np.array([estimate, estimate - margin, estimate + margin])
-        return np.exp(np.clip(found, -50, 50)) if model.ratio_name_ else found
+        if not (change := design[:-1] - design[-1]).any():
+            raise ValueError(
+                f"The effect of {self.name!r} is not among the model's terms. Use EffectDisplay's "
+                'kind="risk".'
+            )
+        return change
+
+    def ratios(
+        self, estimator: BaseEstimator, cause: Label, horizon: float, level: float | None
+    ) -> np.ndarray:
+        """Give the ratios or differences to the reference, and their limits, (3, values)."""
+        model, change = final_step(estimator), self.changes(estimator)
+        if model.terms_["varying"][change.any(axis=0)].any():
+            raise ValueError(
+                f'The effect of {self.name!r} changes with time. Use kind="risk", or HazardDisplay.'
+            )
+        return coefficient_sums(model, change, coefficient_block(model, cause, horizon), level)
 
     def risks(
         self,

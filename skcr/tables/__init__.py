@@ -1,11 +1,26 @@
-"""Tables for a paper, and their export.
+"""Tables for a paper.
 
 `__all__` is public. The other names are for the rest of skcr.
 """
 
+from skcr._printing import EstimateTable, JournalTable, write_docx
 from skcr.tables._assumptions import check_assumptions
+from skcr.tables._baseline import baseline_table
 from skcr.tables._meaning import Meanings
-from skcr.tables._printing import RegressionTable, events_heading, table_heading
+from skcr.tables._printing import DROPPED, RegressionTable, events_heading, table_heading
 from skcr.tables._regression_table import regression_table
+from skcr.tables._risk_tables import incidence_table, survival_table
+from skcr.tables._subgroups import subgroup_table
 
-__all__ = ["RegressionTable", "check_assumptions", "regression_table"]
+__all__ = [
+    "EstimateTable",
+    "JournalTable",
+    "RegressionTable",
+    "baseline_table",
+    "check_assumptions",
+    "incidence_table",
+    "regression_table",
+    "subgroup_table",
+    "survival_table",
+    "write_docx",
+]

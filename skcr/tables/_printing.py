@@ -1,51 +1,32 @@
-"""A regression table as text, HTML, LaTeX and Excel."""
+"""How a regression table prints."""
 
-from itertools import groupby
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from skcr._input import Target
-from skcr.inference import format_p
+from skcr._printing import Printer, format_p, name_limits
 from skcr.outcomes import name_cause
-from skcr.tables._excel import write_text_cells
 
+DROPPED = "Dropped by the penalty"
 _HEADINGS = {
     "n": "N",
+    "n_missing": "Missing",
     "n_events": "Events",
     "text": "",
     "note": "Note",
     "p_value": "p",
     "global_p_value": "Overall p",
 }
-_LATEX = {
-    **{mark: "\\" + mark for mark in "&%$#_{}"},
-    **{mark: "{" + mark + "}" for mark in "[]*"},
-    **{mark: f"${mark}$" for mark in "<>|"},
-    "\\": r"\textbackslash{}",
-    "~": r"\textasciitilde{}",
-    "^": r"\textasciicircum{}",
-    "\u00d7": r"$\times$",
-    "\u2264": r"$\leq$",
-    "\u2265": r"$\geq$",
-    "\n": " ",
-}
-
-
-def _latex(text: object) -> str:
-    return str(text).translate(str.maketrans(_LATEX))
 
 
 def table_heading(table: pd.DataFrame, with_cause: bool = False) -> str:
     """Say what the estimates are, as far as a table's `attrs` know."""
-    level = f"{100 * table.attrs['level']:g}% " if "level" in table.attrs else ""
     cause = (
         f" of {name_cause(table.attrs['cause'])}" if with_cause and "cause" in table.attrs else ""
     )
     measure = table.attrs.get("measure", "Estimate").replace(" hazard ratio", " HR")
-    return f"{measure}{cause}{table.attrs.get('when', '')} ({level}CI)"
+    return f"{measure}{cause}{table.attrs.get('when', '')} {name_limits(table.attrs)}"
 
 
 def events_heading(table: pd.DataFrame) -> str:
@@ -53,7 +34,7 @@ def events_heading(table: pd.DataFrame) -> str:
     return table.attrs.get("events", "Events")
 
 
-class RegressionTable(pd.DataFrame):
+class RegressionTable(Printer, pd.DataFrame):
     """The DataFrame that `regression_table` returns, which prints as a journal's table.
 
     So do selections from it, and tables joined by ``pd.concat([a, b], axis=1, keys=[...])``.
@@ -139,11 +120,13 @@ class RegressionTable(pd.DataFrame):
                 if not shown.any():
                     continue
                 column = column.where(shown)
+            elif name == "n_missing":
+                column = column.where(column.notna().groupby(variable).cumsum() == 1)
             write = (
                 format_p
                 if str(name).endswith("p_value")
                 else "{:.0f}".format
-                if name in places[:2]
+                if name in places[:3]
                 else str
             )
             cells.append(["" if pd.isna(value) else write(value) for value in column])
@@ -153,6 +136,7 @@ class RegressionTable(pd.DataFrame):
             names.append((*keys[k][:-1], _HEADINGS.get(name, name) or heading))
         columns = pd.MultiIndex.from_tuples(names) if len(names[0]) > 1 else [n[0] for n in names]
         result = pd.DataFrame(np.array(cells, dtype=object).T, plain.index, columns)
+        result.attrs["by_variable"] = ["Overall p", "Missing"]
         if "cause" in self.attrs:
             result.columns.names = [f"cause: {self.attrs['cause']}", *[None] * (len(names[0]) - 1)]
         return result
@@ -160,87 +144,3 @@ class RegressionTable(pd.DataFrame):
     def _shown(self, options: dict[str, Any]) -> pd.DataFrame:
         columns = options.pop("columns", None)
         return (self if columns is None else self[list(columns)]).formatted()
-
-    def __repr__(self) -> str:
-        return self.to_string()
-
-    def _repr_html_(self) -> str:
-        return self.to_html()
-
-    def to_string(self, buf: Target = None, **options: Any) -> Any:
-        """Write the table as text. `buf` and the `options` are those of pandas."""
-        return self._shown(options).to_string(buf, **options)
-
-    def to_html(self, buf: Target = None, **options: Any) -> Any:
-        """Write the table as HTML. `buf` and the `options` are those of pandas."""
-        return self._shown(options).to_html(buf, **options)
-
-    def to_latex(
-        self,
-        buf: Target = None,
-        *,
-        caption: str | None = None,
-        label: str | None = None,
-        **options: Any,
-    ) -> str | None:
-        """Write the table for LaTeX's booktabs, with every label escaped.
-
-        Parameters
-        ----------
-        buf : path or file, default=None
-            Where to write. None returns the text.
-        caption, label : str, default=None
-            With either, it is wrapped in a `table`. The caption is LaTeX.
-        **options
-            `columns` to select. Any other is left to pandas, which needs jinja2.
-
-        Returns
-        -------
-        str or None
-        """
-        table, _ = self._shown(options), options.pop("escape", None)
-        if options:
-            table = table.map(_latex).rename(index=_latex, columns=_latex)
-            table.columns.names = [name and _latex(name) for name in table.columns.names]
-            return table.to_latex(buf, caption=caption, label=label, escape=False, **options)
-        depth, lines = table.index.nlevels, []
-        for k in range(table.columns.nlevels):
-            runs = groupby(table.columns.to_frame().iloc[:, : k + 1].to_numpy().tolist())
-            heads = [
-                rf"\multicolumn{{{len(list(own))}}}{{c}}{{{_latex(key[-1])}}}" for key, own in runs
-            ]
-            corner = rf"\multicolumn{{{depth}}}{{l}}{{{_latex(table.columns.names[k] or '')}}}"
-            lines.append(" & ".join([corner, *heads]) + r" \\")
-        lines.append(r"\midrule")
-        keys = list(table.index.to_frame().itertuples(index=False, name=None))
-        for before, key, row in zip([(), *keys], keys, table.to_numpy()):
-            stub = ["" if key[: k + 1] == before[: k + 1] else key[k] for k in range(depth)]
-            lines.append(" & ".join(map(_latex, [*stub, *row])) + r" \\")
-        begin = rf"\begin{{tabular}}{{{'l' * depth}{'r' * table.shape[1]}}}"
-        lines = [begin, r"\toprule", *lines, r"\bottomrule", r"\end{tabular}"]
-        if extras := [rf"\{k}{{{v}}}" for k, v in (("caption", caption), ("label", label)) if v]:
-            lines = [r"\begin{table}", *extras, *lines, r"\end{table}"]
-        text = "\n".join(lines) + "\n"
-        if buf is None:
-            return text
-        buf.write(text) if hasattr(buf, "write") else Path(buf).write_text(text, encoding="utf-8")
-        return None
-
-    def to_excel(
-        self, excel_writer: Target | pd.ExcelWriter, *, sheet_name: str = "Sheet1", **options: Any
-    ) -> None:
-        """Write the table for Excel, where a label such as "=1" stays text. It needs openpyxl.
-
-        Parameters
-        ----------
-        excel_writer : path, file or ExcelWriter
-            Where to write.
-        sheet_name : str, default="Sheet1"
-            The name of the sheet.
-        **options
-            Those of pandas.
-        """
-        if not isinstance(excel_writer, pd.ExcelWriter):
-            with pd.ExcelWriter(excel_writer, engine=options.pop("engine", "openpyxl")) as writer:
-                return self.to_excel(writer, sheet_name=sheet_name, **options)
-        return write_text_cells(self._shown(options), excel_writer, sheet_name, options)

@@ -1,58 +1,51 @@
 """The table of a regression that journals print."""
 
-from collections.abc import Iterable, Iterator, Mapping
-from typing import Any
+from collections.abc import Iterator, Mapping
 
 import numpy as np
-import pandas as pd
-from sklearn.base import BaseEstimator, clone
+from sklearn.base import BaseEstimator
 
-from skcr._design import as_typed_term, censoring_positions, formula_parts
+from skcr._design import as_typed_term
 from skcr._input import (
     FitParams,
     Label,
     OutcomeLike,
     Table,
     TableLike,
-    as_list,
     check_aligned,
-    collect_notes,
     preview,
     reviewed,
     warn_of_input,
 )
-from skcr._numerics.core import critical_value, is_after
+from skcr._numerics.core import critical_value
 from skcr._pipelines import (
-    final_params,
     final_step,
-    named_rows,
+    is_penalised,
     term_names,
     transform_rows,
 )
+from skcr._printing import format_interval
 from skcr._resampling import weight_among
 from skcr.inference import (
     Origin,
     about,
     coefficient_rows,
-    effect_name,
-    format_interval,
     labelled_table,
     review_pipeline,
-    trace_columns,
 )
-from skcr.outcomes import Outcome, cause_position, parse_y
+from skcr.outcomes import Outcome, parse_y
+from skcr.tables._fitting import (
+    cases,
+    fit_available,
+    gaps_in,
+    table_attrs,
+    traced,
+    univariable_fits,
+)
 from skcr.tables._meaning import Meanings
-from skcr.tables._printing import RegressionTable
+from skcr.tables._printing import DROPPED, RegressionTable
 
-_COLUMNS = "n n_events estimate lower upper p_value global_p_value reference text note"
-
-
-def _cases(model: BaseEstimator, outcome: Outcome, kind: str, block: Any) -> np.ndarray:
-    """Mark the events that one block of coefficients is about. With a life table, the deaths."""
-    cause = block if kind == "cause" else model.cause_
-    code = 1 if outcome.kind == "relative" else cause_position(cause, outcome.causes) + 1
-    end = block if kind == "time" else model.times_[-1] if hasattr(model, "slopes") else np.inf
-    return (outcome.status == code) & ~(end < np.inf and is_after(outcome.time, end))
+_COLUMNS = "n n_events estimate lower upper p_value global_p_value reference text note n_missing"
 
 
 def _rows(
@@ -84,7 +77,7 @@ def _rows(
         model.design_matrix(rows).to_numpy(),
     )
     subject = np.arange(len(outcome)) if outcome.subject is None else outcome.subject
-    cases = [_cases(model, outcome, kind, block) for block in blocks]
+    events = [cases(model, outcome, kind, block) for block in blocks]
 
     for variable in dict.fromkeys(terms["variable"]):
         own = np.flatnonzero(terms["variable"] == variable).tolist()
@@ -113,62 +106,15 @@ def _rows(
                 "p_value"
             ].to_numpy()[-len(blocks) :]
         name = names[own[0]] if terms.index[own[0]] == variable else variable
-        for block, values, test, case in zip(blocks, cells[:, own], tests, cases):
+        for block, values, test, case in zip(blocks, cells[:, own], tests, events):
             reference = [[float(ratio), np.nan, np.nan, np.nan]] * has_reference
             for k, (caption, rows, row) in enumerate(zip(captions, members, [*reference, *values])):
                 counts = np.count_nonzero(np.bincount(subject[rows])), case[rows].sum()
                 first = has_reference and k == 0
                 text = "Reference" if first else format_interval(row[0], row[1], row[2], ratio)
+                if not first and is_penalised(model) and row[0] == float(ratio):
+                    text = DROPPED
                 yield (block, name, caption), [*counts, *row, test, first, text, notes[k]]
-
-
-def _fitted(
-    estimator: BaseEstimator, X: TableLike, y: OutcomeLike, params: FitParams
-) -> tuple[BaseEstimator, dict[str, Origin]]:
-    """Fit a regression, and trace its columns through any pipeline."""
-    fitted = clone(estimator).fit(X, y, **params)
-    return fitted, trace_columns(fitted, X) if hasattr(final_step(fitted), "coef_") else {}
-
-
-def _one_at_a_time(
-    estimator: BaseEstimator,
-    X: TableLike,
-    y: OutcomeLike,
-    params: FitParams,
-    origins: dict[str, Origin],
-) -> Iterator[tuple[BaseEstimator, TableLike]]:
-    """Fit each variable alone, with any strata. An encoder's columns of one go together."""
-    if getattr(estimator, "time_terms", None):
-        raise ValueError("univariable=True takes no `time_terms`. Tabulate that model by itself.")
-    table = Table(BaseEstimator(), X, reset=True)
-    strata = table.positions(getattr(estimator, "strata", None), "strata")
-    given, columns = getattr(estimator, "fixed", None), range(len(table.names))
-    fixed = None if given is None else [table.position(c, "fixed") for c in as_list(given)]
-    estimator = estimator if fixed is None else clone(estimator).set_params(fixed=None)
-    if (formula := getattr(estimator, "formula", None)) is not None:
-        for part in formula_parts(formula, table.names, strata, fixed):
-            yield clone(estimator).set_params(formula=part).fit(X, y, **params), X
-        return
-    settings: dict = {"strata": [table.names[k] for k in strata]} if strata else {}
-    followed = censoring_positions(table, getattr(estimator, "censoring", None))
-    settings |= {"censoring": [table.names[k] for k in followed]} if followed else {}
-    variables: dict[str, list[int]] = {}
-    for k in columns if fixed is None else fixed:
-        if k not in strata:
-            name = table.names[k]
-            variables.setdefault(origins.get(name, Origin()).stem or name, []).append(k)
-    for group in variables.values():
-        own = pd.DataFrame({table.names[j]: table.column(j) for j in (*group, *strata, *followed)})
-        model = clone(estimator).set_params(**settings)
-        if set(followed) - {*group, *strata}:
-            # Those columns come along for the censoring alone.
-            names = [table.names[j] for j in group]
-            if "fixed" in model.get_params(deep=False):
-                model.set_params(fixed=names)
-            else:
-                model.set_params(formula=" + ".join(formula_parts(".", table.names, [], group)))
-        own = own if table.is_frame else own.to_records(index=False)
-        yield model.fit(own, y, **params), own
 
 
 def _relabelled(keys: list[tuple], labels: Mapping[Label, Label]) -> list[tuple]:
@@ -213,6 +159,7 @@ def regression_table(
     y: OutcomeLike,
     *,
     univariable: bool = False,
+    available_rows: bool = False,
     level: float = 0.95,
     labels: Mapping[Label, Label] | None = None,
     params: FitParams | None = None,
@@ -230,6 +177,10 @@ def regression_table(
         The outcome.
     univariable : bool, default=False
         Fit each variable alone, with any strata. An interaction is fitted with its main effects.
+    available_rows : bool, default=False
+        Fit each model to the rows that have all of its columns, and count the others as
+        `n_missing`. A pipeline's columns are all of X, unless it is `univariable`. The result is
+        unbiased if the gaps are unrelated to the outcome.
     level : float, default=0.95
         The confidence level.
     labels : dict, default=None
@@ -239,7 +190,7 @@ def regression_table(
 
     Returns
     -------
-    RegressionTable of shape (n_rows, 9 or 10)
+    RegressionTable of shape (n_rows, 9 to 11)
         A DataFrame indexed by `variable` and `level` ("" for a number), after `cause` or `time`
         where there are several. A level says if its row holds only for some, as in "Lev, at sex =
         F". `n` and `n_events` count subjects and events, without weights or imputed values, and in
@@ -267,20 +218,17 @@ def regression_table(
     )
     weight = weight_among(params, len(outcome))
     counted = np.ones(len(outcome), dtype=bool) if weight is None else weight > 0
-    fits: Iterable[tuple[BaseEstimator, TableLike]]
-    if not univariable:
-        whole, origins = _fitted(estimator, X, y, params)
-        fits = [(whole, X)]
-    elif final_step(estimator, fitted=False) is estimator:
-        whole, origins, fits = None, {}, _one_at_a_time(estimator, X, y, params, {})
+    gaps = gaps_in(X) if available_rows else None
+    if univariable:
+        fits, whole, origins = univariable_fits(estimator, X, y, params, gaps)
     else:
-        # A pipeline's other steps are fitted once.
-        with collect_notes():
-            whole, origins = _fitted(estimator, X, y, params)
-        own_params = final_params(estimator, params)
-        fits = _one_at_a_time(final_step(whole), named_rows(whole, X), y, own_params, origins)
-    for fitted, rows in fits:
-        own = dict(_rows(fitted, rows, outcome, counted, level, origins))
+        fits = [one := fit_available(estimator, X, y, params, gaps)]
+        whole, origins = one.model, traced(one)
+    subject = np.arange(len(outcome)) if outcome.subject is None else outcome.subject
+    for fitted, rows, kept in fits:
+        missing = np.count_nonzero(np.bincount(np.delete(subject, kept), np.delete(counted, kept)))
+        cells = _rows(fitted, rows, outcome.take(kept), counted[kept], level, origins)
+        own = {key: [*row, missing] for key, row in cells}
         last = list(own)[-1][1]
         # The main effects that came with an interaction have fits of their own.
         with_mains = univariable and getattr(fitted, "formula", None) is not None
@@ -297,8 +245,7 @@ def regression_table(
     )
     if not table["note"].any():
         del table["note"]
-    measure, when = effect_name(model)
-    table.attrs |= {"measure": measure, "level": level, "ratio": model.ratio_name_ is not None}
-    events = "Deaths" if outcome.kind == "relative" else "Events"
-    table.attrs |= {"when": when, "events": events + f" by {model.times_[-1]:g}" * bool(when)}
+    if not available_rows:
+        del table["n_missing"]
+    table.attrs |= table_attrs(model, outcome, level)
     return table if names[0] == "cause" else about(table, model.cause_)

@@ -22,10 +22,10 @@ from sklearn.preprocessing import (
 
 import skcr
 from skcr import FineGrayRegressor, PseudoObsRegressor, regression_table
+from skcr._printing import format_interval
 from skcr.datasets import load_mgus2, load_rotterdam, load_us_life_table
 from skcr.exceptions import InferenceWarning
 from skcr.feature_selection import f_incidence
-from skcr.inference import format_interval
 from skcr.plotting import CoefficientDisplay, EffectDisplay
 
 X, Y = (part[::3] for part in load_rotterdam(return_X_y=True))

@@ -27,6 +27,7 @@ from skcr._numerics.core.arrays import (
     suffix_sum,
     sum_by,
 )
+from skcr._numerics.core.balance import difference_of_means, difference_of_shares
 from skcr._numerics.core.clusters import cluster_df, clusters_by_term, kish_count, stratum_df
 from skcr._numerics.core.elastic_net import elastic_net_path
 from skcr._numerics.core.fits import STORED_CLASSES, Estimate, Fit, Stored

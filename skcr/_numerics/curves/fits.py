@@ -21,7 +21,8 @@ class AalenJohansenFit(Stored, stored_as="aalen-johansen"):
     """Step curves at the m distinct `times`. `incidence` and `variance` are (K, m).
 
     The variance of an area needs `counts` (K + 1, m) for Aalen's formula, or else the
-    `moments` (K, 2, m) of the delta method.
+    `moments` (K, 2, m) of the delta method. With weights, `log_variances` (2, m) has those of
+    the logs of `survival` and of the reverse curve, whose events are the censorings.
     """
 
     times: np.ndarray
@@ -31,6 +32,7 @@ class AalenJohansenFit(Stored, stored_as="aalen-johansen"):
     variance: np.ndarray
     counts: np.ndarray | None = None
     moments: np.ndarray | None = None
+    log_variances: np.ndarray | None = None
 
     @classmethod
     def of(cls, table: RiskTable, variance: str, n_causes: int | None = None) -> Self:

@@ -4,53 +4,24 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import chdtri, ndtri
+from scipy.special import chdtri
 
 from skcr._numerics.core import (
     Index,
     as_counts,
     as_dense,
     blocks,
-    divide,
     run_starts,
     standardize,
 )
-from skcr._numerics.hazards.problem import HazardProblem
+from skcr._numerics.hazards.problem import HazardProblem, HazardSolution
 from skcr._numerics.hazards.risk_sets import RiskSets
+from skcr._numerics.hazards.screening import clear_products, event_counts, residual_z, score_z
 
 # The powers of n^(1/3) that give the number of bands of each index.
 _POWERS = ((), (1,), (0.75, 0.5), (0.6, 0.45, 0.3))
-
-
-def clear_z(count: int) -> float:
-    """Give the z that the largest of `count` passes by chance once in 200 times; 3.5 at least."""
-    return max(3.5, float(-ndtri(0.0025 / max(count, 1))))
-
-
-def residual_z(
-    Z: np.ndarray, seen: np.ndarray, expected: np.ndarray, weight: np.ndarray
-) -> np.ndarray:
-    """Give the z of each standardised column (p, n), from rows' events `seen` and `expected`.
-
-    The variance is the larger of the robust and the model-based one, and errs on the high side.
-    """
-    residual, variance = weight * (seen - expected), np.empty(Z.shape[0])
-    noise = np.array([residual**2, weight**2 * expected]).T
-    for part in blocks(*Z.shape) if isinstance(Z, np.ndarray) else [slice(None)]:
-        variance[part] = (Z[part] ** 2 @ noise).max(axis=1)
-    return divide(Z @ residual, np.sqrt(variance * (variance > 1e-12 * weight.mean() ** 2)))
-
-
-def score_z(Z: np.ndarray, order: Index, sets: RiskSets) -> np.ndarray:
-    """Give that z for the score test of a Cox model, whose risk sets are of the rows in `order`."""
-    hazard, columns = sets.events / sets.windows.total(sets.weight), np.zeros((3, Z.shape[1]))
-    # Where follow-up ends for all who are left, nothing is left to chance.
-    chance = hazard < 1 - 1e-9
-    seen = np.zeros(len(sets.weight))
-    seen[sets.failed] = chance[sets.slot]
-    for column, own in zip(columns, (seen, sets.windows.integrate(hazard * chance), sets.weight)):
-        column[order] = own
-    return residual_z(Z, *columns)
+# The most columns, and groups, whose products are screened; and the most products that are used.
+_CROSSED, _PRODUCTS = 20, 10
 
 
 def rank_bands(
@@ -86,6 +57,12 @@ def _index(X: np.ndarray, center: np.ndarray, coef: np.ndarray) -> np.ndarray:
     return index
 
 
+def _ranked(X: np.ndarray, order: np.ndarray, sets: RiskSets) -> tuple[HazardSolution, np.ndarray]:
+    """Fit a Cox model. Only its ranking is used, so it may well be on its way to infinity."""
+    solution = HazardProblem(standardize(X[order]), sets).solve(None, 6, 1e-3)
+    return solution, _index(X, solution.problem.center, solution.coef)
+
+
 @dataclass(frozen=True)
 class Observation:
     """When each row leaves, whether it is `censored` then, and any `entry`, weight and group."""
@@ -117,6 +94,47 @@ class Observation:
         found = [np.abs(score_z(Z, *process)) for process in self.processes()]
         return np.max([np.zeros(Z.shape[0]), *found], axis=0)
 
+    def _crossed(self, Z: np.ndarray, z: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Choose columns to multiply, by their `z`, and add marks of a few groups.
+
+        Also gives each one's position in Z, or -1 for a group.
+        """
+        chosen, count = np.arange(Z.shape[0]), 0 if self.group is None else self.group.max() + 1
+        if len(chosen) > _CROSSED:
+            Z = Z[chosen := np.argsort(-z, kind="stable")[:_CROSSED]]
+        if not 1 < count <= _CROSSED // 2:
+            return as_dense(Z), chosen
+        marks = standardize(
+            1.0 * (np.asarray(self.group)[:, None] == np.arange(count)[int(count == 2) :])
+        )[0]
+        return np.vstack([as_dense(Z), marks]), np.append(chosen, np.full(len(marks), -1))
+
+    def screen(self, Z: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Give the `dependence`, and the pairs of columns (k, 2) whose product clearly predicts.
+
+        A column is paired with itself for a U shape, or for a direction that differs by group.
+        """
+        z, pairs = np.zeros(Z.shape[0]), [np.empty((0, 2), dtype=np.intp)]
+        for process in self.processes():
+            counts = event_counts(Z.shape[1], *process)
+            z = np.maximum(z, np.abs(residual_z(Z, *counts)))
+            crossed, source = self._crossed(Z, z)
+            found = source[clear_products(crossed, *counts)]
+            found = found[found[:, 0] >= 0]
+            pairs.append(np.where(found < 0, found[:, :1], found))
+        return z, np.concatenate(pairs)
+
+    def _with_products(
+        self, X: np.ndarray, order: np.ndarray, sets: RiskSets, index: np.ndarray
+    ) -> np.ndarray:
+        """Add to X the products of its columns that still predict, beside a Cox model's `index`."""
+        Z = standardize(X)[0]
+        crossed = self._crossed(Z, np.zeros(len(Z)))[0]
+        pairs = clear_products(crossed, *event_counts(len(X), order, sets, index))[:_PRODUCTS]
+        return (
+            np.column_stack([X, *(crossed[j] * crossed[k] for j, k in pairs)]) if len(pairs) else X
+        )
+
     def roots(self) -> np.ndarray:
         """Give the cube root of each group's size. Whole weights count as rows, up to eight."""
         group = np.zeros(len(self.time), dtype=np.intp) if self.group is None else self.group
@@ -128,9 +146,10 @@ class Observation:
     def indices(self, X: np.ndarray) -> list[np.ndarray]:
         """Give up to three sums (n,) of the columns of X (n, q) that follow-up depends on.
 
-        They are the linear predictors of Cox models of censoring and of entry, and then the way in
-        which those change with time: under a closing date and drop-out, early and late censoring
-        depend on different columns. Those that predict nothing are left out, unless all do.
+        They are the linear predictors of Cox models of censoring and of entry, with any clear
+        products of columns; and then the way in which those change with time: under a closing date
+        and drop-out, early and late censoring depend on different columns. Those that predict
+        nothing are left out, unless all do.
         """
         found, clear, changes = [], [], []
         for order, sets in self.processes():
@@ -140,13 +159,15 @@ class Observation:
                 z = np.abs(score_z(standardize(X)[0], order, sets))
                 columns = np.argsort(-z)[: np.clip((z > 2.5).sum(), 1, most)]
             own = as_dense(X[:, columns])
-            problem = HazardProblem(standardize(own[order]), sets)
-            # Only the ranking is used, so a coefficient may well be on its way to infinity.
-            solution = problem.solve(None, 6, 1e-3)
-            found.append(_index(own, problem.center, solution.coef))
-            unit = sets.weight @ sets.weight / sets.weight.sum()
-            limit, point = chdtri(own.shape[1], 0.001) * unit, solution.found.point
-            if 2 * (point.value - problem.null_value) > limit:
+            solution, index = _ranked(own, order, sets)
+            # Bands of one column allow for any shape, as does a ranking that is all but perfect.
+            simple = own.shape[1] == 1 or np.subtract(*np.quantile(index, [0.75, 0.25])) > 6
+            if not simple and (wider := self._with_products(own, order, sets, index)) is not own:
+                solution, index = _ranked(own := wider, order, sets)
+            found.append(index)
+            unit, problem = sets.weight @ sets.weight / sets.weight.sum(), solution.problem
+            (least, limit), point = chdtri(own.shape[1], [0.05, 0.001]) * unit, solution.found.point
+            if 2 * (point.value - problem.null_value) > least:
                 clear.append(found[-1])
                 # The score test of Grambsch and Therneau (1994), on the ranks of the times.
                 ranks = np.empty(len(sets.times))

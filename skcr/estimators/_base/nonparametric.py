@@ -204,21 +204,22 @@ class Nonparametric(IncidenceEstimator):
             counts the people. Estimates are NaN outside a group's follow-up. Where an
             estimate is 0 or 1, its limits are exact binomial ones.
         """
+        at = self._summary_times(times, True, 8 + 2 * counts)
+        return self._tabulate(partial(self._read_curve, times=at, level=level, tally=counts))
+
+    def _summary_times(self, times: ArrayLike | None, by_cause: bool, columns: int) -> np.ndarray:
+        """Read and judge the times of a table with one curve a group, or one a group and cause."""
         check_is_fitted(self)
         if times is None:
-            at = round_times(
-                self.origin_, max(curves.times[-1] for curves in self._groups) + self._grace
-            )
+            at = round_times(self.origin_, max(own.times[-1] for own in self._groups) + self._grace)
         else:
             at, span = as_query_times(times, "times", self._days_per_unit), cast(Span, self._span)
             check_followed(span, at.max(), self._group_names, result="The table has NaN there.")
             check_entered(span, at, self._group_names)
-
-        check_result_size(
-            len(self._groups) * len(self.causes_), len(at), 3.5, "curves", 8 + 2 * counts
-        )
+        count = len(self._groups) * (len(self.causes_) if by_cause else 1)
+        check_result_size(count, len(at), 3.5, "curves", columns)
         note_times(at)
-        return self._tabulate(partial(self._read_curve, times=at, level=level, tally=counts))
+        return at
 
     def _tally(self, curves: GroupFit) -> np.ndarray:
         """Give a group's censorings and then its events of each cause, (K + 1, m)."""
@@ -269,15 +270,18 @@ class Nonparametric(IncidenceEstimator):
         """
         check_is_fitted(self)
 
-        def part(curves: GroupFit, cause: int) -> dict[str, np.ndarray]:
-            # Curves from a life table also move between the deaths.
-            start = curves.at_risk.start
-            more = np.linspace(start, curves.times[-1], 500 if self._grace else 1)
-            # Limits are 0 at the start only, so a step of them begins just after it.
-            more = np.append(more, start + 1e-6 * (curves.times[-1] - start))
-            return self._read_curve(curves, cause, np.union1d(curves.times, more), level, counts)
+        return self._tabulate(
+            lambda curves, cause: self._read_curve(
+                curves, cause, self._all_times(curves), level, counts
+            )
+        )
 
-        return self._tabulate(part)
+    def _all_times(self, curves: GroupFit) -> np.ndarray:
+        # Curves from a life table also move between the deaths.
+        start = curves.at_risk.start
+        more = np.linspace(start, curves.times[-1], 500 if self._grace else 1)
+        # Limits are 0 at the start only, so a step of them begins just after it.
+        return np.union1d(curves.times, np.append(more, start + 1e-6 * (curves.times[-1] - start)))
 
     def predict_group(self, X: TableLike) -> np.ndarray:
         """Give the position in `groups_` of each row's group.

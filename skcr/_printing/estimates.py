@@ -1,0 +1,122 @@
+"""Tidy tables of estimates that print as a journal's."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+
+from skcr._input import Label
+from skcr._printing.numbers import (
+    decimals,
+    format_count,
+    format_median,
+    format_percent,
+    name_group,
+    name_limits,
+    name_time,
+    significant,
+)
+from skcr._printing.printer import JournalTable, Printer
+
+LIMITS = ["estimate", "lower", "upper"]
+_COUNTS = {
+    "n": "N",
+    "n_at_risk": "At risk",
+    "n_subjects_at_risk": "People at risk",
+    "n_events": "Events",
+}
+
+
+def text_table(
+    keys: list[tuple[str, ...]],
+    levels: list[str],
+    columns: Mapping[Any, Iterable[str]],
+    by_variable: Iterable[str] = (),
+) -> JournalTable:
+    """Label cells of text. The columns `by_variable` are filled in a variable's first row only."""
+    index = pd.MultiIndex.from_tuples(keys, names=levels)
+    index = index if len(levels) > 1 else index.get_level_values(0)
+    table = JournalTable({name: list(own) for name, own in columns.items()}, index, dtype=object)
+    table.attrs["by_variable"] = list(by_variable)
+    return table
+
+
+def median_column(rows: np.ndarray, measure: str, attrs: dict) -> tuple[str, list[str]]:
+    """Head and write medians with their limits, (n, 3)."""
+    known = rows[rows > 0]
+    typical, spread = np.median(known) if len(known) else 0, np.ptp(known) if len(known) else 0
+    digits = decimals(
+        rows,
+        max(
+            significant(typical, 3),
+            significant(known.min(initial=np.inf), 1),
+            significant(spread, 2),
+        ),
+    )
+    heading = f"{measure}{', ' + attrs['unit'] if attrs.get('unit') else ''} {name_limits(attrs)}"
+    heading += "; NR, not reached" * bool(np.isnan(rows).any())
+    return heading, [format_median(a, b, c, digits) for a, b, c in rows]
+
+
+class EstimateTable(Printer, pd.DataFrame):
+    """A tidy DataFrame of numbers, which prints as a journal's table.
+
+    `to_csv`, and whatever is selected or computed from it, give the plain numbers. To select or
+    join what is printed, start from `formatted`. It is made as any DataFrame is, from `data`,
+    `index`, `columns`, `dtype` and `copy`.
+    """
+
+    @classmethod
+    def _of(cls, numbers: pd.DataFrame, **attrs: Any) -> Self:
+        table = cls(numbers)
+        table.attrs = attrs | {"fingerprint": table._fingerprint()}
+        return table
+
+    def _fingerprint(self) -> str:
+        """Headings hold only for the numbers that they were made for, so edits must be noticed."""
+        total = np.nansum(self.select_dtypes("number").to_numpy(dtype=float))
+        return f"{self.columns.tolist()} {self.index.names} {len(self)} {total:.10g}"
+
+    def formatted(self) -> JournalTable:
+        """Give the table as it is printed: rounded, and with the estimate and limits in one cell.
+
+        Returns
+        -------
+        JournalTable
+            Of text. Once the numbers have been edited, it has their own columns.
+        """
+        if self.attrs.get("fingerprint") != self._fingerprint():
+            return JournalTable(JournalTable(self).formatted())
+        return self._layout()
+
+    def _layout(self) -> JournalTable:
+        """One row a group and time, or one a group for medians."""
+        attrs, values = self.attrs, self[LIMITS].to_numpy()
+        keys: dict[Label, list[str]] = {}
+        if "group" in self:
+            keys["group"] = [name_group(own, attrs.get("by", ())) for own in self["group"]]
+        if "time" in self:
+            keys["time"] = [name_time(own, attrs.get("unit")) for own in self["time"]]
+        summed = " (sum of weights)" * attrs.get("weighted", False)
+        columns = {
+            heading + summed * (name != "n_subjects_at_risk"): list(map(format_count, self[name]))
+            for name, heading in _COUNTS.items()
+            if name in self
+        }
+        if "time" in self:
+            heading = f"{attrs['measure']}, % {name_limits(attrs)}"
+            columns[heading] = [format_percent(*own) for own in values]
+        else:
+            columns.update([median_column(values, attrs["measure"], attrs)])
+        keys = keys or {"group": ["All"]}
+        return text_table(list(zip(*keys.values())), list(map(str, keys)), columns)
+
+
+class NetSurvivalTable(EstimateTable):
+    """Programs rely on pandas' own writers for its numbers; `formatted` has a journal's."""
+
+    to_string = pd.DataFrame.to_string
+    to_html = pd.DataFrame.to_html
+    to_latex = pd.DataFrame.to_latex
+    to_excel = pd.DataFrame.to_excel

@@ -1,0 +1,175 @@
+"""Fit a regression for a table: whole or a variable at a time, on all rows or the available."""
+
+from collections.abc import Iterable, Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from sklearn.base import BaseEstimator, clone
+
+from skcr._design import censoring_positions, formula_parts, formula_terms
+from skcr._input import (
+    FitParams,
+    OutcomeLike,
+    Table,
+    TableLike,
+    any_frame,
+    as_list,
+    collect_notes,
+    find_gaps,
+    fit_on_rows,
+    is_frame,
+    preview,
+    take_rows,
+)
+from skcr._numerics.core import is_after
+from skcr._pipelines import final_params, final_step, named_rows
+from skcr.inference import Origin, effect_name, trace_columns
+from skcr.outcomes import Outcome, cause_position
+
+
+class Fitted(NamedTuple):
+    """A `model`, its training rows `X`, and their positions among the caller's."""
+
+    model: BaseEstimator
+    X: TableLike
+    rows: np.ndarray
+
+
+def cases(model: BaseEstimator, outcome: Outcome, kind: str, block: Any) -> np.ndarray:
+    """Mark the events that one block of coefficients is about. With a life table, the deaths."""
+    cause = block if kind == "cause" else model.cause_
+    code = 1 if outcome.kind == "relative" else cause_position(cause, outcome.causes) + 1
+    end = block if kind == "time" else model.times_[-1] if hasattr(model, "slopes") else np.inf
+    return (outcome.status == code) & ~(end < np.inf and is_after(outcome.time, end))
+
+
+def table_attrs(model: BaseEstimator, outcome: Outcome, level: float) -> dict[str, Any]:
+    """Say what a table's estimates and events are."""
+    measure, when = effect_name(model)
+    events = "Deaths" if outcome.kind == "relative" else "Events"
+    events += f" by {model.times_[-1]:g}" * bool(when)
+    ratio = model.ratio_name_ is not None
+    return {"measure": measure, "level": level, "ratio": ratio, "when": when, "events": events}
+
+
+def settings(model: BaseEstimator, table: Table) -> tuple[list[int], list[int] | None]:
+    """Find the columns that a regressor takes as `strata`, and as `fixed`."""
+    given = getattr(model, "fixed", None)
+    fixed = None if given is None else [table.position(own, "fixed") for own in as_list(given)]
+    return table.positions(getattr(model, "strata", None), "strata"), fixed
+
+
+def used_columns(estimator: BaseEstimator, table: Table) -> set[int]:
+    """Find the columns that a regressor reads. A pipeline may read any."""
+    if final_step(estimator, fitted=False) is not estimator:
+        return set(range(len(table.names)))
+    strata, fixed = settings(estimator, table)
+    terms = formula_terms(getattr(estimator, "formula", None), table.names, strata, fixed)
+    timed = [
+        table.position(own[0], "time_terms")
+        for own in (getattr(estimator, "time_terms", None) or {}).values()
+    ]
+    followed = censoring_positions(table, getattr(estimator, "censoring", None))
+    return {*strata, *timed, *followed}.union(*terms.values())
+
+
+def fit_available(
+    estimator: BaseEstimator,
+    X: TableLike,
+    y: OutcomeLike,
+    params: FitParams,
+    gaps: dict[str, np.ndarray] | None,
+) -> Fitted:
+    """Fit a clone, to the rows in which none of its columns has `gaps`; None is all rows."""
+    missing = np.zeros(len(y), dtype=bool)
+    if gaps is not None:
+        table = Table(BaseEstimator(), X, reset=True)
+        names = [table.names[k] for k in sorted(used_columns(estimator, table))]
+        missing = np.any([missing, *(gaps[name] for name in names)], axis=0)
+        if missing.all():
+            raise ValueError(f"No row has all of {preview(names, 10)}. Leave out an empty column.")
+    rows = np.flatnonzero(~missing)
+    if not missing.any():
+        return Fitted(clone(estimator).fit(X, y, **params), X, rows)
+    return Fitted(fit_on_rows(clone(estimator), X, y, params, rows), take_rows(X, rows), rows)
+
+
+def gaps_in(X: TableLike) -> dict[str, np.ndarray]:
+    """Mark the missing values of each column."""
+    table = Table(BaseEstimator(), X, reset=True)
+    return {name: find_gaps(table.column(k)) for k, name in enumerate(table.names)}
+
+
+def traced(fitted: Fitted) -> dict[str, Origin]:
+    """Trace a regression's columns through any pipeline."""
+    return (
+        trace_columns(fitted.model, fitted.X) if hasattr(final_step(fitted.model), "coef_") else {}
+    )
+
+
+def _one_at_a_time(
+    estimator: BaseEstimator, X: TableLike, origins: dict[str, Origin]
+) -> Iterator[tuple[BaseEstimator, TableLike]]:
+    """Set up each variable alone, with any strata. An encoder's columns of one go together."""
+    if getattr(estimator, "time_terms", None):
+        raise ValueError("univariable=True takes no `time_terms`. Tabulate that model by itself.")
+    table = Table(BaseEstimator(), X, reset=True)
+    (strata, fixed), columns = settings(estimator, table), range(len(table.names))
+    estimator = estimator if fixed is None else clone(estimator).set_params(fixed=None)
+    if (formula := getattr(estimator, "formula", None)) is not None:
+        for part in formula_parts(formula, table.names, strata, fixed):
+            yield clone(estimator).set_params(formula=part), X
+        return
+    named: dict = {"strata": [table.names[k] for k in strata]} if strata else {}
+    followed = censoring_positions(table, getattr(estimator, "censoring", None))
+    named |= {"censoring": [table.names[k] for k in followed]} if followed else {}
+    variables: dict[str, list[int]] = {}
+    for k in columns if fixed is None else fixed:
+        if k not in strata:
+            name = table.names[k]
+            variables.setdefault(origins.get(name, Origin()).stem or name, []).append(k)
+    for group in variables.values():
+        own = pd.DataFrame({table.names[j]: table.column(j) for j in (*group, *strata, *followed)})
+        model = clone(estimator).set_params(**named)
+        if set(followed) - {*group, *strata}:
+            # Those columns come along for the censoring alone.
+            names = [table.names[j] for j in group]
+            if "fixed" in model.get_params(deep=False):
+                model.set_params(fixed=names)
+            else:
+                model.set_params(formula=" + ".join(formula_parts(".", table.names, [], group)))
+        yield model, own if table.is_frame else own.to_records(index=False)
+
+
+def filled(X: TableLike, gaps: dict[str, np.ndarray]) -> TableLike:
+    """Put a column's first value in its gaps, so that a pipeline's steps can take every row."""
+    frame = any_frame(X).copy()
+    for k, own in enumerate(gaps.values()):
+        frame.isetitem(k, frame.iloc[np.where(own, own.argmin(), np.arange(len(own))), k].array)
+    return frame if is_frame(X) else frame.to_numpy()
+
+
+def univariable_fits(
+    estimator: BaseEstimator,
+    X: TableLike,
+    y: OutcomeLike,
+    params: FitParams,
+    gaps: dict[str, np.ndarray] | None,
+) -> tuple[Iterable[Fitted], BaseEstimator | None, dict[str, Origin]]:
+    """Fit each variable alone. Also gives any pipeline, fitted once, and its columns' origins."""
+    whole, origins = None, {}
+    if final_step(estimator, fitted=False) is not estimator:
+        X = X if gaps is None else filled(X, gaps)
+        with collect_notes():
+            origins = traced(fitted := fit_available(estimator, X, y, params, None))
+        whole, params = fitted.model, final_params(estimator, params)
+        estimator, X = final_step(whole), named_rows(whole, X)
+        if gaps is not None:
+            # A column that cannot be traced may have been made from any.
+            anywhere = np.any(list(gaps.values()), axis=0)
+            names = Table(BaseEstimator(), X, reset=True).names
+            sources = (origins.get(own, Origin()).stem or own.split("__")[-1] for own in names)
+            gaps = {name: gaps.get(source, anywhere) for name, source in zip(names, sources)}
+    fits = (fit_available(*own, y, params, gaps) for own in _one_at_a_time(estimator, X, origins))
+    return fits, whole, origins

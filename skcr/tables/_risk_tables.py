@@ -1,0 +1,292 @@
+"""Risks and survival at fixed times, by group, as journals print them."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+from sklearn.base import BaseEstimator
+
+from skcr._checks import check_distinct_terms, without
+from skcr._design import group_labels
+from skcr._input import (
+    Columns,
+    Label,
+    Labels,
+    OutcomeLike,
+    Table,
+    TableLike,
+    as_list,
+    as_query_times,
+    as_weights,
+    collect_notes,
+    encode_groups,
+    reviewed,
+)
+from skcr._printing import (
+    LIMITS,
+    EstimateTable,
+    JournalTable,
+    format_count,
+    format_p,
+    format_percent,
+    median_column,
+    name_limits,
+    name_time,
+    text_table,
+)
+from skcr.estimators import AalenJohansenCIF, CauseSpecificCoxRegressor, FineGrayRegressor
+from skcr.inference import gray_test, logrank_test
+from skcr.outcomes import cause_position, name_cause, parse_y
+from skcr.tables._labels import Names, distinct_names
+
+_MEDIANS = {"median": "Median", "follow_up": "Median follow-up"}
+
+
+class GroupTable(EstimateTable):
+    """Prints one row a group, and one column a time."""
+
+    def _layout(self) -> JournalTable:
+        attrs, times = self.attrs, self["time"].unique()
+        rows = self.iloc[:: len(times)]
+        summed = " (sum of weights)" * attrs["weighted"]
+        columns = {
+            ("", f"N{summed}"): list(map(format_count, rows["n"])),
+            ("", f"Events{summed}"): list(map(format_count, rows["total_events"])),
+        }
+        heading, values = f"{attrs['measure']}, % {name_limits(attrs)}", self[LIMITS].to_numpy()
+        for k, time in enumerate(times):
+            cells = [format_percent(*own) for own in values[k :: len(times)]]
+            columns[heading, name_time(time, attrs["unit"])] = cells
+        for name, measure in _MEDIANS.items() if "median" in self else ():
+            medians = rows[[name, f"{name}_lower", f"{name}_upper"]].to_numpy()
+            title, cells = median_column(medians, measure, attrs)
+            columns["", title] = cells
+        test = f"p ({attrs['test']})"
+        if "p_value" in self:
+            first = np.arange(len(rows)) % attrs["n_groups"] == 0
+            columns["", test] = [
+                (format_p(p) or "NaN") * bool(shown) for p, shown in zip(rows["p_value"], first)
+            ]
+        return text_table(list(map(tuple, attrs["rows"])), attrs["levels"], columns, [test])
+
+
+class _Curves:
+    """Curves by group, and what the tests of those groups need."""
+
+    def __init__(
+        self,
+        X: TableLike,
+        y: OutcomeLike,
+        by: Columns | None,
+        strata: Columns | None,
+        weight: ArrayLike | None,
+    ) -> None:
+        self.model = AalenJohansenCIF(by=by).fit(X, y, weight)
+        self.y, self.outcome = y, parse_y(y, accept=("exact",), user="This table", pieces=True)
+        self.weight, self.columns = as_weights(weight, len(self.outcome)), list[str]()
+        self.group = self.strata = None
+        if by is None and strata is not None:
+            raise ValueError("`strata` is for the test of groups. Give `by`, or leave it out.")
+        if by is not None:
+            table = Table(BaseEstimator(), X, reset=True)
+            self.columns = [table.names[k] for k in table.positions(by, "by")]
+            self.group = encode_groups(group_labels(table, table.positions(by, "by")), "by")[0]
+        if strata is not None:
+            own = group_labels(table, table.positions(strata, "strata"), "strata")
+            self.strata = encode_groups(own, "strata", None)[0]
+        self.tested = by is not None and len(self.model.groups_) > 1
+
+    def wald(self, model: BaseEstimator, y: OutcomeLike, **params: np.ndarray | None) -> float:
+        """Test the groups in a regression on them alone."""
+        X = pd.DataFrame(
+            {"group": self.group} | ({} if self.strata is None else {"strata": self.strata})
+        )
+        model.set_params(
+            formula="C(group)", ties="efron", strata=None if self.strata is None else "strata"
+        )
+        with without(check_distinct_terms):
+            model.fit(X, y, self.weight, **params)
+        return float(model.wald_test()["p_value"].iloc[0]) if model.converged_ else np.nan
+
+    def table(
+        self,
+        numbers: pd.DataFrame,
+        labels: Mapping[Label, Label] | None,
+        causes: list[Label] | None,
+        test: str,
+        **attrs: object,
+    ) -> GroupTable:
+        """Name the rows of the `numbers`, which are in order of any cause, group and time."""
+        names, groups = Names(labels), self.model.groups_
+        rows = (
+            [["All"]] if groups is None else [[own] for own in names.groups(self.columns, groups)]
+        )
+        levels, count = ["group"], len(rows)
+        if causes is not None:
+            titles = distinct_names(names(("cause", c), c, default=name_cause(c)) for c in causes)
+            rows, levels = [[title, *row] for title in titles for row in rows], ["cause", *levels]
+        names.review()
+        return GroupTable._of(
+            numbers.reset_index(drop=True),
+            rows=rows,
+            levels=levels,
+            n_groups=count,
+            weighted=self.weight is not None,
+            test="stratified " * (self.strata is not None) + test,
+            **attrs,
+        )
+
+
+def _distinct_times(times: ArrayLike) -> np.ndarray:
+    return pd.unique(as_query_times(times, "times"))
+
+
+@reviewed
+def incidence_table(
+    X: TableLike,
+    y: OutcomeLike,
+    times: ArrayLike,
+    *,
+    by: Columns | None = None,
+    cause: Labels = None,
+    strata: Columns | None = None,
+    level: float = 0.95,
+    labels: Mapping[Label, Label] | None = None,
+    unit: str | None = None,
+    sample_weight: ArrayLike | None = None,
+) -> EstimateTable:
+    """Tabulate the cumulative incidence at fixed times by group, with events, limits and a test.
+
+    The estimates are those of `AalenJohansenCIF`. The test, over all of follow-up, is Gray's. That
+    takes no weights or delayed entry, so with those it is the Wald test of a Fine-Gray model of the
+    groups. The heading says which.
+
+    Parameters
+    ----------
+    X : array-like of shape (n_samples, n_features) or None
+        Only the columns `by` and `strata` are used.
+    y : structured array or DataFrame of shape (n_samples,)
+        The outcome, from `make_y` or `events_to_y`.
+    times : array-like of shape (n_times,)
+        The times, in the order of the columns.
+    by : str, int or list of them, default=None
+        The columns of X that form groups.
+    cause : label or list of labels, default=None
+        None is all.
+    strata : str, int or list of them, default=None
+        The test compares groups only within the strata that these columns form.
+    level : float, default=0.95
+        The confidence level.
+    labels : dict, default=None
+        New names for print: ``{"relapse": "Relapse", ("sex", 0): "Women"}``.
+    unit : str, default=None
+        What the times are called in the headings, such as "years".
+    sample_weight : array-like of shape (n_samples,), default=None
+        Sampling weights. Counts are then their sums.
+
+    Returns
+    -------
+    EstimateTable of shape (n_causes * n_groups * n_times, 11 to 14)
+        The columns of `AalenJohansenCIF.summary` with its counts; `n` and `total_events`, of all
+        follow-up; and with groups, `p_value`.
+
+    Examples
+    --------
+    >>> from skcr import incidence_table
+    >>> from skcr.datasets import load_bmt
+    >>> X, y = load_bmt(return_X_y=True)
+    >>> incidence_table(X, y, [12], by="dis", cause=2, unit="months")
+    OUTPUT
+    """
+    curves, at = _Curves(X, y, by, strata, sample_weight), _distinct_times(times)
+    model, known = curves.model, curves.model.causes_.tolist()
+    chosen = (
+        range(len(known)) if cause is None else [cause_position(c, known) for c in as_list(cause)]
+    )
+    if not (causes := [known[k] for k in dict.fromkeys(chosen)]):
+        raise ValueError("cause is empty. Name one, or pass None for all.")
+    numbers = model.summary(at, level, counts=True)
+    with collect_notes():
+        totals = model.summary([np.inf], counts=True)["n_events"].to_numpy()
+    numbers["n"] = model.median_survival()["n"].to_numpy().repeat(len(known) * len(at))
+    numbers["total_events"] = totals.repeat(len(at))
+    order = np.arange(len(numbers)).reshape(-1, len(known), len(at)).swapaxes(0, 1)
+    numbers = numbers.iloc[order[[known.index(own) for own in causes]].ravel()]
+    plain = curves.weight is None and not curves.outcome.whole("incidence_table")[0].staggered
+    if curves.tested and plain:
+        tests = gray_test(y, curves.group, strata=curves.strata)["p_value"]
+        p_values = [tests.iloc[known.index(own)] for own in causes]
+    elif curves.tested:
+        p_values = [
+            curves.wald(FineGrayRegressor(cause=own), y, censoring_group=curves.group)
+            for own in causes
+        ]
+    if curves.tested:
+        numbers = numbers.assign(p_value=np.repeat(p_values, len(numbers) // len(causes)))
+    test = "Gray's test" if plain else "Fine-Gray Wald test"
+    return curves.table(
+        numbers, labels, causes, test, measure="Cumulative incidence", level=level, unit=unit
+    )
+
+
+@reviewed
+def survival_table(
+    X: TableLike,
+    y: OutcomeLike,
+    times: ArrayLike,
+    *,
+    by: Columns | None = None,
+    strata: Columns | None = None,
+    level: float = 0.95,
+    labels: Mapping[Label, Label] | None = None,
+    unit: str | None = None,
+    sample_weight: ArrayLike | None = None,
+) -> EstimateTable:
+    """Tabulate Kaplan-Meier survival by group, with median survival and follow-up, and a test.
+
+    It is survival free of any of the events in `y`; for overall survival, give an outcome whose
+    only cause is death. The test is the log-rank test. That takes no weights, so with those it is
+    the robust Wald test of a Cox model of the groups. The heading says which.
+
+    Parameters
+    ----------
+    X, y, times, by, strata, level, labels, unit, sample_weight
+        As in `incidence_table`.
+
+    Returns
+    -------
+    EstimateTable of shape (n_groups * n_times, 16 to 19)
+        The columns of `AalenJohansenCIF.survival_summary`; `n` and `total_events`; `median` and
+        `follow_up`, each also with `_lower` and `_upper`; and with groups, `p_value`.
+
+    Examples
+    --------
+    >>> from skcr import survival_table
+    >>> from skcr.datasets import load_bmt
+    >>> X, y = load_bmt(return_X_y=True)
+    >>> survival_table(X, y, [12], by="dis")[["group", "estimate", "median", "p_value"]].round(2)
+    OUTPUT
+    """
+    curves, at = _Curves(X, y, by, strata, sample_weight), _distinct_times(times)
+    model, outcome = curves.model, curves.outcome
+    numbers = pd.DataFrame(model.survival_summary(at, level))
+    medians = model.median_survival(level), model.median_follow_up(level)
+    numbers[["n", "total_events"]] = (
+        medians[0][["n", "n_events"]].to_numpy().repeat(len(at), axis=0)
+    )
+    for name, own in zip(_MEDIANS, medians):
+        numbers[[name, f"{name}_lower", f"{name}_upper"]] = (
+            own[LIMITS].to_numpy().repeat(len(at), axis=0)
+        )
+    if curves.tested:
+        first = outcome.alone(list(range(1, len(outcome.causes) + 1)), "any event").as_y()
+        numbers["p_value"] = (
+            logrank_test(first, curves.group, strata=curves.strata)["p_value"].iloc[0]
+            if curves.weight is None
+            else curves.wald(CauseSpecificCoxRegressor(), first)
+        )
+    test = "log-rank test" if curves.weight is None else "Cox Wald test"
+    return curves.table(
+        numbers, labels, None, test, measure=model.survival_name_, level=level, unit=unit
+    )

@@ -1,0 +1,167 @@
+"""Turn the user's regression into ones with an effect of the treatment in each subgroup."""
+
+from dataclasses import dataclass, field
+from typing import Self
+
+import numpy as np
+import pandas as pd
+from sklearn.base import BaseEstimator, clone
+
+from skcr._checks import check_default_cause, check_distinct_terms, without
+from skcr._design import factor_term, formula_terms
+from skcr._input import (
+    FitParams,
+    OutcomeLike,
+    Table,
+    TableLike,
+    any_frame,
+    collect_notes,
+    differ,
+    is_frame,
+    take_rows,
+)
+from skcr._pipelines import final_params, final_step, named_rows, refuse_foreign
+from skcr.estimators import CauseSpecificCoxRegressor
+from skcr.inference import review_pipeline
+from skcr.outcomes import Outcome, cause_position
+from skcr.tables._fitting import Fitted, filled, fit_available, gaps_in, settings, traced
+
+
+def _made_from(pipeline: BaseEstimator, X: TableLike, k: int) -> tuple[list[int], list[int]]:
+    """Find the columns that a pipeline makes from column k: from it alone, and with others."""
+    frame = any_frame(X)
+    codes = pd.factorize(frame.iloc[:, k])[0]
+    first, moved = np.unique(codes, return_index=True)[1], frame.copy()
+    moved.isetitem(k, frame.iloc[np.roll(first, 1)[codes], k].array)
+    made = named_rows(pipeline, X), named_rows(pipeline, moved if is_frame(X) else moved.to_numpy())
+    both, rows = pd.concat(map(any_frame, made), ignore_index=True), np.arange(len(frame))
+    changed, mixed = differ(both, rows, rows + len(rows), 0), differ(both, rows, first[codes], 0)
+    return np.flatnonzero(changed & ~mixed).tolist(), np.flatnonzero(changed & mixed).tolist()
+
+
+@dataclass
+class Interactions:
+    """A plain `estimator` on the frame X, which has the caller's `columns` under those names.
+
+    `others` has the terms that do not use the `treatment`, with the names of their columns.
+    """
+
+    estimator: BaseEstimator
+    X: pd.DataFrame
+    y: OutcomeLike
+    params: FitParams
+    gaps: dict[str, np.ndarray] | None
+    treatment: int
+    columns: dict[int, str]
+    others: dict[str, set[str]]
+    adjusted: bool
+    last: BaseEstimator = field(init=False)
+
+    @classmethod
+    def of(
+        cls,
+        estimator: BaseEstimator,
+        X: TableLike,
+        y: OutcomeLike,
+        outcome: Outcome,
+        params: FitParams,
+        treatment: int,
+        subgroups: list[int],
+        available: bool,
+    ) -> Self:
+        """Read the estimator's terms. A pipeline's other steps are fitted once."""
+        refuse_foreign(model := final_step(estimator, fitted=False))
+        if (
+            "formula" not in model.get_params(deep=False)
+            or getattr(model, "estimator", None) is not None
+        ):
+            raise ValueError(
+                f"This {type(model).__name__} has no coefficients. Use a Fine-Gray, Cox, sieve or "
+                "pseudo-value regression."
+            )
+        given, gaps = Table(BaseEstimator(), X, reset=True), gaps_in(X) if available else None
+        raw = any_frame(X).set_axis(given.names, axis=1)
+        columns = {k: given.names[k] for k in (treatment, *subgroups)}
+        frame, treats, mixed = raw, [treatment], list[int]()
+        if model is not estimator:
+            X = X if gaps is None else filled(X, gaps)
+            with collect_notes():
+                whole = fit_available(estimator, X, y, params, None)
+            review_pipeline(whole.model, traced(whole))
+            model, params = final_step(whole.model), final_params(estimator, params)
+            frame = any_frame(named_rows(whole.model, X)).rename(columns=str).set_axis(raw.index)
+            treats, mixed = _made_from(whole.model, X, treatment)
+            if gaps is not None:
+                gaps = dict.fromkeys(frame, np.any(list(gaps.values()), axis=0))
+                gaps |= dict.fromkeys(columns.values(), gaps[frame.columns[0]])
+        table = Table(BaseEstimator(), frame, reset=True)
+        strata, fixed = settings(model, table)
+        terms = formula_terms(model.formula, table.names, strata, fixed)
+        timed = {
+            table.position(own[0], "time_terms")
+            for own in (getattr(model, "time_terms", None) or {}).values()
+        }
+        for used in terms.values():
+            if used & set(mixed) or (used & set(treats) and used - set(treats)):
+                timed |= set(treats + mixed)
+        if (timed | set(strata)) & set(treats + mixed):
+            raise ValueError(
+                f"The treatment {columns[treatment]!r} is in an interaction, a time term or the "
+                "strata, so it has no one effect in a subgroup. Leave it out of those."
+            )
+        others = {
+            text: {table.names[k] for k in used}
+            for text, used in terms.items()
+            if not used & set(treats)
+        }
+        model = clone(model).set_params(**{"fixed": None} if fixed is not None else {})
+        if isinstance(model, CauseSpecificCoxRegressor):
+            # The other causes have no part in this one's fit, and their faults none in its table.
+            causes = outcome.observed().causes
+            check_default_cause(causes if model.cause is None else ())
+            cause = causes[cause_position(model.cause, causes)]
+            y = outcome.alone([outcome.causes.index(cause) + 1], cause).as_y()
+        elif model.cause is None and hasattr(model, "predict_survival"):
+            check_default_cause(outcome.observed().causes)
+        frame = frame.assign(**{name: raw[name] for name in columns.values()})
+        return cls(model, frame, y, params, gaps, treatment, columns, others, bool(others or timed))
+
+    def _factor(self, k: int) -> str:
+        names = self.X.columns.tolist()
+        return factor_term(names.index(self.columns[k]), names)
+
+    def fit(self, subgroup: int | None) -> Fitted:
+        """Fit an effect in each level of a column, or one in everybody."""
+        terms, idle = [*self.others, self._factor(self.treatment)], []
+        if subgroup is not None:
+            name, factor = self.columns[subgroup], self._factor(subgroup)
+            terms = [text for text, used in self.others.items() if used != {name}]
+            terms += [factor, f"{factor}:{self._factor(self.treatment)}"]
+            # The levels may repeat the strata, or merge those of another term.
+            idle = [check_distinct_terms]
+        model = clone(self.estimator).set_params(formula=" + ".join(terms))
+        with without(*idle):
+            fitted = fit_available(model, self.X, self.y, self.params, self.gaps)
+        self.last = fitted.model
+        if (
+            self.last.coef_.ndim == 2
+            and not hasattr(self.last, "predict_survival")
+            and len(self.last.times_) > 1
+        ):
+            raise ValueError(
+                "With slopes by time, there is an effect at each. Give the model one time."
+            )
+        return fitted
+
+    def contrasts(
+        self, model: BaseEstimator, X: pd.DataFrame, examples: np.ndarray, arms: list[int]
+    ) -> np.ndarray:
+        """Give the change in the terms of some rows, from one row's arm to another's; (rows, p)."""
+        rows, name = take_rows(X, examples), self.columns[self.treatment]
+        treated, reference = (
+            model.design_matrix(
+                rows.assign(**{name: X[name].iloc[[k] * len(rows)].array})
+            ).to_numpy()
+            for k in arms
+        )
+        return treated - reference

@@ -1,0 +1,285 @@
+"""A treatment's effect in each subgroup, and the test for interaction."""
+
+from collections.abc import Iterator, Mapping
+
+import numpy as np
+import pandas as pd
+from sklearn.base import BaseEstimator
+
+from skcr._checks import check_subgroup_events
+from skcr._input import (
+    Column,
+    Columns,
+    FitParams,
+    Label,
+    OutcomeLike,
+    Table,
+    TableLike,
+    as_series,
+    check_aligned,
+    encode_groups,
+    find_gaps,
+    match_labels,
+    refuse_rows,
+    reviewed,
+    take_rows,
+)
+from skcr._numerics.core import critical_value
+from skcr._printing import (
+    format_count,
+    format_interval,
+    format_p,
+)
+from skcr._resampling import weight_among
+from skcr.inference import (
+    about,
+    coefficient_block,
+    coefficient_sums,
+    labelled_table,
+)
+from skcr.outcomes import Outcome, parse_y
+from skcr.tables._fitting import (
+    cases,
+    table_attrs,
+)
+from skcr.tables._labels import Names, distinct_names
+from skcr.tables._printing import RegressionTable, events_heading, table_heading
+from skcr.tables._subgroup_models import Interactions
+
+_COLUMNS = [
+    "n",
+    "n_events",
+    "n_reference",
+    "n_events_reference",
+    "n_treated",
+    "n_events_treated",
+    "estimate",
+    "lower",
+    "upper",
+    "p_value",
+    "interaction_p_value",
+    "reference",
+    "text",
+    "n_missing",
+]
+
+
+class SubgroupTable(RegressionTable):
+    """Prints each arm's events and subjects, the effect, and the p-value for interaction."""
+
+    @property
+    def _constructor(self) -> type:
+        return SubgroupTable
+
+    def formatted(self) -> pd.DataFrame:
+        """Give the table as it is printed, as a plain DataFrame of text."""
+        if not set(_COLUMNS[:-1]) <= set(self.columns) or "level" not in self.index.names:
+            return super().formatted()
+        variable = self.index.droplevel("level") if self.index.nlevels > 1 else np.zeros(len(self))
+        first, test = ~pd.Index(variable).duplicated(), "p for interaction"
+        columns = {
+            f"{arm}, {events_heading(self).lower()}/N": [
+                f"{d:.0f}/{n:.0f}" for d, n in zip(self[f"n_events_{side}"], self[f"n_{side}"])
+            ]
+            for side, arm in zip(
+                ("treated", "reference"), self.attrs.get("arms", ("Treated", "Reference"))
+            )
+        }
+        if "n_missing" in self:
+            columns["Missing"] = list(map(format_count, self["n_missing"].where(first)))
+        columns[table_heading(self)] = self["text"].tolist()
+        columns[test] = list(map(format_p, self["interaction_p_value"].where(first)))
+        table = pd.DataFrame(columns, self.index, dtype=object)
+        table.columns.name, table.attrs["by_variable"] = self.columns.name, [test, "Missing"]
+        return table
+
+
+def _levels(table: Table, k: int, rows: np.ndarray) -> tuple[np.ndarray, list[Label]]:
+    """Code a column of arms or subgroups, in some rows."""
+    name, column = table.names[k], take_rows(as_series(table.column(k), "X"), rows)
+    codes, labels = encode_groups(column, f"Column {name!r} of X", None)
+    most = 12 if column.dtype.kind in "iufmM" else 100
+    if not 1 < len(labels) <= most:
+        raise ValueError(
+            f"Column {name!r} of X has {len(labels):,} different value(s), and arms or subgroups "
+            f"need 2 to {most}. Leave out a constant column, cut a number into bands with "
+            '`pd.cut`, or mark codes as levels with `astype("category")`.'
+        )
+    return codes, labels
+
+
+def _rows(
+    fits: Interactions,
+    table: Table,
+    k: int | None,
+    reference: Label,
+    level: float,
+    counted: np.ndarray,
+    outcome: Outcome,
+) -> Iterator[tuple[Label, Label, list]]:
+    """Yield each row's arm, level and cells, for the subgroups of column k or for everybody."""
+    model, X, rows = fits.fit(k)
+    arm, arms = _levels(table, fits.treatment, rows)
+    group, levels = (np.zeros_like(arm), [""]) if k is None else _levels(table, k, rows)
+    subject = np.arange(len(outcome)) if outcome.subject is None else outcome.subject
+    missing = np.count_nonzero(np.bincount(np.delete(subject, rows), np.delete(counted, rows)))
+    case, subject, counted = cases(model, outcome, "", None)[rows], subject[rows], counted[rows]
+
+    def count(marked: np.ndarray) -> list[int]:
+        return [
+            np.count_nonzero(np.bincount(subject[marked & counted])),
+            case[marked & counted].sum(),
+        ]
+
+    block, base = (
+        coefficient_block(model, model.cause_, model.times_[-1]),
+        int(match_labels([reference], arms, "reference")[0]),
+    )
+    terms, ratio = model.term_names_.tolist(), model.ratio_name_ is not None
+    examples = np.unique(group, return_index=True)[1]
+
+    def test(sums: np.ndarray) -> float:
+        p_values = model.wald_test(terms, contrasts=sums)["p_value"]
+        return float(p_values.iloc[(1 + block) * (len(p_values) > 1)])
+
+    for other in (own for own in range(len(arms)) if own != base):
+        weights = fits.contrasts(
+            model, X, examples, [int((arm == own).argmax()) for own in (other, base)]
+        )
+        sides = (arm == base) | (arm == other), arm == base, arm == other
+        counts = np.array(
+            [[n for side in sides for n in count(side & (group == g))] for g in range(len(levels))]
+        )
+        # A level that lacks an arm, or for a ratio any event, says nothing of the effect.
+        informs = counts[:, [2, 4]].all(axis=1) & ((counts[:, 1] > 0) | (not ratio))
+        effects = np.where(informs, coefficient_sums(model, weights, block, level), np.nan).T
+        known, interaction = ~np.isnan(effects).any(axis=1), np.nan
+        if known[informs].all() and informs.sum() > 1:
+            interaction = test(weights[informs][1:] - weights[informs][0])
+        name = "all" if k is None else table.names[k]
+        check_subgroup_events(
+            name, [levels[g] for g in np.flatnonzero(known)], counts[known][:, [3, 5]]
+        )
+        for g, effect in enumerate(effects):
+            p_value = test(weights[g : g + 1]) if known[g] else np.nan
+            text = format_interval(effect[0], effect[1], effect[2], ratio)
+            yield (
+                arms[other],
+                levels[g],
+                [*counts[g], *effect, p_value, interaction, False, text, missing],
+            )
+
+
+@reviewed
+def subgroup_table(
+    estimator: BaseEstimator,
+    X: TableLike,
+    y: OutcomeLike,
+    treatment: Column,
+    subgroups: Columns,
+    *,
+    reference: Label = None,
+    overall: bool = True,
+    available_rows: bool = False,
+    level: float = 0.95,
+    labels: Mapping[Label, Label] | None = None,
+    params: FitParams | None = None,
+) -> RegressionTable:
+    """Tabulate a treatment's effect in each level of some columns, and test for interaction.
+
+    For each of those columns, one model has the estimator's other terms, the column's levels, and
+    an effect of the treatment in each level. The p-value is the Wald test that those are equal.
+    `CoefficientDisplay.from_table` draws the forest plot.
+
+    Parameters
+    ----------
+    estimator : estimator
+        A Fine-Gray, Cox, sieve or pseudo-value regressor, or a pipeline that ends in one. It is
+        cloned, and not changed. The effects are on its `cause`, and are adjusted for its terms:
+        without a formula, for all columns of X. ``formula="arm"`` adjusts for nothing.
+    X : array-like of shape (n_samples, n_features)
+        Covariates, with the treatment and the subgroups.
+    y : structured array or DataFrame of shape (n_samples,)
+        The outcome.
+    treatment : str or int
+        The column of X that holds the arms.
+    subgroups : str, int or list of them
+        The columns of X whose levels are the subgroups.
+    reference : label, default=None
+        The arm that the others are set against. None is the first.
+    overall : bool, default=True
+        Begin with the effect in everybody, as the variable "All".
+    available_rows : bool, default=False
+        Fit each model to the rows that have all of its columns, and count the others as
+        `n_missing`.
+    level : float, default=0.95
+        The confidence level.
+    labels : dict, default=None
+        New names: ``{"sex": "Sex", ("sex", 0): "Female", ("arm", 1): "Drug"}``.
+    params : dict, default=None
+        Arguments of `fit`, such as `sample_weight` and `cluster`.
+
+    Returns
+    -------
+    RegressionTable of shape (n_levels + 1, 13 or 14)
+        Indexed by `variable` and `level`, after `comparison` if there are over two arms. `n` and
+        `n_events` count both arms, without weights; with `_reference` and `_treated`, each arm.
+        `interaction_p_value` is the variable's, and NaN if a level's effect is infinite. The other
+        columns are those of `regression_table`.
+
+    Examples
+    --------
+    >>> from skcr import FineGrayRegressor, subgroup_table
+    >>> from skcr.datasets import load_rotterdam
+    >>> X, y = load_rotterdam(return_X_y=True)
+    >>> model = FineGrayRegressor(formula="log1p(nodes) + grade", cause="recurrence")
+    >>> subgroup_table(model, X, y, "chemo", "meno")
+    OUTPUT
+    """
+    critical_value(level)
+    check_aligned(X=X, y=y)
+    outcome = parse_y(
+        y, accept=("exact", "interval", "relative"), user="subgroup_table", pieces=True
+    )
+    table, names, params = Table(BaseEstimator(), X, reset=True), Names(labels), dict(params or {})
+    arm, columns = table.position(treatment, "treatment"), table.positions(subgroups, "subgroups")
+    if not columns or arm in columns:
+        raise ValueError("subgroups must name one or more columns other than the treatment.")
+    for k in (arm, *columns):
+        gaps = find_gaps(table.column(k))
+        refuse_rows(
+            gaps & (not available_rows),
+            f"Column {table.names[k]!r} of X is missing",
+            'Set `available_rows=True`, or give those rows a level, such as "unknown".',
+        )
+        found = _levels(table, k, np.flatnonzero(~gaps))[1]
+        if k == arm:
+            arms = dict(zip(found, names.groups([table.names[arm]], found)))
+    base = list(arms)[
+        0 if reference is None else match_labels([reference], list(arms), "reference")[0]
+    ]
+    weight = weight_among(params, len(outcome))
+    counted = np.ones(len(outcome), dtype=bool) if weight is None else weight > 0
+    fits = Interactions.of(estimator, X, y, outcome, params, arm, columns, available_rows)
+    keys, cells = [], []
+    for own in [*[None] * overall, *dict.fromkeys(columns)]:
+        name = "All" if own is None else table.names[own]
+        for other, value, row in _rows(fits, table, own, base, level, counted, outcome):
+            shown = "" if own is None else names.levels(name, [value])[0]
+            keys.append((f"{arms[other]} against {arms[base]}", names.variable(name), shown))
+            cells.append(row)
+    names.review()
+    distinct_names(map(str, keys))
+    comparisons, depth = list(dict.fromkeys(key[0] for key in keys)), 2 + (len(arms) > 2)
+    order = sorted(range(len(keys)), key=lambda j: comparisons.index(keys[j][0]))
+    index = [keys[j][-depth:] for j in order], ["comparison", "variable", "level"][-depth:]
+    result = SubgroupTable(labelled_table(*index, [cells[j] for j in order], _COLUMNS))
+    if not available_rows:
+        del result["n_missing"]
+    treated = (
+        "Treated" if len(arms) > 2 else next(name for own, name in arms.items() if own != base)
+    )
+    result.attrs |= table_attrs(fits.last, outcome, level) | {"arms": (treated, arms[base])}
+    if fits.adjusted:
+        result.attrs["measure"] = f"Adjusted {result.attrs['measure'].lower()}"
+    return about(result, fits.last.cause_)
