@@ -10,7 +10,7 @@ import numpy as np
 
 from skcr import CauseSpecificCoxRegressor, FineGrayRegressor
 from skcr.datasets import load_mgus2
-from skcr.plotting import CoefficientDisplay, ResidualDisplay
+from skcr.plotting import CoefficientDisplay, EffectDisplay, HazardDisplay, ResidualDisplay
 
 X, y = load_mgus2(return_X_y=True)
 complete = X[["hgb", "mspike"]].notna().all(axis=1).to_numpy()
@@ -30,7 +30,7 @@ CoefficientDisplay.from_estimator(cox)
 # %%
 # Are the hazards of death proportional?
 # --------------------------------------
-# A smooth that leaves zero shows an effect that changes with time.
+# A band that leaves zero shows an effect that changes with time.
 model = FineGrayRegressor(cause="death").fit(X, y)
 print(model.proportionality_test().round(4))
 ResidualDisplay.from_estimator(model, xlabel="Months since diagnosis")
@@ -39,9 +39,12 @@ ResidualDisplay.from_estimator(model, xlabel="Months since diagnosis")
 # Let the effects change
 # ----------------------
 terms = {f"{name} x log t": (name, np.log) for name in ("decades", "hgb")}
-print(
-    model.set_params(time_terms=terms)
-    .fit(X, y)
-    .summary()[["coef", "std_error", "p_value"]]
-    .round(4)
-)
+model.set_params(time_terms=terms).fit(X, y)
+print(model.summary()[["coef", "std_error", "p_value"]].round(4))
+HazardDisplay.from_estimator(model, X, "decades", reference=0, xlabel="Months since diagnosis")
+
+# %%
+# Is the effect of haemoglobin straight?
+# --------------------------------------
+curved = FineGrayRegressor(formula="decades + sex + rcs(hgb, 4)", cause="death").fit(X, y)
+EffectDisplay.from_estimator(curved, X, "hgb", xlabel="Haemoglobin (g/dL)")

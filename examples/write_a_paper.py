@@ -2,51 +2,46 @@
 From a CSV to a paper
 =====================
 
-Recurrence of breast cancer, with death as the competing event: curves, two regression tables, a
-forest plot and a spline.
+A trial of levamisole with fluorouracil after surgery for colon cancer. The raw sheet has the day of
+each event, blank if it never happened. Five tables and three figures end up in one Word file.
 """
 
 from importlib.resources import files
 
-import numpy as np
 import pandas as pd
 
 import skcr
-from skcr.plotting import CoefficientDisplay, CumulativeIncidenceDisplay, EffectDisplay
+from skcr.plotting import CoefficientDisplay, CumulativeIncidenceDisplay, SurvivalDisplay
 
-data = pd.read_csv(files("skcr.datasets") / "data" / "rotterdam.csv")
-data["size"] = pd.Categorical(data["size"], ["<=20", "20-50", ">50"])
-status = np.select([data["recur"] == 1, data["death"] == 1], ["recurrence", "death"], "alive")
-y = skcr.make_y(
-    data["rtime"].where(data["recur"] == 1, data["dtime"]) / 365.25, status, censored="alive"
-)
+data = pd.read_csv(files("skcr.datasets") / "data" / "colon.csv").query("rx != 'Lev'")
+data["Arm"] = pd.Categorical(data["rx"], ["Obs", "Lev+5FU"])
+data["Sex"] = data["sex"].map({0: "Female", 1: "Male"})
+data["Obstruction"] = data["obstruct"].map({0: "No", 1: "Yes"})
+data["Grade"] = pd.cut(data["differ"], 3, labels=["Well", "Moderate", "Poor"])
+X = data[["Arm", "Sex", "age", "Obstruction", "Grade", "nodes"]].rename(columns=str.capitalize)
+years = data[["recurrence", "death", "last_seen"]] / 365.25
+first = skcr.events_to_y(years[["recurrence", "death"]], years["last_seen"])
+death = skcr.events_to_y(years[["death"]], years["last_seen"])
 
-# %%
-# Figure 1: the curves
-# --------------------
-curves = skcr.AalenJohansenCIF(by="size").fit(data, y)
-CumulativeIncidenceDisplay.from_estimator(
-    curves, cause=["recurrence", "death"], panels=True, p_value=True, percent=True,
-    at_risk=True, events=True, ticks=[0, 2, 4, 6, 8, 10], xlabel="Years", width_mm=180,
-)  # fmt: skip
+model, gaps = skcr.FineGrayRegressor(cause="recurrence"), {"available_rows": True}
+fits = [skcr.regression_table(model, X, first, univariable=u, **gaps) for u in (True, False)]
+cox = skcr.CauseSpecificCoxRegressor(formula="Arm")
+subgroups = skcr.subgroup_table(cox, X, death, "Arm", ["Sex", "Obstruction", "Grade"], **gaps)
+survival, incidence = (skcr.AalenJohansenCIF(by="Arm").fit(X, y) for y in (death, first))
+look = {"at_risk": True, "p_value": True, "percent": True, "xlabel": "Years", "ticks": range(7)}
+by_arm = {"times": [1, 3, 5], "by": "Arm", "unit": "years"}
 
-# %%
-# Tables 1 and 2: risks and rates
-# -------------------------------
-# Both have `to_html`, `to_latex` and `to_excel`.
-terms = "I(age / 10) + size + C(grade) + log2(nodes + 1)"
-labels = {"I(age / 10)": "Age, per decade", "log2(nodes + 1)": "Nodes, per doubling"}
-model = skcr.FineGrayRegressor(formula=terms, cause="recurrence")
-tables = [
-    skcr.regression_table(model, data, y, univariable=u, labels=labels) for u in (True, False)
-]
-print(pd.concat(tables, axis=1, keys=["Univariable", "Multivariable"]))
-print(skcr.regression_table(skcr.CauseSpecificCoxRegressor(formula=terms), data, y, labels=labels))
-CoefficientDisplay.from_table(tables[1])
-
-# %%
-# Figure 3: age as a spline
-# -------------------------
-model.set_params(formula="rcs(age, 4) + size + C(grade) + log2(nodes + 1)").fit(data, y)
-print(model.wald_test("age"))
-EffectDisplay.from_estimator(model, data, "age", reference=55, xlabel="Age (years)", width_mm=85)
+paper = {
+    "Table 1. The patients": skcr.baseline_table(X, by="Arm"),
+    "Table 2. Overall survival": skcr.survival_table(X, death, **by_arm),
+    "Table 3. First events": skcr.incidence_table(X, first, **by_arm),
+    "Table 4. Risk of recurrence": pd.concat(fits, axis=1, keys=["Univariable", "Multivariable"]),
+    "Table 5. Death in subgroups": subgroups,
+    "Figure 1. Overall survival": SurvivalDisplay.from_estimator(survival, width_mm=85, **look),
+    "Figure 2. First events": CumulativeIncidenceDisplay.from_estimator(
+        incidence, panels=True, width_mm=180, **look
+    ),
+    "Figure 3. Death in subgroups": CoefficientDisplay.from_table(subgroups, width_mm=180),
+}
+skcr.write_docx("paper.docx", paper)
+print(*list(paper.values())[:5], sep="\n\n")

@@ -106,7 +106,9 @@ def check_subgroup_events(
     """The Wald limits of a subgroup's effect need some `events` (levels, 2) in both arms."""
     if not len(thin := np.flatnonzero(events.min(axis=1, initial=99) < 3)):
         return None
-    names = tuple(f"{variable} = {levels[k]}" if levels[k] != "" else "everybody" for k in thin)
+    names = tuple(
+        f"{variable} = {levels[k]}" if levels[k] != "" else "everybody" for k in thin.tolist()
+    )
     return Finding(
         f"In {names[0]}, one arm has only {events[thin[0]].min()} event(s). The limits there, and "
         "the test for interaction, are unreliable.",

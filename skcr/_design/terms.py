@@ -126,11 +126,13 @@ class Design(Stored, stored_as="design"):
 
     def functions(self, time_terms: TimeTerms | None, times: np.ndarray) -> np.ndarray:
         """Give the function of each time term at m times, (m, q). A factor's terms share one."""
-        values = {
-            str(name): _evaluate(name, own[1], times) for name, own in (time_terms or {}).items()
-        }
-        own = [values[name] for name in self.variables[self.n_fixed :]]
-        return np.reshape(own, (len(own), len(times))).T
+        return time_functions(time_terms, self.variables[self.n_fixed :], times)
+
+
+def time_functions(time_terms: TimeTerms | None, names: list[str], times: np.ndarray) -> np.ndarray:
+    """Evaluate the functions of some time terms, by their `names`, at m times; (m, q)."""
+    values = {str(name): _evaluate(name, own[1], times) for name, own in (time_terms or {}).items()}
+    return np.reshape([values[name] for name in names], (len(names), len(times))).T
 
 
 def read_design(

@@ -29,7 +29,7 @@ _COUNTS = {
 
 
 def text_table(
-    keys: list[tuple[str, ...]],
+    keys: list[tuple],
     levels: list[str],
     columns: Mapping[Any, Iterable[str]],
     by_variable: Iterable[str] = (),

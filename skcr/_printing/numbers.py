@@ -90,7 +90,9 @@ def name_group(value: Hashable, columns: Sequence[Hashable] = ()) -> str:
     """Name a group. In a tuple words speak for themselves, but a number needs its column's name."""
     if not isinstance(value, tuple):
         return (
-            f"{value:g}" if isinstance(value, float) and value == round(value) < 1e6 else str(value)
+            f"{value:g}"
+            if isinstance(value, float) and value.is_integer() and value < 1e6
+            else str(value)
         )
     return ", ".join(
         f"{column} {part}" if isinstance(column, str) and not isinstance(part, str) else str(part)

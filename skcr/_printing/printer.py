@@ -10,7 +10,7 @@ from skcr._input import Target
 from skcr._printing.excel import write_text_cells
 from skcr._printing.latex import escape, write_latex
 from skcr._printing.numbers import format_cell
-from skcr._printing.word import add_figure, add_table, add_text, opened
+from skcr._printing.word import opened
 
 
 class Printer:
@@ -103,13 +103,8 @@ class Printer:
         caption, note : str, default=None
             Text above and below the table.
         """
-        table = self._shown({})
-        with opened(path) as document:
-            if caption is not None:
-                add_text(document, caption, True)
-            add_table(document, table)
-            # Word joins two tables that have no paragraph between them.
-            add_text(document, note or "", False)
+        with opened(path) as file:
+            file.add_table(self._shown({}), caption, note)
 
 
 class JournalTable(Printer, pd.DataFrame):
@@ -158,14 +153,13 @@ def write_docx(path: Any, parts: Mapping[str, Any]) -> None:
     """
     if not isinstance(parts, Mapping):
         raise TypeError('parts must give each its caption, as in {"Table 1. Patients": table}.')
-    with opened(path) as document:
+    with opened(path) as file:
         for caption, part in parts.items():
             if isinstance(part, Printer | pd.DataFrame):
                 table = part if isinstance(part, Printer) else JournalTable(part)
-                table.to_docx(document, caption=caption)
+                file.add_table(table._shown({}), caption, None)
             elif hasattr(figure := getattr(part, "figure_", part), "savefig"):
-                add_text(document, caption, True)
-                add_figure(document, figure)
+                file.add_figure(figure, caption)
             else:
                 raise TypeError(
                     f"{caption!r} is a {type(part).__name__}. Give a table, a Display or a Figure."

@@ -1,6 +1,7 @@
 """The tables of a fitted hazard model: baselines, residuals and proportionality."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 import pandas as pd
@@ -9,7 +10,7 @@ from skcr._design import Design
 from skcr._input import Label
 from skcr._numerics.core import Stored, prepend
 from skcr._numerics.curves import RiskTable
-from skcr._numerics.hazards import Baseline, FineGrayFit, HazardSolution
+from skcr._numerics.hazards import Baseline, FineGrayFit, HazardSolution, residual_squares
 from skcr._sample import Sample
 from skcr.inference import about, chi_square_table
 
@@ -34,13 +35,37 @@ def baseline_series(design: Design, fit: FineGrayFit, cause: Label, cumulative: 
 class Diagnostics(Stored, stored_as="diagnostics"):
     """What checks a model later, when the rows are gone.
 
-    `residuals` is (m, p). The rest is the score for adding each term x time, (p,), and its
-    covariance.
+    `residuals` is (m, p), and is summed over `events` (m,), whose own `squares` add to (m, p) where
+    some are tied. The rest is the score for adding each term x time, (p,), and its covariance.
     """
 
     residuals: np.ndarray | None
     trend_score: np.ndarray | None = None
     trend_covariance: np.ndarray | None = None
+    events: np.ndarray | None = None
+    squares: np.ndarray | None = None
+
+    @classmethod
+    def of(cls, solution: HazardSolution, kept: bool, *trend: np.ndarray | None) -> Self:
+        """Keep a test of `trend`, and the residuals if they are to be `kept`."""
+        if not kept:
+            return cls(None, *trend)
+        own = cls(solution.found.point.residuals.T * solution.problem.scale, *trend)
+        return replace(own, events=solution.problem.sets.events, squares=residual_squares(solution))
+
+    def tidy_table(self, design: Design, index: pd.Index) -> pd.DataFrame:
+        """Give one row a time and term. A model that was saved earlier lacks the counts."""
+        if self.residuals is None:
+            raise ValueError("This model has no residuals. Fit fewer terms than there are events.")
+        events = np.full(len(index), np.nan) if self.events is None else self.events
+        squares = self.residuals**2 if self.squares is None else self.squares
+        table = index.repeat(p := len(design.names)).to_frame(index=False)
+        return table.assign(
+            term=design.names * len(index),
+            n_events=events.repeat(p),
+            sum=self.residuals.ravel(),
+            sum_of_squares=np.where(np.isnan(events)[:, None], np.nan, squares).ravel(),
+        )
 
     def residual_table(
         self, design: Design, baseline: Baseline, cause: Label
@@ -97,6 +122,6 @@ def cox_diagnostics(
                 else solution.plain_trend(clock)
                 for clock in clocks
             ]
-        residuals = None if problem.is_wide else solution.found.point.residuals.T * problem.scale
-        found.append([Diagnostics(residuals, *tests[0]), Diagnostics(None, *tests[1])])
+        own = Diagnostics.of(solution, not problem.is_wide, *tests[0])
+        found.append([own, Diagnostics(None, *tests[1])])
     return found

@@ -2,6 +2,7 @@
 
 from skcr.datasets._loaders import (
     load_bmt,
+    load_colon,
     load_mgus2,
     load_pbc_visits,
     load_rotterdam,
@@ -12,6 +13,7 @@ from skcr.datasets._simulators import TrueCurves, make_competing_risks, make_int
 __all__ = [
     "TrueCurves",
     "load_bmt",
+    "load_colon",
     "load_mgus2",
     "load_pbc_visits",
     "load_rotterdam",

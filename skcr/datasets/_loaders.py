@@ -9,7 +9,7 @@ import pandas as pd
 from sklearn.utils import Bunch
 
 from skcr._input import DAYS_PER_YEAR
-from skcr.outcomes import LifeTable, make_relative_y, make_y, visits_to_intervals
+from skcr.outcomes import LifeTable, events_to_y, make_relative_y, make_y, visits_to_intervals
 
 
 def _read(name: str) -> pd.DataFrame:
@@ -114,6 +114,31 @@ def load_rotterdam(*, return_X_y: bool = False) -> Bunch | tuple:
     y = make_y(frame["rtime"].where(recurred, frame["dtime"]), status, censored="censored")
     X = frame[["age", "meno", "size", "grade", "nodes", "pgr", "er", "hormon", "chemo"]].copy()
     return _result(load_rotterdam, X, y, frame, return_X_y)
+
+
+def load_colon(*, return_X_y: bool = False) -> Bunch | tuple:
+    """Load a trial of adjuvant therapy in 929 patients with colon cancer (Moertel et al., 1995).
+
+    X has the randomised arm `rx` ("Obs", "Lev" or "Lev+5FU"), `sex` (1 for male), `age`, the 0/1
+    columns `obstruct`, `perfor`, `adhere` and `surg` (a long wait after surgery), the number of
+    positive `nodes`, the grade `differ` and the `extent` of spread. `nodes` and `differ` have gaps.
+    Time is in days to the first of "recurrence" and "death". `frame` has the day of each, missing
+    if never, and `last_seen`. The table is from R's survival package (LGPL-2.0-or-later).
+
+    Parameters
+    ----------
+    return_X_y : bool, default=False
+        Return ``(X, y)`` instead of a Bunch.
+
+    Returns
+    -------
+    Bunch or tuple
+        `data` (929, 10), `target` (929,), `frame`, `feature_names` and `DESCR`.
+    """
+    frame = _read("colon.csv")
+    frame["rx"] = pd.Categorical(frame["rx"], ["Obs", "Lev", "Lev+5FU"])
+    y = events_to_y(frame[["recurrence", "death"]], frame["last_seen"])
+    return _result(load_colon, frame.loc[:, "rx":"surg"].copy(), y, frame, return_X_y)
 
 
 def load_pbc_visits(*, return_X_y: bool = False) -> Bunch | tuple:

@@ -101,7 +101,7 @@ class TreatmentEffect(Printer):
                 "ratio", lambda own: format_interval(own.estimate, own.lower, own.upper, True)
             ),
         }
-        names = [(name_time(time), name_group(arm)) for time, arm in keys]
+        names: list[tuple] = [(name_time(time), name_group(arm)) for time, arm in keys]
         table = text_table(names, ["time", "treatment"], columns)
         table.columns.name = f"cause: {self.cause}"
         if self.population != "all":

@@ -30,7 +30,7 @@ from skcr._solvers import (
     event_index,
 )
 from skcr.estimators._base import Regressor
-from skcr.inference import labelled_table
+from skcr.inference import about, labelled_table
 
 
 class CauseSpecificCoxRegressor(Regressor):
@@ -220,6 +220,26 @@ class CauseSpecificCoxRegressor(Regressor):
             for own, jumps in zip(self._checks, baseline.log_hazard)
         ]
         return pd.concat(tables, keys=self.causes_.tolist(), names=["cause"])
+
+    def residual_table(self, cause: Label = None) -> pd.DataFrame:
+        """Tabulate the Schoenfeld residuals, with what a mean and its error need where events tie.
+
+        Parameters
+        ----------
+        cause : label, default=None
+            None means `cause_`.
+
+        Returns
+        -------
+        DataFrame of shape (n_times * n_terms, 5 or 6)
+            Columns `stratum` (if any), `time`, `term`, `n_events`, and the `sum` and the
+            `sum_of_squares` of those events' residuals, all weighted. `ResidualDisplay` draws it.
+        """
+        check_is_fitted(self)
+        k, baseline = self._asked(cause), self._fit.baseline
+        index = event_index(self._design, baseline)[np.isfinite(baseline.log_hazard[k])]
+        own = self._checks[k][0] if self._checks else Diagnostics(None)
+        return about(own.tidy_table(self._design, index), self.causes_.tolist()[k])
 
     def proportionality_test(self, transform: str = "identity") -> pd.DataFrame:
         """Test whether each fixed effect changes with time, as R's cox.zph does.

@@ -23,8 +23,16 @@ from skcr._input import (
 )
 from skcr._numerics.hazards import FineGrayFit
 from skcr._sample import Groups, Sample
-from skcr._solvers import Diagnostics, FineGraySolver, Optimizer, baseline_series, curve_variance
+from skcr._solvers import (
+    Diagnostics,
+    FineGraySolver,
+    Optimizer,
+    baseline_series,
+    curve_variance,
+    event_index,
+)
 from skcr.estimators._base import Regressor
+from skcr.inference import about
 
 
 class FineGrayRegressor(Regressor):
@@ -247,15 +255,16 @@ class FineGrayRegressor(Regressor):
         self.log_likelihood_, self.null_log_likelihood_ = point.value, solution.problem.null_value
         self.likelihood_ratio_ = 2 * (point.value - self.null_log_likelihood_)
         self.gradient_, self.strata_ = point.gradient * scale, design.strata
-        self.information_ = residuals = sandwich = score = covariance = curves = None
+        self.information_ = sandwich = score = covariance = curves = None
         if not (penalised and solution.problem.is_wide):
             self.information_ = point.information * scale * scale[:, None]
-            residuals = point.residuals.T * scale
         if self.variance is not None and not penalised:
             scores, sandwich, score, covariance = solution.sandwich_and_trend(sample.cluster)
             if self.variance == "sandwich":
                 curves = curve_variance(sample, estimate, sandwich, [scores])
-        self._diagnostics = Diagnostics(residuals, score, covariance)
+        self._diagnostics = Diagnostics.of(
+            solution, self.information_ is not None, score, covariance
+        )
         self._record(design, sample, solver, estimate, sandwich, curves)
         if self.variance == "sandwich" and not penalised:
             review_sandwich(sample, design.names, [solution], self.standard_errors_)
@@ -289,6 +298,19 @@ class FineGrayRegressor(Regressor):
     def schoenfeld_residuals_(self) -> pd.DataFrame | None:
         """Each event time's contribution to the gradient, one column a term."""
         return self._diagnostics.residual_table(self._design, self._fit.baseline, self.cause_)
+
+    def residual_table(self) -> pd.DataFrame:
+        """Tabulate the Schoenfeld residuals, with what a mean and its error need where events tie.
+
+        Returns
+        -------
+        DataFrame of shape (n_times * n_terms, 5 or 6)
+            Columns `stratum` (if any), `time`, `term`, `n_events`, and the `sum` and the
+            `sum_of_squares` of those events' residuals, all weighted. `ResidualDisplay` draws it.
+        """
+        check_is_fitted(self)
+        index = event_index(self._design, self._fit.baseline)
+        return about(self._diagnostics.tidy_table(self._design, index), self.cause_)
 
     def proportionality_test(self) -> pd.DataFrame:
         """Test whether each fixed effect changes linearly with time.

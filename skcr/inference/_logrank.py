@@ -47,7 +47,7 @@ def logrank_test(
     >>> from skcr.datasets import load_bmt
     >>> X, y = load_bmt(return_X_y=True)
     >>> logrank_test(y, X["dis"])["p_value"].round(3).tolist()
-    PVALUES
+    [0.163, 0.355, 0.015]
     """
     check_number("rho", rho, -np.inf)
     outcome = parse_y(y, accept=("exact",), user="logrank_test", pieces=True).observed()

@@ -1,6 +1,6 @@
 """Read what censoring depends on."""
 
-from typing import cast
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
@@ -12,7 +12,7 @@ from skcr._input import Columns, Table, TableLike, as_list, as_series, is_frame
 from skcr.outcomes import Outcome
 
 
-def refuse_names(censoring: TableLike, n_rows: int) -> None:
+def refuse_names(censoring: Any, n_rows: int) -> None:
     """An estimator's `censoring` names columns, but a metric has no X to find them in."""
     listed = isinstance(censoring, list | tuple) and len(censoring) != n_rows
     if isinstance(censoring, str) or (listed and all(isinstance(own, str) for own in censoring)):

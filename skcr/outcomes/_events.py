@@ -89,7 +89,7 @@ def events_to_y(
             'events must name each cause with its column, as in {"relapse": data["relapse_date"]}.'
         )
     names = [f"events[{cause!r}]" for cause in events]
-    given = dict(zip(names, events.values())) | {"end": end, "start": start, "entry": entry}
+    given: dict = dict(zip(names, events.values())) | {"end": end, "start": start, "entry": entry}
     given = {name: own for name, own in given.items() if own is not None or name in names}
     if "end" not in given:
         raise ValueError("end is None. Give the date or time of each last contact.")

@@ -4,9 +4,11 @@ from skcr.plotting._calibration import CalibrationDisplay
 from skcr.plotting._coefficients import CoefficientDisplay
 from skcr.plotting._decision import DecisionCurveDisplay
 from skcr.plotting._effect import EffectDisplay
+from skcr.plotting._hazard import HazardDisplay
 from skcr.plotting._incidence import CumulativeIncidenceDisplay
 from skcr.plotting._net_survival import NetSurvivalDisplay
 from skcr.plotting._residuals import ResidualDisplay
+from skcr.plotting._survival import SurvivalDisplay
 from skcr.plotting._treatment import TreatmentEffectDisplay
 
 __all__ = [
@@ -15,7 +17,9 @@ __all__ = [
     "CumulativeIncidenceDisplay",
     "DecisionCurveDisplay",
     "EffectDisplay",
+    "HazardDisplay",
     "NetSurvivalDisplay",
     "ResidualDisplay",
+    "SurvivalDisplay",
     "TreatmentEffectDisplay",
 ]

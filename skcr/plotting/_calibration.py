@@ -16,7 +16,8 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
-_STRIP = 0.12
+# The share of the height that each model's histogram takes, and that all of them may.
+_STRIP, _STRIPS = 0.075, 0.3
 
 
 class CalibrationDisplay:
@@ -147,12 +148,14 @@ class CalibrationDisplay:
         -------
         self
         """
+        from matplotlib.transforms import Affine2D, blended_transform_factory
+
         width = canvas.room(ax, 4.8, width_mm)
         size, inches = canvas.font_size(width), (width - 0.9, 0.7 * width)
         self.ax_ = ax = canvas.get_axes(ax, (4.8, 4.8), width_mm)
         self.figure_, table, earlier = ax.figure, self.table, canvas.count_labelled(ax)
         if not earlier:
-            ax.axline((0, 0), slope=1, color="0.5", linestyle=":", zorder=0)
+            ax.axline((0, 0), slope=1, **canvas.GUIDE)
         smooth, x = "share" in table, table["predicted"]
         own = canvas.line_look(earlier) if smooth and len(x) > 1 else canvas.marker_look(earlier)
         look = canvas.merge_looks(own, line_options)
@@ -165,16 +168,20 @@ class CalibrationDisplay:
             ax.vlines(x, *limits, color=color, alpha=0.5)
         canvas.label(self.line_, look.get("label", name))
         top = min(1.1 * max(ax.dataLim.x1, ax.dataLim.y1, 1e-3), 1.02)
-        # The histograms stand in a strip below the observed risk of 0.
-        strip = any(artist.get_gid() == "spread" for artist in ax.patches)
-        ax.set(xlim=(0, top), ylim=(-top * strip * _STRIP / (1 - _STRIP), top))
+        # The histograms stand in rows of their own, below the observed risk of 0.
+        spreads = [artist for artist in ax.patches if artist.get_gid() == "spread"]
+        strip = min(_STRIP * len(spreads), _STRIPS)
+        for k, artist in enumerate(spreads[::-1]):
+            place = Affine2D().translate(0, k).scale(1, strip / len(spreads))
+            artist.set_transform(blended_transform_factory(ax.transData, place + ax.transAxes))
+        ax.set(xlim=(0, top), ylim=(-top * strip / (1 - strip), top))
         canvas.reset_ticks(ax)
         ax.set_yticks([tick for tick in ax.get_yticks() if 0 <= tick <= top])
         text = f"Predicted risk{of_cause(table)} by time {self.horizon:g}"
         canvas.name_axes(
             ax, text, "Observed risk" + " (Aalen-Johansen)" * (not smooth), inches, size
         )
-        canvas.add_legend(ax, 0.4 * width, fontsize=size, loc="upper left")
+        canvas.add_legend(ax, width - 1.4, fontsize=size, loc="lower left", bbox_to_anchor=(0, 1))
         return self
 
 
@@ -188,7 +195,5 @@ def _draw_spread(ax: "Axes", table: pd.DataFrame, color: Any) -> None:
     if len(x) > 50:
         below = np.interp(edges[1:-1], x, np.cumsum(share) - share / 2)
         heights = np.diff(below, prepend=0, append=share.sum())
-    look = {"color": color, "alpha": 0.4, "linewidth": 0, "transform": ax.get_xaxis_transform()}
-    ax.add_artist(
-        StepPatch(heights / (heights.max() or 1) * 0.9 * _STRIP, edges, gid="spread", **look)
-    )
+    look = {"color": color, "alpha": 0.7, "linewidth": 0, "gid": "spread"}
+    ax.add_artist(StepPatch(heights / (heights.max() or 1) * 0.85, edges, **look))

@@ -21,6 +21,8 @@ COLORS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#00
 LINE_STYLES = ("-", "--", ":", "-.")
 DASHES = (*LINE_STYLES, (0, (7, 2)), (0, (4, 1.2, 1, 1.2, 1, 1.2)))
 MARKERS = ("o", "s", "^", "D", "v", "P")
+# A line of no effect, or a diagonal. It is thinner and paler than any curve, and has no dashes.
+GUIDE: dict[str, Any] = {"color": "0.6", "linewidth": 0.7, "zorder": 0}
 # Without this, matplotlib reads text between dollar signs as mathematics.
 LITERAL: dict[str, Any] = {"parse_math": False}
 

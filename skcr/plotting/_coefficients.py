@@ -9,13 +9,13 @@ from sklearn.base import BaseEstimator
 from sklearn.utils.validation import check_is_fitted
 
 from skcr._input import Columns, Label, Labels, as_list, check_aligned, label_array, reviewed
-from skcr._pipelines import final_step
+from skcr._pipelines import final_step, is_penalised
 from skcr.inference import coefficient_rows, effect_name, review_pipeline, transforming_steps
 from skcr.outcomes import name_cause
 from skcr.plotting import _canvas as canvas
 from skcr.plotting._forest import draw_forest
 from skcr.plotting._terms import chosen_terms
-from skcr.tables import Meanings
+from skcr.tables import DROPPED, Meanings
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -53,7 +53,7 @@ class CoefficientDisplay:
     @classmethod
     @reviewed
     def from_table(cls, table: pd.DataFrame, **options: Any) -> Self:
-        """Draw a `regression_table`, with its reference rows and the figures beside it.
+        """Draw a `regression_table` or a `subgroup_table`, with its figures beside it.
 
         Parameters
         ----------
@@ -86,6 +86,8 @@ class CoefficientDisplay:
     ) -> Self:
         """Draw a regressor's coefficients. Without a variance there are no limits.
 
+        The terms that a lasso has dropped are named so, and get no point.
+
         Parameters
         ----------
         estimator : estimator
@@ -115,7 +117,9 @@ class CoefficientDisplay:
         table = pd.DataFrame({"coef": model.coef_.ravel(), "lower": np.nan, "upper": np.nan})
         if not np.isnan(model.standard_errors_).all():
             table = model.summary(level).iloc[-len(table) :][table.columns]
-        table = table.where(model.estimable_.reshape(-1, 1).repeat(3, axis=1))
+        dropped = (model.coef_.ravel() == 0) & model.estimable_.ravel() & is_penalised(model)
+        table = table.where((model.estimable_.ravel() & ~dropped)[:, None].repeat(3, axis=1))
+        table = table.assign(dropped=dropped) if dropped.any() else table
         kind, causes = (
             coefficient_rows(model) if model.coef_.ndim == 2 else ("cause", [model.cause_])
         )
@@ -229,14 +233,15 @@ class CoefficientDisplay:
             (points,) = ax.plot(coef, y, **canvas.merge_looks(look, marker_options))
             ax.hlines(y, lower, upper, color=points.get_color())
             self.points_.append(points)
-            for row in y[np.isnan(coef)]:
+            dropped = np.asarray(own.get("dropped", np.zeros(len(own), dtype=bool)))
+            for row, left_out in zip(y[np.isnan(coef)], dropped[np.isnan(coef)]):
                 where: dict = {"transform": ax.get_yaxis_transform(), "va": "center"}
-                ax.text(
-                    0.02, row, "not estimable", color=points.get_color(), fontsize="small", **where
-                )
+                where["bbox"] = {"color": "white", "pad": 0}
+                text = DROPPED.lower() if left_out else "not estimable"
+                ax.text(0.02, row, text, color=points.get_color(), fontsize=0.85 * size, **where)
             if cause != "":
                 canvas.label(points, marker_options.get("label", name_cause(cause)))
-        ax.axvline(float(self.ratio), color="0.5", linestyle=":", zorder=0)
+        ax.axvline(float(self.ratio), **canvas.GUIDE)
         if self.ratio:
             ax.set_xscale("log")
             canvas.log_axis(ax.xaxis, 6 if width > 4 else 4)

@@ -48,7 +48,7 @@ class CountTable(NamedTuple):
                 y += captions[k].count("\n") + 1
             for time, count in zip(ticks, counts):
                 fitted = size * float(np.clip(gap / digits, 0.7, 1))
-                ax.text(time, y, f"{count:.0f}", ha="center", va="center", fontsize=fitted)
+                ax.text(time, y, f"{count:.0f}", ha="center", va="center_baseline", fontsize=fitted)
             rows.append(y)
             y += 1
         long = self._long(width, size)

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from itertools import product
 
 import numpy as np
@@ -22,6 +23,9 @@ from skcr._input import (
 )
 from skcr._numerics.core import round_times
 from skcr.outcomes import cause_position
+
+# In a stack, survival stands beside the causes.
+EVENT_FREE = "Event-free"
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,8 +55,10 @@ def table_curves(table: pd.DataFrame, steps: bool = True) -> list[Curve]:
         cause, group = (own[k][:1].tolist()[0] if k in keys else None for k in ("cause", "group"))
         limits = (own["lower"].to_numpy(), own["upper"].to_numpy()) if "lower" in own else None
         values = own[["time", "estimate"]].to_numpy(dtype=float).T
-        counts = (own[k].to_numpy() if k in own else None for k in ("n_events", "n_censored"))
-        curves.append(Curve(cause, group, values[0], values[1], limits, steps, *counts))
+        events, censored = (
+            own[k].to_numpy() if k in own else None for k in ("n_events", "n_censored")
+        )
+        curves.append(Curve(cause, group, values[0], values[1], limits, steps, events, censored))
     return curves
 
 
@@ -81,6 +87,12 @@ def _chosen_groups(model: BaseEstimator, X: TableLike, groups: Labels) -> list[L
     return model.groups_[slice(None) if X is None else np.unique(model.predict_group(X))].tolist()
 
 
+def landmark_ticks(start: float, end: float) -> np.ndarray:
+    """Give round times, which begin with the `start` itself."""
+    ticks = round_times(start, end)
+    return np.append(start, ticks[ticks > start + (end - start) / 10 * (start > 0)])
+
+
 def group_curves(
     model: BaseEstimator,
     X: TableLike,
@@ -90,24 +102,34 @@ def group_curves(
     level: float | None,
     ticks: ArrayLike | None,
     counts: bool,
+    survival: bool = False,
 ) -> tuple[list[Curve], pd.DataFrame, pd.DataFrame | None]:
     """Give the curves of a non-parametric fit, its numbers at risk, and any counts of people."""
-    chosen, causes = _chosen_groups(model, X, groups), chosen_causes(model, cause)
-    table = model.curve_table(level or 0.95, counts=counts)
+    chosen, level_ = _chosen_groups(model, X, groups), level or 0.95
+    if survival:
+        causes: list[Label] = [None]
+        table, read = model.survival_curves(level_), model.survival_summary
+    else:
+        causes, table = chosen_causes(model, cause), model.curve_table(level_, counts=counts)
+        read = partial(model.summary, counts=counts)
     end = table["time"][table["group"].isin(chosen) if "group" in table else table.index].max()
     chosen_ticks = None if ticks is None else _read_times(model, ticks)
-    ticks = round_times(model.origin_, end)
+    # At a landmark most enter together. A first entry among many has no tick of its own.
+    size = table["n_at_risk"]
+    landmark = size[table["time"] == model.origin_].max() >= size.max() / 2
+    usual = partial(landmark_ticks if landmark else round_times, model.origin_)
+    ticks = usual(end)
     if times is not None or chosen_ticks is not None:
         ticks = _read_times(model, chosen_ticks if times is None else times)
         end = ticks[-1]
-        ticks = ticks if 1 < len(ticks) <= 12 else round_times(model.origin_, end)
+        ticks = ticks if 1 < len(ticks) <= 12 else usual(end)
     if chosen_ticks is not None:
         ticks, end = chosen_ticks, max(end, chosen_ticks[-1])
     # Curves from a life table also move between the deaths.
     count = 500 if hasattr(model, "life_table") else 2
     # Nothing is drawn outside a group's follow-up.
     with without(check_followed, check_entered):
-        edges = model.summary(np.linspace(model.origin_, end, count), level or 0.95, counts=counts)
+        edges = read(np.linspace(model.origin_, end, count), level_)
         summary = model.summary(ticks)
     inside = edges["estimate"].notna() & (edges["time"] > model.origin_)
     table = pd.concat([table[table["time"] < end], edges[inside]])
@@ -134,8 +156,9 @@ def row_curves(
     times: ArrayLike | None,
     cause: Labels,
     level: float | None,
+    survival: bool = False,
 ) -> list[Curve]:
-    """Give a regressor's predicted curves for the rows of X."""
+    """Give a regressor's predicted curves for the rows of X. Their `survival` has no limits."""
     steps = hasattr(model, "baseline_cumulative_hazard_")
     span, has_limits = model.follow_up_span(X), getattr(model, "has_curve_limits_", False)
     starts, ends = span["start"].to_numpy(), np.where(span["complete"], np.inf, span["end"])
@@ -146,11 +169,14 @@ def row_curves(
         given = _read_times(model, times)
         grid = np.union1d(given, grid[grid < given[-1]])
     grid, curves = np.union1d(grid, ends[ends < grid[-1]]), []
-    for label in chosen_causes(model, cause):
+    for label in [None] if survival else chosen_causes(model, cause):
         # Nothing is drawn outside a stratum's follow-up.
         with without(check_followed, check_entered):
-            bands = [model.predict_cumulative_incidence(X, grid, cause=label)]
-            if level is not None and has_limits:
+            if survival:
+                bands = [model.predict_survival(X, grid)]
+            else:
+                bands = [model.predict_cumulative_incidence(X, grid, cause=label)]
+            if level is not None and has_limits and not survival:
                 bands += model.predict_interval(X, grid, cause=label, level=level)
         for k, name in enumerate(names):
             if (shown := (grid >= starts[k]) & (grid <= ends[k])).any():

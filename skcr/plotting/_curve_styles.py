@@ -1,10 +1,10 @@
 """The names, colours and dashes of a set of curves."""
 
 from collections.abc import Mapping
-from itertools import zip_longest
 from typing import Any
 
 from skcr._input import Label, preview, warn_of_input
+from skcr._printing import name_group
 from skcr.plotting import _canvas as canvas
 from skcr.plotting._curve_data import Curve
 
@@ -45,13 +45,7 @@ class CurveStyles:
         if (kind, value) in self._renamed:
             return str(self._renamed[kind, value])
         if isinstance(value, tuple):
-            # Words speak for themselves, but a number needs its column's name.
-            return ", ".join(
-                f"{column} {part}"
-                if isinstance(column, str) and not isinstance(part, str)
-                else str(part)
-                for part, column in zip_longest(value, self.curves[0].by[: len(value)])
-            )
+            return name_group(value, self.curves[0].by)
         return value if isinstance(value, str) else f"{kind} {value}"
 
     def names(self, titled: str | None) -> list[str]:

@@ -139,7 +139,7 @@ class DecisionCurveDisplay:
         if not canvas.count_labelled(ax):
             (every,) = ax.plot(table["threshold"], table["treat_all"], color="0.6", linewidth=1)
             canvas.label(every, "Treat all")
-            canvas.label(ax.axhline(0, color="0.2", linewidth=1, linestyle=":"), "Treat none")
+            canvas.label(ax.axhline(0, color="0", linewidth=0.7), "Treat none")
         look = canvas.merge_looks(canvas.line_look(canvas.count_labelled(ax) - 2), line_options)
         (self.line_,) = ax.plot(table["threshold"], table["model"], **look)
         canvas.label(self.line_, look.get("label", name))

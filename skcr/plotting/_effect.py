@@ -179,10 +179,7 @@ class EffectDisplay:
         -------
         EffectDisplay
         """
-        check_aligned(values=values, estimate=estimate, lower=lower, upper=upper)
-        table = pd.DataFrame({"value": np.asarray(values)})
-        for name, own in (("estimate", estimate), ("lower", lower), ("upper", upper)):
-            table[name] = np.nan if own is None else as_numbers(own, name)
+        table = estimates_at("values", values, estimate, lower, upper)
         return cls(table, null=1.0 if ratio else None).plot(**options)
 
     def plot(
@@ -238,7 +235,7 @@ class EffectDisplay:
         )
         band(x, table["lower"], table["upper"], color=self.line_.get_color())
         if self.null is not None and not earlier:
-            ax.axhline(self.null, color="0.5", linestyle=":", zorder=0)
+            ax.axhline(self.null, **canvas.GUIDE)
         if self.null == 1:
             ax.set_yscale("log")
             canvas.log_axis(ax.yaxis, 7)
@@ -264,3 +261,13 @@ def _name_levels(ax: "Axes", levels: list[str], inches: float, size: float) -> N
     upright = any(canvas.text_width(word, size) > inches for word in " ".join(levels).split())
     names = [canvas.wrap(level, 0.15 * size if upright else inches, size) for level in levels]
     ax.set_xticks(range(len(names)), names, rotation=90 * upright, **canvas.LITERAL)
+
+
+def estimates_at(name: str, values: ArrayLike, *columns: ArrayLike | None) -> pd.DataFrame:
+    """Tabulate an estimate and any limits at the `values` of the argument `name`."""
+    given = dict(zip(("estimate", "lower", "upper"), columns))
+    check_aligned(**{name: values}, **given)
+    table = pd.DataFrame({"value": np.asarray(values)})
+    for title, own in given.items():
+        table[title] = np.nan if own is None else as_numbers(own, title)
+    return table

@@ -73,7 +73,7 @@ class Profile:
             self.values = grid if values is None else as_finite(values, "values")
         else:
             self.values = label_array(levels if values is None else as_list(values))
-        self.reference = reference
+        self.reference, self.has_levels = reference, levels is not None
         self._held = {table.names[j]: value for j, value in row.items() if j != k}
         rows = pd.DataFrame({j: [*self.values, reference] if j == k else row[j] for j in every})
         for j, column in enumerate(columns):

@@ -10,7 +10,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from skcr._checks import own_cause
 from skcr._input import Columns, Label, Labels, as_finite, check_number, reviewed
-from skcr._numerics.core import local_linear
+from skcr._numerics.core import critical_value, local_linear
 from skcr._pipelines import final_step
 from skcr.outcomes import name_cause
 from skcr.plotting import _canvas as canvas
@@ -22,10 +22,11 @@ if TYPE_CHECKING:
 
 
 class ResidualDisplay:
-    """Residuals at each event time, with a smooth, in one panel a term.
+    """Residuals at each event time, with a smooth and its band, in one panel a term.
 
-    If an effect is constant in time, its smooth stays near zero. Make one with
-    `from_estimator` or `from_predictions`.
+    If an effect is constant in time, the band holds zero at most times. Tied events are one point
+    at their mean, which is larger the more they are. Make one with `from_estimator` or
+    `from_predictions`.
 
     Parameters
     ----------
@@ -33,6 +34,10 @@ class ResidualDisplay:
         Indexed by time.
     cause : label, default=None
         The cause to name beside each panel.
+    n_events : ndarray of shape (n_times,), default=None
+        The number of events that each residual is the mean of. None is one.
+    squares : ndarray of shape (n_times, n_terms), default=None
+        The sum of the squares of those events' residuals.
 
     Attributes
     ----------
@@ -40,16 +45,26 @@ class ResidualDisplay:
         The first panel, and its figure.
     axes_ : list of Axes
         All panels.
-    lines_ : list of Line2D
-        The smooths.
+    lines_, bands_ : list
+        The smooths, and their bands, which take the events as independent.
     """
 
-    # Displays that were saved earlier lack it.
+    # Displays that were saved earlier lack these.
     cause: Label = None
+    n_events: np.ndarray | None = None
+    squares: np.ndarray | None = None
 
-    def __init__(self, residuals: pd.DataFrame, cause: Label = None) -> None:
+    def __init__(
+        self,
+        residuals: pd.DataFrame,
+        cause: Label = None,
+        n_events: np.ndarray | None = None,
+        squares: np.ndarray | None = None,
+    ) -> None:
         self.residuals = residuals
         self.cause = cause
+        self.n_events = n_events
+        self.squares = squares
 
     @classmethod
     @reviewed
@@ -61,7 +76,7 @@ class ResidualDisplay:
         cause: Label = None,
         **options: Any,
     ) -> Self:
-        """Draw the `schoenfeld_residuals_` of a Fine-Gray or Cox model.
+        """Draw the `residual_table` of a Fine-Gray or Cox model.
 
         Parameters
         ----------
@@ -80,24 +95,28 @@ class ResidualDisplay:
         """
         model = final_step(estimator)
         check_is_fitted(model)
-        if (residuals := getattr(model, "schoenfeld_residuals_", None)) is None:
+        if getattr(model, "schoenfeld_residuals_", None) is None:
             raise ValueError(
                 f"This {type(model).__name__} has no residuals. Fit a FineGrayRegressor "
                 "or a CauseSpecificCoxRegressor with fewer terms than events."
             )
         (cause,) = chosen_causes(model, own_cause(model) if cause is None else cause)
-        if "cause" in residuals.index.names:
-            residuals = residuals[residuals.index.get_level_values("cause") == cause]
-        elif cause != model.cause_:
+        if hasattr(model, "predict_survival"):
+            table = model.residual_table(cause)
+        elif cause == model.cause_:
+            table = model.residual_table()
+        else:
             raise ValueError(f"This model is of cause {model.cause_!r} only. Fit one of {cause!r}.")
         names, terms = chosen_terms(estimator, features)
-        return cls.from_predictions(
-            residuals.to_numpy()[:, terms],
-            residuals.index.get_level_values("time"),
-            names=[names[k] for k in terms],
-            cause=cause,
-            **options,
+        time, events = table[["time", "n_events"]].to_numpy()[:: len(names)].T
+        sums, squares = (
+            table[name].to_numpy().reshape(len(time), -1)[:, terms]
+            for name in ("sum", "sum_of_squares")
         )
+        means = pd.DataFrame(
+            sums / np.nan_to_num(events, nan=1)[:, None], time, [names[k] for k in terms]
+        )
+        return cls(means, cause, events, squares).plot(**options)
 
     @classmethod
     @reviewed
@@ -138,6 +157,7 @@ class ResidualDisplay:
         ax: "Axes | None" = None,
         *,
         span: float = 0.66,
+        level: float | None = 0.95,
         xlabel: str = "Time",
         width_mm: float | None = None,
     ) -> Self:
@@ -148,7 +168,9 @@ class ResidualDisplay:
         ax : matplotlib Axes, default=None
             Where to draw. Several panels share its room.
         span : float, default=0.66
-            The share of the points that each local line of the smooth uses.
+            The share of the events that each local line of the smooth uses.
+        level : float or None, default=0.95
+            The level of the pointwise band. None draws none.
         xlabel : str, default="Time"
             The label of the horizontal axis.
         width_mm : float, default=None
@@ -167,19 +189,36 @@ class ResidualDisplay:
         columns, size = min(columns, max(int(width / 2.1), 1)), canvas.font_size(width)
         rows, inches = -(-count // columns), (width / columns - 0.75, 0.16 * size)
         self.ax_ = canvas.get_axes(ax, (width, 0.6 + 0.26 * size * rows))
-        self.figure_, self.lines_ = self.ax_.figure, []
+        self.figure_, self.lines_, self.bands_ = self.ax_.figure, [], []
         panels = canvas.split_axes(self.ax_, [1.0] * rows, columns)
         self.axes_ = panels[:count]
         for unused in panels[count:]:
             unused.remove()
-        grid, smooth = local_linear(time, self.residuals.to_numpy(), span)
+        means = self.residuals.to_numpy()
+        counts = np.ones(len(time)) if self.n_events is None else self.n_events
+        # A model that was saved earlier has only each time's sum.
+        summed, counts = bool(np.isnan(counts).any()), np.nan_to_num(counts, nan=1)
+        sums = means * counts[:, None]
+        grid, smooth, error = local_linear(
+            time, sums, span, counts, sums**2 if self.squares is None else self.squares
+        )
+        areas = 0.09 * size**2 * np.minimum(counts / counts.min(), 1 + 8 * counts / counts.max())
+        what = "Schoenfeld residual" + ", summed over any ties" * summed
         for k, panel in enumerate(self.axes_):
             panel.axhline(0, color="0.3", linestyle=":", linewidth=1)
-            points = self.residuals.iloc[:, k].to_numpy()
-            panel.scatter(time, points, s=9, color=canvas.COLORS[0], alpha=0.45, linewidths=0)
-            self.lines_ += panel.plot(grid, smooth[:, k], color=canvas.COLORS[1], linewidth=2)
+            if level is not None and not summed:
+                margin = critical_value(level) * error[:, k]
+                look: dict = {"alpha": 0.3, "linewidth": 0, "zorder": 2}
+                limits = smooth[:, k] - margin, smooth[:, k] + margin
+                self.bands_.append(
+                    panel.fill_between(grid, *limits, color=canvas.COLORS[1], **look)
+                )
+            panel.scatter(
+                time, means[:, k], s=areas, color=canvas.COLORS[0], alpha=0.35, linewidths=0
+            )
+            self.lines_ += panel.plot(grid, smooth[:, k], color=canvas.COLORS[1], linewidth=1.5)
             title = canvas.wrap(str(self.residuals.columns[k]), inches[0], size)
             panel.set_title(title, fontsize=size, **canvas.LITERAL)
             of = "" if self.cause is None else f"\nfor {name_cause(self.cause)}"
-            canvas.name_axes(panel, xlabel, f"Schoenfeld residual{of}", inches, size)
+            canvas.name_axes(panel, xlabel, what + of, inches, size)
         return self

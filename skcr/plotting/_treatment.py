@@ -123,7 +123,7 @@ class TreatmentEffectDisplay:
         if kind == "risk":
             ax.set_ylim(bottom=min(0, ax.dataLim.y0))
         else:
-            ax.axhline(float(kind == "ratio"), color="0.5", linestyle=":", zorder=0)
+            ax.axhline(float(kind == "ratio"), **canvas.GUIDE)
         if kind == "ratio":
             ax.set_yscale("log")
             canvas.log_axis(ax.yaxis, 7)

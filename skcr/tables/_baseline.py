@@ -73,7 +73,7 @@ class BaselineTable(EstimateTable):
 
     def _layout(self) -> JournalTable:
         groups, kinds = self.attrs["groups"], self.attrs["summaries"]
-        keys, cells, differences = [], [], []
+        keys, cells, differences = list[tuple](), [], []
         for start in range(0, len(self), len(groups)):
             rows, (variable, level, _) = self.iloc[start : start + len(groups)], self.index[start]
             kind = kinds[variable]
@@ -103,8 +103,8 @@ class BaselineTable(EstimateTable):
             for group, n, own in zip(groups, self.attrs["sizes"], zip(*cells))
         }
         if len(groups) > 2:
-            columns["Largest std." if len(groups) > 3 else "Standardised", "difference"] = tuple(
-                differences
+            columns["Largest standardised" if len(groups) > 3 else "Standardised", "difference"] = (
+                tuple(differences)
             )
         return text_table(keys, ["variable", "level"], columns, ["difference"])
 
@@ -122,7 +122,11 @@ def _describe(values: np.ndarray, weight: np.ndarray) -> list[float]:
     counts = as_counts(weight)
     spread = np.sqrt(np.cov(values, aweights=weight)) if len(values) > 1 else np.nan
     middle = quantile(values, np.array([0.5, 0.25, 0.75]), counts)
-    return [*middle, np.average(values, weights=weight), spread * bool(np.ptp(values))]
+    return [
+        *middle,
+        float(np.average(values, weights=weight)),
+        float(spread) * bool(np.ptp(values)),
+    ]
 
 
 def _kind(column: pd.Series, name: str, asked: str | None) -> str:
@@ -218,8 +222,11 @@ def baseline_table(
     --------
     >>> from skcr import baseline_table
     >>> from skcr.datasets import load_mgus2
-    >>> baseline_table(load_mgus2().frame[["sex", "age", "hgb"]], by="sex")
-    OUTPUT
+    >>> baseline_table(load_mgus2().frame[["sex", "age"]], by="sex")
+                                        All       female         male Standardised
+                                   N = 1384      N = 631      N = 753   difference
+    variable             level
+    age, median (Q1, Q3)        72 (63, 79)  73 (64, 80)  71 (62, 78)         0.14
     """
     check_aligned(X=X, sample_weight=sample_weight)
     frame = any_frame(X)

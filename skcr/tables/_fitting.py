@@ -167,7 +167,7 @@ def univariable_fits(
         estimator, X = final_step(whole), named_rows(whole, X)
         if gaps is not None:
             # A column that cannot be traced may have been made from any.
-            anywhere = np.any(list(gaps.values()), axis=0)
+            anywhere: np.ndarray = np.logical_or.reduce(list(gaps.values()))
             names = Table(BaseEstimator(), X, reset=True).names
             sources = (origins.get(own, Origin()).stem or own.split("__")[-1] for own in names)
             gaps = {name: gaps.get(source, anywhere) for name, source in zip(names, sources)}

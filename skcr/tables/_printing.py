@@ -71,6 +71,9 @@ class RegressionTable(Printer, pd.DataFrame):
             lost = set(self.index.names) - set(part.index.names)
             if "cause" in lost:
                 part.attrs["cause"] = key
+            elif "comparison" in lost:
+                arms = part.attrs["arms"]
+                part.attrs["arms"] = key.removesuffix(f" against {arms[1]}"), arms[1]
             elif "time" in lost:
                 part.attrs |= {
                     "when": f" by time {key:g}",

@@ -85,7 +85,7 @@ class _Curves:
         self.model = AalenJohansenCIF(by=by).fit(X, y, weight)
         self.y, self.outcome = y, parse_y(y, accept=("exact",), user="This table", pieces=True)
         self.weight, self.columns = as_weights(weight, len(self.outcome)), list[str]()
-        self.group = self.strata = None
+        self.group, self.strata = np.zeros(len(self.outcome), dtype=np.intp), None
         if by is None and strata is not None:
             raise ValueError("`strata` is for the test of groups. Give `by`, or leave it out.")
         if by is not None:
@@ -95,7 +95,7 @@ class _Curves:
         if strata is not None:
             own = group_labels(table, table.positions(strata, "strata"), "strata")
             self.strata = encode_groups(own, "strata", None)[0]
-        self.tested = by is not None and len(self.model.groups_) > 1
+        self.tested = self.model.groups_ is not None and len(self.model.groups_) > 1
 
     def wald(self, model: BaseEstimator, y: OutcomeLike, **params: np.ndarray | None) -> float:
         """Test the groups in a regression on them alone."""
@@ -197,7 +197,11 @@ def incidence_table(
     >>> from skcr.datasets import load_bmt
     >>> X, y = load_bmt(return_X_y=True)
     >>> incidence_table(X, y, [12], by="dis", cause=2, unit="months")
-    OUTPUT
+                             Cumulative incidence, % (95% CI)
+                    N Events                        12 months p (Gray's test)
+    cause   group
+    cause 2 dis 0  17     12                47.1 (22.0, 68.7)           0.008
+            dis 1  18      3                 20.6 (4.2, 45.5)
     """
     curves, at = _Curves(X, y, by, strata, sample_weight), _distinct_times(times)
     model, known = curves.model, curves.model.causes_.tolist()
@@ -266,7 +270,9 @@ def survival_table(
     >>> from skcr.datasets import load_bmt
     >>> X, y = load_bmt(return_X_y=True)
     >>> survival_table(X, y, [12], by="dis")[["group", "estimate", "median", "p_value"]].round(2)
-    OUTPUT
+       group  estimate  median  p_value
+    0      0      0.35     8.0     0.16
+    1      1      0.43    10.0     0.16
     """
     curves, at = _Curves(X, y, by, strata, sample_weight), _distinct_times(times)
     model, outcome = curves.model, curves.outcome

@@ -127,7 +127,7 @@ def _rows(
 
     def count(marked: np.ndarray) -> list[int]:
         return [
-            np.count_nonzero(np.bincount(subject[marked & counted])),
+            int(np.count_nonzero(np.bincount(subject[marked & counted]))),
             case[marked & counted].sum(),
         ]
 
@@ -153,7 +153,7 @@ def _rows(
         # A level that lacks an arm, or for a ratio any event, says nothing of the effect.
         informs = counts[:, [2, 4]].all(axis=1) & ((counts[:, 1] > 0) | (not ratio))
         effects = np.where(informs, coefficient_sums(model, weights, block, level), np.nan).T
-        known, interaction = ~np.isnan(effects).any(axis=1), np.nan
+        known, interaction = ~np.isnan(effects.sum(axis=1)), np.nan
         if known[informs].all() and informs.sum() > 1:
             interaction = test(weights[informs][1:] - weights[informs][0])
         name = "all" if k is None else table.names[k]
@@ -230,11 +230,11 @@ def subgroup_table(
     Examples
     --------
     >>> from skcr import FineGrayRegressor, subgroup_table
-    >>> from skcr.datasets import load_rotterdam
-    >>> X, y = load_rotterdam(return_X_y=True)
-    >>> model = FineGrayRegressor(formula="log1p(nodes) + grade", cause="recurrence")
-    >>> subgroup_table(model, X, y, "chemo", "meno")
-    OUTPUT
+    >>> from skcr.datasets import load_colon
+    >>> X, y = load_colon(return_X_y=True)
+    >>> table = subgroup_table(FineGrayRegressor(formula="surg"), X, y, "surg", "sex")
+    >>> table["text"].tolist()
+    ['1.26 (1.04, 1.53)', '1.40 (1.05, 1.85)', '1.15 (0.88, 1.51)']
     """
     critical_value(level)
     check_aligned(X=X, y=y)

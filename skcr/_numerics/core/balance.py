@@ -12,7 +12,7 @@ def difference_of_means(means: np.ndarray, variances: np.ndarray) -> float:
 def difference_of_shares(shares: np.ndarray) -> float:
     """The same for the shares (2, L) of a factor's levels: their Mahalanobis distance.
 
-    The covariance is the mean of diag(p) - p p' over the two groups (Yang and Dalton, 2012). With
+    The covariance is the mean of diag(p) - p p' over the two groups . With
     c the sum of (p1 - p2)^2 / (2 (p1 + p2)), the squared distance is 4 c / (1 - c).
     """
     seen = shares[:, shares.any(axis=0) | np.isnan(shares).any(axis=0)]

@@ -7,20 +7,31 @@ import numpy as np
 from skcr._numerics.core.arrays import Index, divide, prepend
 
 
-def local_linear(x: np.ndarray, Y: np.ndarray, span: float) -> tuple[np.ndarray, np.ndarray]:
-    """Smooth each column of Y (n, k) by tricube-weighted lines, on a grid over x."""
-    grid = np.unique(np.quantile(x, np.linspace(0, 1, 100)))
-    nearest = min(len(x) - 1, max(int(span * len(x)), 3))
-    smooth = np.empty((len(grid), Y.shape[1]))
+def local_linear(
+    x: np.ndarray, sums: np.ndarray, span: float, counts: np.ndarray, squares: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Smooth values by tricube-weighted lines, each over a `span` of them, on a grid over x.
+
+    Each x (n,) has `counts` values, with the `sums` and `squares` (n, k). Gives the grid, the
+    smooths, and their errors if the values are independent and have mean 0.
+    """
+    order = np.argsort(x)
+    x, sums, counts, squares = x[order], sums[order], counts[order], squares[order]
+    grid = np.unique(x[np.searchsorted(np.cumsum(counts)[:-1], np.linspace(0, counts.sum(), 100))])
+    smooth, variance = np.empty((2, len(grid), sums.shape[1]))
     for k, point in enumerate(grid):
         offset = x - point
-        reach = 1.001 * np.partition(np.abs(offset), nearest)[nearest] or 1e-100
-        weight = (1 - np.minimum(np.abs(offset) / reach, 1) ** 3) ** 3
-        weight /= weight.sum()
-        center = weight @ offset
-        spread = weight @ (offset - center) ** 2 or np.inf
-        smooth[k] = (weight * (1 - center * (offset - center) / spread)) @ Y
-    return grid, smooth
+        # Two runs in order, which a stable sort merges at once.
+        near = np.argsort(np.abs(offset), kind="stable")
+        last = max(np.searchsorted(np.cumsum(counts[near]), span * counts.sum(), "right"), 3)
+        reach = 1.001 * abs(offset[near[min(last, len(x) - 1)]]) or 1e-100
+        kernel = (1 - np.minimum(np.abs(offset) / reach, 1) ** 3) ** 3
+        kernel /= kernel @ counts
+        center = (kernel * counts) @ offset
+        spread = (kernel * counts) @ (offset - center) ** 2 or np.inf
+        pull = kernel * (1 - center * (offset - center) / spread)
+        smooth[k], variance[k] = pull @ sums, pull**2 @ squares
+    return grid, smooth, np.sqrt(variance)
 
 
 class BinnedLoess:

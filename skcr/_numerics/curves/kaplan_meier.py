@@ -41,7 +41,7 @@ def _halfway(times: np.ndarray, curve: np.ndarray) -> float:
 def median_time(
     times: np.ndarray, survival: np.ndarray, log_variance: np.ndarray, level: float
 ) -> list[float]:
-    """Give the median, and where the log-log limits pass 1/2 (Brookmeyer and Crowley, 1982).
+    """Give the median, and where the log-log limits pass 1/2 .
 
     Each is NaN if it is not reached. A curve at 0 has no limits.
     """

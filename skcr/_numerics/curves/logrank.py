@@ -1,4 +1,4 @@
-"""Score and covariance of the log-rank test and its G-rho family (Harrington and Fleming, 1982)."""
+"""Score and covariance of the log-rank test and its G-rho family ."""
 
 from typing import NamedTuple
 

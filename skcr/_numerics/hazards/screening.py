@@ -58,7 +58,7 @@ def clear_products(
     A column with itself stands for any U shape. The clearest come first.
     """
     residual, score = weight * (seen - expected), np.zeros((len(Z), len(Z)))
-    for part in blocks(*Z.shape[::-1], cells=2**14):
+    for part in blocks(Z.shape[1], len(Z), 2**14):
         score += (Z[:, part] * residual[part]) @ Z[:, part].T
     # The variance need not be exact.
     some = slice(None, None, 1 + len(residual) // 20_000)

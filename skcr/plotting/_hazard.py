@@ -1,0 +1,233 @@
+"""Draw a ratio of hazards against time."""
+
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any, Self
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+from sklearn.base import BaseEstimator
+from sklearn.utils.validation import check_is_fitted
+
+from skcr._checks import own_cause
+from skcr._design import time_functions
+from skcr._input import (
+    Column,
+    Label,
+    TableLike,
+    as_query_times,
+    feature_names,
+    preview,
+    refuse_rows,
+    reviewed,
+)
+from skcr._pipelines import final_feature_names, final_step, transform_rows
+from skcr._printing import LIMITS, name_group
+from skcr.inference import coefficient_block, coefficient_sums, review_pipeline, trace_columns
+from skcr.outcomes import name_cause
+from skcr.plotting import _canvas as canvas
+from skcr.plotting._curve_data import chosen_causes
+from skcr.plotting._effect import EffectDisplay, estimates_at
+from skcr.plotting._profile import Profile
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+def _varying_column(estimator: BaseEstimator) -> str:
+    model = final_step(estimator)
+    names, terms = final_feature_names(estimator) or feature_names(model), model.terms_
+    found = {names[k].split("__")[-1] for own in terms["columns"][terms["varying"]] for k in own}
+    if len(found) != 1:
+        raise ValueError(
+            f"The model has time terms of {preview(sorted(found)) or 'no column'}. Name one column "
+            "as `feature`, and give it `time_terms=` in the model."
+        )
+    return found.pop()
+
+
+class HazardDisplay:
+    """A covariate's ratio of hazards against time, with a pointwise band.
+
+    Make one with `from_estimator` or `from_predictions`; several may share one `ax`.
+
+    Parameters
+    ----------
+    table : DataFrame of shape (n_curves * n_times, 4 or 5)
+        Columns `time`, `estimate`, `lower` and `upper`; and `comparison`, if there are several.
+    ylabel : str, default="Hazard ratio"
+        The label of the vertical axis.
+
+    Attributes
+    ----------
+    ax_, figure_ : matplotlib Axes, Figure
+        Where the plot is drawn.
+    lines_ : list of Line2D
+        The curves.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from skcr import CauseSpecificCoxRegressor
+    >>> from skcr.datasets import load_rotterdam
+    >>> from skcr.plotting import HazardDisplay
+    >>> X, y = load_rotterdam(return_X_y=True)
+    >>> terms = {"time_terms": {"chemo x log t": ("chemo", np.log)}}
+    >>> model = CauseSpecificCoxRegressor(formula="chemo + nodes", cause="recurrence", **terms)
+    >>> HazardDisplay.from_estimator(model.fit(X, y), X, times=[365, 1826]).table.round(2)
+               comparison    time  estimate  lower  upper
+    0  chemo: 1 against 0   365.0      0.85   0.72   1.02
+    1  chemo: 1 against 0  1826.0      1.12   0.95   1.32
+    """
+
+    def __init__(self, table: pd.DataFrame, ylabel: str = "Hazard ratio") -> None:
+        self.table = table
+        self.ylabel = ylabel
+
+    @classmethod
+    @reviewed
+    def from_estimator(
+        cls,
+        estimator: BaseEstimator,
+        X: TableLike,
+        feature: Column | None = None,
+        *,
+        values: ArrayLike | None = None,
+        reference: Label = None,
+        at: Mapping[Label, Label] | None = None,
+        times: ArrayLike | None = None,
+        cause: Label = None,
+        level: float | None = 0.95,
+        **options: Any,
+    ) -> Self:
+        """Draw the whole effect of one column at each time: its fixed terms and its time terms.
+
+        Parameters
+        ----------
+        estimator : estimator
+            A fitted Cox or Fine-Gray model, or a pipeline or search that ends in one.
+        X : array-like of shape (n_samples, n_features)
+            The training rows.
+        feature : str or int, default=None
+            The column. None is the one that has time terms.
+        values : array-like of shape (n_curves,), default=None
+            What to set against `reference`. None is each other level, or one unit more.
+        reference, at, cause, level
+            As in `EffectDisplay.from_estimator`.
+        times : array-like of shape (n_times,), default=None
+            None runs from the 1st to the 99th percentile of the event times.
+        **options
+            Passed to `plot`, such as `ax`, `xlabel` and `width_mm`.
+
+        Returns
+        -------
+        HazardDisplay
+        """
+        model = final_step(estimator)
+        check_is_fitted(model)
+        if not hasattr(model, "time_terms"):
+            raise ValueError(
+                f"{type(model).__name__} has no ratio of hazards that can change with time. Fit a "
+                "Cox or Fine-Gray model with `time_terms=`."
+            )
+        feature = _varying_column(estimator) if feature is None else feature
+        profile = Profile(model, X, feature, values, reference, at or {})
+        if values is None:
+            others = [own for own in profile.values if own != profile.reference]
+            values = others if profile.has_levels else [profile.reference + 1]
+            profile = Profile(model, X, feature, values, reference, at or {})
+        (cause,) = chosen_causes(model, own_cause(model) if cause is None else cause)
+        if times is None:
+            first, last = np.quantile(model.times_, [0.01, 0.99])
+            times = np.linspace(first, last, 400)
+        grid, terms = np.unique(as_query_times(times, "times")), model.terms_
+        outside = (grid < 0) | (
+            grid > model.follow_up_span(transform_rows(estimator, X))["end"].max()
+        )
+        refuse_rows(outside, "times is outside the follow-up", "Give times within it.", grid)
+        factors = np.ones((len(grid), len(terms)))
+        varying = terms["varying"].to_numpy()
+        factors[:, varying] = time_functions(
+            model.time_terms, terms["variable"][varying].tolist(), grid
+        )
+        block, parts = coefficient_block(model, cause, model.horizon_), []
+        for value, change in zip(profile.values, profile.changes(estimator)):
+            found = coefficient_sums(model, factors * change, block, level)
+            name = f"{profile.name}: {name_group(value)} against {name_group(profile.reference)}"
+            parts.append(
+                pd.DataFrame({"comparison": name, "time": grid} | dict(zip(LIMITS, found)))
+            )
+        if level is not None:
+            review_pipeline(estimator, trace_columns(estimator, X))
+        ylabel = f"{model.ratio_name_} of {name_cause(cause)}" + f", {name}" * (len(parts) == 1)
+        table = pd.concat(parts, ignore_index=True)
+        return cls(table, ylabel + profile.conditions(estimator)).plot(**options)
+
+    @classmethod
+    @reviewed
+    def from_predictions(
+        cls,
+        times: ArrayLike,
+        ratio: ArrayLike,
+        lower: ArrayLike | None = None,
+        upper: ArrayLike | None = None,
+        **options: Any,
+    ) -> Self:
+        """Draw a ratio from any source.
+
+        Parameters
+        ----------
+        times, ratio : array-like of shape (n_times,)
+            The times, and the ratio at each.
+        lower, upper : array-like of shape (n_times,), default=None
+            Its limits.
+        **options
+            Passed to `plot`.
+
+        Returns
+        -------
+        HazardDisplay
+        """
+        table = estimates_at("times", as_query_times(times, "times"), ratio, lower, upper)
+        return cls(table.rename(columns={"value": "time"})).plot(**options)
+
+    def plot(
+        self,
+        ax: "Axes | None" = None,
+        *,
+        name: str | Sequence[str] | None = None,
+        xlabel: str = "Time",
+        ylabel: str | None = None,
+        width_mm: float | None = None,
+        **line_options: Any,
+    ) -> Self:
+        """Draw the plot, on a log scale.
+
+        Parameters
+        ----------
+        ax : matplotlib Axes, default=None
+            Where to draw.
+        name : str or list of them, default=None
+            Each curve's entry in the legend.
+        xlabel, ylabel : str
+            The axis labels.
+        width_mm : float, default=None
+            The width of a new figure, such as 85 for one column of a journal.
+        **line_options
+            matplotlib properties for all lines.
+
+        Returns
+        -------
+        self
+        """
+        table = self.table.rename(columns={"time": "value"})
+        curves = list(table.groupby(table.get("comparison", np.zeros(len(table))), sort=False))
+        names: list = [key if len(curves) > 1 else None for key, _ in curves]
+        names = names if name is None else canvas.as_names(name, len(curves), "name", "")
+        self.lines_ = []
+        for (_, own), title in zip(curves, names):
+            display = EffectDisplay(own, xlabel, self.ylabel if ylabel is None else ylabel, 1.0)
+            ax = display.plot(ax, name=title, width_mm=width_mm, **line_options).ax_
+            self.ax_, self.figure_, width_mm = ax, ax.figure, None
+            self.lines_.append(display.line_)
+        return self
