@@ -66,9 +66,37 @@ def registry(kind, **options):
     return prepare
 
 
-def gray(n):
-    X, y = make_competing_risks(n, 1, random_state=0)
-    return lambda: skcr.gray_test(y, X[:, 0] > 0)
+def comparing(test):
+    def prepare(n):
+        X, y = make_competing_risks(n, 1, random_state=0)
+        return lambda: test(y, X[:, 0] > 0)
+
+    return prepare
+
+
+def splitting(n):
+    X, y = make_competing_risks(n, 3, random_state=0)
+    changes = {"changed": np.where(X[:, 0] > 0, X[:, 0] / 4, np.nan)}
+    return lambda: skcr.split_follow_up(X, y, changes=changes, at=TIMES[:2])
+
+
+def _trial(n):
+    X, y = make_competing_risks(n, 3, random_state=0)
+    return pd.DataFrame({"arm": X[:, 0] > 0, "sex": X[:, 1] > 0, "age": X[:, 2]}), y
+
+
+def tabulating(n):
+    X, y = _trial(n)
+    tables = skcr.survival_table, skcr.incidence_table
+    return lambda: [
+        skcr.baseline_table(X, by="arm"),
+        *(own(X, y, TIMES, by="arm") for own in tables),
+    ]
+
+
+def subgroups(n):
+    X, y = _trial(n)
+    return lambda: skcr.subgroup_table(skcr.CauseSpecificCoxRegressor(), X, y, "arm", "sex")
 
 
 def scoring(metric, all_at_once=True):
@@ -117,7 +145,11 @@ FLOOR, LOG_TIME = "The floor: a sort and six Gram products", {"t": (0, np.log)}
 JOBS = {
     FLOOR: floor,
     "AalenJohansenCIF": fitting(skcr.AalenJohansenCIF()),
-    "gray_test": gray,
+    "gray_test": comparing(skcr.gray_test),
+    "logrank_test": comparing(skcr.logrank_test),
+    "split_follow_up, a change and 2 cuts": splitting,
+    "baseline, survival and incidence tables": tabulating,
+    "subgroup_table, Cox": subgroups,
     "f_incidence": screening,
     "FineGrayRegressor": fitting(skcr.FineGrayRegressor()),
     "FineGrayRegressor, censoring=": fitting(skcr.FineGrayRegressor(censoring="auto")),
@@ -211,13 +243,13 @@ def tabulate(results):
 
 
 def plot(results, path):
-    figure, ax = plt.subplots(figsize=(9.5, 6.8), layout="constrained")
+    figure, ax = plt.subplots(figsize=(10, 7.6), layout="constrained")
     colors = ["#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00"]
     for k, (name, own) in enumerate(results[results["job"].isin(JOBS)].groupby("job", sort=False)):
         style = {
             "color": colors[k % 5],
-            "marker": "os^DvP"[k // 5],
-            "linestyle": ["-", "--", ":", "-.", (0, (5, 3)), (0, (1, 3))][k // 5],
+            "marker": "os^DvPX"[k // 5],
+            "linestyle": ["-", "--", ":", "-.", (0, (5, 3)), (0, (1, 3)), (0, (7, 1))][k // 5],
         }
         ax.loglog(own["rows"], own["seconds"], label=name, markersize=4, **style)
     ax.loglog([1e4, 1e6], [2e-4, 2e-2], color="0.5", label="slope of linear growth")

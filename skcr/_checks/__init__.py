@@ -25,12 +25,19 @@ from skcr._checks.dependence import (
     check_censoring_unrelated,
     review_hazard_censoring,
 )
-from skcr._checks.entry import check_censoring_gaps, check_origin
+from skcr._checks.entry import (
+    check_censoring_gaps,
+    check_early_risk_sets,
+    check_gaps,
+    check_origin,
+    check_reverse_start,
+)
 from skcr._checks.events import (
     check_arm_events,
     check_cases,
     check_events_per_term,
     check_level_events,
+    check_logrank_groups,
     check_spread,
     check_subgroup_events,
 )

@@ -13,17 +13,20 @@ from skcr._sample import Sample
 from skcr.exceptions import CensoringWarning
 
 
-def _never_followed(table: RiskTable, index: np.ndarray, time: float) -> float:
-    """Give the share of subjects with a higher `index` than any who is followed to `time`.
+def _never_followed(table: RiskTable, model: CensoringModel, passed: int, time: float) -> float:
+    """Give the share of subjects who leave sooner, by the `model`, than any followed to `time`.
 
-    It is 0 unless enough of them are still event-free to move a score.
+    It is 0 unless enough of them are still event-free to move a score, and it is not by chance.
     """
-    followed = ~is_after(time, table.times[table.position])
+    index, followed = model.index, ~is_after(time, table.times[table.position])
     if not followed.any() or not len(rows := np.flatnonzero(index > index[followed].max())):
         return 0.0
     weight = np.ones(len(index)) if table.weight is None else table.weight
     own = RiskTable(table.position[rows], np.sign(table.status[rows]), 1, weight[rows])
     share, size = weight[rows].sum() / weight.sum(), weight.sum() ** 2 / (weight @ weight)
+    chance = 1 / model.inverse(np.full(len(rows), passed), rows)
+    if chance.mean() > 0.04 and chance.sum() * own.survival_before[-1] < 6:
+        return 0.0
     return share * (share * own.survival_before[-1] > max(MATERIAL / np.sqrt(size), 12 / size))
 
 
@@ -34,12 +37,9 @@ def check_censoring_weights(
     sample_weight: np.ndarray,
     passed: int,
     time: float,
-    index: np.ndarray,
+    model: CensoringModel,
 ) -> Finding:
-    """Judge the `weight` of a model of censoring at `time`, after `passed` of the table's times.
-
-    Those with a high `index` leave soonest.
-    """
+    """Judge the `weight` of a `model` of censoring at `time`, after `passed` of all times."""
     seen = weight > 0
     inverse = weight[seen] / sample_weight[seen]
     effective = inverse.sum() ** 2 / (inverse @ inverse)
@@ -49,7 +49,7 @@ def check_censoring_weights(
     # Those who fail at a time cannot be censored at it, yet the Cox model counts them at risk.
     overlooked = (divide(censored, at_risk - events) - censored / at_risk).sum()
     cure, never = "Choose an earlier time, or give `censoring` fewer or less extreme columns.", ""
-    if share := _never_followed(table, index, time):
+    if share := _never_followed(table, model, passed, time):
         never = (
             f"Some kinds of subject, {share:.1%} of all, are never followed to time {time:g}, as "
             "when a study closes on one date. No weighting can stand in for them, so the scores "

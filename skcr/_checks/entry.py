@@ -77,6 +77,19 @@ def check_early_risk_sets(
     )
 
 
+@check("Early risk sets", FollowUpWarning, replicates=False)
+def check_reverse_start(curve: np.ndarray, size: np.ndarray) -> Finding | None:
+    """Nor must they decide the reverse `curve`, whose risk sets have the given `size`."""
+    thin = np.flatnonzero(size[: size.argmax()] < min(20, size.max() / 2))
+    if not len(thin) or curve[thin[-1]] > 0.85:
+        return None
+    return Finding(
+        "With delayed entry, a few who enter and leave early decide the reverse Kaplan-Meier "
+        "curve, so its median says little of the others.",
+        "Report the follow-up since entry, which `survival_table` gives.",
+    )
+
+
 def _start_later(outcome: Outcome, start: float) -> str:
     """Say how to begin at `start`, in the way that is right for this kind of outcome."""
     if outcome.kind == "relative":

@@ -6,7 +6,7 @@ import numpy as np
 
 from skcr._checks.finding import Finding, check
 from skcr._input import Label, preview
-from skcr._numerics.core import is_after
+from skcr._numerics.core import effective_count, is_after
 from skcr._sample import Sample
 from skcr.exceptions import SmallSampleWarning
 
@@ -99,19 +99,33 @@ def check_cases(case: np.ndarray, free: np.ndarray, weight: np.ndarray, time: fl
     )
 
 
-@check("Events in each subgroup", SmallSampleWarning)
-def check_subgroup_events(
-    variable: str, levels: Sequence[Label], events: np.ndarray
-) -> Finding | None:
-    """The Wald limits of a subgroup's effect need some `events` (levels, 2) in both arms."""
-    if not len(thin := np.flatnonzero(events.min(axis=1, initial=99) < 3)):
+@check("Events in each group", SmallSampleWarning)
+def check_subgroup_events(events: dict[str, np.ndarray]) -> Finding | None:
+    """Wald tests need three events in each group; and ten, in effect, if their weights vary much.
+
+    `events` has the weights of each group's events.
+    """
+    counts = {name: (effective_count(own), np.count_nonzero(own)) for name, own in events.items()}
+    thin = [name for name, (size, n) in counts.items() if n < 3 or size < min(10, n / 1.5)]
+    if not thin:
         return None
-    names = tuple(
-        f"{variable} = {levels[k]}" if levels[k] != "" else "everybody" for k in thin.tolist()
-    )
+    size, n = counts[thin[0]]
     return Finding(
-        f"In {names[0]}, one arm has only {events[thin[0]].min()} event(s). The limits there, and "
-        "the test for interaction, are unreliable.",
-        "Merge that level with another, or leave out its column.",
-        names,
+        f"There are only {n} event(s) in {thin[0]}{f', which weigh as {size:.0f}' * bool(n >= 3)}. The "
+        "limits there, and the test that compares it with the others, are unreliable.",
+        "Merge it with another level, or leave out its column.",
+        tuple(thin),
+    )
+
+
+@check("Events in each group", SmallSampleWarning)
+def check_logrank_groups(expected: np.ndarray, groups: Sequence[Label]) -> Finding | None:
+    """The score of a group that is tiny beside the others is far from normal."""
+    small = np.flatnonzero((expected > 0) & (expected < min(3, expected.sum() / 20)))
+    if not len(small):
+        return None
+    return Finding(
+        f"Group {preview([groups[int(small[0])]])} is so small beside the others that under three "
+        "events are expected in it. The log-rank test then rejects too often.",
+        "Merge it with another group, or leave it out.",
     )

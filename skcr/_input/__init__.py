@@ -4,7 +4,7 @@ Frames, columns, labels, dates, settings, and the delivery of messages. It impor
 else of skcr, and knows no statistics.
 """
 
-from skcr._input.clock import read_clock
+from skcr._input.clock import DAYS, read_clock
 from skcr._input.columns import (
     CURE_FOR_DATES,
     DAYS_PER_YEAR,

@@ -56,10 +56,11 @@ def _as_days(columns: dict[str, tuple[pd.Series, str | None]]) -> dict[str, np.n
 
 def read_clock(
     columns: dict[str, Any], unit: str | None, usual_unit: str | None = "days"
-) -> tuple[dict[str, np.ndarray], float]:
+) -> tuple[dict[str, np.ndarray], str | None]:
     """Read columns of one kind as floats, NaN where missing; dates and timedeltas are in days.
 
-    Also gives the length of the `unit`. Dates need a column "start", and a unit or a `usual_unit`.
+    Also gives their unit, or None for numbers.
+    Dates need a column "start", and a unit or a `usual_unit`.
     """
     check_option("unit", unit, (None, *DAYS))
     tidy = {name: _tidy(own, name) for name, own in columns.items() if own is not None}
@@ -67,6 +68,16 @@ def read_clock(
     if len(kinds) > 1:
         found = " but ".join(f"{name} holds {kind}" for kind, name in kinds.items())
         raise ValueError(f"{found}. Give all as dates, or all as times in one unit.")
+    if "plain numbers" in kinds and "start" in tidy:
+        start = as_numbers(tidy["start"][0], "start")
+        packed = (
+            (abs(start - 2e7) < 3e6) & (start % 1e4 < 1232) & np.isin(start % 100, range(1, 32))
+        )
+        if packed.all():
+            raise ValueError(
+                f"start holds dates written as numbers, such as {start[0]:.0f}. Convert them "
+                'with `pd.to_datetime(column, format="%Y%m%d")`.'
+            )
     if "plain numbers" in kinds and unit is not None:
         raise ValueError(
             f"unit={unit!r} is for dates and timedeltas, but {kinds['plain numbers']} holds plain "
@@ -85,4 +96,4 @@ def read_clock(
         read = _as_days(tidy)
     if "start" in read:
         refuse_missing(np.isnan(read["start"]), "start")
-    return read, DAYS[unit or "days"]
+    return read, None if "plain numbers" in kinds or not kinds else unit or "days"

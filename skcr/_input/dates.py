@@ -9,7 +9,10 @@ from skcr._input.columns import as_finite, kind_of, parse_numbers
 from skcr._input.frames import as_series
 from skcr._input.messages import refuse_missing, refuse_rows
 
-CURE_FOR_DATE_TEXT = 'Parse the column yourself, as in `pd.to_datetime(column, format="%d/%m/%Y")`.'
+CURE_FOR_DATE_TEXT = (
+    'Parse the column yourself, as in `pd.to_datetime(column, format="%d/%m/%Y")`. A year of two '
+    "digits is %y, whose century you must check."
+)
 _YEAR_FIRST = r"^(\d{4})[-/.](\d{1,2})[-/.](\d{1,2})(?:[ T][\d:.]+(?:Z|[-+][\d:]+)?)?$"
 _YEAR_LAST = r"^(\d{1,2})[-/.](\d{1,2})[-/.](\d{4})(?: [\d:.]+)?$"
 _MONTH_NAMED = r"^(?=.*[A-Za-z]{3})(?=.*(?<!\d)\d{4}(?!\d))(?=.*(?<!\d)\d\d?(?!\d))"

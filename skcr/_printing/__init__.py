@@ -13,6 +13,7 @@ from skcr._printing.numbers import (
     format_interval,
     format_p,
     format_percent,
+    is_answer,
     name_group,
     name_limits,
     name_time,

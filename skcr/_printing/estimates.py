@@ -110,7 +110,16 @@ class EstimateTable(Printer, pd.DataFrame):
         else:
             columns.update([median_column(values, attrs["measure"], attrs)])
         keys = keys or {"group": ["All"]}
-        return text_table(list(zip(*keys.values())), list(map(str, keys)), columns)
+        return self._conditional(
+            text_table(list(zip(*keys.values())), list(map(str, keys)), columns)
+        )
+
+    def _conditional(self, table: JournalTable) -> JournalTable:
+        """Say whom the estimates are about, if follow-up starts late."""
+        if origin := self.attrs.get("origin"):
+            when = name_time(float(f"{origin:.4g}"), self.attrs.get("unit")).lower()
+            table.columns.names = [f"If event-free at {when}", *table.columns.names[1:]]
+        return table
 
 
 class NetSurvivalTable(EstimateTable):

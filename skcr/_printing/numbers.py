@@ -86,6 +86,11 @@ def name_time(time: float, unit: str | None = None) -> str:
     return f"{time:g} {unit.removesuffix('s') if time == 1 else unit}"
 
 
+def is_answer(value: Hashable) -> bool:
+    """Tell a yes or a no, which means nothing without its question."""
+    return str(value).lower() in ("yes", "no", "true", "false")
+
+
 def name_group(value: Hashable, columns: Sequence[Hashable] = ()) -> str:
     """Name a group. In a tuple words speak for themselves, but a number needs its column's name."""
     if not isinstance(value, tuple):

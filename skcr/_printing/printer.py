@@ -149,15 +149,16 @@ def write_docx(path: Any, parts: Mapping[str, Any]) -> None:
         Where to write. The parts are added to the end of an open document.
     parts : dict
         By its caption, each of skcr's tables or results, any DataFrame, a Display, or a
-        matplotlib Figure.
+        matplotlib Figure. A pair of a table and a text puts that below it as a note.
     """
     if not isinstance(parts, Mapping):
         raise TypeError('parts must give each its caption, as in {"Table 1. Patients": table}.')
     with opened(path) as file:
-        for caption, part in parts.items():
+        for caption, given in parts.items():
+            part, note = given if isinstance(given, tuple) else (given, None)
             if isinstance(part, Printer | pd.DataFrame):
                 table = part if isinstance(part, Printer) else JournalTable(part)
-                file.add_table(table._shown({}), caption, None)
+                file.add_table(table._shown({}), caption, note)
             elif hasattr(figure := getattr(part, "figure_", part), "savefig"):
                 file.add_figure(figure, caption)
             else:

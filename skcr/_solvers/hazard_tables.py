@@ -46,12 +46,20 @@ class Diagnostics(Stored, stored_as="diagnostics"):
     squares: np.ndarray | None = None
 
     @classmethod
-    def of(cls, solution: HazardSolution, kept: bool, *trend: np.ndarray | None) -> Self:
+    def of(
+        cls,
+        solution: HazardSolution,
+        kept: bool,
+        cluster: np.ndarray | None,
+        *trend: np.ndarray | None,
+    ) -> Self:
         """Keep a test of `trend`, and the residuals if they are to be `kept`."""
         if not kept:
             return cls(None, *trend)
         own = cls(solution.found.point.residuals.T * solution.problem.scale, *trend)
-        return replace(own, events=solution.problem.sets.events, squares=residual_squares(solution))
+        return replace(
+            own, events=solution.problem.sets.events, squares=residual_squares(solution, cluster)
+        )
 
     def tidy_table(self, design: Design, index: pd.Index) -> pd.DataFrame:
         """Give one row a time and term. A model that was saved earlier lacks the counts."""
@@ -122,6 +130,6 @@ def cox_diagnostics(
                 else solution.plain_trend(clock)
                 for clock in clocks
             ]
-        own = Diagnostics.of(solution, not problem.is_wide, *tests[0])
+        own = Diagnostics.of(solution, not problem.is_wide, sample.cluster, *tests[0])
         found.append([own, Diagnostics(None, *tests[1])])
     return found

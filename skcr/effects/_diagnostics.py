@@ -14,7 +14,7 @@ from skcr._checks import (
     check_censoring_unrelated,
     check_overlap,
 )
-from skcr._design import Censoring, Covariates, Rows, filled, loose_covariates
+from skcr._design import Censoring, Covariates, Rows, filled, find_outcome, loose_covariates
 from skcr._input import Table, label_array
 from skcr._numerics.core import is_after, rank_values, scale_rows, split_rows, standardize, sum_by
 from skcr._numerics.curves import RiskTable, band_risks, incidence_influence
@@ -134,6 +134,13 @@ def review_censoring(
     outcome, (columns, names), time = study.outcome, covariates, question.times.max()
     code = 1 if outcome.kind == "relative" else cause_position(question.cause, outcome.causes) + 1
     weight = _weights(study, chance)
+    if not standardised and columns.shape[1]:
+        # A crude estimate may be given the whole sheet, whose outcome is no cure.
+        leaks = {names[k] for k in find_outcome(columns, range(len(names)), outcome)}
+        columns, names = (
+            columns.loc[:, [own not in leaks for own in names]],
+            [own for own in names if own not in leaks],
+        )
 
     def moved(finer: Sample, _: np.ndarray) -> Shift:
         shifts = []
@@ -148,7 +155,10 @@ def review_censoring(
             shifts.append(
                 Shift(abs(after - before) / (error or np.inf), f"the risk in arm {label!r}")
             )
-        advice = " If some kinds are not followed that long, give instead only"
+        advice = (
+            " Name only what is known at the start. If some kinds are not followed that long, "
+            "give instead only"
+        )
         if outcome.staggered:
             advice = "With delayed entry, give only"
         advice += " `estimator=CauseSpecificCoxRegressor()`."

@@ -1,13 +1,13 @@
 """What `treatment_effect` returns, and how that prints."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
 import pandas as pd
 
-from skcr._input import Label
+from skcr._input import Label, preview
 from skcr._printing import (
     LIMITS,
     JournalTable,
@@ -64,8 +64,17 @@ class TreatmentEffect(Printer):
     variance: str
     population: Label = "all"
 
-    def formatted(self) -> JournalTable:
+    def formatted(
+        self, labels: Mapping[Label, Label] | None = None, unit: str | None = None
+    ) -> JournalTable:
         """Give the table as it is printed: each arm's risk, and its difference and ratio.
+
+        Parameters
+        ----------
+        labels : dict, default=None
+            New names for the arms.
+        unit : str, default=None
+            What the unit of time is called, such as "years".
 
         Returns
         -------
@@ -101,9 +110,12 @@ class TreatmentEffect(Printer):
                 "ratio", lambda own: format_interval(own.estimate, own.lower, own.upper, True)
             ),
         }
-        names: list[tuple] = [(name_time(time), name_group(arm)) for time, arm in keys]
+        named = {arm: arm for arm in sizes} | dict(labels or {})
+        if len(named) > len(sizes):
+            raise ValueError(f"labels must be of the arms, which are {preview(sizes, 10)}.")
+        names: list[tuple] = [(name_time(time, unit), name_group(named[arm])) for time, arm in keys]
         table = text_table(names, ["time", "treatment"], columns)
         table.columns.name = f"cause: {self.cause}"
         if self.population != "all":
-            table.columns.name += f", among those who had treatment {self.population!r}"
+            table.columns.name += f", among those who had treatment {named[self.population]!r}"
         return table

@@ -233,7 +233,8 @@ class CauseSpecificCoxRegressor(Regressor):
         -------
         DataFrame of shape (n_times * n_terms, 5 or 6)
             Columns `stratum` (if any), `time`, `term`, `n_events`, and the `sum` and the
-            `sum_of_squares` of those events' residuals, all weighted. `ResidualDisplay` draws it.
+            `sum_of_squares` of those events' residuals, all weighted. With clusters the squares
+            are raised by their design effect. `ResidualDisplay` draws it.
         """
         check_is_fitted(self)
         k, baseline = self._asked(cause), self._fit.baseline

@@ -263,7 +263,7 @@ class FineGrayRegressor(Regressor):
             if self.variance == "sandwich":
                 curves = curve_variance(sample, estimate, sandwich, [scores])
         self._diagnostics = Diagnostics.of(
-            solution, self.information_ is not None, score, covariance
+            solution, self.information_ is not None, sample.cluster, score, covariance
         )
         self._record(design, sample, solver, estimate, sandwich, curves)
         if self.variance == "sandwich" and not penalised:
@@ -306,7 +306,8 @@ class FineGrayRegressor(Regressor):
         -------
         DataFrame of shape (n_times * n_terms, 5 or 6)
             Columns `stratum` (if any), `time`, `term`, `n_events`, and the `sum` and the
-            `sum_of_squares` of those events' residuals, all weighted. `ResidualDisplay` draws it.
+            `sum_of_squares` of those events' residuals, all weighted. With clusters the squares
+            are raised by their design effect. `ResidualDisplay` draws it.
         """
         check_is_fitted(self)
         index = event_index(self._design, self._fit.baseline)

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from skcr._checks import review_sample
+from skcr._checks import check_logrank_groups, review_sample
 from skcr._input import Label, OutcomeLike, check_aligned, check_number, encode_groups, reviewed
 from skcr._numerics.curves import Counts, group_counts, logrank_score
 from skcr._sample import Groups, Sample
@@ -56,15 +56,16 @@ def logrank_test(
     if len(labels) < 2:
         raise ValueError(f"group has the one value {labels[0]!r}. Give two or more.")
     stratum = None if strata is None else encode_groups(strata, "strata", None)[0]
-    review_sample(Sample.of(outcome, None, codes, Groups("group", labels)), rates=True)
+    review_sample(Sample.of(outcome, None, codes, Groups("group", labels)), rates=not rho)
     rows = outcome.time, outcome.status, len(outcome.causes), outcome.entry
     counts, length = group_counts(*rows, codes, stratum)
-    return logrank_table(counts, outcome.causes, rho, length)
+    return logrank_table(counts, outcome.causes, labels, rho, length)
 
 
 def logrank_table(
     counts: list[Counts],
     causes: Sequence[Label],
+    groups: Sequence[Label],
     rho: float = 0.0,
     length: float = np.inf,
 ) -> pd.DataFrame:
@@ -72,7 +73,9 @@ def logrank_table(
     parts = [("all", slice(None)), *((cause, slice(k, k + 1)) for k, cause in enumerate(causes))]
     tests = []
     for label, own in parts:
-        score, covariance = logrank_score(counts, own, rho, length)
+        score, covariance, expected = logrank_score(counts, own, rho, length)
+        if own == slice(None):
+            check_logrank_groups(expected, groups)
         # The others' scores add up to minus that of the largest group.
         kept = np.delete(np.arange(len(score)), covariance.diagonal().argmax())
         tests.append((label, score[kept], covariance[np.ix_(kept, kept)]))

@@ -260,7 +260,7 @@ class Truth:
             last = at.one(int(np.where(defined, times, -np.inf).argmax()))
             weight = self.weights(last, slice(None))[1][0]
             passed, time = last.free_from[0], times[defined].max()
-            check_censoring_weights(table, weight, self.weight, passed, time, self.censoring.index)
+            check_censoring_weights(table, weight, self.weight, passed, time, self.censoring)
         return at
 
     def weights(self, at: Horizons, rows: slice) -> tuple[np.ndarray, np.ndarray]:

@@ -3,7 +3,7 @@
 `__all__` is public. The other names are for the rest of skcr.
 """
 
-from skcr.outcomes._builders import make_interval_y, make_relative_y, make_y
+from skcr.outcomes._builders import make_interval_y, make_relative_y, make_y, warn_of_unit
 from skcr.outcomes._causes import RELATIVE_CAUSES, cause_position, name_cause
 from skcr.outcomes._cohort import in_life_table, outcome_kind
 from skcr.outcomes._events import events_to_y

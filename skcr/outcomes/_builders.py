@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from skcr._input import Labels, as_series, check_aligned, factorize, reviewed
+from skcr._input import DAYS, Labels, as_series, check_aligned, factorize, reviewed, warn_of_input
 from skcr.outcomes._codes import warn_of_time_codes
 from skcr.outcomes._fields import Fields, exact_fields, interval_fields, relative_fields
 from skcr.outcomes._pieces import read_subjects
@@ -63,6 +63,32 @@ def pack(fields: Fields, status: Status | None = None) -> np.ndarray:
     for name in names:
         y[name] = fields[name]
     return y
+
+
+def unit_of(y: Any) -> str | None:
+    """Give the unit of an outcome that was built from dates."""
+    named = isinstance(y, np.ndarray) and "status" in (y.dtype.names or ())
+    return (y.dtype["status"].metadata or {}).get("unit") if named else None
+
+
+def with_unit(y: np.ndarray, unit: str | None) -> np.ndarray:
+    """Record a unit beside the causes."""
+    if unit is None:
+        return y
+    status = np.dtype(
+        y.dtype["status"].str, metadata={**(y.dtype["status"].metadata or {}), "unit": unit}
+    )
+    return y.view([(k, status if k == "status" else y.dtype[k]) for k in y.dtype.names or ()])
+
+
+def warn_of_unit(y: Any, unit: str | None) -> None:
+    """Question a `unit` that is not the one in which y was built."""
+    own, said = unit_of(y), str(unit).lower().removesuffix("s") + "s"
+    if own is not None and said in DAYS and said != own:
+        warn_of_input(
+            f"y was built from dates, in {own}, but is taken here to be in {said}.",
+            f"`unit` does not convert y. Give `unit={own!r}`, or build y with `unit={said!r}`.",
+        )
 
 
 @reviewed

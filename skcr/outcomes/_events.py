@@ -7,6 +7,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from skcr._input import (
+    DAYS,
     Frame,
     Label,
     as_frame,
@@ -21,7 +22,7 @@ from skcr._input import (
     warn_of_input,
 )
 from skcr._numerics.core import is_after
-from skcr.outcomes._builders import make_y
+from skcr.outcomes._builders import make_y, with_unit
 
 
 def warn_of_unmasked(time: np.ndarray, end: np.ndarray, name: str) -> None:
@@ -98,7 +99,8 @@ def events_to_y(
         given[name] = [given[name]] * length if np.ndim(given[name]) == 0 else given[name]
     shown = {name: as_series(own, name).astype(object) for name, own in given.items()}
     check_aligned(**given)
-    read, per_unit = read_clock(given, unit)
+    read, unit = read_clock(given, unit)
+    per_unit = DAYS[unit or "days"]
     origin = read.pop("start", 0.0)
     # Round-off in a difference must not put a time before its start.
     read = {
@@ -134,4 +136,4 @@ def events_to_y(
     labels = pd.Index(label_array([blank, *events]), tupleize_cols=False)
     status = pd.Categorical.from_codes((winner + 1) * happened, labels)
     time = np.where(happened, first, read["end"])
-    return make_y(time, status, entry=read.get("entry"), censored=blank)
+    return with_unit(make_y(time, status, entry=read.get("entry"), censored=blank), unit)

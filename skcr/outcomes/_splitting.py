@@ -8,6 +8,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from skcr._input import (
+    DAYS,
     Frame,
     Label,
     OutcomeLike,
@@ -27,7 +28,7 @@ from skcr._input import (
     warn_of_input,
 )
 from skcr._numerics.core import is_after, rank_values
-from skcr.outcomes._builders import key_field
+from skcr.outcomes._builders import key_field, unit_of, warn_of_unit, with_unit
 from skcr.outcomes._events import warn_of_unmasked
 from skcr.outcomes._fields import merge_round_off
 from skcr.outcomes._parse import Outcome, parse_y
@@ -64,6 +65,18 @@ def _read_measurements(
         table[subject],
     )
     return who
+
+
+def _warn_of_ids(frame: pd.DataFrame, subjects: pd.Series, name: Label) -> None:
+    """Ids that merely look like row numbers would give the values to the wrong subjects."""
+    for title, own in frame.items() if isinstance(frame.index, pd.RangeIndex) else ():
+        ids = own.dtype.kind in "iu" and own.is_unique and len(own) > 2
+        if ids and subjects.isin(own).all() and (own != frame.index).any():
+            warn_of_input(
+                f"measurements are matched with the row numbers of X, but column {title!r} looks "
+                "like their subjects.",
+                f"If it is, rename it {name!r}. If not, number the rows in a column of that name.",
+            )
 
 
 def _warn_of_late(late: np.ndarray, name: str) -> None:
@@ -202,6 +215,8 @@ def split_follow_up(
         if subject in table and labels.dtype.kind == "U":
             table = table.assign(**{str(subject): table[subject].astype(str)})
         who = _read_measurements(table, subject, time, pd.Index(known))
+        if subject not in frame and "subject" not in as_frame(y, "y"):
+            _warn_of_ids(frame, table[subject], subject)
         values, dated["the time of measurements"] = table.drop(columns=[subject, time]), table[time]
     new = [*changes, *[period] * (period is not None)]
     if taken := [k for k in new if k in frame or k in values or new.count(k) > 1]:
@@ -209,7 +224,9 @@ def split_follow_up(
             f"There is a column {preview(taken)} already. Give the new one another name."
         )
 
-    read, per_unit = read_clock(dated, unit, None)
+    read, unit = read_clock(dated, unit, None)
+    per_unit = DAYS[unit or "days"]
+    warn_of_unit(y, unit)
     origin, starts = read.pop("start", np.zeros(n)), np.zeros(len(known))
     starts[owner] = origin
     when = (read.pop("the time of measurements", np.zeros(0)) - starts[who]) / per_unit
@@ -258,4 +275,4 @@ def split_follow_up(
         result[name] = pd.concat(parts, ignore_index=True).reindex(place).array
     if period is not None:
         result[period] = np.searchsorted(clock["at"], begin, side="right")
-    return result.set_axis(frame.index[row]), pieces.as_y(labels[row])
+    return result.set_axis(frame.index[row]), with_unit(pieces.as_y(labels[row]), unit_of(y))

@@ -75,7 +75,8 @@ def wrap(text: str, inches: float, size: float) -> str:
     wrapped, count = text, len(text)
     while (width := text_width(wrapped, size)) > inches and count > 6:
         count = max(min(count - 1, int(max(map(len, wrapped.split("\n"))) * inches / width) + 2), 6)
-        wrapped = "\n".join(textwrap.fill(line, count) for line in text.split("\n"))
+        lines = (textwrap.fill(own, count) for own in text.replace("% CI", "%\xa0CI").split("\n"))
+        wrapped = "\n".join(lines).replace("%\xa0CI", "% CI")
     return wrapped
 
 

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from skcr._input import Label, preview, warn_of_input
-from skcr._printing import name_group
+from skcr._printing import is_answer, name_group
 from skcr.plotting import _canvas as canvas
 from skcr.plotting._curve_data import Curve
 
@@ -46,6 +46,9 @@ class CurveStyles:
             return str(self._renamed[kind, value])
         if isinstance(value, tuple):
             return name_group(value, self.curves[0].by)
+        by = self.curves[0].by
+        if kind == "group" and by and isinstance(by[0], str) and is_answer(value):
+            return f"{by[0]}: {value}"
         return value if isinstance(value, str) else f"{kind} {value}"
 
     def names(self, titled: str | None) -> list[str]:
@@ -61,7 +64,8 @@ class CurveStyles:
     def looks(self, styles: Any, titled: str | None, earlier: int) -> list[dict[str, Any]]:
         """Colour whichever of causes and groups is more numerous, and dash the other.
 
-        Where only one of them varies in a panel it gets both, so that it reads in grey.
+        Where only one of them varies in a panel it gets both, so that it reads in grey. Where both
+        do, the width goes with the colour.
         """
         keyed, looks = self._by_key(styles, "styles"), []
         listed = [{}] * len(self.curves) if isinstance(styles, Mapping | None) else styles
@@ -76,6 +80,8 @@ class CurveStyles:
             lap, color = divmod(color, len(canvas.COLORS))
             dashes = canvas.DASHES[(earlier + dash + lap) % len(canvas.DASHES)]
             look = {"color": canvas.COLORS[color], "linestyle": dashes}
+            if not titled and min(len(self.groups), len(self.causes)) > 1:
+                look["linewidth"] = (1.5, 0.8, 2.5)[color % 3]
             by_key = (
                 keyed.get(key, {}) for key in (("cause", curve.cause), ("group", curve.group))
             )

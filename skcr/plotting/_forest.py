@@ -8,7 +8,7 @@ import pandas as pd
 from skcr._printing import Line, format_p, outline
 from skcr.plotting import _canvas as canvas
 from skcr.plotting._panel_notes import written
-from skcr.tables import DROPPED, events_heading, table_heading
+from skcr.tables import DROPPED, events_heading, left_out, table_heading
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -47,7 +47,10 @@ def _columns(
         )
         for side, name in sides.items()
     }
-    if "n_missing" in table and table["n_missing"].any():
+    if "n_missing" in table and table["n_missing"].nunique() == 1:
+        last, texts = counts.popitem()
+        counts[last + left_out(table["n_missing"])] = texts
+    elif "n_missing" in table:
         counts["Missing"] = cells(map("{:.0f}".format, table["n_missing"]), named)
     own = np.where(heading, np.nan, table["p_value"].to_numpy(float)[rows])
     joint = table.get(
@@ -126,7 +129,7 @@ def draw_forest(
     counts, estimates, tests = _columns(table, lines)
     columns = counts | estimates | {name: list(map(format_p, p)) for name, p in tests.items()}
     corner, under = "", [""] * len(lines)
-    if width - sum(_widths(columns, size)) < 0.3 * size:
+    if width - sum(_widths(columns, size)) < 0.25 * size:
         corner, under, columns = _folded(counts, estimates, tests)
     widths, notes = _widths(columns, size), list(table.get("note", [""] * len(table)))
     steps = [max(own.depth - table.index.nlevels + 2, 0) for own in lines]

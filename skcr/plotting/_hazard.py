@@ -14,6 +14,7 @@ from skcr._design import time_functions
 from skcr._input import (
     Column,
     Label,
+    Table,
     TableLike,
     as_query_times,
     feature_names,
@@ -22,7 +23,7 @@ from skcr._input import (
     reviewed,
 )
 from skcr._pipelines import final_feature_names, final_step, transform_rows
-from skcr._printing import LIMITS, name_group
+from skcr._printing import LIMITS
 from skcr.inference import coefficient_block, coefficient_sums, review_pipeline, trace_columns
 from skcr.outcomes import name_cause
 from skcr.plotting import _canvas as canvas
@@ -34,16 +35,16 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
-def _varying_column(estimator: BaseEstimator) -> str:
-    model = final_step(estimator)
+def _varying_column(estimator: BaseEstimator, X: TableLike) -> int:
+    model, given = final_step(estimator), Table(BaseEstimator(), X, reset=True).names
     names, terms = final_feature_names(estimator) or feature_names(model), model.terms_
-    found = {names[k].split("__")[-1] for own in terms["columns"][terms["varying"]] for k in own}
-    if len(found) != 1:
+    found = {names[k] for own in terms["columns"][terms["varying"]] for k in own}
+    if len(found) != 1 or min(found) not in given:
         raise ValueError(
-            f"The model has time terms of {preview(sorted(found)) or 'no column'}. Name one column "
-            "as `feature`, and give it `time_terms=` in the model."
+            f"The model has time terms of {preview(sorted(found)) or 'no column'}. Name the column "
+            "of X to draw as `feature`."
         )
-    return found.pop()
+    return given.index(min(found))
 
 
 class HazardDisplay:
@@ -130,7 +131,7 @@ class HazardDisplay:
                 f"{type(model).__name__} has no ratio of hazards that can change with time. Fit a "
                 "Cox or Fine-Gray model with `time_terms=`."
             )
-        feature = _varying_column(estimator) if feature is None else feature
+        feature = _varying_column(estimator, X) if feature is None else feature
         profile = Profile(model, X, feature, values, reference, at or {})
         if values is None:
             others = [own for own in profile.values if own != profile.reference]
@@ -153,7 +154,10 @@ class HazardDisplay:
         block, parts = coefficient_block(model, cause, model.horizon_), []
         for value, change in zip(profile.values, profile.changes(estimator)):
             found = coefficient_sums(model, factors * change, block, level)
-            name = f"{profile.name}: {name_group(value)} against {name_group(profile.reference)}"
+            pair = (
+                f"{own:g}" if isinstance(own, float) else own for own in (value, profile.reference)
+            )
+            name = "{}: {} against {}".format(profile.name, *pair)
             parts.append(
                 pd.DataFrame({"comparison": name, "time": grid} | dict(zip(LIMITS, found)))
             )

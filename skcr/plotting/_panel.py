@@ -57,7 +57,7 @@ class Panel:
     def draw(
         self, ticks: np.ndarray | None, xlabel: str, ylabel: str, marks: bool, tabled: bool
     ) -> None:
-        """Draw all but the legend and the note. A figure that is `tabled` needs room at its ends."""
+        """Draw all but the legend and the note. A `tabled` figure needs room at its ends."""
         from matplotlib.transforms import Bbox, TransformedBbox
 
         ax = self.ax

@@ -19,13 +19,11 @@ from skcr._input import (
     as_list,
     as_series,
     factorize,
-    feature_names,
     kind_of,
     label_array,
     warn_of_input,
 )
 from skcr._pipelines import (
-    final_feature_names,
     final_step,
     predict_cumulative_incidence,
     transform_rows,
@@ -63,6 +61,9 @@ class Profile:
         row = {j: _typical(column) for j, column in enumerate(columns)}
         row |= {table.position(name, "at"): value for name, value in at.items()}
         levels = getattr(model, "factor_levels_", {}).get(self.name)
+        # A pipeline may have recoded the levels that the model knows.
+        if levels is not None and _is_number(columns[k]) and not columns[k].isin(levels).any():
+            levels = factorize(columns[k].dropna(), self.name)[1]
         if levels is None and (not _is_number(columns[k]) or columns[k].nunique() <= 2):
             levels = factorize(columns[k].dropna(), self.name)[1]
         if reference is None:
@@ -74,30 +75,36 @@ class Profile:
         else:
             self.values = label_array(levels if values is None else as_list(values))
         self.reference, self.has_levels = reference, levels is not None
-        self._held = {table.names[j]: value for j, value in row.items() if j != k}
-        rows = pd.DataFrame({j: [*self.values, reference] if j == k else row[j] for j in every})
-        for j, column in enumerate(columns):
+        self._table, self._columns, self._row, self._position = table, columns, row, k
+        self._rows = self._as_X({k: [*self.values, reference]})
+
+    def _as_X(self, changed: dict[int, Any]) -> TableLike:
+        """Repeat the typical row, with some columns `changed`."""
+        rows = pd.DataFrame({j: changed.get(j, value) for j, value in self._row.items()})
+        for j, column in enumerate(self._columns):
             if isinstance(column.dtype, pd.CategoricalDtype):
-                rows[j] = rows[j].astype(
-                    pd.CategoricalDtype(column.cat.categories.union(rows[j].unique(), sort=False))
-                )
-        self._rows = (
-            rows.set_axis(table.data.columns, axis=1) if table.is_frame else rows.to_numpy()
-        )
+                levels = column.cat.categories.union(rows[j].unique(), sort=False)
+                rows[j] = rows[j].astype(pd.CategoricalDtype(levels))
+        table = self._table
+        return rows.set_axis(table.data.columns, axis=1) if table.is_frame else rows.to_numpy()
 
     def conditions(self, estimator: BaseEstimator) -> str:
         """Say which values of other columns the ratios hold for, if they interact with this one."""
-        model = final_step(estimator)
-        names = [
-            own.split("__")[-1] for own in final_feature_names(estimator) or feature_names(model)
-        ]
-        terms = ([names[k] for k in own] for own in model.terms_["columns"])
-        others = {name for own in terms if self.name in own for name in own}
-        held = [
-            f"{name} = {value:g}" if isinstance(value, float) else f"{name} = {value}"
-            for name, value in self._held.items()
-            if name in others
-        ]
+        model, k, held = final_step(estimator), self._position, []
+        plain = model is estimator
+        crossed = {j for own in model.terms_["columns"] if k in own for j in own}
+        usual = self.changes(estimator)
+        for j in sorted((crossed if plain else set(self._row)) - {k})[:200]:
+            # The model's own terms tell; through a pipeline, only trying another value does.
+            value, column = self._row[j], self._columns[j].dropna()
+            if not plain and len(others := column[column != value]):
+                rows = self._as_X({k: [*self.values, self.reference], j: others.iloc[0]})
+                design = model.design_matrix(transform_rows(estimator, rows)).to_numpy()
+                if np.allclose(design[:-1] - design[-1], usual, atol=1e-9):
+                    continue
+            if plain or len(others):
+                shown = f"{value:g}" if isinstance(value, float) else value
+                held.append(f"{self._table.names[j]} = {shown}")
         return f", at {', '.join(held)}" if held else ""
 
     def changes(self, estimator: BaseEstimator) -> np.ndarray:

@@ -1,5 +1,6 @@
 """Draw Schoenfeld-type residuals against time."""
 
+from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
@@ -9,7 +10,16 @@ from sklearn.base import BaseEstimator
 from sklearn.utils.validation import check_is_fitted
 
 from skcr._checks import own_cause
-from skcr._input import Columns, Label, Labels, as_finite, check_number, reviewed
+from skcr._input import (
+    Columns,
+    Label,
+    Labels,
+    as_finite,
+    check_number,
+    preview,
+    reviewed,
+    warn_of_input,
+)
 from skcr._numerics.core import critical_value, local_linear
 from skcr._pipelines import final_step
 from skcr.outcomes import name_cause
@@ -46,7 +56,7 @@ class ResidualDisplay:
     axes_ : list of Axes
         All panels.
     lines_, bands_ : list
-        The smooths, and their bands, which take the events as independent.
+        The smooths, and their bands, which err on the wide side.
     """
 
     # Displays that were saved earlier lack these.
@@ -158,6 +168,7 @@ class ResidualDisplay:
         *,
         span: float = 0.66,
         level: float | None = 0.95,
+        labels: Mapping[str, Label] | None = None,
         xlabel: str = "Time",
         width_mm: float | None = None,
     ) -> Self:
@@ -171,6 +182,8 @@ class ResidualDisplay:
             The share of the events that each local line of the smooth uses.
         level : float or None, default=0.95
             The level of the pointwise band. None draws none.
+        labels : dict, default=None
+            New names for the terms.
         xlabel : str, default="Time"
             The label of the horizontal axis.
         width_mm : float, default=None
@@ -184,6 +197,12 @@ class ResidualDisplay:
         count, time = self.residuals.shape[1], self.residuals.index.to_numpy()
         if count > 36:
             raise ValueError(f"{count} panels are too many to read. Choose `features`.")
+        if unknown := [key for key in labels or () if key not in self.residuals]:
+            warn_of_input(
+                f"{preview(unknown)} in labels matches no term.",
+                f"The terms are {preview(self.residuals, 10)}.",
+            )
+        titles = [(labels or {}).get(name, name) for name in self.residuals]
         columns = 2 if count == 4 else min(count, 3)
         width = canvas.room(ax, 1.5 + 3 * columns, width_mm)
         columns, size = min(columns, max(int(width / 2.1), 1)), canvas.font_size(width)
@@ -206,6 +225,9 @@ class ResidualDisplay:
         what = "Schoenfeld residual" + ", summed over any ties" * summed
         for k, panel in enumerate(self.axes_):
             panel.axhline(0, color="0.3", linestyle=":", linewidth=1)
+            panel.scatter(
+                time, means[:, k], s=areas, color=canvas.COLORS[0], alpha=0.35, linewidths=0
+            )
             if level is not None and not summed:
                 margin = critical_value(level) * error[:, k]
                 look: dict = {"alpha": 0.3, "linewidth": 0, "zorder": 2}
@@ -213,11 +235,8 @@ class ResidualDisplay:
                 self.bands_.append(
                     panel.fill_between(grid, *limits, color=canvas.COLORS[1], **look)
                 )
-            panel.scatter(
-                time, means[:, k], s=areas, color=canvas.COLORS[0], alpha=0.35, linewidths=0
-            )
             self.lines_ += panel.plot(grid, smooth[:, k], color=canvas.COLORS[1], linewidth=1.5)
-            title = canvas.wrap(str(self.residuals.columns[k]), inches[0], size)
+            title = canvas.wrap(str(titles[k]), inches[0], size)
             panel.set_title(title, fontsize=size, **canvas.LITERAL)
             of = "" if self.cause is None else f"\nfor {name_cause(self.cause)}"
             canvas.name_axes(panel, xlabel, what + of, inches, size)

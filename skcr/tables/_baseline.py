@@ -27,6 +27,7 @@ from skcr._input import (
     kind_of,
     refuse_rows,
     reviewed,
+    warn_of_input,
 )
 from skcr._numerics.core import (
     Index,
@@ -138,7 +139,7 @@ def _kind(column: pd.Series, name: str, asked: str | None) -> str:
     if read_levels(Table(BaseEstimator(), column.to_frame(name), reset=True), 0, any_category=True):
         return "counts"
     values = np.unique(as_numbers(column, name))
-    few = len(values) <= min(5, len(column) / 3) and (values == values.round()).all()
+    few = len(values) <= min(5, len(column) / 3)
     return "counts" if few or np.isin(values, (0, 1)).all() else "median"
 
 
@@ -195,7 +196,7 @@ def baseline_table(
 ) -> EstimateTable:
     """Describe each column of X, for everybody and by group, with standardised differences.
 
-    Numbers get their median and quartiles. Text, categories, and whole numbers with at most five
+    Numbers get their median and quartiles. Text, categories, and numbers with at most five
     values get counts, and percentages of the known values. Missing ones have a row of their own.
 
     Parameters
@@ -231,6 +232,12 @@ def baseline_table(
     check_aligned(X=X, sample_weight=sample_weight)
     frame = any_frame(X)
     table = Table(BaseEstimator(), frame.rename(columns=str), reset=True)
+    if (frame.index[1:] == frame.index[:-1]).any():
+        warn_of_input(
+            "Neighbouring rows of X share their index, as the pieces of a follow-up do. Each is "
+            "counted as a subject.",
+            "Give X as it was before `split_follow_up`. If they are subjects, use `reset_index`.",
+        )
     given, names, n = as_weights(sample_weight, len(frame)), Names(labels), len(frame)
     weight, apart = np.ones(n) if given is None else given, table.positions(by, "by")
     groups: list[Index] = [slice(None)]

@@ -16,6 +16,7 @@ from skcr._input import (
     any_frame,
     as_list,
     collect_notes,
+    differ,
     find_gaps,
     fit_on_rows,
     is_frame,
@@ -142,12 +143,56 @@ def _one_at_a_time(
         yield model, own if table.is_frame else own.to_records(index=False)
 
 
-def filled(X: TableLike, gaps: dict[str, np.ndarray]) -> TableLike:
-    """Put a column's first value in its gaps, so that a pipeline's steps can take every row."""
-    frame = any_frame(X).copy()
-    for k, own in enumerate(gaps.values()):
-        frame.isetitem(k, frame.iloc[np.where(own, own.argmin(), np.arange(len(own))), k].array)
-    return frame if is_frame(X) else frame.to_numpy()
+def made_from(pipeline: BaseEstimator, X: TableLike, k: int) -> tuple[np.ndarray, np.ndarray]:
+    """Mark the columns that a pipeline makes from column k; and those that k alone does not fix."""
+    frame = any_frame(X)
+    codes = pd.factorize(frame.iloc[:, k])[0]
+    first, moved = np.unique(codes, return_index=True)[1], frame.copy()
+    moved.isetitem(k, frame.iloc[np.roll(first, 1)[codes], k].array)
+    made = named_rows(pipeline, X), named_rows(pipeline, moved if is_frame(X) else moved.to_numpy())
+    both, rows = pd.concat(map(any_frame, made), ignore_index=True), np.arange(len(frame))
+    return differ(both, rows, rows + len(rows), 0), differ(both, rows, first[codes], 0)
+
+
+class Steps(NamedTuple):
+    """A pipeline, fitted once as a `whole`; the rows `X` that it was given, and those it `made`.
+
+    X has placeholders where values are missing, and `gaps` marks the cells made from those.
+    """
+
+    whole: BaseEstimator
+    origins: dict[str, Origin]
+    X: TableLike
+    made: TableLike
+    gaps: dict[str, np.ndarray] | None
+
+    @classmethod
+    def of(
+        cls,
+        pipeline: BaseEstimator,
+        X: TableLike,
+        y: OutcomeLike,
+        params: FitParams,
+        gaps: dict[str, np.ndarray] | None,
+    ) -> "Steps":
+        """Fit the steps to the complete rows, and pass every row through them."""
+        with collect_notes():
+            origins = traced(fitted := fit_available(pipeline, X, y, params, gaps))
+        if gaps is None:
+            return cls(fitted.model, origins, X, named_rows(fitted.model, X), None)
+        frame = any_frame(X).copy()
+        for k, own in enumerate(gaps.values()):
+            frame.isetitem(
+                k, frame.iloc[np.where(own, fitted.rows[0], np.arange(len(own))), k].array
+            )
+        X = frame if is_frame(X) else frame.to_numpy()
+        made = named_rows(fitted.model, X)
+        names = Table(BaseEstimator(), made, reset=True).names
+        cells = np.zeros((len(names), len(frame)), dtype=bool)
+        for k, own in enumerate(gaps.values()):
+            if own.any():
+                cells[made_from(fitted.model, X, k)[0]] |= own
+        return cls(fitted.model, origins, X, made, dict(zip(names, cells)))
 
 
 def univariable_fits(
@@ -160,16 +205,7 @@ def univariable_fits(
     """Fit each variable alone. Also gives any pipeline, fitted once, and its columns' origins."""
     whole, origins = None, {}
     if final_step(estimator, fitted=False) is not estimator:
-        X = X if gaps is None else filled(X, gaps)
-        with collect_notes():
-            origins = traced(fitted := fit_available(estimator, X, y, params, None))
-        whole, params = fitted.model, final_params(estimator, params)
-        estimator, X = final_step(whole), named_rows(whole, X)
-        if gaps is not None:
-            # A column that cannot be traced may have been made from any.
-            anywhere: np.ndarray = np.logical_or.reduce(list(gaps.values()))
-            names = Table(BaseEstimator(), X, reset=True).names
-            sources = (origins.get(own, Origin()).stem or own.split("__")[-1] for own in names)
-            gaps = {name: gaps.get(source, anywhere) for name, source in zip(names, sources)}
+        whole, origins, _, X, gaps = Steps.of(estimator, X, y, params, gaps)
+        estimator, params = final_step(whole), final_params(estimator, params)
     fits = (fit_available(*own, y, params, gaps) for own in _one_at_a_time(estimator, X, origins))
     return fits, whole, origins

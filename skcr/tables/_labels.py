@@ -4,7 +4,7 @@ from collections.abc import Iterable, Mapping
 from typing import Any
 
 from skcr._input import Label, preview, warn_of_input
-from skcr._printing import name_group
+from skcr._printing import is_answer, name_group
 
 
 class Names:
@@ -38,6 +38,7 @@ class Names:
             for column, own in zip(columns, value if len(columns) > 1 else (value,)):
                 title = self.variable(column)
                 plain = own if isinstance(own, str) else f"{title} {name_group(own)}"
+                plain = f"{title}: {own}" if is_answer(own) else plain
                 parts.append(self((column, own), (column, str(own)), default=plain))
             bare = [value] if isinstance(value, str | tuple) else []
             names.append(self(("group", value), *bare, default=", ".join(parts)))

@@ -34,6 +34,11 @@ def events_heading(table: pd.DataFrame) -> str:
     return table.attrs.get("events", "Events")
 
 
+def left_out(n_missing: pd.Series) -> str:
+    """Say how many subjects all rows of a table lack."""
+    return f" ({n_missing.max():.0f} left out)" * bool(n_missing.max())
+
+
 class RegressionTable(Printer, pd.DataFrame):
     """The DataFrame that `regression_table` returns, which prints as a journal's table.
 
@@ -124,6 +129,11 @@ class RegressionTable(Printer, pd.DataFrame):
                     continue
                 column = column.where(shown)
             elif name == "n_missing":
+                if column.nunique() == 1:
+                    # All rows are of the same subjects, so no one variable is to blame.
+                    if names and names[-1][-1] == "N":
+                        names[-1] = (*names[-1][:-1], "N" + left_out(column))
+                    continue
                 column = column.where(column.notna().groupby(variable).cumsum() == 1)
             write = (
                 format_p

@@ -135,7 +135,7 @@ def _relabelled(keys: list[tuple], labels: Mapping[Label, Label]) -> list[tuple]
         warn_of_input(
             f"{preview(unknown)} in labels matches no row.",
             f"Give a variable, of {preview(dict.fromkeys(key[1] for key in keys), 20)}, or a pair "
-            "of one and its level.",
+            "of one and its level. Codes have levels once they are a factor, as in C(sex).",
         )
 
     def name(variable: str) -> str:
@@ -184,7 +184,7 @@ def regression_table(
     level : float, default=0.95
         The confidence level.
     labels : dict, default=None
-        New names: ``{"age": "Age (years)", ("stage", "I"): "Early"}``.
+        New names: ``{"age": "Age", ("stage", "I"): "Early", ("cause", 1): "Relapse"}``.
     params : dict, default=None
         Arguments of `fit`, such as `sample_weight` and `cluster`.
 
@@ -237,7 +237,11 @@ def regression_table(
     review_pipeline(fitted if whole is None else whole, origins)
     blocks = list(dict.fromkeys(key[0] for key in found))
     order = sorted(found, key=lambda key: blocks.index(key[0]))
-    keys, several = _relabelled(order, labels or {}), model.coef_.ndim == 2
+    labels, several = dict(labels or {}), model.coef_.ndim == 2
+    causes = {own: labels.pop(("cause", own), own) for own in model.causes_.tolist()}
+    keys = _relabelled(order, labels)
+    if several and coefficient_rows(model)[0] == "cause":
+        keys = [(causes[key[0]], *key[1:]) for key in keys]
     names = [coefficient_rows(model)[0]] * several + ["variable", "level"]
     keys = [key[-len(names) :] for key in keys]
     table = RegressionTable(
@@ -248,4 +252,4 @@ def regression_table(
     if not available_rows:
         del table["n_missing"]
     table.attrs |= table_attrs(model, outcome, level)
-    return table if names[0] == "cause" else about(table, model.cause_)
+    return table if names[0] == "cause" else about(table, causes[model.cause_])

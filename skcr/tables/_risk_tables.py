@@ -1,13 +1,14 @@
 """Risks and survival at fixed times, by group, as journals print them."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator
 
-from skcr._checks import check_distinct_terms, without
+from skcr._checks import check_distinct_terms, check_subgroup_events, without
 from skcr._design import group_labels
 from skcr._input import (
     Columns,
@@ -21,8 +22,11 @@ from skcr._input import (
     as_weights,
     collect_notes,
     encode_groups,
+    preview,
     reviewed,
+    take_rows,
 )
+from skcr._numerics.core import split_rows
 from skcr._printing import (
     LIMITS,
     EstimateTable,
@@ -37,7 +41,7 @@ from skcr._printing import (
 )
 from skcr.estimators import AalenJohansenCIF, CauseSpecificCoxRegressor, FineGrayRegressor
 from skcr.inference import gray_test, logrank_test
-from skcr.outcomes import cause_position, name_cause, parse_y
+from skcr.outcomes import cause_position, name_cause, parse_y, warn_of_unit
 from skcr.tables._labels import Names, distinct_names
 
 _MEDIANS = {"median": "Median", "follow_up": "Median follow-up"}
@@ -60,7 +64,8 @@ class GroupTable(EstimateTable):
             columns[heading, name_time(time, attrs["unit"])] = cells
         for name, measure in _MEDIANS.items() if "median" in self else ():
             medians = rows[[name, f"{name}_lower", f"{name}_upper"]].to_numpy()
-            title, cells = median_column(medians, measure, attrs)
+            since = " since entry" * (name == "follow_up" and attrs["late"])
+            title, cells = median_column(medians, measure + since, attrs)
             columns["", title] = cells
         test = f"p ({attrs['test']})"
         if "p_value" in self:
@@ -68,7 +73,9 @@ class GroupTable(EstimateTable):
             columns["", test] = [
                 (format_p(p) or "NaN") * bool(shown) for p, shown in zip(rows["p_value"], first)
             ]
-        return text_table(list(map(tuple, attrs["rows"])), attrs["levels"], columns, [test])
+        return self._conditional(
+            text_table(list(map(tuple, attrs["rows"])), attrs["levels"], columns, [test])
+        )
 
 
 class _Curves:
@@ -91,14 +98,40 @@ class _Curves:
         if by is not None:
             table = Table(BaseEstimator(), X, reset=True)
             self.columns = [table.names[k] for k in table.positions(by, "by")]
-            self.group = encode_groups(group_labels(table, table.positions(by, "by")), "by")[0]
+            self.group, self.labels = encode_groups(
+                group_labels(table, table.positions(by, "by")), f"by={by!r}"
+            )
         if strata is not None:
             own = group_labels(table, table.positions(strata, "strata"), "strata")
             self.strata = encode_groups(own, "strata", None)[0]
         self.tested = self.model.groups_ is not None and len(self.model.groups_) > 1
 
-    def wald(self, model: BaseEstimator, y: OutcomeLike, **params: np.ndarray | None) -> float:
-        """Test the groups in a regression on them alone."""
+    def since_entry(self) -> AalenJohansenCIF:
+        """Give the same groups' curves, on a clock that starts at each subject's entry."""
+        whole, first = self.outcome.whole("This table")
+        if not whole.delayed:
+            return self.model
+        y = replace(whole, time=whole.time - whole.entry, entry=None).as_y()
+        with collect_notes():
+            return AalenJohansenCIF(by=0).fit(
+                self.group[first, None], y, take_rows(self.weight, first)
+            )
+
+    def wald(self, model: BaseEstimator, y: OutcomeLike, event: np.ndarray) -> float:
+        """Test the groups in a regression on them alone, of the rows' `event`."""
+        weight, params = event * (1.0 if self.weight is None else self.weight), {}
+        names = (f"group {preview([own])}" for own in self.labels)
+        check_subgroup_events(
+            {name: weight[rows] for name, rows in zip(names, split_rows(self.group))}
+        )
+        if isinstance(model, FineGrayRegressor):
+            # Like Gray's test, allow for any censoring in each group, and in strata of some size.
+            cells = self.group
+            if self.strata is not None and len(cells) >= 10 * (cells.max() + 1) * (
+                self.strata.max() + 1
+            ):
+                cells = cells * (self.strata.max() + 1) + self.strata
+            params["censoring_group"] = cells
         X = pd.DataFrame(
             {"group": self.group} | ({} if self.strata is None else {"strata": self.strata})
         )
@@ -115,12 +148,16 @@ class _Curves:
         labels: Mapping[Label, Label] | None,
         causes: list[Label] | None,
         test: str,
+        unit: str | None,
         **attrs: object,
     ) -> GroupTable:
         """Name the rows of the `numbers`, which are in order of any cause, group and time."""
         names, groups = Names(labels), self.model.groups_
+        warn_of_unit(self.y, unit)
         rows = (
-            [["All"]] if groups is None else [[own] for own in names.groups(self.columns, groups)]
+            [["All"]]
+            if groups is None
+            else [[own] for own in names.groups(self.columns, groups.tolist())]
         )
         levels, count = ["group"], len(rows)
         if causes is not None:
@@ -132,6 +169,9 @@ class _Curves:
             rows=rows,
             levels=levels,
             n_groups=count,
+            unit=unit,
+            origin=self.model.origin_,
+            late=self.outcome.whole("This table")[0].delayed,
             weighted=self.weight is not None,
             test="stratified " * (self.strata is not None) + test,
             **attrs,
@@ -181,7 +221,7 @@ def incidence_table(
     labels : dict, default=None
         New names for print: ``{"relapse": "Relapse", ("sex", 0): "Women"}``.
     unit : str, default=None
-        What the times are called in the headings, such as "years".
+        What the unit of y is called in the headings, such as "years". It converts nothing.
     sample_weight : array-like of shape (n_samples,), default=None
         Sampling weights. Counts are then their sums.
 
@@ -222,8 +262,11 @@ def incidence_table(
         tests = gray_test(y, curves.group, strata=curves.strata)["p_value"]
         p_values = [tests.iloc[known.index(own)] for own in causes]
     elif curves.tested:
+        status = curves.outcome.status
         p_values = [
-            curves.wald(FineGrayRegressor(cause=own), y, censoring_group=curves.group)
+            curves.wald(
+                FineGrayRegressor(cause=own), y, status == curves.outcome.causes.index(own) + 1
+            )
             for own in causes
         ]
     if curves.tested:
@@ -250,7 +293,9 @@ def survival_table(
     """Tabulate Kaplan-Meier survival by group, with median survival and follow-up, and a test.
 
     It is survival free of any of the events in `y`; for overall survival, give an outcome whose
-    only cause is death. The test is the log-rank test. That takes no weights, so with those it is
+    only cause is death. Follow-up counts from each subject's entry.
+
+    The test is the log-rank test. That takes no weights, so with those it is
     the robust Wald test of a Cox model of the groups. The heading says which.
 
     Parameters
@@ -277,7 +322,7 @@ def survival_table(
     curves, at = _Curves(X, y, by, strata, sample_weight), _distinct_times(times)
     model, outcome = curves.model, curves.outcome
     numbers = pd.DataFrame(model.survival_summary(at, level))
-    medians = model.median_survival(level), model.median_follow_up(level)
+    medians = model.median_survival(level), curves.since_entry().median_follow_up(level)
     numbers[["n", "total_events"]] = (
         medians[0][["n", "n_events"]].to_numpy().repeat(len(at), axis=0)
     )
@@ -290,7 +335,7 @@ def survival_table(
         numbers["p_value"] = (
             logrank_test(first, curves.group, strata=curves.strata)["p_value"].iloc[0]
             if curves.weight is None
-            else curves.wald(CauseSpecificCoxRegressor(), first)
+            else curves.wald(CauseSpecificCoxRegressor(), first, outcome.status > 0)
         )
     test = "log-rank test" if curves.weight is None else "Cox Wald test"
     return curves.table(

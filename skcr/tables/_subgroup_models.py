@@ -7,36 +7,30 @@ import numpy as np
 import pandas as pd
 from sklearn.base import BaseEstimator, clone
 
-from skcr._checks import check_default_cause, check_distinct_terms, without
+from skcr._checks import (
+    check_default_cause,
+    check_distinct_terms,
+    check_early_risk_sets,
+    check_gaps,
+    without,
+)
 from skcr._design import factor_term, formula_terms
 from skcr._input import (
     FitParams,
+    Label,
     OutcomeLike,
     Table,
     TableLike,
     any_frame,
-    collect_notes,
-    differ,
-    is_frame,
+    factorize,
+    find_gaps,
     take_rows,
 )
-from skcr._pipelines import final_params, final_step, named_rows, refuse_foreign
+from skcr._pipelines import final_params, final_step, refuse_foreign
 from skcr.estimators import CauseSpecificCoxRegressor
 from skcr.inference import review_pipeline
 from skcr.outcomes import Outcome, cause_position
-from skcr.tables._fitting import Fitted, filled, fit_available, gaps_in, settings, traced
-
-
-def _made_from(pipeline: BaseEstimator, X: TableLike, k: int) -> tuple[list[int], list[int]]:
-    """Find the columns that a pipeline makes from column k: from it alone, and with others."""
-    frame = any_frame(X)
-    codes = pd.factorize(frame.iloc[:, k])[0]
-    first, moved = np.unique(codes, return_index=True)[1], frame.copy()
-    moved.isetitem(k, frame.iloc[np.roll(first, 1)[codes], k].array)
-    made = named_rows(pipeline, X), named_rows(pipeline, moved if is_frame(X) else moved.to_numpy())
-    both, rows = pd.concat(map(any_frame, made), ignore_index=True), np.arange(len(frame))
-    changed, mixed = differ(both, rows, rows + len(rows), 0), differ(both, rows, first[codes], 0)
-    return np.flatnonzero(changed & ~mixed).tolist(), np.flatnonzero(changed & mixed).tolist()
+from skcr.tables._fitting import Fitted, Steps, fit_available, gaps_in, made_from, settings
 
 
 @dataclass
@@ -66,6 +60,7 @@ class Interactions:
         outcome: Outcome,
         params: FitParams,
         treatment: int,
+        reference: Label,
         subgroups: list[int],
         available: bool,
     ) -> Self:
@@ -84,16 +79,14 @@ class Interactions:
         columns = {k: given.names[k] for k in (treatment, *subgroups)}
         frame, treats, mixed = raw, [treatment], list[int]()
         if model is not estimator:
-            X = X if gaps is None else filled(X, gaps)
-            with collect_notes():
-                whole = fit_available(estimator, X, y, params, None)
-            review_pipeline(whole.model, traced(whole))
-            model, params = final_step(whole.model), final_params(estimator, params)
-            frame = any_frame(named_rows(whole.model, X)).rename(columns=str).set_axis(raw.index)
-            treats, mixed = _made_from(whole.model, X, treatment)
-            if gaps is not None:
-                gaps = dict.fromkeys(frame, np.any(list(gaps.values()), axis=0))
-                gaps |= dict.fromkeys(columns.values(), gaps[frame.columns[0]])
+            steps = Steps.of(estimator, X, y, params, gaps)
+            review_pipeline(steps.whole, steps.origins)
+            model, params = final_step(steps.whole), final_params(estimator, params)
+            frame = any_frame(steps.made).rename(columns=str).set_axis(raw.index)
+            changed, loose = made_from(steps.whole, steps.X, treatment)
+            treats, mixed = (np.flatnonzero(changed & own).tolist() for own in (~loose, loose))
+            if gaps is not None and steps.gaps is not None:
+                gaps = steps.gaps | {name: gaps[name] for name in columns.values()}
         table = Table(BaseEstimator(), frame, reset=True)
         strata, fixed = settings(model, table)
         terms = formula_terms(model.formula, table.names, strata, fixed)
@@ -115,6 +108,8 @@ class Interactions:
             if not used & set(treats)
         }
         model = clone(model).set_params(**{"fixed": None} if fixed is not None else {})
+        if strata:
+            model.set_params(strata=[table.names[k] for k in strata])
         if isinstance(model, CauseSpecificCoxRegressor):
             # The other causes have no part in this one's fit, and their faults none in its table.
             causes = outcome.observed().causes
@@ -124,6 +119,11 @@ class Interactions:
         elif model.cause is None and hasattr(model, "predict_survival"):
             check_default_cause(outcome.observed().causes)
         frame = frame.assign(**{name: raw[name] for name in columns.values()})
+        # Each arm then has a term of its own, which no other arm's lack of events can spoil.
+        known, codes = ~find_gaps(raw[columns[treatment]]), np.full(len(raw), -1)
+        codes[known], arms = factorize(raw[columns[treatment]][known], "treatment")
+        order = [reference, *(own for own in arms if own != reference)]
+        frame[columns[treatment]] = pd.Categorical.from_codes(codes, arms).reorder_categories(order)
         return cls(model, frame, y, params, gaps, treatment, columns, others, bool(others or timed))
 
     def _factor(self, k: int) -> str:
@@ -132,14 +132,20 @@ class Interactions:
 
     def fit(self, subgroup: int | None) -> Fitted:
         """Fit an effect in each level of a column, or one in everybody."""
-        terms, idle = [*self.others, self._factor(self.treatment)], []
+        model, terms = clone(self.estimator), [*self.others, self._factor(self.treatment)]
+        # Thin risk sets are a fault of curves, and not of Cox's ratios.
+        idle: list = [check_early_risk_sets, check_gaps] * isinstance(
+            model, CauseSpecificCoxRegressor
+        )
         if subgroup is not None:
             name, factor = self.columns[subgroup], self._factor(subgroup)
             terms = [text for text, used in self.others.items() if used != {name}]
             terms += [factor, f"{factor}:{self._factor(self.treatment)}"]
-            # The levels may repeat the strata, or merge those of another term.
-            idle = [check_distinct_terms]
-        model = clone(self.estimator).set_params(formula=" + ".join(terms))
+            # The levels repeat the strata, or may merge those of another term.
+            idle.append(check_distinct_terms)
+            if "strata" in model.get_params(deep=False):
+                model.set_params(strata=list(dict.fromkeys([*(model.strata or ()), name])))
+        model.set_params(formula=" + ".join(terms))
         with without(*idle):
             fitted = fit_available(model, self.X, self.y, self.params, self.gaps)
         self.last = fitted.model

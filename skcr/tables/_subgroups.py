@@ -24,7 +24,7 @@ from skcr._input import (
     reviewed,
     take_rows,
 )
-from skcr._numerics.core import critical_value
+from skcr._numerics.core import critical_value, effective_count
 from skcr._printing import (
     format_count,
     format_interval,
@@ -114,16 +114,18 @@ def _rows(
     k: int | None,
     reference: Label,
     level: float,
-    counted: np.ndarray,
+    weight: np.ndarray,
     outcome: Outcome,
 ) -> Iterator[tuple[Label, Label, list]]:
     """Yield each row's arm, level and cells, for the subgroups of column k or for everybody."""
-    model, X, rows = fits.fit(k)
+    (model, X, rows), counted = fits.fit(k), weight > 0
     arm, arms = _levels(table, fits.treatment, rows)
     group, levels = (np.zeros_like(arm), [""]) if k is None else _levels(table, k, rows)
     subject = np.arange(len(outcome)) if outcome.subject is None else outcome.subject
     missing = np.count_nonzero(np.bincount(np.delete(subject, rows), np.delete(counted, rows)))
     case, subject, counted = cases(model, outcome, "", None)[rows], subject[rows], counted[rows]
+
+    weight = weight[rows]
 
     def count(marked: np.ndarray) -> list[int]:
         return [
@@ -154,11 +156,28 @@ def _rows(
         informs = counts[:, [2, 4]].all(axis=1) & ((counts[:, 1] > 0) | (not ratio))
         effects = np.where(informs, coefficient_sums(model, weights, block, level), np.nan).T
         known, interaction = ~np.isnan(effects.sum(axis=1)), np.nan
+        if model.converged_ and not known[informs].all():
+            raise ValueError(
+                f"The treatment {table.names[fits.treatment]!r} has no effect of its own in some "
+                "level: another term repeats it, or the arms never meet in a stratum. Leave that "
+                "out of the `formula=` or the `strata=`."
+            )
         if known[informs].all() and informs.sum() > 1:
             interaction = test(weights[informs][1:] - weights[informs][0])
         name = "all" if k is None else table.names[k]
+        cells = [
+            [weight[case & side & (group == g)] for side in sides[1:]]
+            for g in np.flatnonzero(known)
+        ]
+        titles = [
+            "everybody" if k is None else f"{name} = {levels[g]}"
+            for g in np.flatnonzero(known).tolist()
+        ]
         check_subgroup_events(
-            name, [levels[g] for g in np.flatnonzero(known)], counts[known][:, [3, 5]]
+            {
+                f"one arm of {title}": min(own, key=effective_count)
+                for title, own in zip(titles, cells)
+            }
         )
         for g, effect in enumerate(effects):
             p_value = test(weights[g : g + 1]) if known[g] else np.nan
@@ -187,8 +206,9 @@ def subgroup_table(
 ) -> RegressionTable:
     """Tabulate a treatment's effect in each level of some columns, and test for interaction.
 
-    For each of those columns, one model has the estimator's other terms, the column's levels, and
-    an effect of the treatment in each level. The p-value is the Wald test that those are equal.
+    For each of those columns, one model has the estimator's other terms, and an effect of the
+    treatment in each level. Cox and Fine-Gray models give each level its own baseline, and the
+    others a term. The p-value is the Wald test that those are equal.
     `CoefficientDisplay.from_table` draws the forest plot.
 
     Parameters
@@ -252,6 +272,11 @@ def subgroup_table(
             f"Column {table.names[k]!r} of X is missing",
             'Set `available_rows=True`, or give those rows a level, such as "unknown".',
         )
+        if k != arm and outcome.changes(table.column(k)).any():
+            raise ValueError(
+                f"Column {table.names[k]!r} of X changes between a subject's pieces, and subgroups "
+                "must be known at the start. Put its interaction in a `regression_table` instead."
+            )
         found = _levels(table, k, np.flatnonzero(~gaps))[1]
         if k == arm:
             arms = dict(zip(found, names.groups([table.names[arm]], found)))
@@ -259,15 +284,16 @@ def subgroup_table(
         0 if reference is None else match_labels([reference], list(arms), "reference")[0]
     ]
     weight = weight_among(params, len(outcome))
-    counted = np.ones(len(outcome), dtype=bool) if weight is None else weight > 0
-    fits = Interactions.of(estimator, X, y, outcome, params, arm, columns, available_rows)
+    weight = np.ones(len(outcome)) if weight is None else weight
+    fits = Interactions.of(estimator, X, y, outcome, params, arm, base, columns, available_rows)
     keys, cells = [], []
     for own in [*[None] * overall, *dict.fromkeys(columns)]:
         name = "All" if own is None else table.names[own]
-        for other, value, row in _rows(fits, table, own, base, level, counted, outcome):
+        for other, value, row in _rows(fits, table, own, base, level, weight, outcome):
             shown = "" if own is None else names.levels(name, [value])[0]
             keys.append((f"{arms[other]} against {arms[base]}", names.variable(name), shown))
             cells.append(row)
+    cause = names(("cause", fits.last.cause_), fits.last.cause_, default="") or fits.last.cause_
     names.review()
     distinct_names(map(str, keys))
     comparisons, depth = list(dict.fromkeys(key[0] for key in keys)), 2 + (len(arms) > 2)
@@ -282,4 +308,4 @@ def subgroup_table(
     result.attrs |= table_attrs(fits.last, outcome, level) | {"arms": (treated, arms[base])}
     if fits.adjusted:
         result.attrs["measure"] = f"Adjusted {result.attrs['measure'].lower()}"
-    return about(result, fits.last.cause_)
+    return about(result, cause)

@@ -80,6 +80,12 @@ def regression_table(study):
     return {"estimate": table["estimate"], "spread": table[["n", "n_events", "lower", "p_value"]]}
 
 
+def subgroup_table(study):
+    X, asked = study.X.assign(high=study.X["a"] > 0), {"overall": False, "params": study.params}
+    table = skcr.subgroup_table(study.model, X, study.y, "arm", "high", **asked)
+    return {"estimate": table["estimate"], "spread": table[["n", "lower", "interaction_p_value"]]}
+
+
 def check_assumptions(study):
     asked = {"times": study.times, "params": study.params}
     return {"spread": skcr.check_assumptions(study.model, study.X, study.y, **asked)["passed"]}
@@ -131,6 +137,18 @@ def CumulativeIncidenceDisplay(study):
     return {"ends": sorted(curve.estimate[-1] for curve in curves)}
 
 
+def SurvivalDisplay(study):
+    curves = _shown(plotting.SurvivalDisplay, study, study.X_new[:3], times=study.times).curves
+    return {"ends": sorted(curve.estimate[-1] for curve in curves)}
+
+
+def HazardDisplay(study):
+    asked = {"times": study.times, "reference": 0, "level": None}
+    return {
+        "ratio": _shown(plotting.HazardDisplay, study, study.X_new, "a", **asked).table["estimate"]
+    }
+
+
 def CoefficientDisplay(study):
     table = _shown(plotting.CoefficientDisplay, study).table
     table = _of_cause(table, study) if study.cause in set(table["cause"]) else table
@@ -167,6 +185,25 @@ def _given(study, *names):
 def gray_test(study):
     table = skcr.gray_test(study.y, study.X["arm"], **_given(study, "sample_weight", "cluster"))
     return {"test": table.loc[study.cause]}
+
+
+def logrank_test(study):
+    table = skcr.logrank_test(study.y, study.X["arm"], **_given(study, "sample_weight", "cluster"))
+    return {"test": table.loc[["all", study.cause]]}
+
+
+def _by_arm(function, study, **options):
+    options |= _given(study, "sample_weight", "cluster")
+    table = function(study.X, study.y, study.times, by="arm", **options)
+    return {"estimate": table["estimate"], "spread": table[["n", "lower", "p_value"]]}
+
+
+def incidence_table(study):
+    return _by_arm(skcr.incidence_table, study, cause=study.cause)
+
+
+def survival_table(study):
+    return _by_arm(skcr.survival_table, study)
 
 
 def pseudo_observations(study):
@@ -215,11 +252,14 @@ OF_ESTIMATORS = {
         incidence_scorer,
         check_assumptions,
         regression_table,
+        subgroup_table,
         treatment_effect,
         bootstrap,
         bootstrap_validate,
         cross_val_predict_incidence,
         CumulativeIncidenceDisplay,
+        SurvivalDisplay,
+        HazardDisplay,
         CoefficientDisplay,
         ResidualDisplay,
         EffectDisplay,
@@ -229,6 +269,9 @@ OF_ESTIMATORS = {
 }
 OF_DATA = {
     "gray_test": gray_test,
+    "logrank_test": logrank_test,
+    "incidence_table": incidence_table,
+    "survival_table": survival_table,
     "pseudo_observations": pseudo_observations,
     "net_survival": net_survival,
     "evaluate": evaluate,

@@ -214,3 +214,34 @@ def test_a_figure_names_the_columns_of_numbered_groups():
     curves = skcr.AalenJohansenCIF(by=["year", "x"]).fit(1 * (X > 0.5), y)
     shown = skcr.plotting.CumulativeIncidenceDisplay.from_estimator(curves, cause=1)
     assert "year 0, x 1" in shown.lines_[1].get_label()
+
+
+@pytest.mark.parametrize(
+    "haste",
+    [
+        lambda arm, x, z: x * (2 * arm - 1),
+        lambda arm, x, z: np.where(arm, x, -z),
+        lambda arm, x, z: x**2 - 1,
+    ],
+)
+def test_drop_out_that_bends_or_differs_by_arm_is_noticed_and_cured(haste):
+    rng, n = np.random.default_rng(0), 12_000
+    arm, (x, z) = rng.integers(0, 2, n), rng.uniform(-1.5, 1.5, (2, n))
+    time, end = rng.exponential(np.exp(-x - z)), rng.exponential(1.5 * np.exp(-haste(arm, x, z)))
+    X, y = (
+        pd.DataFrame({"arm": arm, "x": x, "z": z}),
+        skcr.make_y(np.minimum(time, end), time <= end),
+    )
+    model, ideal = (
+        skcr.PseudoObsRegressor(formula="arm + x + z", times=[0.6]),
+        skcr.make_y(np.minimum(time, 1), time < 1),
+    )
+    with pytest.warns(CensoringWarning, match="depends on .*'x'"):
+        model.fit(X, y)
+    truth, mended = (
+        model.fit(X, ideal).coef_,
+        model.set_params(censoring=["arm", "x", "z"]).fit(X, y),
+    )
+    assert (np.abs(mended.coef_ - truth) < 1.5 * mended.standard_errors_).all()
+    effect = skcr.treatment_effect(X, y, "arm", [0.6], censoring=["x", "z"]).risks
+    assert_allclose(effect["estimate"], [np.mean(time[arm == k] <= 0.6) for k in (0, 1)], atol=0.01)

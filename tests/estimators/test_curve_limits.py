@@ -167,3 +167,17 @@ def test_figures_have_bands():
     show = partial(CumulativeIncidenceDisplay.from_estimator, model, NEW[:1], cause=1)
     (curve,) = show().curves
     assert_allclose(curve.limits, np.array(model.predict_interval(NEW[:1], curve.time))[:, 0])
+
+
+def test_before_visits_can_date_an_event_the_sieves_limits_start_at_zero():
+    rng = np.random.default_rng(0)
+    time, visits = rng.exponential(2, (600, 1)), np.cumsum(rng.uniform(0.2, 0.6, (600, 6)), axis=1)
+    left, right = (
+        np.where(visits < time, visits, 0).max(axis=1),
+        np.where(visits < time, np.inf, visits).min(axis=1),
+    )
+    model = skcr.SieveCIFRegressor().fit(None, skcr.make_interval_y(left, right, right < np.inf))
+    lower, upper = np.squeeze(model.predict_interval(None, [0, 0.05, 0.2, 0.6]))
+    assert lower[:3].tolist() == [0, 0, 0]
+    assert upper[0] == 0 < -np.expm1(-0.1) < upper[1] == upper[2] < upper[3]
+    assert lower[3] > 0.15

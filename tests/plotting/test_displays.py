@@ -130,7 +130,9 @@ def test_residuals_and_their_smooth():
         display.axes_[2].collections[0].get_offsets()[:, 1], model.schoenfeld_residuals_["hgb"]
     )
     x = np.linspace(0, 3, 200)
-    grid, smooth = local_linear(x, np.c_[2 * x + 1, np.sin(x)], 0.1)
+    grid, smooth = local_linear(
+        x, values := np.c_[2 * x + 1, np.sin(x)], 0.1, np.ones(len(x)), values**2
+    )[:2]
     assert_allclose(smooth, np.c_[2 * grid + 1, np.sin(grid)], atol=0.005)
 
 

@@ -37,6 +37,11 @@ def figures(width):
     labels = {"arm": "Adjuvant treatment received within six months of surgery"}
     yield CoefficientDisplay.from_table(skcr.regression_table(COX, X, Y, labels=labels), **size)
     yield CoefficientDisplay.from_estimator(COX, **size)
+    yield plotting.SurvivalDisplay.from_estimator(CURVES, level=None, **every)
+    table = skcr.subgroup_table(
+        COX, X, Y, "chemo", ["size"], labels={("chemo", 1): LONG[0]}, overall=False
+    )
+    yield CoefficientDisplay.from_table(table, **size)
     yield EffectDisplay.from_estimator(COX, X, "age", name=LONG[0], **size)
     yield EffectDisplay.from_estimator(COX, X, "arm", **size)
     yield plotting.ResidualDisplay.from_estimator(COX, features="arm", cause="death", **size)

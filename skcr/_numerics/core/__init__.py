@@ -11,6 +11,7 @@ from skcr._numerics.core.arrays import (
     count_through,
     distinct,
     divide,
+    effective_count,
     gather,
     is_after,
     one_hot,

@@ -172,6 +172,11 @@ def as_counts(weight: np.ndarray) -> np.ndarray:
     return weight / weight.mean()
 
 
+def effective_count(weight: np.ndarray) -> float:
+    """Give Kish's number: how many equal weights would be as precise as these."""
+    return float(weight.sum() ** 2 / (weight @ weight or 1))
+
+
 def quantile(
     values: np.ndarray, levels: np.ndarray | float, counts: np.ndarray | None = None
 ) -> np.ndarray:

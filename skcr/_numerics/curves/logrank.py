@@ -65,8 +65,8 @@ def _survival_before(hazard: np.ndarray, stratum: np.ndarray) -> np.ndarray:
 
 def logrank_score(
     groups: list[Counts], causes: slice, rho: float, length: float = np.inf
-) -> tuple[np.ndarray, np.ndarray]:
-    """Give the score (G,) and its covariance (G, G) for the events of some `causes`.
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Give the score (G,) of some `causes`, its covariance (G, G), and the expected events (G,).
 
     With d events among Y at risk, group g's share p_g of those, and the weight L = S(t-)^rho::
 
@@ -79,11 +79,12 @@ def logrank_score(
         at_risk, events = sum(own.read(causes, times) for own in groups) + np.zeros((2, 1))
         before = _survival_before(events / at_risk, times // length)
         weight = np.power(before, rho, out=np.zeros(len(times)), where=before > 0)
-    score, covariance = np.zeros(len(groups)), np.zeros((len(groups), len(groups)))
+    (score, expected), covariance = np.zeros((2, len(groups))), np.zeros((len(groups), len(groups)))
     for part in blocks(len(times), len(groups), 2**20):
         size, events = np.stack([own.read(causes, times[part]) for own in groups], axis=1)
         Y, d, L = size.sum(axis=0), events.sum(axis=0), weight[part]
         share, spread = size / Y, L**2 * d * divide(Y - d, Y - 1)
         score += (events - d * share) @ L
+        expected += share @ d
         covariance += np.diag(share @ spread) - (share * spread) @ share.T
-    return score, covariance
+    return score, covariance, expected

@@ -72,7 +72,7 @@ class Term(Generic[S]):
 
     def add_scores(self, state: S, matrix: np.ndarray, result: np.ndarray) -> None:
         """Add the rows' weighted scores times `matrix` (K, q + p, c) to `result` (n, c)."""
-        total, slopes = np.zeros((len(self.rows), matrix.shape[2])), {}
+        total, slopes = np.zeros((len(self.rows), matrix.shape[2])), dict[int, np.ndarray]()
         for cause, design, slope, uses_covariates in self.predictors(state):
             total += scale_basis(slope, design.matrix) @ matrix[cause, : self.q]
             if uses_covariates:

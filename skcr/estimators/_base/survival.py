@@ -8,6 +8,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from sklearn.utils.validation import check_is_fitted
 
+from skcr._checks import check_reverse_start
 from skcr._input import Labels, as_list, match_labels
 from skcr._numerics.core import critical_value, read_step
 from skcr._numerics.curves import AalenJohansenFit, Counts, greenwood, median_time
@@ -64,7 +65,9 @@ class KaplanMeier(Nonparametric):
     def _printed(self, table: pd.DataFrame, measure: str, level: float) -> EstimateTable:
         by = [own if isinstance(own, str) else None for own in as_list(self.by)]
         weighted = not self._counts_are_whole
-        return EstimateTable._of(table, measure=measure, level=level, by=by, weighted=weighted)
+        return EstimateTable._of(
+            table, measure=measure, level=level, by=by, weighted=weighted, origin=self.origin_
+        )
 
     @property
     def survival_name_(self) -> str:
@@ -143,7 +146,8 @@ class KaplanMeier(Nonparametric):
         """Tabulate the time for which half would be followed, if nobody had an event.
 
         It is the median of the reverse Kaplan-Meier curve, in which censoring is the event. With
-        delayed entry it is on the clock of `y`: the age at which follow-up ends, say.
+        delayed entry it is on the clock of `y`, as in R: the age at which follow-up ends, say.
+        `survival_table` gives the time since entry instead.
 
         Parameters
         ----------
@@ -155,7 +159,16 @@ class KaplanMeier(Nonparametric):
         EstimateTable of shape (n_groups, 5 or 6)
             As from `median_survival`.
         """
-        return self._printed(self._median(level, True), "Median follow-up", level)
+        table = self._median(level, True)
+        fits = cast(list[AalenJohansenFit], self._groups)
+        for fit in fits:
+            check_reverse_start(
+                self._kaplan_meier(fit, True)[0], fit.at_risk.read(fit.at_risk.size, fit.times)
+            )
+        late = self.origin_ > 0 or any((np.diff(fit.at_risk.weight[1:]) > 0).any() for fit in fits)
+        return self._printed(
+            table, "Median end of follow-up" if late else "Median follow-up", level
+        )
 
     def _compared(self, groups: Labels, test: str) -> list[AalenJohansenFit]:
         check_is_fitted(self)
@@ -188,4 +201,6 @@ class KaplanMeier(Nonparametric):
                 "a Cox model; a figure takes its `p_value`."
             )
         counts = [Counts(fit.times, self._tally(fit)[1:], fit.at_risk) for fit in fits]
-        return logrank_table(counts, self.causes_.tolist())
+        known = zip(np.asarray(self.groups_).tolist(), self._groups)
+        names = [name for name, fit in known if any(fit is own for own in fits)]
+        return logrank_table(counts, self.causes_.tolist(), names)
