@@ -12,6 +12,7 @@ import core_trials as core
 import effect_trials as effects
 import matplotlib.pyplot as plt
 import numpy as np
+import paper_trials as paper
 import score_trials
 from designs import COEF, LIFE_TABLE, Accrual, Registry, Study, Visits
 from runner import repeat, update
@@ -275,6 +276,45 @@ def censoring_rows():
     ]
 
 
+def paper_rows():
+    def with_cox(*arguments, **options):
+        return [
+            (*row[:2], partial(row[2].func, replace(STUDIES[row[1]], cox=True), **options), row[3])
+            for row in rows(*arguments)
+        ]
+
+    some, mixed = ["plain", "delayed entry", "weights"], ["plain", "entry, weights, clusters"]
+    return [
+        *with_cox("Kaplan-Meier survival", paper.survival, some, 1000),
+        *with_cox("Kaplan-Meier median", paper.survival, some, 1000, median=True),
+        *rows(
+            "Test of no difference, survival_table",
+            paper.group_test,
+            some,
+            1000,
+            table=skcr.survival_table,
+        ),
+        *rows(
+            "Test of no difference, incidence_table",
+            paper.group_test,
+            some[1:],
+            1000,
+            table=partial(skcr.incidence_table, cause=1),
+        ),
+        *with_cox("Subgroup effect, Cox", paper.subgroups, mixed, 500, model=COX),
+        *rows("Subgroup effect, Fine-Gray", paper.subgroups, mixed, 500, model=FINE_GRAY),
+        *rows(
+            "Subgroup test of no interaction",
+            paper.subgroups,
+            mixed,
+            1000,
+            model=FINE_GRAY,
+            test=True,
+        ),
+        *rows("Fine-Gray ratio over time, HazardDisplay", paper.ratio_over_time, some[:1], 500),
+    ]
+
+
 def score_rows(interval, metrics, studies, count=1000, **options):
     own = partial(score_trials.scores, metrics=metrics, **options)
     return [(interval, name, (own, STUDIES[name], metrics), count) for name in studies]
@@ -292,6 +332,7 @@ ROWS = [
     *rows("Aalen-Johansen curve", curves, [*USUAL, YEARS[1], "all enter late"]),
     *rows("Aalen-Johansen curve, delta method", curves, ["plain"], variance="delta"),
     *rows("Aalen-Johansen curve, early", curves, ["rare cause"], times=[0.05, 0.1]),
+    *paper_rows(),
     *rows("Time lost", time_lost, ["plain", *USUAL[2:]]),
     *rows("Calibration bin", calibration, ["plain", "weights"]),
     *rows("Calibration bin, with censoring=", calibration, SCORED[-1:], 1000),

@@ -110,9 +110,10 @@ def check_subgroup_events(events: dict[str, np.ndarray]) -> Finding | None:
     if not thin:
         return None
     size, n = counts[thin[0]]
+    worth = f", which weigh as {size:.0f}" if n >= 3 else ""
     return Finding(
-        f"There are only {n} event(s) in {thin[0]}{f', which weigh as {size:.0f}' * bool(n >= 3)}. The "
-        "limits there, and the test that compares it with the others, are unreliable.",
+        f"There are only {n} event(s) in {thin[0]}{worth}. The limits there, and the test that "
+        "compares it with the others, are unreliable.",
         "Merge it with another level, or leave out its column.",
         tuple(thin),
     )

@@ -89,6 +89,7 @@ class FineGrayCV(Regressor):
     baseline_hazard_ = FineGrayRegressor.baseline_hazard_
     baseline_cumulative_hazard_ = FineGrayRegressor.baseline_cumulative_hazard_
     schoenfeld_residuals_ = FineGrayRegressor.schoenfeld_residuals_
+    residual_table = FineGrayRegressor.residual_table
     proportionality_test = FineGrayRegressor.proportionality_test
 
     def __init__(

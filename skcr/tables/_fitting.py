@@ -45,11 +45,13 @@ def cases(model: BaseEstimator, outcome: Outcome, kind: str, block: Any) -> np.n
     return (outcome.status == code) & ~(end < np.inf and is_after(outcome.time, end))
 
 
-def table_attrs(model: BaseEstimator, outcome: Outcome, level: float) -> dict[str, Any]:
-    """Say what a table's estimates and events are."""
-    measure, when = effect_name(model)
+def table_attrs(
+    model: BaseEstimator, outcome: Outcome, level: float, time: float | None = None
+) -> dict[str, Any]:
+    """Say what a table's estimates and events are; with slopes by time, perhaps at one `time`."""
+    measure, when = effect_name(model, time)
     events = "Deaths" if outcome.kind == "relative" else "Events"
-    events += f" by {model.times_[-1]:g}" * bool(when)
+    events += f" by {time or model.times_[-1]:g}" * bool(when)
     ratio = model.ratio_name_ is not None
     return {"measure": measure, "level": level, "ratio": ratio, "when": when, "events": events}
 

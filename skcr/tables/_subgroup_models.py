@@ -100,7 +100,8 @@ class Interactions:
         if (timed | set(strata)) & set(treats + mixed):
             raise ValueError(
                 f"The treatment {columns[treatment]!r} is in an interaction, a time term or the "
-                "strata, so it has no one effect in a subgroup. Leave it out of those."
+                "strata, so it has no one effect in a subgroup. Take it out of those, or use "
+                "`regression_table`."
             )
         others = {
             text: {table.names[k] for k in used}
@@ -149,14 +150,6 @@ class Interactions:
         with without(*idle):
             fitted = fit_available(model, self.X, self.y, self.params, self.gaps)
         self.last = fitted.model
-        if (
-            self.last.coef_.ndim == 2
-            and not hasattr(self.last, "predict_survival")
-            and len(self.last.times_) > 1
-        ):
-            raise ValueError(
-                "With slopes by time, there is an effect at each. Give the model one time."
-            )
         return fitted
 
     def contrasts(

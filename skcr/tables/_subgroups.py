@@ -94,6 +94,10 @@ class SubgroupTable(RegressionTable):
         return table
 
 
+def _by_time(model: BaseEstimator) -> bool:
+    return getattr(model, "slopes", None) == "by_time"
+
+
 def _levels(table: Table, k: int, rows: np.ndarray) -> tuple[np.ndarray, list[Label]]:
     """Code a column of arms or subgroups, in some rows."""
     name, column = table.names[k], take_rows(as_series(table.column(k), "X"), rows)
@@ -123,7 +127,11 @@ def _rows(
     group, levels = (np.zeros_like(arm), [""]) if k is None else _levels(table, k, rows)
     subject = np.arange(len(outcome)) if outcome.subject is None else outcome.subject
     missing = np.count_nonzero(np.bincount(np.delete(subject, rows), np.delete(counted, rows)))
-    case, subject, counted = cases(model, outcome, "", None)[rows], subject[rows], counted[rows]
+    case, subject, counted = (
+        cases(model, outcome, "time" * _by_time(model), model.horizon_)[rows],
+        subject[rows],
+        counted[rows],
+    )
 
     weight = weight[rows]
 
@@ -134,7 +142,7 @@ def _rows(
         ]
 
     block, base = (
-        coefficient_block(model, model.cause_, model.times_[-1]),
+        coefficient_block(model, model.cause_, model.horizon_),
         int(match_labels([reference], arms, "reference")[0]),
     )
     terms, ratio = model.term_names_.tolist(), model.ratio_name_ is not None
@@ -215,8 +223,9 @@ def subgroup_table(
     ----------
     estimator : estimator
         A Fine-Gray, Cox, sieve or pseudo-value regressor, or a pipeline that ends in one. It is
-        cloned, and not changed. The effects are on its `cause`, and are adjusted for its terms:
-        without a formula, for all columns of X. ``formula="arm"`` adjusts for nothing.
+        cloned. The effects are on its `cause`; with slopes by time, at its `horizon`.
+        They are adjusted for its terms: without a formula, for all columns of X.
+        ``formula="arm"`` adjusts for nothing.
     X : array-like of shape (n_samples, n_features)
         Covariates, with the treatment and the subgroups.
     y : structured array or DataFrame of shape (n_samples,)
@@ -305,7 +314,9 @@ def subgroup_table(
     treated = (
         "Treated" if len(arms) > 2 else next(name for own, name in arms.items() if own != base)
     )
-    result.attrs |= table_attrs(fits.last, outcome, level) | {"arms": (treated, arms[base])}
+    result.attrs |= table_attrs(
+        fits.last, outcome, level, fits.last.horizon_ if _by_time(fits.last) else None
+    ) | {"arms": (treated, arms[base])}
     if fits.adjusted:
         result.attrs["measure"] = f"Adjusted {result.attrs['measure'].lower()}"
     return about(result, cause)

@@ -126,9 +126,9 @@ def test_residuals_and_their_smooth():
     model = skcr.FineGrayRegressor().fit(X.fillna(1), y)
     display = ResidualDisplay.from_estimator(model)
     assert len(display.figure_.axes) == 5
-    assert_allclose(
-        display.axes_[2].collections[0].get_offsets()[:, 1], model.schoenfeld_residuals_["hgb"]
-    )
+    tied = np.unique(y["time"][y["status"] == 1], return_counts=True)[1]
+    points = display.axes_[2].collections[0].get_offsets()[:, 1]
+    assert_allclose(points * tied, model.schoenfeld_residuals_["hgb"])
     x = np.linspace(0, 3, 200)
     grid, smooth = local_linear(
         x, values := np.c_[2 * x + 1, np.sin(x)], 0.1, np.ones(len(x)), values**2

@@ -74,7 +74,7 @@ def test_the_curves_options_show_the_fits_numbers():
         "ticks": TICKS,
     }
     display = CumulativeIncidenceDisplay.from_estimator(
-        CURVES, panels=True, percent=True, **options
+        CURVES, panels=True, shared=False, percent=True, **options
     )
     table = CURVES.summary(TICKS, counts=True).query("cause == 'death'")
     for ax, column in zip(display.table_axes_[2:], ["n_at_risk", "n_events"], strict=True):
