@@ -63,7 +63,11 @@ class Uncertainty(Stored, stored_as="uncertainty"):
     def limits(self, draws: np.ndarray, estimate: np.ndarray, level: float) -> list[np.ndarray]:
         """Give percentile limits, or the jackknife's: t limits on the log(-log) scale."""
         if not self.jackknife:
-            return list(percentile_limits(draws, level, float(np.max(self.df))))
+            return list(
+                percentile_limits(
+                    draws, level, float(np.max(self.df) if np.size(self.df) else np.inf)
+                )
+            )
         spread = self.spread(draws, estimate)
         error = np.sqrt(np.nansum(spread**2, axis=0))
         return list(log_log_limits(estimate, error, level, jackknife_df(spread)))
@@ -87,7 +91,7 @@ class Uncertainty(Stored, stored_as="uncertainty"):
             limits = self._resampled_limits(main, rows, times, cause, level)
         else:
             stratum = np.zeros(count_rows(rows.X), np.intp) if rows.group is None else rows.group
-            df = np.minimum(getattr(self.curves, "df", [np.inf]), np.min(self.df))
+            df = np.minimum(getattr(self.curves, "df", [np.inf]), np.min(self.df, initial=np.inf))
             z = np.broadcast_to(critical_value(level, df), df.shape)[stratum, None]
             with np.errstate(over="ignore", invalid="ignore"):
                 limits = main.curve_limits(self.curves, rows, times, cause, z)

@@ -263,7 +263,7 @@ def subgroup_table(
     >>> X, y = load_colon(return_X_y=True)
     >>> table = subgroup_table(FineGrayRegressor(formula="surg"), X, y, "surg", "sex")
     >>> table["text"].tolist()
-    ['1.26 (1.04, 1.53)', '1.40 (1.05, 1.85)', '1.15 (0.88, 1.51)']
+    ['1.26 (1.04, 1.53)', '1.39 (1.05, 1.84)', '1.15 (0.87, 1.51)']
     """
     critical_value(level)
     check_aligned(X=X, y=y)

@@ -59,7 +59,12 @@ def test_every_public_function_that_judges_merges_its_warnings():
     modules = skcr, skcr.metrics, skcr.model_selection, skcr.feature_selection
     public = [getattr(module, name) for module in modules for name in module.__all__]
     bare = {f.__name__ for f in public if inspect.isfunction(f) and not hasattr(f, "__wrapped__")}
-    assert bare == {"check_assumptions", "incidence_scorer", "predict_cumulative_incidence"}
+    assert bare == {
+        "check_assumptions",
+        "incidence_scorer",
+        "predict_cumulative_incidence",
+        "write_docx",
+    }
 
 
 def test_one_kind_can_be_silenced_and_another_made_an_error():

@@ -127,7 +127,9 @@ def test_no_effect_is_given_before_anybody_has_entered():
 
 def test_a_propensity_model_without_weights_and_delayed_entry():
     X, y, _ = trial([0.5, 0.2], 400)
-    late = skcr.make_y(y["time"], y["status"], entry=y["time"] / 2 * (np.arange(400) % 3 == 0))
+    entry = np.linspace(0, 0.5, 400) * (np.arange(400) % 3 == 0)
+    X, y, entry = (own[y["time"] > entry] for own in (X, y, entry))
+    late = skcr.make_y(y["time"], y["status"], entry=entry)
     with pytest.warns(ModelWarning, match="takes none"):
         skcr.treatment_effect(X, late, 0, [1], propensity=LinearDiscriminantAnalysis(), **FEW)
     skcr.treatment_effect(X, late, 0, [1], propensity=LogisticRegression(), **FEW)

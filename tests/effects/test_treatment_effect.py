@@ -175,7 +175,7 @@ def test_any_model_container_and_workers():
     assert_allclose(
         by_name.contrasts.iloc[:, 3:], effect(X, Y, estimator=COX).contrasts.iloc[:, 3:], 1e-6
     )
-    assert "Against treatment 'placebo'" in repr(by_name)
+    assert set(by_name.formatted().xs("placebo", level="treatment").iloc[:, -1]) == {"Reference"}
 
 
 @pytest.mark.filterwarnings("ignore:The bound on the total")

@@ -264,7 +264,8 @@ def test_searches_importance_and_partial_dependence(fitted):
     assert profile[1] + 0.2 < min(profile[0], profile[2])
     pipeline = make_pipeline(FunctionTransformer(), boosted())
     grid = {"hazardboostingregressor__max_iter": [0, 30]}
-    assert GridSearchCV(pipeline, grid, cv=2).fit(X, y).best_index_ == 1
+    with pytest.warns(UserWarning, match="depends on the risks"):
+        assert GridSearchCV(pipeline, grid, cv=2).fit(X, y).best_index_ == 1
 
 
 def test_bad_input_names_its_cure():

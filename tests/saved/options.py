@@ -110,6 +110,7 @@ def plans():
             "entry",
             clusters,
         ),
+        "curves, survival": (curves(by="sex", **death), X, "entry", weights),
         "cox, limits": (cox(ties="efron"), X, "categories", {}),
         "sieve, limits": (sieve(method="marginal", censoring="auto", knots=1), X, "intervals", {}),
         "cox, formula": (cox(formula=formula, **terms), words, "entry", {}),
@@ -190,6 +191,9 @@ def answers(model, X, y):
         "table": lambda: final.summary(times) if hasattr(final, "by") else final.summary(),
         "average": lambda: final.predict_average(rows),
         "time lost": lambda: final.time_lost(times[1]),
+        "survival table": lambda: final.survival_summary(times),
+        "follow-up": lambda: final.median_follow_up(),
+        "residual table": lambda: final.residual_table(),
         "wald": lambda: final.wald_test(0),
         "proportionality": lambda: final.proportionality_test(),
     }

@@ -38,6 +38,14 @@ def results():
         ),
         "scores": metrics.evaluate(Y, {"a": risk, "b": risk / 2}, [60], **asked, **few),
         "net survival": skcr.net_survival(RELATIVE, [2, 5], life_table=life_table()),
+        "baseline": skcr.baseline_table(words, by="sex"),
+        "incidence": skcr.incidence_table(words, Y, [24, 60], by="sex", unit="months"),
+        "survival": skcr.survival_table(words, Y, [24], by="sex"),
+        "median": skcr.AalenJohansenCIF().fit(None, Y).median_survival(),
+        "subgroups": skcr.subgroup_table(
+            fine_gray, words.assign(old=X["age"] > 70), Y, "sex", "old"
+        ),
+        "any table": skcr.JournalTable({"p_value": [0.03]}),
         "gray": skcr.gray_test(Y, words["sex"]),
         "calibration": metrics.calibration_curve(Y, risk[:, 0], 60, 3, **asked),
         "optimism": model_selection.bootstrap_validate(fine_gray, X, Y, **few),
@@ -58,7 +66,7 @@ def answers(result):
         found |= {"cells": as_plain(result), "attrs": dict.fromkeys(result.attrs, "kept")}
     if isinstance(result, skcr.BootstrapResult):
         found["summary"] = as_plain(result.summary())
-    if isinstance(result, skcr.RegressionTable):
+    if hasattr(result, "formatted"):
         found["printed"] = as_plain(result.formatted())
     if hasattr(result, "split") and not isinstance(result, pd.DataFrame):
         found["fold"] = next(result.split(X, Y, CLUSTER))[1]

@@ -161,7 +161,10 @@ def test_small_numbers_are_not_printed_as_zero_or_one():
     assert format_interval(1.00004, 1.00001, 1.00007, True) == "1.00004 (1.00001, 1.00007)"
     effect = skcr.treatment_effect(X[["size"]], Y, "size", [1826])
     risk = FineGrayRegressor().fit(PLAIN, Y).predict_cumulative_incidence(PLAIN, [1826])
-    for text in map(repr, (effect, skcr.metrics.evaluate(Y, {"a": risk}, [1826], metrics=["auc"]))):
+    for text in map(
+        repr,
+        (effect, skcr.metrics.evaluate(Y, {"a": risk, "b": 1 - risk}, [1826], metrics=["auc"])),
+    ):
         assert "<0.001" in text
         assert " 0.0000" not in text
 

@@ -154,7 +154,7 @@ def test_subgroups_with_strata_three_arms_gaps_and_a_pipeline():
     )
     assert_allclose(table.xs(("differ", "1"), level=[1, 2])["estimate"], np.exp(alone.coef_[0]))
     assert table.index.unique(0).tolist() == ["Obs against Lev", "Lev+5FU against Lev"]
-    assert set(table["n_missing"]) == {23}
+    assert set(table["n_missing"]) == {0, 23}
     assert "Lev+5FU, events/N" in str(table.loc["Lev+5FU against Lev"])
 
     steps = (OneHotEncoder(drop="first"), ["rx"]), (StandardScaler(), ["age", "sex"])
@@ -179,10 +179,9 @@ def test_subgroups_that_cannot_be_judged_say_so():
     ):
         with pytest.raises(ValueError, match=message):
             subgroup_table(own, rows, Y, arm, subgroup, overall=False)
-    with pytest.warns(SmallSampleWarning, match="only . event.* in one arm of perfor = 1"):
-        subgroup_table(
-            model, X, skcr.make_y(Y["time"], (Y["status"] == 1) & (Y["time"] < 500)), "rx", "perfor"
-        )
+    died = skcr.make_y(Y["time"], load_colon().frame["death"][X.index].notna())
+    with pytest.warns(SmallSampleWarning, match="only 2 event.* in one arm of perfor = 1"):
+        subgroup_table(model, X, died, "rx", "perfor")
     spared = np.where(TREATED & (Y["status"] == 1), 0, X["age"] % 3)
     with pytest.warns(ConvergenceWarning):
         table = subgroup_table(model, X.assign(g=np.where(X["sex"], spared % 2, 2)), Y, "rx", "g")

@@ -130,10 +130,20 @@ class Observation:
         """Add to X the products of its columns that still predict, beside a Cox model's `index`."""
         Z = standardize(X)[0]
         crossed = self._crossed(Z, np.zeros(len(Z)))[0]
-        pairs = clear_products(crossed, *event_counts(len(X), order, sets, index))[:_PRODUCTS]
+        seen, expected, weight = event_counts(len(X), order, sets, index)
+        pairs = clear_products(crossed, seen, expected, weight, self._unit)[:_PRODUCTS]
         return (
             np.column_stack([X, *(crossed[j] * crossed[k] for j, k in pairs)]) if len(pairs) else X
         )
+
+    @property
+    def _unit(self) -> float | None:
+        """The weight of one row, if all weights are small multiples of it, as repeats would be."""
+        if self.weight is None:
+            return 1.0
+        counts = as_counts(self.weight)
+        whole = (counts == counts.round()).all() and counts.mean() <= 8
+        return float(self.weight[0] / counts[0]) if whole else None
 
     def roots(self) -> np.ndarray:
         """Give the cube root of each group's size. Whole weights count as rows, up to eight."""
@@ -165,7 +175,8 @@ class Observation:
             if not simple and (wider := self._with_products(own, order, sets, index)) is not own:
                 solution, index = _ranked(own := wider, order, sets)
             found.append(index)
-            unit, problem = sets.weight @ sets.weight / sets.weight.sum(), solution.problem
+            unit = self._unit or sets.weight @ sets.weight / sets.weight.sum()
+            problem = solution.problem
             (least, limit), point = chdtri(own.shape[1], [0.05, 0.001]) * unit, solution.found.point
             if 2 * (point.value - problem.null_value) > least:
                 clear.append(found[-1])

@@ -51,18 +51,24 @@ def score_z(Z: np.ndarray, order: Index, sets: RiskSets) -> np.ndarray:
 
 
 def clear_products(
-    Z: np.ndarray, seen: np.ndarray, expected: np.ndarray, weight: np.ndarray
+    Z: np.ndarray,
+    seen: np.ndarray,
+    expected: np.ndarray,
+    weight: np.ndarray,
+    unit: float | None = None,
 ) -> np.ndarray:
     """List the pairs (k, 2) of standardised columns (q, n) whose product has a clear `residual_z`.
 
-    A column with itself stands for any U shape. The clearest come first.
+    A column with itself stands for any U shape. The clearest come first. With a `unit`,
+    each such part of a weight counts as a row.
     """
     residual, score = weight * (seen - expected), np.zeros((len(Z), len(Z)))
     for part in blocks(Z.shape[1], len(Z), 2**14):
         score += (Z[:, part] * residual[part]) @ Z[:, part].T
     # The variance need not be exact.
     some = slice(None, None, 1 + len(residual) // 20_000)
-    squares, noise = Z[:, some] ** 2, (residual[some] ** 2 + weight[some] ** 2 * expected[some]) / 2
+    squares, noise = Z[:, some] ** 2, ((seen[some] - expected[some]) ** 2 + expected[some]) / 2
+    noise *= weight[some] * (unit or weight[some])
     variance = (squares * noise) @ squares.T * (len(residual) / len(noise))
     z = np.triu(divide(np.abs(score), np.sqrt(variance * (variance > 1e-12 * weight.mean() ** 2))))
     clear = z > clear_z(len(Z) * (len(Z) + 1) // 2)

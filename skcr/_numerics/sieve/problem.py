@@ -113,7 +113,9 @@ class SieveSolution:
 
 
 def _block_means(q: int) -> np.ndarray:
-    """Give the matrix that averages q spline coefficients in a few blocks."""
+    """Give the matrix that averages q spline coefficients in a few blocks; a few are their own."""
+    if q <= 8:
+        return np.eye(q)
     edges = np.unique(np.ceil(q * np.array([0, 0.01, 0.15, 0.4, 0.7, 0.9, 1])))
     inside = (np.arange(q) >= edges[:-1, None]) & (np.arange(q) < edges[1:, None])
     return inside / inside.sum(axis=1, keepdims=True)

@@ -162,8 +162,9 @@ class KaplanMeier(Nonparametric):
         table = self._median(level, True)
         fits = cast(list[AalenJohansenFit], self._groups)
         for fit in fits:
+            heads = fit.at_risk.weight if fit.at_risk.subjects is None else fit.at_risk.subjects
             check_reverse_start(
-                self._kaplan_meier(fit, True)[0], fit.at_risk.read(fit.at_risk.size, fit.times)
+                self._kaplan_meier(fit, True)[0], fit.at_risk.read(heads, fit.times)
             )
         late = self.origin_ > 0 or any((np.diff(fit.at_risk.weight[1:]) > 0).any() for fit in fits)
         return self._printed(
