@@ -7,6 +7,7 @@ from skcr._printing.estimates import (
     median_column,
     text_table,
 )
+from skcr._printing.lines import Line, outline
 from skcr._printing.numbers import (
     decimals,
     format_count,
@@ -19,5 +20,4 @@ from skcr._printing.numbers import (
     name_time,
     significant,
 )
-from skcr._printing.outline import Line, outline
 from skcr._printing.printer import JournalTable, Printer, write_docx

@@ -70,7 +70,7 @@ def format_cell(value: object, name: object) -> str:
         return str(value)
     if str(name).endswith("p_value"):
         return format_p(float(value))
-    return f"{value:z.0f}" if abs(value) >= 1000 else f"{value:z.4g}"
+    return f"{value:z.0f}" if abs(float(value)) >= 1000 else f"{value:z.4g}"
 
 
 def name_limits(attrs: dict) -> str:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from skcr._printing.outline import outline
+from skcr._printing.lines import outline
 
 _POINTS, _INDENT, _PADDING = 9.0, 0.14, 0.04
 # XML cannot hold these.

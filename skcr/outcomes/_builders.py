@@ -75,9 +75,8 @@ def with_unit(y: np.ndarray, unit: str | None) -> np.ndarray:
     """Record a unit beside the causes."""
     if unit is None:
         return y
-    status = np.dtype(
-        y.dtype["status"].str, metadata={**(y.dtype["status"].metadata or {}), "unit": unit}
-    )
+    metadata: dict = dict(y.dtype["status"].metadata or {}, unit=unit)
+    status = np.dtype(y.dtype["status"].str, metadata=metadata)
     return y.view([(k, status if k == "status" else y.dtype[k]) for k in y.dtype.names or ()])
 
 

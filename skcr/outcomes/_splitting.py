@@ -16,7 +16,6 @@ from skcr._input import (
     any_frame,
     as_frame,
     as_query_times,
-    as_series,
     check_aligned,
     check_memory,
     is_frame,
@@ -31,6 +30,7 @@ from skcr._numerics.core import is_after, rank_values
 from skcr.outcomes._builders import key_field, unit_of, warn_of_unit, with_unit
 from skcr.outcomes._events import warn_of_unmasked
 from skcr.outcomes._fields import merge_round_off
+from skcr.outcomes._measurements import find_subjects, last_measured, refuse_conflicts, warn_of_ids
 from skcr.outcomes._parse import Outcome, parse_y
 
 
@@ -45,40 +45,6 @@ def _subjects(frame: pd.DataFrame, y: OutcomeLike, column: Label, count: int) ->
     return pd.Series(frame.index if plain else range(count))
 
 
-def _read_measurements(
-    table: pd.DataFrame, subject: Label, time: Label, known: pd.Index
-) -> np.ndarray:
-    """Find each measurement's subject among the `known`."""
-    if absent := [name for name in (subject, time) if name not in table]:
-        raise ValueError(
-            f"measurements has no column {preview(absent)}; it has {preview(table.columns, 10)}. "
-            "Name its columns with `subject=` and `time=`."
-        )
-    if table.shape[1] < 3:
-        raise ValueError("measurements has no values beside subject and time. Add their columns.")
-    who = known.get_indexer(as_series(table[subject], "subject").astype(object))
-    refuse_rows(
-        who < 0,
-        "measurements has a subject that X lacks",
-        f"Subjects are X's column {subject!r}, or else y's `subject`, or else X's index; here "
-        f"{preview(known, 3)}. Spell them alike, or remove those measurements.",
-        table[subject],
-    )
-    return who
-
-
-def _warn_of_ids(frame: pd.DataFrame, subjects: pd.Series, name: Label) -> None:
-    """Ids that merely look like row numbers would give the values to the wrong subjects."""
-    for title, own in frame.items() if isinstance(frame.index, pd.RangeIndex) else ():
-        ids = own.dtype.kind in "iu" and own.is_unique and len(own) > 2
-        if ids and subjects.isin(own).all() and (own != frame.index).any():
-            warn_of_input(
-                f"measurements are matched with the row numbers of X, but column {title!r} looks "
-                "like their subjects.",
-                f"If it is, rename it {name!r}. If not, number the rows in a column of that name.",
-            )
-
-
 def _warn_of_late(late: np.ndarray, name: str) -> None:
     if len(late) >= 10 and late.mean() > 0.8:
         warn_of_input(
@@ -86,28 +52,6 @@ def _warn_of_late(late: np.ndarray, name: str) -> None:
             "nothing.",
             "Give them in the unit of y, and from the same origin.",
         )
-
-
-def _carried(column: pd.Series, keys: np.ndarray, order: np.ndarray, at: np.ndarray) -> np.ndarray:
-    """Give the row of the last value that was measured up to each key `at`; -1 if none.
-
-    `order` sorts the measurements by their `keys`.
-    """
-    rows = order[column.notna().to_numpy()[order]]
-    return np.append(rows, -1)[np.searchsorted(keys[rows], at, side="right") - 1]
-
-
-def _refuse_conflicts(
-    column: pd.Series, order: np.ndarray, who: np.ndarray, when: np.ndarray
-) -> None:
-    rows = order[column.notna().to_numpy()[order]]
-    a, b, codes = rows[:-1], rows[1:], pd.factorize(column)[0]
-    twice = (who[a] == who[b]) & (when[a] == when[b]) & (codes[a] != codes[b])
-    refuse_rows(
-        np.isin(np.arange(len(column)), b[twice]),
-        f"measurements has a second value of {column.name!r} for one subject and time",
-        "Keep one of them, or their mean.",
-    )
 
 
 def _pieces(outcome: Outcome, rows: np.ndarray, cuts: np.ndarray) -> tuple[np.ndarray, Outcome]:
@@ -214,9 +158,9 @@ def split_follow_up(
         table = as_frame(measurements, "measurements")
         if subject in table and labels.dtype.kind == "U":
             table = table.assign(**{str(subject): table[subject].astype(str)})
-        who = _read_measurements(table, subject, time, pd.Index(known))
+        who = find_subjects(table, subject, time, pd.Index(known))
         if subject not in frame and "subject" not in as_frame(y, "y"):
-            _warn_of_ids(frame, table[subject], subject)
+            warn_of_ids(frame, table[subject], subject)
         values, dated["the time of measurements"] = table.drop(columns=[subject, time]), table[time]
     new = [*changes, *[period] * (period is not None)]
     if taken := [k for k in new if k in frame or k in values or new.count(k) > 1]:
@@ -267,8 +211,8 @@ def split_follow_up(
         result[name] = (clock[title][row] <= begin).astype(np.int64)
     order = np.lexsort((when, who))
     for name, column in values.items():
-        _refuse_conflicts(column, order, who, when)
-        source = _carried(column, keys, order, key(owner[row], begin))
+        refuse_conflicts(column, order, who, when)
+        source = last_measured(column, keys, order, key(owner[row], begin))
         found = (source >= 0) & (np.append(who, -1)[source] == owner[row])
         parts = [column, result[name]] if name in result else [column]
         place = np.where(found, source, len(column) + np.arange(len(row)))

@@ -79,7 +79,7 @@ class CurveStyles:
                 dash = color
             lap, color = divmod(color, len(canvas.COLORS))
             dashes = canvas.DASHES[(earlier + dash + lap) % len(canvas.DASHES)]
-            look = {"color": canvas.COLORS[color], "linestyle": dashes}
+            look: dict = {"color": canvas.COLORS[color], "linestyle": dashes}
             if not titled and min(len(self.groups), len(self.causes)) > 1:
                 look["linewidth"] = (1.5, 0.8, 2.5)[color % 3]
             by_key = (

@@ -39,75 +39,12 @@ from skcr._numerics.core import (
 )
 from skcr._printing import (
     EstimateTable,
-    JournalTable,
-    decimals,
-    format_count,
-    significant,
-    text_table,
 )
 from skcr.inference import labelled_table
 from skcr.tables._labels import Names, distinct_names
+from skcr.tables._layouts import BASELINE_COLUMNS, SUMMARIES, BaselineTable
 
-_COLUMNS = [
-    "n",
-    "percent",
-    "median",
-    "lower_quartile",
-    "upper_quartile",
-    "mean",
-    "std",
-    "standardised_difference",
-]
 _ALL, _MISSING = "All", "Missing"
-_SUMMARIES = {"median": "median (Q1, Q3)", "mean": "mean (SD)", "counts": "n (%)"}
-
-
-def _percent(share: float) -> str:
-    """Never write some as 0, or not all as 100."""
-    return (
-        "<0.1" if 0 < share < 0.05 else ">99.9" if 99.95 <= share < 100 - 1e-9 else f"{share:.1f}"
-    )
-
-
-class BaselineTable(EstimateTable):
-    """Prints one column a group."""
-
-    def _layout(self) -> JournalTable:
-        groups, kinds = self.attrs["groups"], self.attrs["summaries"]
-        keys, cells, differences = list[tuple](), [], []
-        for start in range(0, len(self), len(groups)):
-            rows, (variable, level, _) = self.iloc[start : start + len(groups)], self.index[start]
-            kind = kinds[variable]
-            if level:
-                own = [
-                    f"{format_count(n)} ({_percent(p)})" if p == p else ""
-                    for n, p in zip(rows["n"], rows["percent"])
-                ]
-            else:
-                values = rows[["mean", "std"] if kind == "mean" else _COLUMNS[2:5]].to_numpy()
-                # Enough digits for the spread too, as of a year or a pH.
-                spread = values[0, 1] if kind == "mean" else values[0, 2] - values[0, 1]
-                digits = decimals(values, max(significant(values[0, 0], 3), significant(spread, 2)))
-                texts = [[f"{v:z.{digits}f}" if v == v else "NaN" for v in row] for row in values]
-                own = [
-                    f"{first} ({', '.join(rest)})" if first != "NaN" else ""
-                    for first, *rest in texts
-                ]
-            key, difference = f"{variable}, {_SUMMARIES[kind]}", rows[_COLUMNS[-1]].iloc[0]
-            new = not keys or keys[-1][0] != key
-            keys.append((key, level))
-            cells.append(own)
-            differences.append(f"{difference:.2f}" if new and difference == difference else "")
-        size = "Sum of weights" if self.attrs["weighted"] else "N"
-        columns = {
-            (group, f"{size} = {format_count(n)}"): own
-            for group, n, own in zip(groups, self.attrs["sizes"], zip(*cells))
-        }
-        if len(groups) > 2:
-            columns["Largest standardised" if len(groups) > 3 else "Standardised", "difference"] = (
-                tuple(differences)
-            )
-        return text_table(keys, ["variable", "level"], columns, ["difference"])
 
 
 def _largest(difference: Callable[[list[int]], float], count: int) -> float:
@@ -154,7 +91,7 @@ def _rows(
     def cells(
         n: np.ndarray, total: np.ndarray | float, difference: float, numbers: object = np.nan
     ) -> np.ndarray:
-        table = np.full((count, len(_COLUMNS)), difference)
+        table = np.full((count, len(BASELINE_COLUMNS)), difference)
         table[:, 0], table[:, 1], table[:, 2:-1] = n, 100 * n / total, numbers
         return table
 
@@ -250,7 +187,7 @@ def baseline_table(
         raise TypeError('summaries must be a dict, such as {"age": "mean"}.')
     asked = {table.position(key, "summaries"): own for key, own in (summaries or {}).items()}
     for own in asked.values():
-        check_option("Each of summaries", own, _SUMMARIES)
+        check_option("Each of summaries", own, SUMMARIES)
     if not (shown := [k for k in range(len(table.names)) if k not in apart]):
         raise ValueError("X has no column to describe beside `by`. Add some.")
     keys, cells, kinds = [], [], {}
@@ -266,7 +203,9 @@ def baseline_table(
         cells += rows
     names.review()
     return BaselineTable._of(
-        labelled_table(keys, ["variable", "level", "group"], np.concatenate(cells), _COLUMNS),
+        labelled_table(
+            keys, ["variable", "level", "group"], np.concatenate(cells), BASELINE_COLUMNS
+        ),
         groups=titles,
         sizes=[float(weight[rows].sum()) for rows in groups],
         summaries=kinds,

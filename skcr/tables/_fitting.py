@@ -205,7 +205,7 @@ def univariable_fits(
     gaps: dict[str, np.ndarray] | None,
 ) -> tuple[Iterable[Fitted], BaseEstimator | None, dict[str, Origin]]:
     """Fit each variable alone. Also gives any pipeline, fitted once, and its columns' origins."""
-    whole, origins = None, {}
+    whole, origins = None, dict[str, Origin]()
     if final_step(estimator, fitted=False) is not estimator:
         whole, origins, _, X, gaps = Steps.of(estimator, X, y, params, gaps)
         estimator, params = final_step(whole), final_params(estimator, params)

@@ -113,7 +113,7 @@ class RegressionTable(Printer, pd.DataFrame):
             ),
             key=lambda k: (tables.index(keys[k][:-1]), [*places, keys[k][-1]].index(keys[k][-1])),
         )
-        names, cells = [], []
+        names, cells = list[tuple](), []
         for k in order:
             column, name = plain.iloc[:, k], keys[k][-1]
             if name == "global_p_value":

@@ -1,181 +1,31 @@
 """Risks and survival at fixed times, by group, as journals print them."""
 
 from collections.abc import Mapping
-from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
-from sklearn.base import BaseEstimator
 
-from skcr._checks import check_distinct_terms, check_subgroup_events, without
-from skcr._design import group_labels
 from skcr._input import (
     Columns,
     Label,
     Labels,
     OutcomeLike,
-    Table,
     TableLike,
     as_list,
     as_query_times,
-    as_weights,
     collect_notes,
-    encode_groups,
-    preview,
     reviewed,
-    take_rows,
 )
-from skcr._numerics.core import split_rows
 from skcr._printing import (
     LIMITS,
     EstimateTable,
-    JournalTable,
-    format_count,
-    format_p,
-    format_percent,
-    median_column,
-    name_limits,
-    name_time,
-    text_table,
 )
-from skcr.estimators import AalenJohansenCIF, CauseSpecificCoxRegressor, FineGrayRegressor
+from skcr.estimators import CauseSpecificCoxRegressor, FineGrayRegressor
 from skcr.inference import gray_test, logrank_test
-from skcr.outcomes import cause_position, name_cause, parse_y, warn_of_unit
-from skcr.tables._labels import Names, distinct_names
-
-_MEDIANS = {"median": "Median", "follow_up": "Median follow-up"}
-
-
-class GroupTable(EstimateTable):
-    """Prints one row a group, and one column a time."""
-
-    def _layout(self) -> JournalTable:
-        attrs, times = self.attrs, self["time"].unique()
-        rows = self.iloc[:: len(times)]
-        summed = " (sum of weights)" * attrs["weighted"]
-        columns = {
-            ("", f"N{summed}"): list(map(format_count, rows["n"])),
-            ("", f"Events{summed}"): list(map(format_count, rows["total_events"])),
-        }
-        heading, values = f"{attrs['measure']}, % {name_limits(attrs)}", self[LIMITS].to_numpy()
-        for k, time in enumerate(times):
-            cells = [format_percent(*own) for own in values[k :: len(times)]]
-            columns[heading, name_time(time, attrs["unit"])] = cells
-        for name, measure in _MEDIANS.items() if "median" in self else ():
-            medians = rows[[name, f"{name}_lower", f"{name}_upper"]].to_numpy()
-            since = " since entry" * (name == "follow_up" and attrs["late"])
-            title, cells = median_column(medians, measure + since, attrs)
-            columns["", title] = cells
-        test = f"p ({attrs['test']})"
-        if "p_value" in self:
-            first = np.arange(len(rows)) % attrs["n_groups"] == 0
-            columns["", test] = [
-                (format_p(p) or "NaN") * bool(shown) for p, shown in zip(rows["p_value"], first)
-            ]
-        return self._conditional(
-            text_table(list(map(tuple, attrs["rows"])), attrs["levels"], columns, [test])
-        )
-
-
-class _Curves:
-    """Curves by group, and what the tests of those groups need."""
-
-    def __init__(
-        self,
-        X: TableLike,
-        y: OutcomeLike,
-        by: Columns | None,
-        strata: Columns | None,
-        weight: ArrayLike | None,
-    ) -> None:
-        self.model = AalenJohansenCIF(by=by).fit(X, y, weight)
-        self.y, self.outcome = y, parse_y(y, accept=("exact",), user="This table", pieces=True)
-        self.weight, self.columns = as_weights(weight, len(self.outcome)), list[str]()
-        self.group, self.strata = np.zeros(len(self.outcome), dtype=np.intp), None
-        if by is None and strata is not None:
-            raise ValueError("`strata` is for the test of groups. Give `by`, or leave it out.")
-        if by is not None:
-            table = Table(BaseEstimator(), X, reset=True)
-            self.columns = [table.names[k] for k in table.positions(by, "by")]
-            self.group, self.labels = encode_groups(
-                group_labels(table, table.positions(by, "by")), f"by={by!r}"
-            )
-        if strata is not None:
-            own = group_labels(table, table.positions(strata, "strata"), "strata")
-            self.strata = encode_groups(own, "strata", None)[0]
-        self.tested = self.model.groups_ is not None and len(self.model.groups_) > 1
-
-    def since_entry(self) -> AalenJohansenCIF:
-        """Give the same groups' curves, on a clock that starts at each subject's entry."""
-        whole, first = self.outcome.whole("This table")
-        if not whole.delayed:
-            return self.model
-        y = replace(whole, time=whole.time - whole.entry, entry=None).as_y()
-        with collect_notes():
-            return AalenJohansenCIF(by=0).fit(
-                self.group[first, None], y, take_rows(self.weight, first)
-            )
-
-    def wald(self, model: BaseEstimator, y: OutcomeLike, event: np.ndarray) -> float:
-        """Test the groups in a regression on them alone, of the rows' `event`."""
-        weight, params = event * (1.0 if self.weight is None else self.weight), {}
-        names = (f"group {preview([own])}" for own in self.labels)
-        check_subgroup_events(
-            {name: weight[rows] for name, rows in zip(names, split_rows(self.group))}
-        )
-        if isinstance(model, FineGrayRegressor):
-            # Like Gray's test, allow for any censoring in each group, and in strata of some size.
-            cells = self.group
-            if self.strata is not None and len(cells) >= 10 * (cells.max() + 1) * (
-                self.strata.max() + 1
-            ):
-                cells = cells * (self.strata.max() + 1) + self.strata
-            params["censoring_group"] = cells
-        X = pd.DataFrame(
-            {"group": self.group} | ({} if self.strata is None else {"strata": self.strata})
-        )
-        model.set_params(
-            formula="C(group)", ties="efron", strata=None if self.strata is None else "strata"
-        )
-        with without(check_distinct_terms):
-            model.fit(X, y, self.weight, **params)
-        return float(model.wald_test()["p_value"].iloc[0]) if model.converged_ else np.nan
-
-    def table(
-        self,
-        numbers: pd.DataFrame,
-        labels: Mapping[Label, Label] | None,
-        causes: list[Label] | None,
-        test: str,
-        unit: str | None,
-        **attrs: object,
-    ) -> GroupTable:
-        """Name the rows of the `numbers`, which are in order of any cause, group and time."""
-        names, groups = Names(labels), self.model.groups_
-        warn_of_unit(self.y, unit)
-        rows = (
-            [["All"]]
-            if groups is None
-            else [[own] for own in names.groups(self.columns, groups.tolist())]
-        )
-        levels, count = ["group"], len(rows)
-        if causes is not None:
-            titles = distinct_names(names(("cause", c), c, default=name_cause(c)) for c in causes)
-            rows, levels = [[title, *row] for title in titles for row in rows], ["cause", *levels]
-        names.review()
-        return GroupTable._of(
-            numbers.reset_index(drop=True),
-            rows=rows,
-            levels=levels,
-            n_groups=count,
-            unit=unit,
-            origin=self.model.origin_,
-            late=self.outcome.whole("This table")[0].delayed,
-            weighted=self.weight is not None,
-            test="stratified " * (self.strata is not None) + test,
-            **attrs,
-        )
+from skcr.outcomes import cause_position
+from skcr.tables._group_curves import GroupCurves
+from skcr.tables._layouts import MEDIANS
 
 
 def _distinct_times(times: ArrayLike) -> np.ndarray:
@@ -243,7 +93,7 @@ def incidence_table(
     cause 2 dis 0  17     12                47.1 (22.0, 68.7)           0.008
             dis 1  18      3                 20.6 (4.2, 45.5)
     """
-    curves, at = _Curves(X, y, by, strata, sample_weight), _distinct_times(times)
+    curves, at = GroupCurves(X, y, by, strata, sample_weight), _distinct_times(times)
     model, known = curves.model, curves.model.causes_.tolist()
     chosen = (
         range(len(known)) if cause is None else [cause_position(c, known) for c in as_list(cause)]
@@ -319,14 +169,14 @@ def survival_table(
     0      0      0.35     8.0     0.16
     1      1      0.43    10.0     0.16
     """
-    curves, at = _Curves(X, y, by, strata, sample_weight), _distinct_times(times)
+    curves, at = GroupCurves(X, y, by, strata, sample_weight), _distinct_times(times)
     model, outcome = curves.model, curves.outcome
     numbers = pd.DataFrame(model.survival_summary(at, level))
     medians = model.median_survival(level), curves.since_entry().median_follow_up(level)
     numbers[["n", "total_events"]] = (
         medians[0][["n", "n_events"]].to_numpy().repeat(len(at), axis=0)
     )
-    for name, own in zip(_MEDIANS, medians):
+    for name, own in zip(MEDIANS, medians):
         numbers[[name, f"{name}_lower", f"{name}_upper"]] = (
             own[LIMITS].to_numpy().repeat(len(at), axis=0)
         )

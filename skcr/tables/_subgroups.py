@@ -3,7 +3,6 @@
 from collections.abc import Iterator, Mapping
 
 import numpy as np
-import pandas as pd
 from sklearn.base import BaseEstimator
 
 from skcr._checks import check_subgroup_events
@@ -26,9 +25,7 @@ from skcr._input import (
 )
 from skcr._numerics.core import critical_value, effective_count
 from skcr._printing import (
-    format_count,
     format_interval,
-    format_p,
 )
 from skcr._resampling import weight_among
 from skcr.inference import (
@@ -43,55 +40,9 @@ from skcr.tables._fitting import (
     table_attrs,
 )
 from skcr.tables._labels import Names, distinct_names
-from skcr.tables._printing import RegressionTable, events_heading, table_heading
+from skcr.tables._layouts import SUBGROUP_COLUMNS, SubgroupTable
+from skcr.tables._printing import RegressionTable
 from skcr.tables._subgroup_models import Interactions
-
-_COLUMNS = [
-    "n",
-    "n_events",
-    "n_reference",
-    "n_events_reference",
-    "n_treated",
-    "n_events_treated",
-    "estimate",
-    "lower",
-    "upper",
-    "p_value",
-    "interaction_p_value",
-    "reference",
-    "text",
-    "n_missing",
-]
-
-
-class SubgroupTable(RegressionTable):
-    """Prints each arm's events and subjects, the effect, and the p-value for interaction."""
-
-    @property
-    def _constructor(self) -> type:
-        return SubgroupTable
-
-    def formatted(self) -> pd.DataFrame:
-        """Give the table as it is printed, as a plain DataFrame of text."""
-        if not set(_COLUMNS[:-1]) <= set(self.columns) or "level" not in self.index.names:
-            return super().formatted()
-        variable = self.index.droplevel("level") if self.index.nlevels > 1 else np.zeros(len(self))
-        first, test = ~pd.Index(variable).duplicated(), "p for interaction"
-        columns = {
-            f"{arm}, {events_heading(self).lower()}/N": [
-                f"{d:.0f}/{n:.0f}" for d, n in zip(self[f"n_events_{side}"], self[f"n_{side}"])
-            ]
-            for side, arm in zip(
-                ("treated", "reference"), self.attrs.get("arms", ("Treated", "Reference"))
-            )
-        }
-        if "n_missing" in self:
-            columns["Missing"] = list(map(format_count, self["n_missing"].where(first)))
-        columns[table_heading(self)] = self["text"].tolist()
-        columns[test] = list(map(format_p, self["interaction_p_value"].where(first)))
-        table = pd.DataFrame(columns, self.index, dtype=object)
-        table.columns.name, table.attrs["by_variable"] = self.columns.name, [test, "Missing"]
-        return table
 
 
 def _by_time(model: BaseEstimator) -> bool:
@@ -308,7 +259,7 @@ def subgroup_table(
     comparisons, depth = list(dict.fromkeys(key[0] for key in keys)), 2 + (len(arms) > 2)
     order = sorted(range(len(keys)), key=lambda j: comparisons.index(keys[j][0]))
     index = [keys[j][-depth:] for j in order], ["comparison", "variable", "level"][-depth:]
-    result = SubgroupTable(labelled_table(*index, [cells[j] for j in order], _COLUMNS))
+    result = SubgroupTable(labelled_table(*index, [cells[j] for j in order], SUBGROUP_COLUMNS))
     if not available_rows:
         del result["n_missing"]
     treated = (
