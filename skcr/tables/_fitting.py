@@ -42,7 +42,7 @@ def cases(model: BaseEstimator, outcome: Outcome, kind: str, block: Any) -> np.n
     cause = block if kind == "cause" else model.cause_
     code = 1 if outcome.kind == "relative" else cause_position(cause, outcome.causes) + 1
     end = block if kind == "time" else model.times_[-1] if hasattr(model, "slopes") else np.inf
-    return (outcome.status == code) & ~(end < np.inf and is_after(outcome.time, end))
+    return (outcome.status == code) & ~is_after(outcome.time, end)
 
 
 def table_attrs(
