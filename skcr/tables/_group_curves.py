@@ -19,6 +19,7 @@ from skcr._input import (
     as_weights,
     collect_notes,
     encode_groups,
+    fit_on_rows,
     preview,
     take_rows,
 )
@@ -72,9 +73,9 @@ class GroupCurves:
         """Test the groups in a regression on them alone, of the rows' `event`."""
         weight, params = event * (1.0 if self.weight is None else self.weight), {}
         names = (f"group {preview([own])}" for own in self.labels)
-        check_subgroup_events(
-            {name: weight[rows] for name, rows in zip(names, split_rows(self.group))}
-        )
+        kept = np.arange(len(event)) if self.weight is None else np.flatnonzero(self.weight)
+        present, cases = np.unique(self.group[kept]), list(zip(names, split_rows(self.group)))
+        check_subgroup_events({cases[k][0]: weight[cases[k][1]] for k in present})
         if isinstance(model, FineGrayRegressor):
             # Like Gray's test, allow for any censoring in each group, and in strata of some size.
             cells = self.group
@@ -90,7 +91,7 @@ class GroupCurves:
             formula="C(group)", ties="efron", strata=None if self.strata is None else "strata"
         )
         with without(check_distinct_terms):
-            model.fit(X, y, self.weight, **params)
+            fit_on_rows(model, X, y, params | {"sample_weight": self.weight}, kept)
         return float(model.wald_test()["p_value"].iloc[0]) if model.converged_ else np.nan
 
     def table(

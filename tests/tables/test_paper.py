@@ -103,6 +103,11 @@ def test_tables_of_risk_have_the_curves_numbers_and_name_their_test():
     )
     assert_allclose(survival["p_value"], cox.summary()["p_value"].item())
     plain = survival_table(X, Y, [365], by="rx")
+    two = [
+        survival_table(*own, [365], by="rx", sample_weight=own[0]["rx"] != "Lev")
+        for own in ((X, Y), (ALL, Y_ALL))
+    ]
+    pd.testing.assert_frame_equal(*two)
     assert_allclose(plain["p_value"], curves.logrank_test().loc["all", "p_value"])
     assert_allclose(
         plain[["median", "follow_up_upper"]],
