@@ -339,6 +339,7 @@ WARNINGS = {
     ),
 }
 SLOW = ("Absent", "Search", "Selected", "Arms", "Bootstrap", "Imputed", "Shrunk")
+PLAIN_TO_SEE = "Censoring and the terms", "faulty"
 ROWS = [
     (
         name,
@@ -346,7 +347,9 @@ ROWS = [
         verdict,
         trial,
         pattern,
-        200 if name.startswith(SLOW) or "100,000" in analysis else 1000,
+        200
+        if name.startswith(SLOW) or "100,000" in analysis or (name, verdict) == PLAIN_TO_SEE
+        else 1000,
     )
     for name, (pattern, *kinds) in WARNINGS.items()
     for verdict, trials in zip(("sound", "faulty"), kinds)
