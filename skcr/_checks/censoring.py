@@ -6,7 +6,7 @@ import numpy as np
 
 from skcr._checks.dependence import MATERIAL
 from skcr._checks.finding import Finding, check
-from skcr._numerics.core import divide, is_after, standardize
+from skcr._numerics.core import divide, effective_count, is_after, standardize
 from skcr._numerics.curves import RiskTable, band_risks
 from skcr._numerics.hazards import CensoringModel, clear_z, rank_bands, residual_z
 from skcr._sample import Sample
@@ -23,7 +23,7 @@ def _never_followed(table: RiskTable, model: CensoringModel, passed: int, time: 
         return 0.0
     weight = np.ones(len(index)) if table.weight is None else table.weight
     own = RiskTable(table.position[rows], np.sign(table.status[rows]), 1, weight[rows])
-    share, size = weight[rows].sum() / weight.sum(), weight.sum() ** 2 / (weight @ weight)
+    share, size = weight[rows].sum() / weight.sum(), effective_count(weight)
     chance = 1 / model.inverse(np.full(len(rows), passed), rows)
     if chance.mean() > 0.04 and chance.sum() * own.survival_before[-1] < 6:
         return 0.0
@@ -42,7 +42,7 @@ def check_censoring_weights(
     """Judge the `weight` of a `model` of censoring at `time`, after `passed` of all times."""
     seen = weight > 0
     inverse = weight[seen] / sample_weight[seen]
-    effective = inverse.sum() ** 2 / (inverse @ inverse)
+    effective = effective_count(inverse)
     events, censored, at_risk = (
         a[:passed] for a in (table.failures, table.counts[0], table.at_risk)
     )

@@ -17,7 +17,7 @@ from skcr._input import (
     preview,
     warn_of_input,
 )
-from skcr._numerics.core import Estimate
+from skcr._numerics.core import Estimate, effective_count
 from skcr._numerics.gee import GeeFit, GeeSolution, solve_gee
 from skcr._sample import Sample, event_quantiles
 from skcr._solvers.clones import CloneFit, fit_clones
@@ -155,4 +155,4 @@ def quiet_start(sample: Sample, code: int) -> tuple[float, float]:
     first = time[status == code].min() if (status == code).any() else 0.0
     watched = (time >= first) | (status > 0)
     weight = watched * (1.0 if sample.weight is None else sample.weight)
-    return float(first), float(weight.sum() ** 2 / (weight @ weight))
+    return float(first), effective_count(weight)

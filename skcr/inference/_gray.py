@@ -10,17 +10,15 @@ from skcr._checks import review_sample
 from skcr._input import (
     Label,
     OutcomeLike,
-    check_aligned,
-    check_number,
-    encode_groups,
     reviewed,
     take_rows,
 )
 from skcr._numerics.core import Index, split_rows
 from skcr._numerics.curves import RiskTable, gray_score, pooled_positions
 from skcr._sample import Groups, Sample
+from skcr.inference._groups import read_comparison
 from skcr.inference._tables import chi_square_table
-from skcr.outcomes import parse_y, with_subjects
+from skcr.outcomes import with_subjects
 
 
 @reviewed
@@ -59,13 +57,7 @@ def gray_test(
     >>> gray_test(y, X["dis"])["statistic"].round(3).tolist()
     [1.302, 7.082]
     """
-    check_number("rho", rho, -np.inf)
-    outcome = parse_y(y, accept=("exact",), user="gray_test", pieces=True).observed()
-    check_aligned(y=y, group=group, strata=strata)
-    codes, labels = encode_groups(group, "group")
-    if len(labels) < 2:
-        raise ValueError(f"group has the one value {labels[0]!r}. Give two or more.")
-    stratum = None if strata is None else encode_groups(strata, "strata", None)[0]
+    outcome, codes, labels, stratum = read_comparison("gray_test", y, group, strata, rho)
     if outcome.subject is not None:
         with_subjects(codes, outcome.subject)
         with_subjects(stratum, outcome.subject)

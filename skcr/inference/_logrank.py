@@ -7,11 +7,11 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from skcr._checks import check_logrank_groups, review_sample
-from skcr._input import Label, OutcomeLike, check_aligned, check_number, encode_groups, reviewed
+from skcr._input import Label, OutcomeLike, reviewed
 from skcr._numerics.curves import Counts, group_counts, logrank_score
 from skcr._sample import Groups, Sample
+from skcr.inference._groups import read_comparison
 from skcr.inference._tables import chi_square_table
-from skcr.outcomes import parse_y
 
 
 @reviewed
@@ -49,13 +49,7 @@ def logrank_test(
     >>> logrank_test(y, X["dis"])["p_value"].round(3).tolist()
     [0.163, 0.355, 0.015]
     """
-    check_number("rho", rho, -np.inf)
-    outcome = parse_y(y, accept=("exact",), user="logrank_test", pieces=True).observed()
-    check_aligned(y=y, group=group, strata=strata)
-    codes, labels = encode_groups(group, "group")
-    if len(labels) < 2:
-        raise ValueError(f"group has the one value {labels[0]!r}. Give two or more.")
-    stratum = None if strata is None else encode_groups(strata, "strata", None)[0]
+    outcome, codes, labels, stratum = read_comparison("logrank_test", y, group, strata, rho)
     review_sample(Sample.of(outcome, None, codes, Groups("group", labels)), rates=not rho)
     rows = outcome.time, outcome.status, len(outcome.causes), outcome.entry
     counts, length = group_counts(*rows, codes, stratum)

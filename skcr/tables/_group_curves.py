@@ -49,10 +49,9 @@ class GroupCurves:
             raise ValueError("`strata` is for the test of groups. Give `by`, or leave it out.")
         if by is not None:
             table = Table(BaseEstimator(), X, reset=True)
-            self.columns = [table.names[k] for k in table.positions(by, "by")]
-            self.group, self.labels = encode_groups(
-                group_labels(table, table.positions(by, "by")), f"by={by!r}"
-            )
+            positions = table.positions(by, "by")
+            self.columns = [table.names[k] for k in positions]
+            self.group, self.labels = encode_groups(group_labels(table, positions), f"by={by!r}")
         if strata is not None:
             own = group_labels(table, table.positions(strata, "strata"), "strata")
             self.strata = encode_groups(own, "strata", None)[0]
