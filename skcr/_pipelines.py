@@ -1,18 +1,19 @@
 """Reach the final estimator through any nesting of pipelines and searches."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 from sklearn import get_config
-from sklearn.base import BaseEstimator
+from sklearn.base import BaseEstimator, clone
 from sklearn.exceptions import NotFittedError
 from sklearn.pipeline import Pipeline
 from sklearn.utils.validation import has_fit_parameter
 
-from skcr._input import FitParams, Label, TableLike, is_frame
+from skcr._design import censoring_positions, formula_terms
+from skcr._input import FitParams, Label, Table, TableLike, as_list, is_frame
 
 
 def _eliminates(estimator: BaseEstimator) -> bool:
@@ -200,3 +201,51 @@ def named_rows(estimator: BaseEstimator, X: TableLike) -> Any:
         return rows
     rows = rows.toarray() if hasattr(rows, "toarray") else rows
     return pd.DataFrame(rows, None, final_feature_names(estimator))
+
+
+def settings(model: BaseEstimator, table: Table) -> tuple[list[int], list[int] | None]:
+    """Find the columns that a regressor takes as `strata`, and as `fixed`."""
+    given = getattr(model, "fixed", None)
+    fixed = None if given is None else [table.position(own, "fixed") for own in as_list(given)]
+    return table.positions(getattr(model, "strata", None), "strata"), fixed
+
+
+def used_columns(estimator: BaseEstimator, table: Table, aside: Collection[int] = ()) -> set[int]:
+    """Find the columns that an estimator reads. A pipeline may read any.
+
+    Those set `aside` count only where they are named.
+    """
+    if final_step(estimator, fitted=False) is not estimator:
+        return set(range(len(table.names)))
+    if hasattr(estimator, "by"):
+        return set(table.positions(estimator.by, "by"))
+    strata, fixed = settings(estimator, table)
+    terms = formula_terms(
+        getattr(estimator, "formula", None), table.names, [*strata, *aside], fixed
+    )
+    timed = [
+        table.position(own[0], "time_terms")
+        for own in (getattr(estimator, "time_terms", None) or {}).values()
+    ]
+    followed = censoring_positions(table, getattr(estimator, "censoring", None))
+    return {*strata, *timed, *followed}.union(*terms.values())
+
+
+def imputes(final: object) -> bool:
+    """Tell a MultipleImputationRegressor."""
+    return hasattr(final, "n_imputations") and hasattr(final, "completed_data")
+
+
+def analysis_of(final: BaseEstimator) -> BaseEstimator:
+    """Give the estimator that is fitted to each imputation, unfitted; any other as it is."""
+    if not imputes(final):
+        return final
+    inner = final.estimator
+    if not hasattr(inner, "predict_cumulative_incidence") or imputes(inner):
+        raise TypeError(
+            f"MultipleImputationRegressor wraps one of skcr's estimators, and received {inner!r}. "
+            "Transform columns in that estimator's `formula=`, or put the steps of a pipeline, or "
+            "a search, around the MultipleImputationRegressor."
+        )
+    given = {name: getattr(final, name) for name in ("cause", "horizon")}
+    return clone(inner).set_params(**{k: v for k, v in given.items() if v is not None})

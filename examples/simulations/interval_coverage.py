@@ -10,6 +10,7 @@ from functools import partial
 
 import core_trials as core
 import effect_trials as effects
+import imputation_trials as gaps
 import matplotlib.pyplot as plt
 import numpy as np
 import paper_trials as paper
@@ -207,6 +208,16 @@ YEARS = ["whole years", "whole years, delayed entry"]
 
 def rows(interval, trial, studies, count=2000, **options):
     return [(interval, name, partial(trial, STUDIES[name], **options), count) for name in studies]
+
+
+def imputation_rows(interval, trial, studies, count, complete_cases=False):
+    """With `complete_cases`, each row is followed by one of those."""
+    kinds = [(", imputed", {}), (", complete cases", {"complete_cases": True})]
+    return [
+        (interval + kind, name, partial(trial, gaps.STUDIES[name], **options), count)
+        for name in studies
+        for kind, options in kinds[: 1 + complete_cases]
+    ]
 
 
 def regression_rows(name, kind):
@@ -474,6 +485,13 @@ ROWS = [
         1000,
         cluster_jackknife=True,
     ),
+    *imputation_rows("Coefficient", gaps.coefficients, list(gaps.STUDIES)[:6], 500, True),
+    *imputation_rows("Coefficient", gaps.coefficients, list(gaps.STUDIES)[6:10], 300, True),
+    *imputation_rows("Aalen-Johansen curve", gaps.curves, list(gaps.STUDIES)[10:11], 300, True),
+    *imputation_rows("Cox risk", gaps.risks, ["gaps in an interaction"], 300),
+    *imputation_rows("Test of a factor", gaps.factor_test, ["gaps in a number"], 500),
+    *imputation_rows("Subgroup effect", gaps.subgroups, ["gaps in a number and a factor"], 300),
+    *imputation_rows("Treatment effect: Cox", gaps.effect, ["gaps in a number"], 400),
 ]
 
 

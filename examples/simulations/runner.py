@@ -28,7 +28,10 @@ def _once(trial, seed, pattern):
 def repeat(trial, count, pattern=""):
     """Give the mean of `trial(seed)`, the share with a warning like `pattern`, and any bias."""
     trials = Parallel(n_jobs=-1)(delayed(_once)(trial, seed, pattern) for seed in range(count))
-    return pd.DataFrame(trials, dtype=float).mean().tolist()
+    covered, warned, errors = zip(*trials)
+    # Of several estimates' biases, the largest.
+    bias = pd.DataFrame(map(np.atleast_1d, errors)).mean().to_numpy()
+    return np.nanmean(covered), np.mean(warned), bias[np.argmax(np.abs(bias))]
 
 
 def update(name, labels, rows, measure):

@@ -54,6 +54,13 @@ from skcr._checks.follow_up import (
     check_thresholds_followed,
 )
 from skcr._checks.grid import check_grid, check_last_time
+from skcr._checks.imputation import (
+    check_chains,
+    check_imputations,
+    check_observed,
+    check_rare_levels,
+    review_imputed_fits,
+)
 from skcr._checks.life_table import check_net_weights, follow
 from skcr._checks.overlap import check_balance, check_entry_weights, check_overlap
 from skcr._checks.penalty import check_arms_free, check_shrinkage

@@ -6,6 +6,7 @@ from sklearn.base import BaseEstimator
 
 from skcr._checks.finding import Finding, check
 from skcr._input import Label, preview
+from skcr._pipelines import analysis_of
 from skcr.exceptions import DataWarning
 from skcr.outcomes import RELATIVE_CAUSES, Outcome
 
@@ -41,7 +42,7 @@ def check_first_cause(first: Label, taken: Label) -> Finding | None:
 @check(_CHOICE, DataWarning)
 def check_scored_cause(model: BaseEstimator, first: Label, scored: Label) -> Finding | None:
     """Every fold must be scored on the same cause."""
-    if model.cause is not None or first in list(model.causes_):
+    if analysis_of(model).cause is not None or first in list(model.causes_):
         return None
     return Finding(
         f"The model is about cause {scored!r}, since {first!r} was absent from its training rows.",
@@ -74,6 +75,6 @@ def check_causes_known(unseen: list[Label]) -> Finding | None:
 
 def own_cause(model: BaseEstimator) -> Label:
     """Give a fitted model's `cause_`. One that models a single cause was checked in `fit`."""
-    if model.cause is None and hasattr(model, "predict_survival"):
+    if analysis_of(model).cause is None and hasattr(model, "predict_survival"):
         check_default_cause(model.causes_.tolist())
     return model.cause_

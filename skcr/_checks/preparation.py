@@ -26,7 +26,7 @@ def check_imputed(columns: list[str]) -> Finding | None:
     return Finding(
         f"The gaps in {preview(columns)} were filled in once, and the model takes those values as "
         "seen. Its limits are therefore too narrow, and its effects may be biased.",
-        "Fit the complete rows, which is right if the gaps are unrelated to the outcome.",
+        "Leave the imputer out, and wrap the model in MultipleImputationRegressor.",
     )
 
 

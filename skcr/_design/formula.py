@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from copy import deepcopy
 from dataclasses import dataclass, replace
+from functools import partial
 from itertools import chain
 from typing import Any, Self
 
@@ -101,6 +102,19 @@ def formula_terms(
     }
 
 
+class SettledFormula(str):
+    """A formula with the knots, centres and levels of an earlier fit to the same columns."""
+
+    states: dict[str, dict]
+
+    @classmethod
+    def of(cls, text: str, fitted: "Formula") -> Self:
+        """Keep what the text has learnt."""
+        settled = cls(text)
+        settled.states = dict(zip(fitted.factors, fitted.states))
+        return settled
+
+
 @dataclass(frozen=True)
 class Formula(Stored, stored_as="expanded_formula"):
     """The `factors` as expressions, with their `states`, and each term's (factor, pick) pairs.
@@ -136,8 +150,10 @@ class Formula(Stored, stored_as="expanded_formula"):
             if k not in levels and (own := read_codes(table, k))
         }
         order = {k: own for k in levels if (own := _order(table.column(k), levels[k]))}
-        blank = cls(list(number), [{} for _ in number], [], [], used, levels, order)
-        values = blank._evaluate(table, first(used), learning=True)
+        settled = deepcopy(getattr(formula, "states", {}))
+        states = [settled.get(own, {}) for own in number]
+        blank = cls(list(number), states, [], [], used, levels, order)
+        values = blank._evaluate(table, first(used), [not own for own in states])
         parts = [Part(factor_name(own, table.names), columns_in(own)) for own in number]
         numbered = [[number[factor] for factor in own] for own in products]
         with _explained("The formula", Exception):
@@ -157,35 +173,67 @@ class Formula(Stored, stored_as="expanded_formula"):
                 found[k] = found[k].set_categories(self.order[k], ordered=True)
         return found
 
-    def _evaluate(self, table: Table, rows: np.ndarray | None, learning: bool) -> list:
-        """Give each factor as a Series of numbers, a dict of them, or `Coded`."""
+    def _evaluate(
+        self, table: Table, rows: np.ndarray | None = None, learning: list[bool] | None = None
+    ) -> list:
         columns = {
             k: pd.Series(v if rows is None else v[rows]) for k, v in self._columns(table).items()
         }
-        values = []
-        for factor, state in zip(self.factors, self.states if learning else deepcopy(self.states)):
-            # Whatever a function raises, the user needs to know which term it was.
-            with _explained(f"The term {factor_name(factor, table.names)!r}", Exception):
-                value = Evaluator(columns, state, learning)(ast.parse(factor, mode="eval").body)
-                if isinstance(value, pd.Series):
-                    value = value.infer_objects()
-                    if "levels" in state or value.dtype.kind not in "biuf":
-                        value = as_factor(value, _state=state)
-                elif not isinstance(value, Coded) and not (
-                    value
-                    and isinstance(value, dict)
-                    and all(isinstance(own, pd.Series) for own in value.values())
-                ):
-                    raise ValueError("it is the same for all rows. Drop it")
-                values.append(value)
-        return values
+        flags = enumerate(learning or [False] * len(self.factors))
+        return [self._factor(k, columns, table.names, own) for k, own in flags]
+
+    def _factor(
+        self, k: int, columns: dict[int, pd.Series], names: list[str], learning: bool
+    ) -> Any:
+        """Give a factor as a Series of numbers, a dict of them, or `Coded`."""
+        factor, state = self.factors[k], self.states[k] if learning else deepcopy(self.states[k])
+        # Whatever a function raises, the user needs to know which term it was.
+        with _explained(f"The term {factor_name(factor, names)!r}", Exception):
+            value = Evaluator(columns, state, learning)(ast.parse(factor, mode="eval").body)
+            if isinstance(value, pd.Series):
+                value = value.infer_objects()
+                if "levels" in state or value.dtype.kind not in "biuf":
+                    value = as_factor(value, _state=state)
+            elif not isinstance(value, Coded) and not (
+                value
+                and isinstance(value, dict)
+                and all(isinstance(own, pd.Series) for own in value.values())
+            ):
+                raise ValueError("it is the same for all rows. Drop it")
+            return value
+
+    def atoms(self, table: Table) -> list[list[tuple[tuple[int, ...], Any]]]:
+        """List what each term multiplies, with the columns of each.
+
+        One of a single column is given by its values. One of several is a function of the rows
+        that each column's values are to be taken from.
+        """
+        values, columns = self._evaluate(table), self._columns(table)
+
+        def atom(k: int, pick: Any) -> tuple[tuple[int, ...], Any]:
+            if len(used := tuple(columns_in(self.factors[k]))) == 1:
+                return used, pick_column(values[k], pick)
+            return used, partial(self._mixed, k, pick, {j: columns[j] for j in used}, table.names)
+
+        return [[atom(k, pick) for k, pick in picks] for picks in self.picks]
+
+    def _mixed(
+        self,
+        k: int,
+        pick: Any,
+        columns: dict[int, Any],
+        names: list[str],
+        rows: dict[int, np.ndarray],
+    ) -> np.ndarray:
+        mixed = {j: pd.Series(own[rows[j]]) for j, own in columns.items()}
+        return pick_column(self._factor(k, mixed, names, learning=False), pick)
 
     def read(self, table: Table) -> np.ndarray:
         """Give the terms of any rows, (n, p)."""
         n, p = table.data.shape[0], len(self.picks)
         check_memory(2 * n * p, f"A formula of {p:,} terms in {n:,} rows", "Use fewer terms.")
         values, terms = (
-            self._evaluate(table, None, learning=False),
+            self._evaluate(table),
             np.ones((n, p), order="F"),
         )
         with _explained("The formula", TypeError):

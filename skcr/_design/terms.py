@@ -10,7 +10,7 @@ import pandas as pd
 
 from skcr._design.coding import Coding
 from skcr._design.expansion import Part
-from skcr._design.formula import Formula
+from skcr._design.formula import Formula, SettledFormula
 from skcr._design.groups import group_labels
 from skcr._input import (
     Column,
@@ -110,6 +110,21 @@ class Design(Stored, stored_as="design"):
         if self.coding is not None:
             return self.coding.read(table)
         return table.numbers(self.columns, keep_sparse=keep_sparse)
+
+    def atoms(self, table: Table) -> list[list[tuple[tuple[int, ...], Any]]]:
+        """Give each term as a product, as `Formula.atoms` does."""
+        formula = self.coding.formula if self.coding else None
+        made, terms = (
+            formula.atoms(table) if isinstance(formula, Formula) else [],
+            self.terms(table),
+        )
+        rest = range(len(made), len(self.names))
+        return made + [[((self.columns[j],), terms[:, j].copy())] for j in rest]
+
+    def settled(self, text: str | None) -> str | None:
+        """Give the design's formula, in a form that keeps its knots in later fits."""
+        formula = self.coding.formula if self.coding else None
+        return SettledFormula.of(text, formula) if text and isinstance(formula, Formula) else text
 
     def read(self, table: Table, keep_sparse: bool = False) -> Rows:
         """Read new rows."""

@@ -6,6 +6,8 @@ from typing import Any
 
 import numpy as np
 
+CURE_FOR_GAPS = "For effects and their limits, wrap the model in MultipleImputationRegressor."
+
 
 def preview(values: Iterable[Any], limit: int = 5) -> str:
     """List the first few values, as the user would type them."""
@@ -45,7 +47,14 @@ def refuse_missing(missing: np.ndarray, name: str) -> None:
     if name == "status":
         cure += (
             " But if only the cause of an event is unknown, removing its row lowers every curve: "
-            'give it a cause of its own, such as "other".'
+            "pass `unknown=np.nan`, and fit a MultipleImputationRegressor."
+        )
+    elif name.endswith(" of X") or name.startswith(("strata", "by=")):
+        cure += f" {CURE_FOR_GAPS} For prediction alone, use an imputer or HazardBoostingRegressor."
+    elif name == "time":
+        cure += (
+            " A time is never imputed. If it is known to lie between two others, give those to "
+            "`make_interval_y`."
         )
     if count < len(missing) and missing[-count:].all():
         cure += (

@@ -20,7 +20,7 @@ from skcr._input.columns import (
 )
 from skcr._input.delivery import warn_of_input
 from skcr._input.frames import as_frame, as_series, is_frame, is_unnamed, refuse_lazy
-from skcr._input.messages import describe_rows, preview
+from skcr._input.messages import CURE_FOR_GAPS, describe_rows, preview
 from skcr._input.settings import as_list, is_position
 
 
@@ -205,8 +205,10 @@ class Table:
                 f'SimpleImputer(), {columns}), remainder="passthrough", '
                 'verbose_feature_names_out=False).set_output(transform="pandas")`,'
             )
+
         return (
-            f"Put {imputer} before the model in a pipeline, or remove those rows from both X and y."
+            f"{CURE_FOR_GAPS} For prediction alone, put {imputer} before the model in a pipeline, "
+            "or use HazardBoostingRegressor, which takes gaps."
         )
 
     def _refuse_gaps(self, values: np.ndarray, positions: list[int]) -> None:

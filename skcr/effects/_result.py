@@ -50,6 +50,9 @@ class TreatmentEffect(Printer):
         "influence" or "bootstrap".
     population : label
         "all", or the arm whose members the risks are about.
+    n_imputations, n_imputed, n_unknown : int, dict or None, int
+        With multiple imputation, how often it was done, to how many subjects' values of each
+        column, and to how many causes. `arms`, `balance` and `propensities` are then means.
     """
 
     risks: pd.DataFrame
@@ -63,6 +66,9 @@ class TreatmentEffect(Printer):
     method: str
     variance: str
     population: Label = "all"
+    n_imputations: int = 1
+    n_imputed: Mapping[str, int] | None = None
+    n_unknown: int = 0
 
     def formatted(
         self, labels: Mapping[Label, Label] | None = None, unit: str | None = None
@@ -118,4 +124,8 @@ class TreatmentEffect(Printer):
         table.columns.name = f"cause: {self.cause}"
         if self.population != "all":
             table.columns.name += f", among those who had treatment {named[self.population]!r}"
+        if self.n_imputations > 1:
+            counts = [f"{count} of {name}" for name, count in (self.n_imputed or {}).items()]
+            counts += [f"{self.n_unknown} causes"] * bool(self.n_unknown)
+            table.columns.name += f"; imputed {self.n_imputations} times: {', '.join(counts)}"
         return table

@@ -11,6 +11,7 @@ from skcr._numerics.core import (
     divide,
     largest_deviations,
     log_log_limits,
+    pooled_df,
     two_sided_p,
     zero_event_bound,
 )
@@ -23,7 +24,8 @@ from skcr.effects._study import Study
 class EffectTables:
     """`risks` (arms, T), and a `spread` (units, arms, T) whose squares add to their variances.
 
-    With `rng`, each curve's limits and p-values hold for all of its times at once.
+    With `rng`, each curve's limits and p-values hold for all of its times at once. With several
+    imputations, so many last units are the spread between them.
     """
 
     study: Study
@@ -33,15 +35,20 @@ class EffectTables:
     level: float
     df: float
     rng: np.random.Generator | None
+    n_imputations: int = 1
 
-    def _wald(self, value: np.ndarray, spread: np.ndarray) -> tuple[np.ndarray, float, np.ndarray]:
-        """Give a curve's errors, the critical value, and the p-values against 0."""
-        error, critical = np.linalg.norm(spread, axis=0), float(critical_value(self.level, self.df))
+    def _wald(
+        self, value: np.ndarray, spread: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Give a curve's errors, the critical values, and the p-values against 0."""
+        error, m = np.linalg.norm(spread, axis=0), self.n_imputations
+        df = pooled_df(divide((spread[-m:] ** 2).sum(axis=0), error**2), m, self.df)
+        df = np.minimum(df, 1e9) if m > 1 else df
         z = np.abs(value) / np.where(error > 1e-14, error, np.nan)
-        p_value = two_sided_p(z, self.df)
+        critical, p_value = critical_value(self.level, df), two_sided_p(z, df)
         if self.rng is not None and len(value) > 1:
-            largest = largest_deviations(spread, self.df, self.rng)
-            critical = max(float(np.quantile(largest, self.level)), critical)
+            largest = largest_deviations(spread, df.min(), self.rng)
+            critical = np.maximum(np.quantile(largest, self.level), critical)
             # Far out in the tail, where the draws run out, Bonferroni's bound takes over.
             beyond = ((largest[:, None] > z).sum(axis=0) + 1) / len(largest)
             p_value = np.clip(beyond, p_value, np.minimum(len(value) * p_value, 1))

@@ -5,6 +5,8 @@ from skcr.estimators._cox import CauseSpecificCoxRegressor
 from skcr.estimators._fine_gray import FineGrayRegressor
 from skcr.estimators._fine_gray_cv import FineGrayCV
 from skcr.estimators._hazard_boosting import HazardBoostingRegressor
+from skcr.estimators._imputed import Draw, Plan, run_each
+from skcr.estimators._multiple_imputation import MultipleImputationRegressor, fit_in_turn
 from skcr.estimators._pseudo_obs import PseudoObsRegressor
 from skcr.estimators._relative_survival import RelativeSurvivalCIF
 from skcr.estimators._sieve import SieveCIFRegressor
@@ -15,6 +17,7 @@ __all__ = [
     "FineGrayCV",
     "FineGrayRegressor",
     "HazardBoostingRegressor",
+    "MultipleImputationRegressor",
     "PseudoObsRegressor",
     "RelativeSurvivalCIF",
     "SieveCIFRegressor",

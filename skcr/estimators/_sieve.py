@@ -35,7 +35,7 @@ from skcr._numerics.sieve import SieveCurves, SieveFit
 from skcr._sample import undated_start
 from skcr._solvers import SieveSolver, read_links, refuse_absent_causes
 from skcr.estimators._base import Regressor
-from skcr.outcomes import parse_y
+from skcr.outcomes import Outcome, parse_y
 
 
 class SieveCIFRegressor(Regressor):
@@ -272,6 +272,10 @@ class SieveCIFRegressor(Regressor):
         if outcome.upper is None:
             return super().score(X, y, sample_weight)
         check_aligned(X=X, y=y, sample_weight=sample_weight)
+        weight = as_weights(sample_weight, len(outcome))
+        return float(np.average(self._log_likelihoods(X, outcome), weights=weight))
+
+    def _log_likelihoods(self, X: TableLike, outcome: Outcome) -> np.ndarray:
         known = self.causes_.tolist()
         codes = np.array([0] + [known.index(c) + 1 if c in known else -1 for c in outcome.causes])
         check_causes_known(
@@ -279,7 +283,6 @@ class SieveCIFRegressor(Regressor):
         )
         rows = self._read_rows(X).X
         curves = SieveCurves(self._fit, np.broadcast_to(rows, (len(outcome), rows.shape[1])))
-        values = curves.log_likelihood(
-            outcome.time, outcome.upper, codes[outcome.status], outcome.entry
+        return curves.log_likelihood(
+            outcome.time, np.asarray(outcome.upper), codes[outcome.status], outcome.entry
         )
-        return float(np.average(values, weights=as_weights(sample_weight, len(outcome))))

@@ -104,7 +104,8 @@ def trace_columns(fitted: BaseEstimator, X: TableLike) -> dict[str, Origin]:
                 source = next((name for name in gaps if gaps[name].any()), "")
                 found[names[k]] = origin._replace(source=source)
                 continue
-        filled = bool(source) and gaps[source].any()
+        # Gaps that are still there are the model's to impute.
+        filled = bool(source) and gaps[source].any() and not column.isna().any()
         found[names[k]] = origin._replace(imputed=gaps[source], source=source) if filled else origin
     return found
 

@@ -12,7 +12,7 @@ from sklearn.base import BaseEstimator
 
 from skcr._checks import check_rank
 from skcr._input import Label, label_array
-from skcr._numerics.core import critical_value, pseudo_inverse, two_sided_p
+from skcr._numerics.core import critical_value, pooled_wald, pseudo_inverse, two_sided_p
 
 
 def about(table: pd.DataFrame, cause: Label) -> pd.DataFrame:
@@ -61,15 +61,19 @@ def chi_square_table(
     """Test that each (label, vector, covariance) has mean zero.
 
     Parts without a variance are left out, with a warning that says `why`, and a `cure`. A
-    covariance with a finite one of `residual_df` makes it Hotelling's test.
+    covariance with a finite one of `residual_df` makes it Hotelling's test. A vector (k, m) is of m
+    imputations, and its covariance their mean.
     """
     labels, rows = [], []
     for (label, vector, covariance), residual in zip(tests, residual_df or repeat(np.inf)):
         usable = covariance.diagonal() > 0
         inverse, df = pseudo_inverse(covariance[np.ix_(usable, usable)])
         check_rank(label, df, len(vector), why, cure)
-        statistic = vector[usable] @ inverse @ vector[usable] if df else np.nan
         labels.append(label)
+        if vector.ndim == 2:
+            rows.append(pooled_wald(vector[usable].T, inverse, df, residual))
+            continue
+        statistic = vector[usable] @ inverse @ vector[usable] if df else np.nan
         p_value = chdtrc(df, statistic)
         if residual < np.inf and df:
             spare = residual - df + 1

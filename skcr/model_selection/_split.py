@@ -21,7 +21,9 @@ _SEED = 7_340_033
 
 def parse_any(y: OutcomeLike, user: str) -> Outcome:
     """Read an outcome of any kind."""
-    return parse_y(y, accept=("exact", "interval", "relative"), user=user, pieces=True)
+    return parse_y(
+        y, accept=("exact", "interval", "relative"), user=user, pieces=True, unknown=True
+    )
 
 
 def _last_pieces(outcome: Outcome) -> Index:

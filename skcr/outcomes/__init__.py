@@ -3,7 +3,14 @@
 `__all__` is public. The other names are for the rest of skcr.
 """
 
-from skcr.outcomes._builders import make_interval_y, make_relative_y, make_y, warn_of_unit
+from skcr.outcomes._builders import (
+    make_interval_y,
+    make_relative_y,
+    make_y,
+    unit_of,
+    warn_of_unit,
+    with_unit,
+)
 from skcr.outcomes._causes import RELATIVE_CAUSES, cause_position, name_cause
 from skcr.outcomes._cohort import in_life_table, outcome_kind
 from skcr.outcomes._events import events_to_y
@@ -11,6 +18,7 @@ from skcr.outcomes._life_table import LifeTable
 from skcr.outcomes._parse import Kind, Outcome, parse_y
 from skcr.outcomes._pieces import end_pieces, repeat_rows, subjects_of, with_subjects
 from skcr.outcomes._splitting import split_follow_up
+from skcr.outcomes._unknown import UNKNOWN
 from skcr.outcomes._visits import visits_to_intervals
 
 __all__ = [

@@ -13,6 +13,7 @@ from skcr.outcomes._codes import warn_of_time_codes
 from skcr.outcomes._fields import Fields, exact_fields, interval_fields, relative_fields
 from skcr.outcomes._pieces import read_subjects
 from skcr.outcomes._status import UNSTATED, Status, as_vital_status, encode_status
+from skcr.outcomes._unknown import UNKNOWN, UNKNOWN_FIELD
 
 FIELD_ORDER = ("time", "upper", "status", "entry", "age", "year")
 CAUSE_NUMBER = "cause_number"
@@ -45,13 +46,19 @@ def pack(fields: Fields, status: Status | None = None) -> np.ndarray:
     codes of other labels are 16-bit, by which their loss can be noticed.
     """
     warn_of_time_codes(fields["time"], fields.get("upper"))
-    types = {}
+    types, vague = {}, None
+    if status is not None and UNKNOWN in status.causes:
+        vague, causes = status.codes == len(status.causes), status.causes[:-1]
+        status = Status.of(np.where(vague, 0, status.codes), causes)
     if status is not None:
         fields, whole = (
             fields | {"status": status.codes},
             all(type(c) is int and abs(c) < 2**63 for c in status.causes),
         )
-        metadata = {"codes" if status.numbered else "labels": status.causes}
+        metadata: dict = {"codes" if status.numbered else "labels": status.causes}
+        if vague is not None:
+            fields |= {"status": np.where(vague, -1, status.codes), UNKNOWN_FIELD: vague}
+            metadata[UNKNOWN_FIELD] = True
         types["status"] = np.dtype(np.int64 if whole else LABEL_CODE, metadata=metadata)
         if whole and status.causes and not status.numbered:
             fields[CAUSE_NUMBER] = np.array([0, *status.causes], dtype=np.int64)[status.codes]
@@ -98,6 +105,7 @@ def make_y(
     entry: ArrayLike | None = None,
     censored: Labels = 0,
     subject: ArrayLike | None = None,
+    unknown: Labels = None,
 ) -> np.ndarray:
     """Build the outcome for exactly dated events and right censoring.
 
@@ -115,6 +123,8 @@ def make_y(
     subject : array-like of shape (n_samples,), default=None
         Rows with one subject are pieces (`entry`, `time`] of one follow-up. They must not
         overlap, and only the last may end in an event.
+    unknown : int, str, list of them or np.nan, default=None
+        The label of events whose cause is not known. Only `MultipleImputationRegressor` fits them.
 
     Returns
     -------
@@ -122,7 +132,7 @@ def make_y(
         Fields `time`, `status`, and any `entry` and `subject`. `status` is 0 for censored.
         Positive whole numbers keep their values. Other labels become 1..K and travel in
         the dtype, through indexing and pickling; if they are whole numbers, also in a
-        field `cause_number`.
+        field `cause_number`. An unknown cause is -1, and is marked in a field `unknown_cause`.
 
     Examples
     --------
@@ -133,7 +143,7 @@ def make_y(
     """
     entry = _for_each_row(entry, time, "time")
     _check_columns(time=time, status=status, entry=entry, subject=subject)
-    coded, fields = encode_status(status, censored), exact_fields(time, entry)
+    coded, fields = encode_status(status, censored, unknown=unknown), exact_fields(time, entry)
     if subject is not None:
         fields["subject"] = key_field(subject, "subject")
         read_subjects(fields["subject"], fields, coded.codes > 0)
@@ -148,6 +158,7 @@ def make_interval_y(
     *,
     entry: ArrayLike | None = None,
     censored: Labels = 0,
+    unknown: Labels = None,
 ) -> np.ndarray:
     """Build the outcome for events known only to lie in (left, right].
 
@@ -165,6 +176,8 @@ def make_interval_y(
         interval starts there.
     censored : int, str, list of them or None, default=0
         The label or labels of censored rows. None states that nobody is censored.
+    unknown : int, str, list of them or np.nan, default=None
+        The label of events whose cause is not known, as in `make_y`.
 
     Returns
     -------
@@ -180,7 +193,7 @@ def make_interval_y(
     """
     entry = _for_each_row(entry, left, "left")
     _check_columns(left=left, right=right, status=status, entry=entry)
-    coded = encode_status(status, censored)
+    coded = encode_status(status, censored, unknown=unknown)
     return pack(interval_fields(left, right, entry, coded.codes > 0), coded)
 
 

@@ -10,6 +10,7 @@ from skcr._input import (
     DAYS,
     Frame,
     Label,
+    Labels,
     as_frame,
     as_series,
     check_aligned,
@@ -53,6 +54,7 @@ def events_to_y(
     start: ArrayLike | None = None,
     entry: ArrayLike | None = None,
     unit: str | None = None,
+    unknown: Labels = None,
 ) -> np.ndarray:
     """Build the outcome from the dates or times of each event, and of the last contact.
 
@@ -72,6 +74,8 @@ def events_to_y(
         When the subject came under observation, if that was after `start`.
     unit : {"days", "weeks", "months", "years"}, default=None
         The unit of `y`, for dates and timedeltas. None is days. A year has 365.25.
+    unknown : label, default=None
+        The key of `events` that has the events of unknown cause, as in `make_y`.
 
     Returns
     -------
@@ -136,4 +140,5 @@ def events_to_y(
     labels = pd.Index(label_array([blank, *events]), tupleize_cols=False)
     status = pd.Categorical.from_codes((winner + 1) * happened, labels)
     time = np.where(happened, first, read["end"])
-    return with_unit(make_y(time, status, entry=read.get("entry"), censored=blank), unit)
+    y = make_y(time, status, entry=read.get("entry"), censored=blank, unknown=unknown)
+    return with_unit(y, unit)

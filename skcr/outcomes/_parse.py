@@ -26,6 +26,7 @@ from skcr.outcomes._codes import warn_of_time_codes
 from skcr.outcomes._fields import exact_fields, interval_fields, relative_fields
 from skcr.outcomes._pieces import consecutive, end_pieces, read_subjects
 from skcr.outcomes._status import Status, as_vital_status, encode_status
+from skcr.outcomes._unknown import UNKNOWN, UNKNOWN_FIELD
 
 Kind = Literal["exact", "interval", "relative"]
 
@@ -118,14 +119,21 @@ class Outcome:
         )
 
     def as_y(self, subject: np.ndarray | None = None) -> np.ndarray:
-        """Write exact times as a builder would, with any labels of the `subject`."""
-        numbered = not self.labelled and all(type(c) is int and c > 0 for c in self.causes)
-        codes = np.array([0, *self.causes])[self.status] if numbered else self.status
+        """Write times or intervals as a builder would, with any labels of the `subject`."""
+        status = (
+            Status(self.status, self.causes, False)
+            if self.labelled
+            else Status.of(self.status, self.causes)
+        )
         subject = self.subject if subject is None else subject
-        fields = {"time": self.time, "entry": self.entry, "subject": subject}
+        fields = {"time": self.time, "upper": self.upper, "entry": self.entry, "subject": subject}
         with collect_notes():
-            given = {name: own for name, own in fields.items() if own is not None}
-            return pack(given, Status(codes, self.causes, numbered))
+            return pack({name: own for name, own in fields.items() if own is not None}, status)
+
+    @property
+    def unknown(self) -> np.ndarray:
+        """Mark the events whose cause is not known."""
+        return self.status == (len(self.causes) if UNKNOWN in self.causes else -1)
 
     def alone(self, codes: list[int], cause: Label) -> "Outcome":
         """Make some status `codes` the one `cause`, and censor the other events."""
@@ -215,6 +223,11 @@ def _read_status(columns: dict[str, Any]) -> tuple[np.ndarray, tuple[Label, ...]
     """Recode the status as 0..K. Returns codes, causes, and if they are labels."""
     column = columns["status"]
     metadata = getattr(column.dtype, "metadata", None) or {}
+    marked = UNKNOWN_FIELD in columns or UNKNOWN_FIELD in metadata
+    if marked and (vague := np.asarray(column == -1, dtype=bool)).any():
+        (known_ := column.copy())[vague] = 0
+        codes, named, labelled = _read_status(columns | {"status": known_})
+        return np.where(vague, len(named) + 1, codes), (*named, UNKNOWN), labelled
     if "labels" in metadata:
         codes, labels = np.ascontiguousarray(column, dtype=np.intp), metadata["labels"]
         refuse_rows(
@@ -256,12 +269,17 @@ def _read_status(columns: dict[str, Any]) -> tuple[np.ndarray, tuple[Label, ...]
 
 
 def parse_y(
-    y: OutcomeLike, *, accept: tuple[Kind, ...], user: str, pieces: bool = False
+    y: OutcomeLike,
+    *,
+    accept: tuple[Kind, ...],
+    user: str,
+    pieces: bool = False,
+    unknown: bool = False,
 ) -> Outcome:
     """Check a structured array or DataFrame, on behalf of `user`, who may take `pieces`.
 
     Exact times pass where only intervals are accepted, and intervals that are all
-    exact pass where only exact times are.
+    exact pass where only exact times are. Events of `unknown` cause pass only if that is set.
     """
     columns = _columns_of(y)
     if "age" in columns and "year" in columns:
@@ -276,6 +294,12 @@ def parse_y(
         raise ValueError(f"{user} cannot use this y: {_WHO_TAKES[kind]}")
 
     status, causes, labelled = _read_status(columns)
+    if UNKNOWN in causes and not unknown:
+        raise ValueError(
+            f"{user} cannot use this y: {np.sum(status == len(causes))} of its events are of "
+            "unknown cause. Use MultipleImputationRegressor(estimator), which imputes them, and "
+            "has `summary`, `score` and `completed_data`."
+        )
     time, entry, event = columns["time"], columns.get("entry"), status > 0
     if "upper" in columns:
         fields = interval_fields(time, columns["upper"], entry, event)

@@ -127,7 +127,7 @@ def split_follow_up(
     0     1    2.0   9.0       1
     1     0    0.0   5.0       0
     """
-    outcome = parse_y(y, accept=("exact",), user="split_follow_up", pieces=True)
+    outcome = parse_y(y, accept=("exact",), user="split_follow_up", pieces=True, unknown=True)
     n, changes = (
         len(outcome),
         dict(as_frame(changes, "changes").items()) if is_frame(changes) else changes,

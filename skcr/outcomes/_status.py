@@ -26,6 +26,7 @@ from skcr._input import (
     refuse_rows,
     warn_of_input,
 )
+from skcr.outcomes._unknown import UNKNOWN, find_unknown
 
 MAX_CAUSES = 100
 _MISSING = re.compile(
@@ -90,6 +91,12 @@ class Status(NamedTuple):
     causes: tuple[Label, ...]
     numbered: bool
 
+    @classmethod
+    def of(cls, positions: np.ndarray, causes: tuple[Label, ...]) -> "Status":
+        """Code rows that are 0 for censored and k for the k-th cause."""
+        numbered = all(type(c) is int and c > 0 for c in causes)
+        return cls(np.array([0, *causes])[positions] if numbered else positions, causes, numbered)
+
     def positions(self) -> np.ndarray:
         """Give the codes as 0 for censored and k for the k-th cause."""
         if not self.numbered:
@@ -115,12 +122,24 @@ def _read_censored(censored: Labels) -> list[Label]:
     return labels
 
 
-def encode_status(status: Any, censored: Labels, vital: bool = False) -> Status:
+def encode_status(
+    status: Any, censored: Labels, vital: bool = False, unknown: Labels = None
+) -> Status:
     """Tell the censored rows from the causes, and question the codes that look wrong.
 
-    In a `vital` status every cause is a death.
+    In a `vital` status every cause is a death. The labels `unknown` become the last cause.
     """
     marks, series = _read_censored(censored), as_series(status, "status")
+    if unknown is not None:
+        vague = find_unknown(series, unknown, marks)
+        # Another row stands in for each, so that messages give the caller's positions.
+        others = series.take(np.where(vague, vague.argmin(), np.arange(len(vague))))
+        if hasattr(others, "cat"):
+            kept = [*marks, *others.dropna().unique()]
+            others = others.cat.set_categories([c for c in others.cat.categories if c in kept])
+        known_ = encode_status(others.infer_objects(), censored)
+        codes = np.where(vague, len(known_.causes) + 1, known_.positions())
+        return Status(codes, (*known_.causes, UNKNOWN), False)
     numbers = _as_whole_numbers(series, numeric_text=bool(marks) and all(map(_is_number, marks)))
     codes, labels = factorize(series if numbers is None else numbers, "status")
     causes = [label for label in labels if label not in marks]
@@ -148,7 +167,7 @@ def encode_status(status: Any, censored: Labels, vital: bool = False) -> Status:
         warn_of_input(message, "Every row is taken as an event.")
     else:
         questioned = _warn_of_slips([mark for mark in marks if mark not in declared], causes)
-    _warn_of_missing_codes(causes, dict(zip(labels, np.bincount(codes[codes >= 0]))))
+    _warn_of_missing_codes(causes)
     _warn_of_no_events([cause for cause in causes if cause not in questioned], censored, vital)
     # 9 and -1 are usual censoring codes where the causes count from 0.
     odd = [m not in (9, -1) and _MISSING.fullmatch(plain_spelling(m)) for m in marks]
@@ -199,7 +218,7 @@ def _warn_of_no_events(causes: list[Label], censored: Labels, vital: bool) -> No
         )
 
 
-def _warn_of_missing_codes(causes: list[Label], counts: dict[Label, int]) -> None:
+def _warn_of_missing_codes(causes: list[Label]) -> None:
     """Question causes such as "unknown", -9, or a 9 far above the other codes."""
     spelled = {plain_spelling(cause): cause for cause in causes}
     numbers = {text: int(text) for text in spelled if re.fullmatch(r"-?[0-9]{1,9}", text)}
@@ -209,14 +228,12 @@ def _warn_of_missing_codes(causes: list[Label], counts: dict[Label, int]) -> Non
     if largest <= 0:
         odd -= {"9", "-1", "-2"}
     if suspects := [cause for text, cause in spelled.items() if text in odd]:
-        events, vague = (sum(counts.get(one, 0) for one in own) for own in (causes, suspects))
         warn_of_input(
             f"status has {preview(suspects)}, which looks like a code for a missing value, but is "
             "taken as a cause.",
             "If those subjects were lost to follow-up, add it to the list `censored=`. If they had "
-            "an event of unknown cause, removing or censoring them lowers every curve: keep it as "
-            'a cause, "other", or if causes are missing purely by chance, remove the rows and give '
-            f"all other events a `sample_weight` of {events / max(events - vague, 1):.4g}.",
+            "an event of unknown cause, removing or censoring them lowers every curve: name it "
+            "with `unknown=`, and fit a MultipleImputationRegressor.",
         )
 
 

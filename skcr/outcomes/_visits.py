@@ -25,6 +25,7 @@ from skcr._numerics.core import is_after
 from skcr.outcomes._builders import pack
 from skcr.outcomes._fields import interval_fields, merge_round_off
 from skcr.outcomes._status import Status, encode_status
+from skcr.outcomes._unknown import UNKNOWN
 
 
 def _drop_undated(visits: pd.DataFrame, id: Label, time: Label) -> tuple[pd.DataFrame, np.ndarray]:
@@ -44,8 +45,9 @@ def _drop_undated(visits: pd.DataFrame, id: Label, time: Label) -> tuple[pd.Data
     return visits[~undated], merge_round_off({"time": times[~undated]})["time"]
 
 
-def _codes_of(names: Labels, status: Status) -> list:
+def _codes_of(names: Labels, status: Status, vague: Labels) -> list:
     spelled = {str(cause): cause for cause in status.causes}
+    spelled |= {} if vague is None else dict.fromkeys(as_list(vague), UNKNOWN)
     names = [spelled.get(name, name) for name in (as_text(n, "exact") for n in as_list(names))]
     if unknown := [name for name in names if name not in status.causes]:
         raise ValueError(
@@ -119,6 +121,7 @@ def visits_to_intervals(
     censored: Labels = 0,
     exact: Collection[Label] = (),
     entry: float | str | None = None,
+    unknown: Labels = None,
 ) -> tuple[pd.DataFrame, np.ndarray]:
     """Turn a table with one row a visit into covariates and an interval outcome.
 
@@ -142,6 +145,9 @@ def visits_to_intervals(
         None follows everyone from time 0. With "first", each subject enters at its first visit,
         and with a time, at its first visit at or after that time. Only those who are event-free
         at that visit are in X and y.
+    unknown : int, str, list of them or np.nan, default=None
+        The status of a visit that found an event of unknown cause, as in `make_y`. It may be
+        among `exact`.
 
     Returns
     -------
@@ -169,7 +175,7 @@ def visits_to_intervals(
         )
     visits, times = _drop_undated(visits, id, time)
     subject, ids = encode_groups(visits[id], f"id ({id!r})", limit=None)
-    coded = encode_status(visits[status], censored)
+    coded = encode_status(visits[status], censored, unknown=unknown)
 
     # Within one visit an event sorts first, so that the row before it is earlier.
     order = np.lexsort((-coded.codes, times, subject))
@@ -204,7 +210,7 @@ def visits_to_intervals(
         first, final, end, cause, entered = (a[kept] for a in (first, final, end, cause, entered))
 
     previous = np.where(same_subject[final], times[final - 1], 0.0)
-    dated = np.isin(cause, [0, *_codes_of(exact, coded)])
+    dated = np.isin(cause, [0, *_codes_of(exact, coded, unknown)])
     fields = interval_fields(np.where(dated, end, previous), end, entered, cause > 0)
     X = visits[covariates].iloc[order[first]]
     X = X.set_axis(pd.Index(visits[id].iloc[order[first]], name=id))

@@ -5,6 +5,7 @@ from skcr.plotting._coefficients import CoefficientDisplay
 from skcr.plotting._decision import DecisionCurveDisplay
 from skcr.plotting._effect import EffectDisplay
 from skcr.plotting._hazard import HazardDisplay
+from skcr.plotting._imputation import ImputationDisplay
 from skcr.plotting._incidence import CumulativeIncidenceDisplay
 from skcr.plotting._net_survival import NetSurvivalDisplay
 from skcr.plotting._residuals import ResidualDisplay
@@ -18,6 +19,7 @@ __all__ = [
     "DecisionCurveDisplay",
     "EffectDisplay",
     "HazardDisplay",
+    "ImputationDisplay",
     "NetSurvivalDisplay",
     "ResidualDisplay",
     "SurvivalDisplay",

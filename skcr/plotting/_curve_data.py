@@ -22,6 +22,7 @@ from skcr._input import (
     preview,
 )
 from skcr._numerics.core import round_times
+from skcr._pipelines import analysis_of
 from skcr.outcomes import cause_position
 
 # In a stack, survival stands beside the causes.
@@ -159,7 +160,7 @@ def row_curves(
     survival: bool = False,
 ) -> list[Curve]:
     """Give a regressor's predicted curves for the rows of X. Their `survival` has no limits."""
-    steps = hasattr(model, "baseline_cumulative_hazard_")
+    steps = hasattr(type(analysis_of(model)), "baseline_cumulative_hazard_")
     span, has_limits = model.follow_up_span(X), getattr(model, "has_curve_limits_", False)
     starts, ends = span["start"].to_numpy(), np.where(span["complete"], np.inf, span["end"])
     grid = np.union1d(starts, model.times_)

@@ -8,7 +8,7 @@ import pandas as pd
 from skcr._printing import Line, format_p, outline
 from skcr.plotting import _canvas as canvas
 from skcr.plotting._panel_notes import written
-from skcr.tables import DROPPED, events_heading, left_out, table_heading
+from skcr.tables import DROPPED, events_heading, imputed_heading, left_out, table_heading
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -52,6 +52,8 @@ def _columns(
         counts[last + left_out(table["n_missing"])] = texts
     elif "n_missing" in table:
         counts["Missing"] = cells(map("{:.0f}".format, table["n_missing"]), named)
+    if "n_imputed" in table:
+        counts["Imputed"] = cells(map("{:.0f}".format, table["n_imputed"]), named)
     own = np.where(heading, np.nan, table["p_value"].to_numpy(float)[rows])
     joint = table.get(
         "interaction_p_value" if subgroups else "global_p_value", table["p_value"] * np.nan
@@ -184,6 +186,8 @@ def draw_forest(
     text = table_heading(table, with_cause=True)
     if table.index.nlevels == 2 and "arms" in table.attrs:
         text += ", {} against {}".format(*table.attrs["arms"])
+    if "imputed" in table.attrs:
+        text += f"\n{imputed_heading(table)}"
     room = inches + 2 * min(left, sum(widths)) - 0.3
     canvas.name_axes(ax, text if xlabel is None else xlabel, "", (room, 1), size)
     return ax, points

@@ -21,7 +21,7 @@ from skcr._input import (
     warn_of_input,
 )
 from skcr._numerics.core import critical_value, local_linear
-from skcr._pipelines import final_step
+from skcr._pipelines import final_step, imputes
 from skcr.outcomes import name_cause
 from skcr.plotting import _canvas as canvas
 from skcr.plotting._curve_data import chosen_causes
@@ -105,6 +105,11 @@ class ResidualDisplay:
         """
         model = final_step(estimator)
         check_is_fitted(model)
+        if imputes(model):
+            raise ValueError(
+                "Residuals are not pooled. Draw those of any one imputation, `estimators_[0]`, or "
+                "use the `proportionality_test` of all."
+            )
         if getattr(model, "schoenfeld_residuals_", None) is None:
             raise ValueError(
                 f"This {type(model).__name__} has no residuals. Fit a FineGrayRegressor "

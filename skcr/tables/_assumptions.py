@@ -8,9 +8,11 @@ from sklearn.base import BaseEstimator, clone
 from skcr._checks import check_proportionality, check_ranking, check_search
 from skcr._input import FitParams, OutcomeLike, TableLike, collect_notes, merge_notes, report
 from skcr._pipelines import (
+    analysis_of,
     final_feature_names,
     final_params,
     final_step,
+    imputes,
     is_penalised,
     named_rows,
     refuse_foreign,
@@ -46,8 +48,9 @@ def _test_proportionality(
     if model.terms_["varying"].all():
         return
     with collect_notes():
-        if model.variance is None:
-            model = clone(model).set_params(variance="sandwich").fit(X, y, **params)
+        if analysis_of(model).variance is None:
+            name = "estimator__" * imputes(model) + "variance"
+            model = clone(model).set_params(**{name: "sandwich"}).fit(X, y, **params)
         table = model.proportionality_test()
     if table.index.nlevels == 1:
         check_proportionality({model.cause_: table})

@@ -1,20 +1,20 @@
 """Fit a regression for a table: whole or a variable at a time, on all rows or the available."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 from sklearn.base import BaseEstimator, clone
 
-from skcr._design import censoring_positions, formula_parts, formula_terms
+from skcr._design import censoring_positions, formula_parts
 from skcr._input import (
     FitParams,
     OutcomeLike,
     Table,
     TableLike,
     any_frame,
-    as_list,
     collect_notes,
     differ,
     find_gaps,
@@ -24,7 +24,15 @@ from skcr._input import (
     take_rows,
 )
 from skcr._numerics.core import is_after
-from skcr._pipelines import final_params, final_step, named_rows
+from skcr._pipelines import (
+    final_params,
+    final_step,
+    imputes,
+    named_rows,
+    settings,
+    used_columns,
+)
+from skcr.estimators import fit_in_turn
 from skcr.inference import Origin, effect_name, trace_columns
 from skcr.outcomes import Outcome, cause_position
 
@@ -56,27 +64,6 @@ def table_attrs(
     return {"measure": measure, "level": level, "ratio": ratio, "when": when, "events": events}
 
 
-def settings(model: BaseEstimator, table: Table) -> tuple[list[int], list[int] | None]:
-    """Find the columns that a regressor takes as `strata`, and as `fixed`."""
-    given = getattr(model, "fixed", None)
-    fixed = None if given is None else [table.position(own, "fixed") for own in as_list(given)]
-    return table.positions(getattr(model, "strata", None), "strata"), fixed
-
-
-def used_columns(estimator: BaseEstimator, table: Table) -> set[int]:
-    """Find the columns that a regressor reads. A pipeline may read any."""
-    if final_step(estimator, fitted=False) is not estimator:
-        return set(range(len(table.names)))
-    strata, fixed = settings(estimator, table)
-    terms = formula_terms(getattr(estimator, "formula", None), table.names, strata, fixed)
-    timed = [
-        table.position(own[0], "time_terms")
-        for own in (getattr(estimator, "time_terms", None) or {}).values()
-    ]
-    followed = censoring_positions(table, getattr(estimator, "censoring", None))
-    return {*strata, *timed, *followed}.union(*terms.values())
-
-
 def fit_available(
     estimator: BaseEstimator,
     X: TableLike,
@@ -87,6 +74,7 @@ def fit_available(
     """Fit a clone, to the rows in which none of its columns has `gaps`; None is all rows."""
     missing = np.zeros(len(y), dtype=bool)
     if gaps is not None:
+        _refuse_imputing(estimator)
         table = Table(BaseEstimator(), X, reset=True)
         names = [table.names[k] for k in sorted(used_columns(estimator, table))]
         missing = np.any([missing, *(gaps[name] for name in names)], axis=0)
@@ -96,6 +84,22 @@ def fit_available(
     if not missing.any():
         return Fitted(clone(estimator).fit(X, y, **params), X, rows)
     return Fitted(fit_on_rows(clone(estimator), X, y, params, rows), take_rows(X, rows), rows)
+
+
+def _refuse_imputing(estimator: BaseEstimator) -> None:
+    if imputes(final_step(estimator, fitted=False)):
+        raise ValueError(
+            "`available_rows=True` would leave out the rows that MultipleImputationRegressor is to "
+            "impute. Use one of the two."
+        )
+
+
+def imputation_attrs(model: BaseEstimator, shown: Collection[str]) -> dict[str, Any]:
+    """Say how often a model imputed, and what beside the columns that have counts `shown`."""
+    if not imputes(model) or len(model.estimators_) == 1:
+        return {}
+    others = {name: count for name, count in model.n_imputed_.items() if name not in shown}
+    return {"imputed": (len(model.estimators_), others, model.n_unknown_)}
 
 
 def gaps_in(X: TableLike) -> dict[str, np.ndarray]:
@@ -209,5 +213,10 @@ def univariable_fits(
     if final_step(estimator, fitted=False) is not estimator:
         whole, origins, _, X, gaps = Steps.of(estimator, X, y, params, gaps)
         estimator, params = final_step(whole), final_params(estimator, params)
+    if imputes(estimator):
+        if gaps is not None:
+            _refuse_imputing(estimator)
+        pooled = fit_in_turn(estimator, X, y, params, partial(_one_at_a_time, origins=origins))
+        return (Fitted(*own, np.arange(len(y))) for own in pooled), whole, origins
     fits = (fit_available(*own, y, params, gaps) for own in _one_at_a_time(estimator, X, origins))
     return fits, whole, origins

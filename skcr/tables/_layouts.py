@@ -17,7 +17,7 @@ from skcr._printing import (
     significant,
     text_table,
 )
-from skcr.tables._printing import RegressionTable, events_heading, table_heading
+from skcr.tables._printing import RegressionTable, events_heading, imputed_heading, table_heading
 
 BASELINE_COLUMNS = [
     "n",
@@ -43,6 +43,7 @@ SUBGROUP_COLUMNS = [
     "interaction_p_value",
     "reference",
     "text",
+    "n_imputed",
     "n_missing",
 ]
 SUMMARIES = {"median": "median (Q1, Q3)", "mean": "mean (SD)", "counts": "n (%)"}
@@ -139,7 +140,7 @@ class SubgroupTable(RegressionTable):
 
     def formatted(self) -> pd.DataFrame:
         """Give the table as it is printed, as a plain DataFrame of text."""
-        if not set(SUBGROUP_COLUMNS[:-1]) <= set(self.columns) or "level" not in self.index.names:
+        if not set(SUBGROUP_COLUMNS[:-2]) <= set(self.columns) or "level" not in self.index.names:
             return super().formatted()
         variable = self.index.droplevel("level") if self.index.nlevels > 1 else np.zeros(len(self))
         first, test = ~pd.Index(variable).duplicated(), "p for interaction"
@@ -153,8 +154,13 @@ class SubgroupTable(RegressionTable):
         }
         if "n_missing" in self:
             columns["Missing"] = list(map(format_count, self["n_missing"].where(first)))
+        if "n_imputed" in self:
+            columns[imputed_heading(self)] = list(map(format_count, self["n_imputed"].where(first)))
         columns[table_heading(self)] = self["text"].tolist()
         columns[test] = list(map(format_p, self["interaction_p_value"].where(first)))
         table = pd.DataFrame(columns, self.index, dtype=object)
-        table.columns.name, table.attrs["by_variable"] = self.columns.name, [test, "Missing"]
+        table.columns.name, table.attrs["by_variable"] = (
+            self.columns.name,
+            [test, "Missing", imputed_heading(self)],
+        )
         return table

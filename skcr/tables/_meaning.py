@@ -164,11 +164,11 @@ class Meanings:
             if kind_of(column) == "other" or hasattr(column, "cat"):
                 same = (column.astype(str) == value).to_numpy()
             elif part.kind != "number":
-                same = column.to_numpy(float) == float(
+                same = column.to_numpy(float, na_value=np.nan) == float(
                     {"True": "1", "False": "0"}.get(value, value)
                 )
             elif column.nunique() == 2:
-                same = np.isclose(column.to_numpy(float), 0)
+                same = np.isclose(column.to_numpy(float, na_value=np.nan), 0)
         return same if same.any() else ~same
 
     def note(self, j: int) -> str:

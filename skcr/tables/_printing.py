@@ -12,6 +12,7 @@ DROPPED = "Dropped by the penalty"
 _HEADINGS = {
     "n": "N",
     "n_missing": "Missing",
+    "n_imputed": "Imputed",
     "n_events": "Events",
     "text": "",
     "note": "Note",
@@ -32,6 +33,17 @@ def table_heading(table: pd.DataFrame, with_cause: bool = False) -> str:
 def events_heading(table: pd.DataFrame) -> str:
     """Say which events are counted."""
     return table.attrs.get("events", "Events")
+
+
+def imputed_heading(table: pd.DataFrame) -> str:
+    """Say how often values were imputed, and how many that no row counts."""
+    if "imputed" not in table.attrs:
+        return "Imputed"
+    m, others, causes = table.attrs["imputed"]
+    more = [f"{count} of {name}" for name, count in others.items()] + [f"{causes} causes"] * bool(
+        causes
+    )
+    return f"Imputed {m} times" + f" (also {', '.join(more)})" * bool(more)
 
 
 def left_out(n_missing: pd.Series) -> str:
@@ -135,21 +147,25 @@ class RegressionTable(Printer, pd.DataFrame):
                         names[-1] = (*names[-1][:-1], "N" + left_out(column))
                     continue
                 column = column.where(column.notna().groupby(variable).cumsum() == 1)
+            elif name == "n_imputed":
+                column = column.where(column.notna().groupby(variable).cumsum() == 1)
             write = (
                 format_p
                 if str(name).endswith("p_value")
                 else "{:.0f}".format
-                if name in places[:3]
+                if name in places[:4]
                 else str
             )
             cells.append(["" if pd.isna(value) else write(value) for value in column])
             heading = dict(self.attrs.get("headings", ())).get(keys[k][:-1], table_heading(self))
             if name == "n_events":
                 name = dict(self.attrs.get("counted", ())).get(keys[k][:-1], events_heading(self))
+            elif name == "n_imputed":
+                name = imputed_heading(self)
             names.append((*keys[k][:-1], _HEADINGS.get(name, name) or heading))
         columns = pd.MultiIndex.from_tuples(names) if len(names[0]) > 1 else [n[0] for n in names]
         result = pd.DataFrame(np.array(cells, dtype=object).T, plain.index, columns)
-        result.attrs["by_variable"] = ["Overall p", "Missing"]
+        result.attrs["by_variable"] = ["Overall p", "Missing", imputed_heading(self)]
         if "cause" in self.attrs:
             result.columns.names = [f"cause: {self.attrs['cause']}", *[None] * (len(names[0]) - 1)]
         return result

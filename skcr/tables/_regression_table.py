@@ -13,6 +13,7 @@ from skcr._input import (
     Table,
     TableLike,
     check_aligned,
+    feature_names,
     preview,
     reviewed,
     warn_of_input,
@@ -38,6 +39,7 @@ from skcr.tables._fitting import (
     cases,
     fit_available,
     gaps_in,
+    imputation_attrs,
     table_attrs,
     traced,
     univariable_fits,
@@ -45,7 +47,13 @@ from skcr.tables._fitting import (
 from skcr.tables._meaning import Meanings
 from skcr.tables._printing import DROPPED, RegressionTable
 
-_COLUMNS = "n n_events estimate lower upper p_value global_p_value reference text note n_missing"
+_COLUMNS = (
+    "n n_events estimate lower upper p_value global_p_value reference text note n_imputed n_missing"
+)
+
+
+def _subjects(subject: np.ndarray, rows: np.ndarray) -> int:
+    return int(np.count_nonzero(np.bincount(subject[rows])))
 
 
 def _rows(
@@ -76,6 +84,7 @@ def _rows(
         model.factor_levels_,
         model.design_matrix(rows).to_numpy(),
     )
+    lacking, design = np.isnan(design), np.nan_to_num(design)
     subject = np.arange(len(outcome)) if outcome.subject is None else outcome.subject
     events = [cases(model, outcome, kind, block) for block in blocks]
 
@@ -97,6 +106,8 @@ def _rows(
             members = design[:, own].max() == design[:, own].T
         members = np.array([one & rows for one, rows in zip(members & counted, held)])
         # A level such as "missing" may be all that the imputer filled in.
+        gaps = lacking[:, own].any(axis=1) & counted
+        members &= ~gaps
         seen = members & ~meanings.imputed(own[0])
         members = np.where(seen.any(axis=1, keepdims=True), seen, members)
         tests = np.full(len(blocks), np.nan)
@@ -109,12 +120,15 @@ def _rows(
         for block, values, test, case in zip(blocks, cells[:, own], tests, events):
             reference = [[float(ratio), np.nan, np.nan, np.nan]] * has_reference
             for k, (caption, rows, row) in enumerate(zip(captions, members, [*reference, *values])):
-                counts = np.count_nonzero(np.bincount(subject[rows])), case[rows].sum()
+                counts = _subjects(subject, rows), case[rows].sum()
                 first = has_reference and k == 0
                 text = "Reference" if first else format_interval(row[0], row[1], row[2], ratio)
                 if not first and is_penalised(model) and row[0] == float(ratio):
                     text = DROPPED
-                yield (block, name, caption), [*counts, *row, test, first, text, notes[k]]
+                yield (
+                    (block, name, caption),
+                    [*counts, *row, test, first, text, notes[k], _subjects(subject, gaps)],
+                )
 
 
 def _relabelled(keys: list[tuple], labels: Mapping[Label, Label]) -> list[tuple]:
@@ -169,14 +183,16 @@ def regression_table(
     Parameters
     ----------
     estimator : estimator
-        A Fine-Gray, Cox, sieve or pseudo-value regressor, or a pipeline that ends in one. It is
-        cloned, and not changed.
+        A Fine-Gray, Cox, sieve or pseudo-value regressor, perhaps within a
+        `MultipleImputationRegressor`, or a pipeline that ends in one. It is cloned, and not
+        changed.
     X : array-like of shape (n_samples, n_features)
         Covariates.
     y : structured array or DataFrame of shape (n_samples,)
         The outcome.
     univariable : bool, default=False
         Fit each variable alone, with any strata. An interaction is fitted with its main effects.
+        Any imputations are made once, for the whole model.
     available_rows : bool, default=False
         Fit each model to the rows that have all of its columns, and count the others as
         `n_missing`. A pipeline's columns are all of X, unless it is `univariable`. The result is
@@ -198,7 +214,9 @@ def regression_table(
         where there is one, and per unit of X even after a scaler. `p_value` is the row's, and
         `global_p_value` is of all terms that use the variable, its interactions too. `reference`
         marks reference levels, and `text` is like "1.45 (1.28, 1.63)". If any estimate is a ratio
-        of ratios, or the like, a column `note` says so.
+        of ratios, or the like, a column `note` says so. With multiple imputation, `n_imputed`
+        counts the subjects whose variable was imputed, and the headings any imputed strata and
+        causes.
 
     Examples
     --------
@@ -214,7 +232,11 @@ def regression_table(
     params = dict(params or {})
     found: dict[tuple, list] = {}
     outcome = parse_y(
-        y, accept=("exact", "interval", "relative"), user="regression_table", pieces=True
+        y,
+        accept=("exact", "interval", "relative"),
+        user="regression_table",
+        pieces=True,
+        unknown=True,
     )
     weight = weight_among(params, len(outcome))
     counted = np.ones(len(outcome), dtype=bool) if weight is None else weight > 0
@@ -225,7 +247,11 @@ def regression_table(
         fits = [one := fit_available(estimator, X, y, params, gaps)]
         whole, origins = one.model, traced(one)
     subject = np.arange(len(outcome)) if outcome.subject is None else outcome.subject
+    imputed: dict = {}
     for fitted, rows, kept in fits:
+        terms = getattr(model := final_step(fitted), "terms_", {"columns": ()})["columns"]
+        shown = {feature_names(model)[k] for own in terms for k in own}
+        imputed |= imputation_attrs(model, shown)
         missing = np.count_nonzero(np.bincount(np.delete(subject, kept), np.delete(counted, kept)))
         cells = _rows(fitted, rows, outcome.take(kept), counted[kept], level, origins)
         own = {key: [*row, missing] for key, row in cells}
@@ -233,7 +259,6 @@ def regression_table(
         # The main effects that came with an interaction have fits of their own.
         with_mains = univariable and getattr(fitted, "formula", None) is not None
         found |= {key: row for key, row in own.items() if key[1] == last or not with_mains}
-    model = final_step(fitted)
     review_pipeline(fitted if whole is None else whole, origins)
     blocks = list(dict.fromkeys(key[0] for key in found))
     order = sorted(found, key=lambda key: blocks.index(key[0]))
@@ -251,5 +276,7 @@ def regression_table(
         del table["note"]
     if not available_rows:
         del table["n_missing"]
-    table.attrs |= table_attrs(model, outcome, level)
+    if not imputed:
+        del table["n_imputed"]
+    table.attrs |= table_attrs(model, outcome, level) | imputed
     return table if names[0] == "cause" else about(table, causes[model.cause_])

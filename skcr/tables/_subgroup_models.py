@@ -26,18 +26,19 @@ from skcr._input import (
     find_gaps,
     take_rows,
 )
-from skcr._pipelines import final_params, final_step, refuse_foreign
+from skcr._pipelines import analysis_of, final_params, final_step, imputes, refuse_foreign, settings
 from skcr.estimators import CauseSpecificCoxRegressor
 from skcr.inference import review_pipeline
-from skcr.outcomes import Outcome, cause_position
-from skcr.tables._fitting import Fitted, Steps, fit_available, gaps_in, made_from, settings
+from skcr.outcomes import UNKNOWN, Outcome, cause_position
+from skcr.tables._fitting import Fitted, Steps, fit_available, gaps_in, made_from
 
 
 @dataclass
 class Interactions:
     """A plain `estimator` on the frame X, which has the caller's `columns` under those names.
 
-    `others` has the terms that do not use the `treatment`, with the names of their columns.
+    `others` has the terms that do not use the `treatment`, with the names of their columns. Any
+    `imputer` is put around each model.
     """
 
     estimator: BaseEstimator
@@ -49,6 +50,7 @@ class Interactions:
     columns: dict[int, str]
     others: dict[str, set[str]]
     adjusted: bool
+    imputer: BaseEstimator | None
     last: BaseEstimator = field(init=False)
 
     @classmethod
@@ -65,7 +67,8 @@ class Interactions:
         available: bool,
     ) -> Self:
         """Read the estimator's terms. A pipeline's other steps are fitted once."""
-        refuse_foreign(model := final_step(estimator, fitted=False))
+        refuse_foreign(final := final_step(estimator, fitted=False))
+        model = analysis_of(final)
         if (
             "formula" not in model.get_params(deep=False)
             or getattr(model, "estimator", None) is not None
@@ -78,10 +81,13 @@ class Interactions:
         raw = any_frame(X).set_axis(given.names, axis=1)
         columns = {k: given.names[k] for k in (treatment, *subgroups)}
         frame, treats, mixed = raw, [treatment], list[int]()
-        if model is not estimator:
+        if final is not estimator:
             steps = Steps.of(estimator, X, y, params, gaps)
             review_pipeline(steps.whole, steps.origins)
-            model, params = final_step(steps.whole), final_params(estimator, params)
+            model, params = (
+                analysis_of(final := final_step(steps.whole)),
+                final_params(estimator, params),
+            )
             frame = any_frame(steps.made).rename(columns=str).set_axis(raw.index)
             changed, loose = made_from(steps.whole, steps.X, treatment)
             treats, mixed = (np.flatnonzero(changed & own).tolist() for own in (~loose, loose))
@@ -89,7 +95,10 @@ class Interactions:
                 gaps = steps.gaps | {name: gaps[name] for name in columns.values()}
         table = Table(BaseEstimator(), frame, reset=True)
         strata, fixed = settings(model, table)
-        terms = formula_terms(model.formula, table.names, strata, fixed)
+        aside, imputer = table.positions(getattr(final, "auxiliary", None), "auxiliary"), None
+        if imputes(final):
+            imputer = clone(final).set_params(auxiliary=[table.names[k] for k in aside])
+        terms = formula_terms(model.formula, table.names, [*strata, *aside], fixed)
         timed = {
             table.position(own[0], "time_terms")
             for own in (getattr(model, "time_terms", None) or {}).values()
@@ -111,21 +120,32 @@ class Interactions:
         model = clone(model).set_params(**{"fixed": None} if fixed is not None else {})
         if strata:
             model.set_params(strata=[table.names[k] for k in strata])
-        if isinstance(model, CauseSpecificCoxRegressor):
+        if isinstance(model, CauseSpecificCoxRegressor) and imputer is None:
             # The other causes have no part in this one's fit, and their faults none in its table.
             causes = outcome.observed().causes
             check_default_cause(causes if model.cause is None else ())
             cause = causes[cause_position(model.cause, causes)]
             y = outcome.alone([outcome.causes.index(cause) + 1], cause).as_y()
         elif model.cause is None and hasattr(model, "predict_survival"):
-            check_default_cause(outcome.observed().causes)
+            check_default_cause([own for own in outcome.observed().causes if own is not UNKNOWN])
         frame = frame.assign(**{name: raw[name] for name in columns.values()})
         # Each arm then has a term of its own, which no other arm's lack of events can spoil.
         known, codes = ~find_gaps(raw[columns[treatment]]), np.full(len(raw), -1)
         codes[known], arms = factorize(raw[columns[treatment]][known], "treatment")
         order = [reference, *(own for own in arms if own != reference)]
         frame[columns[treatment]] = pd.Categorical.from_codes(codes, arms).reorder_categories(order)
-        return cls(model, frame, y, params, gaps, treatment, columns, others, bool(others or timed))
+        return cls(
+            model,
+            frame,
+            y,
+            params,
+            gaps,
+            treatment,
+            columns,
+            others,
+            bool(others or timed),
+            imputer,
+        )
 
     def _factor(self, k: int) -> str:
         names = self.X.columns.tolist()
@@ -147,6 +167,10 @@ class Interactions:
             if "strata" in model.get_params(deep=False):
                 model.set_params(strata=list(dict.fromkeys([*(model.strata or ()), name])))
         model.set_params(formula=" + ".join(terms))
+        if self.imputer is not None:
+            used = {self.columns[k] for k in (self.treatment, subgroup) if k is not None}
+            helping = [name for name in self.imputer.auxiliary if name not in used]
+            model = clone(self.imputer).set_params(estimator=model, auxiliary=helping)
         with without(*idle):
             fitted = fit_available(model, self.X, self.y, self.params, self.gaps)
         self.last = fitted.model
@@ -163,4 +187,5 @@ class Interactions:
             ).to_numpy()
             for k in arms
         )
-        return treated - reference
+        # A term with gaps has no part in the change.
+        return np.nan_to_num(treated - reference)

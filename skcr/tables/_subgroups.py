@@ -1,6 +1,7 @@
 """A treatment's effect in each subgroup, and the test for interaction."""
 
 from collections.abc import Iterator, Mapping
+from typing import Any
 
 import numpy as np
 from sklearn.base import BaseEstimator
@@ -24,6 +25,7 @@ from skcr._input import (
     take_rows,
 )
 from skcr._numerics.core import critical_value, effective_count
+from skcr._pipelines import final_step, imputes
 from skcr._printing import (
     format_interval,
 )
@@ -37,6 +39,7 @@ from skcr.inference import (
 from skcr.outcomes import Outcome, parse_y
 from skcr.tables._fitting import (
     cases,
+    imputation_attrs,
     table_attrs,
 )
 from skcr.tables._labels import Names, distinct_names
@@ -74,6 +77,10 @@ def _rows(
 ) -> Iterator[tuple[Label, Label, list]]:
     """Yield each row's arm, level and cells, for the subgroups of column k or for everybody."""
     (model, X, rows), counted = fits.fit(k), weight > 0
+    # The counts are of the rows whose arm and level were not imputed.
+    gaps = [find_gaps(table.column(j))[rows] for j in (fits.treatment, k) if j is not None]
+    seen = np.flatnonzero(~np.any(gaps, axis=0))
+    X, rows = take_rows(X, seen), rows[seen]
     arm, arms = _levels(table, fits.treatment, rows)
     group, levels = (np.zeros_like(arm), [""]) if k is None else _levels(table, k, rows)
     subject = np.arange(len(outcome)) if outcome.subject is None else outcome.subject
@@ -144,7 +151,7 @@ def _rows(
             yield (
                 arms[other],
                 levels[g],
-                [*counts[g], *effect, p_value, interaction, False, text, missing],
+                [*counts[g], *effect, p_value, interaction, False, text, missing, missing],
             )
 
 
@@ -176,7 +183,8 @@ def subgroup_table(
         A Fine-Gray, Cox, sieve or pseudo-value regressor, or a pipeline that ends in one. It is
         cloned. The effects are on its `cause`; with slopes by time, at its `horizon`.
         They are adjusted for its terms: without a formula, for all columns of X.
-        ``formula="arm"`` adjusts for nothing.
+        ``formula="arm"`` adjusts for nothing. A `MultipleImputationRegressor` around it imputes
+        afresh for each column of subgroups, so that the imputations allow for its interaction.
     X : array-like of shape (n_samples, n_features)
         Covariates, with the treatment and the subgroups.
     y : structured array or DataFrame of shape (n_samples,)
@@ -219,7 +227,11 @@ def subgroup_table(
     critical_value(level)
     check_aligned(X=X, y=y)
     outcome = parse_y(
-        y, accept=("exact", "interval", "relative"), user="subgroup_table", pieces=True
+        y,
+        accept=("exact", "interval", "relative"),
+        user="subgroup_table",
+        pieces=True,
+        unknown=True,
     )
     table, names, params = Table(BaseEstimator(), X, reset=True), Names(labels), dict(params or {})
     arm, columns = table.position(treatment, "treatment"), table.positions(subgroups, "subgroups")
@@ -228,9 +240,10 @@ def subgroup_table(
     for k in (arm, *columns):
         gaps = find_gaps(table.column(k))
         refuse_rows(
-            gaps & (not available_rows),
+            gaps & (not available_rows and not imputes(final_step(estimator, fitted=False))),
             f"Column {table.names[k]!r} of X is missing",
-            'Set `available_rows=True`, or give those rows a level, such as "unknown".',
+            "Wrap the model in MultipleImputationRegressor, set `available_rows=True`, or give "
+            'those rows a level, such as "unknown".',
         )
         if k != arm and outcome.changes(table.column(k)).any():
             raise ValueError(
@@ -246,13 +259,14 @@ def subgroup_table(
     weight = weight_among(params, len(outcome))
     weight = np.ones(len(outcome)) if weight is None else weight
     fits = Interactions.of(estimator, X, y, outcome, params, arm, base, columns, available_rows)
-    keys, cells = [], []
+    keys, cells, imputed = [], [], dict[str, Any]()
     for own in [*[None] * overall, *dict.fromkeys(columns)]:
         name = "All" if own is None else table.names[own]
         for other, value, row in _rows(fits, table, own, base, level, weight, outcome):
             shown = "" if own is None else names.levels(name, [value])[0]
             keys.append((f"{arms[other]} against {arms[base]}", names.variable(name), shown))
             cells.append(row)
+        imputed |= imputation_attrs(fits.last, fits.columns.values())
     cause = names(("cause", fits.last.cause_), fits.last.cause_, default="") or fits.last.cause_
     names.review()
     distinct_names(map(str, keys))
@@ -262,12 +276,16 @@ def subgroup_table(
     result = SubgroupTable(labelled_table(*index, [cells[j] for j in order], SUBGROUP_COLUMNS))
     if not available_rows:
         del result["n_missing"]
+    if not imputed:
+        del result["n_imputed"]
     treated = (
         "Treated" if len(arms) > 2 else next(name for own, name in arms.items() if own != base)
     )
-    result.attrs |= table_attrs(
-        fits.last, outcome, level, fits.last.horizon_ if _by_time(fits.last) else None
-    ) | {"arms": (treated, arms[base])}
+    result.attrs |= (
+        table_attrs(fits.last, outcome, level, fits.last.horizon_ if _by_time(fits.last) else None)
+        | {"arms": (treated, arms[base])}
+        | imputed
+    )
     if fits.adjusted:
         result.attrs["measure"] = f"Adjusted {result.attrs['measure'].lower()}"
     return about(result, cause)

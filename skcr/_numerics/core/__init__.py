@@ -54,12 +54,22 @@ from skcr._numerics.core.linalg import (
     independent_columns,
     inverse_on,
     pseudo_inverse,
+    solve_positive,
     standardize,
     weighted_gram,
 )
 from skcr._numerics.core.low_rank import LowRank, capped_exp
-from skcr._numerics.core.newton import Solution, maximize
+from skcr._numerics.core.newton import Point, Solution, maximize
 from skcr._numerics.core.odds_rate import Link, inverse_link, link
+from skcr._numerics.core.pooling import (
+    Pooled,
+    between,
+    pooled_chi_square,
+    pooled_df,
+    pooled_limits,
+    pooled_wald,
+    rubin,
+)
 from skcr._numerics.core.quadratic import Curvature
 from skcr._numerics.core.smoothing import BinnedLoess, local_linear, neighbour_means
 from skcr._numerics.core.splines import (

@@ -126,12 +126,12 @@ def pseudo_inverse(matrix: np.ndarray, tol: float = 1e-11) -> tuple[np.ndarray, 
     return (vectors / values[kept]) @ vectors.T, int(kept.sum())
 
 
-def independent_columns(gram: np.ndarray, size: float) -> np.ndarray:
+def independent_columns(gram: np.ndarray, size: float, tol: float = 1e-11) -> np.ndarray:
     """Mark the columns that add something to the earlier ones.
 
-    `size` is the diagonal entry to expect of an ordinary column.
+    `size` is the diagonal entry to expect of an ordinary column, of which they must add `tol`.
     """
-    floor = 1e-11 * size
+    floor = tol * size
     factor = cholesky(gram) if gram.size else None
     if factor is not None and (factor.diagonal() ** 2 > floor).all():
         return np.ones(len(gram), dtype=bool)

@@ -34,11 +34,14 @@ def advice(root: type, cls: type, method: str, names: Iterable[str]) -> str | No
             continue
         if method == "fit" and name in signature(cls).parameters:
             return f"`{name}` goes to the estimator, as in {cls.__name__}({name}=...), not to fit."
+        if hasattr(cls, "completed_data") and method == "__init__" and "__" not in name:
+            return f"{cls.__name__} takes no `{name}`. Give `{name}=` to the estimator inside it."
         takers = sorted(
             one.__name__
             for one in _family(root)
             if one.__module__.startswith("skcr.")
             and hasattr(one, method)
+            and not hasattr(one, "completed_data")
             and name in signature(getattr(one, method)).parameters
         )
         if takers:

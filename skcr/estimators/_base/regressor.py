@@ -365,7 +365,20 @@ class Regressor(IncidenceEstimator):
             Columns `statistic`, `df` and `p_value`. A row "all", and then one a
             cause where several are modelled, or one a time where each has its own slopes.
         """
-        covariance, p = self._require_variance(), len(self.term_names_)
+        covariance, coef = self._require_variance(), self._fit.parameters
+        df = np.broadcast_to(self._uncertainty.df, len(coef))
+        return self._wald(features, contrasts, coef[None], covariance, df)
+
+    def _wald(
+        self,
+        features: Columns | None,
+        contrasts: ArrayLike | None,
+        estimates: np.ndarray,
+        covariance: np.ndarray,
+        df: np.ndarray,
+    ) -> pd.DataFrame:
+        """Test the `estimates` (m, parameters) of this fit, or of m imputations."""
+        p, coef = len(self.term_names_), estimates.T if len(estimates) > 1 else estimates[0]
         check_shrunk(is_penalised(self))
         terms = list(range(p))
         if features is not None:
@@ -375,12 +388,11 @@ class Regressor(IncidenceEstimator):
             )
         if not terms:
             raise ValueError("There are no coefficients to test. Give a feature.")
-        coef = self._fit.parameters
         by_cause = np.arange(len(coef) - self.coef_.size, len(coef)).reshape(-1, p)[:, terms]
         parts: list[tuple[Label, np.ndarray]] = [("all", by_cause.ravel())]
         if len(by_cause) > 1:
             parts += zip(coefficient_rows(self)[1], by_cause)
-        df, most = np.broadcast_to(self._uncertainty.df, len(coef)), np.inf
+        most = np.inf
         if self._uncertainty.jackknife:
             most = len(self._uncertainty.replicates) - 1
         sums = (

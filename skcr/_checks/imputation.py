@@ -1,0 +1,96 @@
+"""There is enough to impute from, the chains have settled, and the imputations are enough."""
+
+from collections import Counter
+
+import numpy as np
+
+from skcr._checks.convergence import check_convergence
+from skcr._checks.finding import Finding, check
+from skcr._checks.terms import check_distinct_terms
+from skcr._input import Label, Note, preview, report
+from skcr._numerics.imputation import slowness
+from skcr.exceptions import ConvergenceWarning, DataWarning, InferenceWarning, SmallSampleWarning
+
+_FEWEST_OBSERVED = 20
+
+
+@check("Levels to impute from", DataWarning, replicates=False)
+def check_rare_levels(name: str, once: list[Label]) -> Finding | None:
+    """One row cannot show who has a level, or what it does."""
+    if not once:
+        return None
+    return Finding(
+        f"Column {name!r} of X has the level {preview(once)} only once. Neither its effect nor its "
+        "share of the gaps can be learnt from one row.",
+        "Correct it if it is a slip, or merge it with another level.",
+        repr(name),
+    )
+
+
+@check("Values to impute from", SmallSampleWarning, replicates=False)
+def check_observed(name: str, count: int) -> Finding | None:
+    """The imputed values are taken from the observed ones."""
+    if count >= _FEWEST_OBSERVED:
+        return None
+    return Finding(
+        f"Only {count} value(s) of {name} are known, which is too few to impute the others from.",
+        "Leave it out of the analysis, or find more of its values.",
+        name,
+        -count,
+    )
+
+
+@check("Chains of imputation", ConvergenceWarning, replicates=False)
+def check_chains(traces: np.ndarray, names: list[str]) -> Finding:
+    """The chains share their start, and must have forgotten it. `traces` is (m, rounds, names)."""
+    m, rounds = traces.shape[:2]
+    if m * (rounds - 1) < 8:
+        return Finding(
+            f"{m} chains of {rounds} round(s) are too few to tell whether they have settled.",
+            "Raise `n_iter` to 10.",
+        )
+    slope, error = slowness(traces)
+    worst = int(np.argmax(least := slope - 2.5 * error))
+    if max(least[worst], 0) ** rounds < 0.1:
+        return Finding(f"The chains settled within their {rounds} rounds.")
+    needed = max(10 * np.ceil(np.log(0.05) / np.log(min(slope[worst], 0.985)) / 10), 2 * rounds)
+    return Finding(
+        f"The chains of imputation have not settled: {names[worst]} still depends on where they "
+        f"started. So the estimates may be biased, and their limits too narrow.",
+        f"Raise `n_iter` to {needed:.0f}.",
+    )
+
+
+@check("Number of imputations", InferenceWarning, replicates=False)
+def check_imputations(shares: np.ndarray, names: list[str], m: int) -> Finding | None:
+    """Another seed moves an estimate by sqrt(share / m) of its error: under a fifth."""
+    if m == 1 or not np.isfinite(shares).any():
+        return None
+    share = shares[worst := int(np.nanargmax(shares))]
+    if m >= 27 * share:
+        return Finding(
+            f"{m} imputations are enough: up to {share:.0%} of the information is missing."
+        )
+    return Finding(
+        f"{share:.0%} of the information on {names[worst]} is missing, and {m} imputations are too "
+        f"few for that: another seed would move the estimate by about {np.sqrt(share / m):.2f} of "
+        "its standard error.",
+        f"Raise `n_imputations` to {max(30, 10 * np.ceil(10 * share)):.0f}.",
+    )
+
+
+def review_imputed_fits(found: list[list[Note]]) -> None:
+    """Report the faults of half of the fits or more, and any that cost a fit a coefficient.
+
+    Among many fits, one would often fail a test by chance. Slips are told once, by the first.
+    """
+    failures = Counter(t for notes in found for t in {own.topic for own in notes if own.failed})
+    grave = check_convergence.name, check_distinct_terms.name
+    report(note for note in found[0] if not note.topic)
+    report(
+        note
+        for notes in found
+        for note in notes
+        if note.topic
+        and (not note.failed or note.topic in grave or 2 * failures[note.topic] >= len(found))
+    )

@@ -1,0 +1,238 @@
+"""The course of follow-up, under a Cox model for each cause.
+
+The coefficients are drawn from their sampling distribution. Each baseline is drawn as a constant in
+each of a few bins of time, since a likelihood that compares causes or strata needs a smooth one.
+"""
+
+from copy import copy
+from typing import Self
+
+import numpy as np
+from scipy.special import exprel
+
+from skcr._numerics.core import bin_sum, blocks, capped_exp, solve_positive, sum_by
+from skcr._numerics.hazards import HazardProblem, RiskSets
+from skcr._numerics.imputation.ascent import ascend
+from skcr._numerics.imputation.conditional import choose
+
+# The prior weight, in events, of a stratum's share of a cause, and of a bin's share of that.
+_STRATUM_PRIOR, _BIN_PRIOR = 1.0, 0.2
+
+
+def spread_causes(status: np.ndarray, count: int) -> np.ndarray:
+    """Give the events whose status is over `count` causes, in the proportions of the known ones."""
+    known, vague = np.sort(status[(status > 0) & (status <= count)]), np.flatnonzero(status > count)
+    (result := status.copy())[vague] = known[evenly(len(vague), len(known))]
+    return result
+
+
+def evenly(count: int, size: int) -> np.ndarray:
+    """Give `count` positions that are spread evenly over `size`, in a fixed, mixed order."""
+    return (2 * np.random.default_rng(0).permutation(count) + 1) * size // (2 * max(count, 1))
+
+
+class Course:
+    """Rows followed from `entry` to an event of `status` 1 to K in (`left`, `right`], or to `left`.
+
+    A status of K + 1 is an unknown cause. With `population`, each row's hazard at its end, the one
+    cause is the excess over that. The last q terms are multiplied by `functions` (m, q) of the
+    distinct event times.
+
+    Attributes
+    ----------
+    time, status : ndarray of shape (n,)
+        The present draw of each row's end.
+    estimate, coef : ndarray of shape (K, p)
+        The coefficients as they were last fitted, and as they were drawn.
+    rate : ndarray of shape (K, strata, bins)
+        The baselines as they were drawn.
+    """
+
+    def __init__(
+        self,
+        ends: tuple[np.ndarray | None, np.ndarray, np.ndarray],
+        status: np.ndarray,
+        shape: tuple[int, int, int],
+        functions: np.ndarray | None = None,
+        population: np.ndarray | None = None,
+    ) -> None:
+        (self.entry, self.left, self.right), self.given = ends, status
+        (K, self.n_strata, p), self.population = shape, population
+        events = np.flatnonzero(status)
+        self.times = np.unique(self.right[events])
+        levels = np.linspace(0, 1, 1 + int(np.clip(np.sqrt(len(events)), 1, 30)))[1:]
+        self.edges = np.unique(np.quantile(self.right[events], levels, method="higher"))
+        # An event at time 0 needs some time at risk before it.
+        lead = 0.0 if self.times[0] else np.append(self.times, 1.0)[1] / 100
+        self._starts = np.append(-lead, self.edges[:-1])
+        self.functions = np.empty((len(self.times), 0)) if functions is None else functions
+        self.functions = self.functions / np.maximum(np.abs(self.functions).mean(axis=0), 1e-300)
+        place = np.searchsorted(self.edges, self.times)
+        self._by_bin = sum_by(place, self.functions) / np.bincount(place)[:, None]
+        latent = (self.right > self.left) | (status > K) | (population is not None)
+        self.latent = np.flatnonzero(latent & (status > 0))
+        self.time, self.status = (self.left + self.right) / 2, spread_causes(status, K)
+        self.estimate = self.coef = np.zeros((K, p))
+        self.rate, self.curvature = np.empty(0), [np.eye(p)] * K
+        self._place()
+
+    def copy(self) -> Self:
+        """Give one that can move on by itself."""
+        other = copy(self)
+        other.time, other.status = self.time.copy(), self.status.copy()
+        return other
+
+    def _overlap(self, start: np.ndarray | None, end: np.ndarray) -> np.ndarray:
+        begin = self._starts if start is None else np.maximum(start[:, None], self._starts)
+        return np.maximum(np.minimum(end[:, None], self.edges) - begin, 0)
+
+    def _place(self) -> None:
+        self._exposure = self._overlap(self.entry, self.time)
+        self._bin = np.minimum(np.searchsorted(self.edges, self.time), len(self.edges) - 1)
+        self._order = np.argsort(self.time, kind="stable")
+
+    @property
+    def n_fixed(self) -> int:
+        """The number of terms that do not change with time."""
+        return self.coef.shape[1] - self.functions.shape[1]
+
+    def draw(
+        self,
+        X: np.ndarray,
+        stratum: np.ndarray,
+        weight: np.ndarray,
+        noise: np.ndarray,
+        prior: np.ndarray,
+        rng: np.random.Generator,
+    ) -> None:
+        """Fit to the terms X (p, n), and draw. `noise` is a standard normal for each row's unit.
+
+        The coefficients move by their influences times the noise, which has the sandwich's
+        variance.
+        """
+        order, strata = self._order, self.n_strata > 1
+        order = order[np.argsort(stratum[order], kind="stable")] if strata else order
+        Z, status, p = X.take(order, axis=1), self.status[order], len(X)
+        rows = {"entry": None if self.entry is None else self.entry[order]}
+        rows["stratum"], root = stratum[order] if strata else None, np.linalg.cholesky(prior)
+        self.estimate, self.coef = self.estimate.copy(), np.zeros(self.coef.shape)
+        self.curvature = list(self.curvature)
+        for k in range(len(self.coef) * bool(p)):
+            if not (event := status == k + 1).any():
+                continue
+            sets = RiskSets(
+                self.time[order], event, weight[order], efron=False, competing=None, **rows
+            )
+            at = np.searchsorted(self.times, sets.times) if self.functions.size else None
+            problem = HazardProblem(
+                (Z, np.zeros(p), np.ones(p)), sets, None if at is None else self.functions[at]
+            )
+            start = self.estimate[k] * problem.scale
+            found, point, self.curvature[k] = ascend(problem.likelihood, start, prior, 0.2)
+            push = point.influence([np.ones(len(sets.times))])[0] @ (weight * noise)[order]
+            move = solve_positive(self.curvature[k], push + root @ rng.normal(size=p))
+            self.estimate[k], self.coef[k] = found / problem.scale, (found + move) / problem.scale
+        self._draw_rates(X, stratum, weight, rng)
+
+    def _risks(self, X: np.ndarray) -> np.ndarray:
+        """Give each cause's relative hazard, (K, n, bins), or (K, n, 1) without time terms."""
+        fixed = self.n_fixed
+        linear = (self.coef[:, :fixed] @ X[:fixed])[..., None]
+        if self.functions.size:
+            linear = linear + X[fixed:].T @ (self.coef[:, fixed:, None] * self._by_bin.T)
+        return capped_exp(np.minimum(linear, 50))
+
+    def _draw_rates(
+        self, X: np.ndarray, stratum: np.ndarray, weight: np.ndarray, rng: np.random.Generator
+    ) -> None:
+        """Draw events over exposure from its gamma posterior, leaning on all strata and causes."""
+        K, S, B = len(self.coef), self.n_strata, len(self.edges)
+        failed = np.flatnonzero(self.status)
+        cell = ((self.status[failed] - 1) * S + stratum[failed]) * B + self._bin[failed]
+        events = bin_sum(cell, weight[failed], K * S * B).reshape(K, S, B)
+        exposed = np.full((K, S, B), 1e-300)
+        for own, risk in zip(exposed, self._risks(X) * weight[:, None]):
+            if S == 1 and risk.shape[1] == 1:
+                own += risk.T @ self._exposure
+            else:
+                own[: stratum.max() + 1] += sum_by(stratum, risk * self._exposure)
+
+        shape = np.outer(events.sum(axis=(1, 2)) + 1e-3, events.sum(axis=(0, 1)) + 1e-3)
+        usual = (shape / shape.sum() * events.sum() + 1e-3) / exposed.sum(axis=1)
+        expected = (exposed * usual[:, None]).sum(axis=2)
+        level = (events.sum(axis=2) + _STRATUM_PRIOR) / (expected + _STRATUM_PRIOR)
+        usual = np.maximum(level[..., None] * usual[:, None], 1e-100)
+        drawn = rng.gamma(events + _BIN_PRIOR) / (exposed + _BIN_PRIOR / usual)
+        self.rate = np.clip(drawn, 1e-100, 1e100)
+
+    def log_likelihood(
+        self,
+        rows: np.ndarray,
+        X: np.ndarray,
+        changed: list[int],
+        terms: np.ndarray,
+        stratum: np.ndarray,
+    ) -> np.ndarray:
+        """Judge c candidates for each of g `rows`, up to a constant a row; (c, g).
+
+        X (p, g) has their terms, of which the `changed` ones become `terms` (q, c, g). The
+        `stratum` is (1, g), or (c, g) where the candidates differ in it.
+        """
+        fixed, status, place = self.n_fixed, self.status[rows], self._bin[rows]
+        (X := X.copy())[changed] = 0
+        timed = np.array(changed, dtype=np.intp) >= fixed
+        exposure, result = (
+            self._exposure[rows],
+            np.zeros(np.broadcast_shapes(terms.shape[1:], stratum.shape)),
+        )
+        for k, risk in enumerate(self._risks(X)):
+            coef, rate = self.coef[k], self.rate[k]
+            shift = np.tensordot(coef[changed] * ~timed, terms, 1)
+            own = rate[stratum] * (exposure * risk)
+            at_event = shift + np.log(rate[stratum, place])
+            if timed.any():
+                slopes = coef[changed][timed] * self._by_bin[:, np.array(changed)[timed] - fixed]
+                course = np.tensordot(terms[timed], slopes.T, (0, 0))
+                own = own * np.exp(np.minimum(course, 50))
+                at_event = at_event + course[:, np.arange(len(rows)), place]
+            result += (status == k + 1) * at_event - own.sum(axis=2) * np.exp(np.minimum(shift, 50))
+        return result
+
+    def redraw(self, X: np.ndarray, stratum: np.ndarray, rng: np.random.Generator) -> None:
+        """Draw the causes that are unknown, and the times within intervals."""
+        K, B = len(self.coef), len(self.edges)
+        for part in blocks(len(self.latent), K * B):
+            rows = self.latent[part]
+            hazard = self.rate[:, stratum[rows]] * self._risks(X[:, rows])
+            left, right, index = self.left[rows], self.right[rows], np.arange(len(rows))
+            total, width = hazard.sum(axis=0), self._overlap(left, right)
+            passed = np.cumsum(spent := total * width, axis=1) - spent
+            # An exact time is in its one bin.
+            width[index, self._bin[rows]] += right == left
+            mass = hazard * (width * exprel(-spent) * np.exp(-np.minimum(passed, 300)))
+            mass *= ((self.given[rows] == np.arange(1, K + 1)[:, None]) | (self.given[rows] > K))[
+                ..., None
+            ]
+            with np.errstate(divide="ignore"):
+                logits = np.log(mass.transpose(0, 2, 1).reshape(K * B, -1))
+            cause, place = np.divmod(choose(logits, rng.random(len(rows))), B)
+            uniform, start = 1 - rng.random(len(rows)), np.maximum(left, self._starts[place])
+            if self.population is not None:
+                excess = hazard[0, index, place]
+                self.status[rows] = uniform * (excess + self.population[rows]) <= excess
+                continue
+            into = (
+                -np.log1p(uniform * np.expm1(-np.minimum(spent[index, place], 30)))
+                / total[index, place]
+            )
+            self.status[rows] = cause + 1
+            self.time[rows] = np.clip(start + into, np.nextafter(left, np.inf), None).clip(
+                None, right
+            )
+        if (self.right > self.left).any():
+            self._place()
+
+    def departure(self, terms: list[int]) -> float:
+        """Give the Wald statistic of some terms of the first cause, as it was last fitted."""
+        covariance = np.linalg.inv(self.curvature[0])[np.ix_(terms, terms)]
+        return float(self.estimate[0, terms] @ solve_positive(covariance, self.estimate[0, terms]))
