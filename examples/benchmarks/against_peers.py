@@ -200,6 +200,15 @@ def net_survival():
     return seconds, peer_seconds, agree(ours["estimate"], answer, 3e-4)
 
 
+def imputation():
+    """Chance alone moves the difference in a coefficient by up to 0.035."""
+    files = []
+    peer_seconds, answer = run_r("smcfcs", pd.DataFrame({"none": [0]}), returned=files)
+    X, y = files[0].iloc[:, 2:], skcr.make_y(files[0]["time"], files[0]["status"])
+    model = skcr.MultipleImputationRegressor(skcr.CauseSpecificCoxRegressor(), 50, random_state=0)
+    return best_time(lambda: model.fit(X, y))[0], peer_seconds, agree(model.coef_[0], answer, 0.1)
+
+
 def time_term(n):
     X, y = make_competing_risks(n, 10, random_state=0)
     model = skcr.FineGrayRegressor(time_terms={"t": (0, np.log)})
@@ -314,6 +323,7 @@ JOBS = [
     ),
     ("Standardised risks with errors, rotterdam", "riskRegression::ate", 3, standardised),
     ("Net survival, colrec", "relsurv::rs.surv", 10, net_survival),
+    ("50 imputations and their Cox fits, pbc", "smcfcs", 10, imputation),
     ("Sieve, HIV cohort, 50 bootstrap samples on two cores", "none", np.nan, sieve_bootstrap),
     *(
         (

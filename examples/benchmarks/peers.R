@@ -80,6 +80,19 @@ job <- switch(args[1],
     function() summary(rs.surv(Surv(time, stat) ~ 1, colrec, ratetable = slopop,
                                rmap = list(age = age, year = diag)), times = c(1, 5, 10) * 365.241)$surv
   },
+  smcfcs = {
+    need("survival", "smcfcs")
+    # The data go back to Python through the file.
+    d <- with(pbc, data.frame(time, status = c(0, 2, 1)[status + 1], age = age / 10, bili = log(bili),
+                              albumin, copper = log(copper), chol = log(chol), ast = log(ast)))
+    write.csv(d, args[2], row.names = FALSE)
+    models <- paste0("Surv(time, status == ", 1:2, ") ~ age + bili + albumin + copper + chol + ast")
+    function() {
+      set.seed(1)
+      capture.output(made <- smcfcs(d, "compet", models, method = rep(c("", "norm"), c(5, 3)), m = 50))
+      rowMeans(sapply(made$impDatasets, function(own) coef(coxph(as.formula(models[1]), own))))
+    }
+  },
   cmp.rel = {
     need("relsurv")
     table <- read.csv(args[3])

@@ -110,6 +110,13 @@ def scoring(metric, all_at_once=True):
     return prepare
 
 
+def imputing(n, settings=()):
+    X, y = make_competing_risks(n, 10, random_state=0)
+    X[:, :3][np.random.default_rng(1).random((n, 3)) < 0.2] = np.nan
+    model = skcr.CauseSpecificCoxRegressor()
+    return lambda: skcr.MultipleImputationRegressor(model, *settings, random_state=0).fit(X, y)
+
+
 def net(n):
     _, y, table = simulate_registry(n)
     return lambda: skcr.net_survival(y, [1, 5, 10], life_table=table)
@@ -170,6 +177,7 @@ JOBS = {
     "PseudoObsRegressor, slopes by time": fitting(skcr.PseudoObsRegressor(slopes="by_time")),
     "PseudoObsRegressor, life table": registry(skcr.PseudoObsRegressor, times=REGISTRY_TIMES),
     "RelativeSurvivalCIF": registry(skcr.RelativeSurvivalCIF),
+    "Multiple imputation, 2 chains of 2 rounds": partial(imputing, settings=(2, 2)),
     "net_survival": net,
     "treatment_effect, Cox": standardised,
     "brier_score, 5 times": scoring(metrics.brier_score),
@@ -184,6 +192,7 @@ JOBS = {
 WIDE = {
     "Lasso, 3,000 sparse columns": (sparse_lasso, 30_000),
     "Path of 20 penalties, 20,000 sparse columns": (sparse_path, 200_000),
+    "Multiple imputation, with its defaults": (imputing, 100_000),
 }
 
 
@@ -194,7 +203,10 @@ def measure(name, n):
     warnings.simplefilter("ignore", UserWarning)
     job = (WIDE[name][0] if name in WIDE else JOBS[name])(n)
     # These are long enough for one run to serve for both time and memory.
-    long, budget = "Boosting" in name or "Path" in name, 0.3 if n < 100_000 else 1
+    long, budget = (
+        any(map(name.count, ("Boosting", "Path", "imputation"))),
+        0.3 if n < 100_000 else 1,
+    )
     seconds = np.inf if long else best_time(job, budget)[0]
     tracemalloc.start()
     seconds = min(seconds, best_time(job, budget=1e-9)[0])

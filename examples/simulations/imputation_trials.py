@@ -83,13 +83,18 @@ class Gaps:
         time, status = np.minimum(wait, end), cause * (wait <= end)
         if self.outcome == "relative":
             time, status, people = _registry(rng, wait, end)
+        elif self.outcome == "intervals":
+            gap = rng.uniform(0.3, 0.6, n)
+            time = np.floor(time / gap) * gap
+            status = status * (time + gap <= end)
+        if "cause" in self.lost and not whole:
+            vague = expit(-1 + x * ("x" not in self.lost) - 0.5 * z)
+            status = np.where((status > 0) & (rng.random(n) < vague), 9, status)
         X, kept = pd.DataFrame({"x": x, "z": z, "f": LEVELS[f], "centre": centre}), np.ones(n, bool)
         # Among those with the event, gaps are rare in one arm and common in the other.
         chance = expit(np.where(status == 1, -1.8 + 2 * z, -0.2 - z - 0.3 * time))
         for name in () if whole else X.columns.intersection(self.lost):
             X[name] = X[name].mask(rng.random(n) < chance * (1 if name == "x" else 0.7))
-        if "cause" in self.lost and not whole:
-            status = np.where((status > 0) & (rng.random(n) < expit(-1 + x - 0.5 * z)), 9, status)
         weight, coded = None, {"unknown": 9 if (status == 9).any() else None, "entry": entry}
         if "weights" in options:
             weight = np.where(status == 1, 1.0, 2.0)
@@ -100,12 +105,7 @@ class Gaps:
         if self.outcome == "relative":
             y = skcr.make_relative_y(time, status > 0, **people)
         elif self.outcome == "intervals":
-            gap = rng.uniform(0.3, 0.6, n)
-            left, seen = np.floor(time / gap) * gap, status > 0
-            seen &= left + gap <= end
-            y = skcr.make_interval_y(
-                left, np.where(seen, left + gap, np.nan), status * seen, **coded
-            )
+            y = skcr.make_interval_y(time, np.where(status, time + gap, np.nan), status, **coded)
         else:
             y = skcr.make_y(time, status, **coded)
         arguments = {} if weight is None else {"sample_weight": weight[kept]}
@@ -223,9 +223,10 @@ def effect(study, seed):
     return _judged(row["estimate"], row["lower"], row["upper"], _true_effect(study))
 
 
-def default_fit(study, seed, **settings):
-    """For the table of warnings."""
+def default_fit(study, seed, seen=1.0, **settings):
+    """For the table of warnings. Only a share of the known x stays `seen`."""
     X, y, arguments, _ = study.draw(seed)
+    X["x"] = X["x"].where(np.arange(len(X)) < seen * len(X))
     imputing(study.model(), seed, few=False).set_params(**settings).fit(X, y, **arguments)
     return True
 

@@ -11,6 +11,7 @@ from core_trials import scoring, screening
 from designs import Accrual, Study
 from effect_trials import Confounded
 from effect_trials import effect as comparing
+from imputation_trials import Gaps, default_fit
 from runner import repeat, update
 from score_trials import equally_good
 from sklearn.feature_selection import SelectFromModel, SelectKBest
@@ -337,6 +338,20 @@ WARNINGS = {
         {"no gaps": partial(tabulating, SimpleImputer())},
         {"100 gaps": partial(tabulating, SimpleImputer(), gaps=100)},
     ),
+    "Chains of imputation": (
+        "not settled",
+        {"a third missing": partial(default_fit, Gaps(("x", "f"), n=300))},
+        {"95% missing": partial(default_fit, Gaps(n=600), seen=0.075)},
+    ),
+    "Number of imputations": (
+        "imputations are too few",
+        {"a third missing": partial(default_fit, Gaps(n=300))},
+        {
+            "80% missing, 5 imputations": partial(
+                default_fit, Gaps(n=300), seen=0.3, n_imputations=5
+            )
+        },
+    ),
 }
 SLOW = ("Absent", "Search", "Selected", "Arms", "Bootstrap", "Imputed", "Shrunk")
 PLAIN_TO_SEE = "Censoring and the terms", "faulty"
@@ -347,7 +362,9 @@ ROWS = [
         verdict,
         trial,
         pattern,
-        200
+        100
+        if "imputation" in name
+        else 200
         if name.startswith(SLOW) or "100,000" in analysis or (name, verdict) == PLAIN_TO_SEE
         else 1000,
     )

@@ -59,7 +59,9 @@ from skcr._checks.imputation import (
     check_imputations,
     check_observed,
     check_rare_levels,
+    check_seen_everywhere,
     review_imputed_fits,
+    unknown_stretch,
 )
 from skcr._checks.life_table import check_net_weights, follow
 from skcr._checks.overlap import check_balance, check_entry_weights, check_overlap

@@ -1,8 +1,10 @@
 """There is enough to impute from, the chains have settled, and the imputations are enough."""
 
 from collections import Counter
+from collections.abc import Iterable
 
 import numpy as np
+from scipy.special import stdtrit
 
 from skcr._checks.convergence import check_convergence
 from skcr._checks.finding import Finding, check
@@ -40,6 +42,37 @@ def check_observed(name: str, count: int) -> Finding | None:
     )
 
 
+@check("Values to impute from", SmallSampleWarning, replicates=False)
+def check_seen_everywhere(
+    name: str, missing: np.ndarray, cells: Iterable[tuple[str, np.ndarray]]
+) -> Finding | None:
+    """Where something is all but never known, no data say what it is. `cells` name some rows."""
+    counts = [(int(missing[rows].sum()), len(rows), cell) for cell, rows in cells]
+    blind = [own for own in counts if own[0] >= max(10, 0.96 * own[1], own[1] - _FEWEST_OBSERVED)]
+    if not blind:
+        return None
+    count, size, cell = max(blind)
+    return Finding(
+        f"Where {cell}, {name} is missing in {count} of {size} cases. What is imputed there rests "
+        "on "
+        "the other subjects alone, and may be far off, whatever the limits say.",
+        "Leave those subjects or times out of the analysis, or find some of their values.",
+        name,
+        count,
+    )
+
+
+def unknown_stretch(time: np.ndarray, unknown: np.ndarray) -> list[tuple[str, np.ndarray]]:
+    """Give the longest run of events whose causes are all unknown, if it is too long for chance."""
+    order = np.argsort(time, kind="stable")
+    known = np.concatenate([[-np.inf], np.unique(time[~unknown]), [np.inf]])
+    between = np.searchsorted(known, time) * ~np.isin(time, known)
+    rows = order[between[order] == np.bincount(between, minlength=2)[1:].argmax() + 1]
+    if len(rows) < 0.03 * len(time) or unknown.mean() ** len(rows) * len(time) > 0.001:
+        return []
+    return [(f"the time is from {time[rows[0]]:.4g} to {time[rows[-1]]:.4g}", rows)]
+
+
 @check("Chains of imputation", ConvergenceWarning, replicates=False)
 def check_chains(traces: np.ndarray, names: list[str]) -> Finding:
     """The chains share their start, and must have forgotten it. `traces` is (m, rounds, names)."""
@@ -50,7 +83,9 @@ def check_chains(traces: np.ndarray, names: list[str]) -> Finding:
             "Raise `n_iter` to 10.",
         )
     slope, error = slowness(traces)
-    worst = int(np.argmax(least := slope - 2.5 * error))
+    worst = int(
+        np.argmax(least := slope - stdtrit(m * (rounds - 1) - 2, 1 - 0.05 / len(names)) * error)
+    )
     if max(least[worst], 0) ** rounds < 0.1:
         return Finding(f"The chains settled within their {rounds} rounds.")
     needed = max(10 * np.ceil(np.log(0.05) / np.log(min(slope[worst], 0.985)) / 10), 2 * rounds)
@@ -69,10 +104,11 @@ def check_imputations(shares: np.ndarray, names: list[str], m: int) -> Finding |
     share = shares[worst := int(np.nanargmax(shares))]
     if m >= 27 * share:
         return Finding(
-            f"{m} imputations are enough: up to {share:.0%} of the information is missing."
+            f"{m} imputations are enough: the gaps cause up to {share:.0%} of a variance."
         )
     return Finding(
-        f"{share:.0%} of the information on {names[worst]} is missing, and {m} imputations are too "
+        f"The gaps cause {share:.0%} of the variance of {names[worst]}, and {m} imputations are "
+        "too "
         f"few for that: another seed would move the estimate by about {np.sqrt(share / m):.2f} of "
         "its standard error.",
         f"Raise `n_imputations` to {max(30, 10 * np.ceil(10 * share)):.0f}.",

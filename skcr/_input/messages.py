@@ -46,7 +46,9 @@ def refuse_missing(missing: np.ndarray, name: str) -> None:
     )
     if name == "status":
         cure += (
-            " But if only the cause of an event is unknown, removing its row lowers every curve: "
+            " If a blank means that there was no event, fill in the censoring label. But if only "
+            "the "
+            "cause of an event is unknown, removing its row lowers every curve: "
             "pass `unknown=np.nan`, and fit a MultipleImputationRegressor."
         )
     elif name.endswith(" of X") or name.startswith(("strata", "by=")):

@@ -16,6 +16,7 @@ from skcr._printing.numbers import (
     format_percent,
     is_answer,
     name_group,
+    name_imputed,
     name_limits,
     name_time,
     significant,

@@ -13,6 +13,7 @@ from skcr._printing.numbers import (
     format_median,
     format_percent,
     name_group,
+    name_imputed,
     name_limits,
     name_time,
     significant,
@@ -109,6 +110,10 @@ class EstimateTable(Printer, pd.DataFrame):
             columns[heading] = [format_percent(*own) for own in values]
         else:
             columns.update([median_column(values, attrs["measure"], attrs)])
+        if "imputed" in attrs:
+            m, *counts = attrs["imputed"]
+            last = columns.popitem()
+            columns[f"{last[0]}; imputed {m} times: {name_imputed(*counts)}"] = last[1]
         keys = keys or {"group": ["All"]}
         return self._conditional(
             text_table(list(zip(*keys.values())), list(map(str, keys)), columns)

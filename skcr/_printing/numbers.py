@@ -1,6 +1,6 @@
 """Numbers as a journal prints them."""
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from itertools import zip_longest
 
 import numpy as np
@@ -103,3 +103,9 @@ def name_group(value: Hashable, columns: Sequence[Hashable] = ()) -> str:
         f"{column} {part}" if isinstance(column, str) and not isinstance(part, str) else str(part)
         for part, column in zip_longest(value, columns[: len(value)])
     )
+
+
+def name_imputed(counts: Mapping[str, int], causes: int) -> str:
+    """List the columns that were imputed in so many subjects, and any causes."""
+    parts = [f"{name} in {count:,}" for name, count in counts.items()]
+    return ", ".join(parts + [f"the cause of {causes:,} events"] * bool(causes))

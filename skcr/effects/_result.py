@@ -17,6 +17,7 @@ from skcr._printing import (
     format_p,
     format_percent,
     name_group,
+    name_imputed,
     name_limits,
     name_time,
     text_table,
@@ -125,7 +126,6 @@ class TreatmentEffect(Printer):
         if self.population != "all":
             table.columns.name += f", among those who had treatment {named[self.population]!r}"
         if self.n_imputations > 1:
-            counts = [f"{count} of {name}" for name, count in (self.n_imputed or {}).items()]
-            counts += [f"{self.n_unknown} causes"] * bool(self.n_unknown)
-            table.columns.name += f"; imputed {self.n_imputations} times: {', '.join(counts)}"
+            counts = name_imputed(self.n_imputed or {}, self.n_unknown)
+            table.columns.name += f"; imputed {self.n_imputations} times: {counts}"
         return table

@@ -248,7 +248,9 @@ class MultipleImputationRegressor(PooledCoefficients, PooledCurves):
         kinds: Any = "exact", "interval", "relative"
         outcome = parse_y(y, accept=kinds, user=type(self).__name__, pieces=True, unknown=True)
         if outcome.unknown.any():
-            few = clone(self).set_params(n_imputations=5, random_state=0, verbose=0)
+            few = clone(self).set_params(
+                n_imputations=4, n_iter=4, n_jobs=1, random_state=0, verbose=0
+            )
             with without(check_chains):
                 tables = few.completed_data(X, y, sample_weight)
             return float(np.mean([self.score(X, own, sample_weight) for _, own in tables]))

@@ -80,7 +80,8 @@ def chi_square_table(
             p_value = fdtrc(df, spare, statistic * spare / (df * residual))
         rows.append((statistic, df, p_value))
     index = pd.Index(label_array(labels), name=index_name, tupleize_cols=False)
-    return pd.DataFrame(rows, index=index, columns=["statistic", "df", "p_value"])
+    columns = ["statistic", "df", "p_value", "df_denominator"]
+    return pd.DataFrame(rows, index=index, columns=columns[: len(rows[0]) if rows else 3])
 
 
 def contrasted(

@@ -297,8 +297,10 @@ def parse_y(
     if UNKNOWN in causes and not unknown:
         raise ValueError(
             f"{user} cannot use this y: {np.sum(status == len(causes))} of its events are of "
-            "unknown cause. Use MultipleImputationRegressor(estimator), which imputes them, and "
-            "has `summary`, `score` and `completed_data`."
+            "unknown cause. MultipleImputationRegressor(estimator) imputes them. Around "
+            "AalenJohansenCIF it has the curves and their tests, it goes wherever an `estimator` "
+            "does, and its `completed_data` suit all else. For survival from all causes, build y "
+            "with one cause."
         )
     time, entry, event = columns["time"], columns.get("entry"), status > 0
     if "upper" in columns:

@@ -78,8 +78,9 @@ def _folded(
     counts: Columns, estimates: Columns, tests: dict[str, np.ndarray]
 ) -> tuple[str, list[str], Columns]:
     """For a narrow figure, put counts under the labels, and p-values under the estimates."""
-    missing = [f"{own} missing" * (own not in ("", "0")) for own in counts.get("Missing", ())]
-    pairs = {name: cells for name, cells in counts.items() if name != "Missing"}
+    word = "Imputed" if "Imputed" in counts else "Missing"
+    missing = [f"{own} {word.lower()}" * (own not in ("", "0")) for own in counts.get(word, ())]
+    pairs = {name: cells for name, cells in counts.items() if name != word}
     under = [" v ".join(filter(None, own)) for own in zip(*pairs.values())]
     under = [", ".join(filter(None, own)) for own in zip(under, missing)] if missing else under
     ((heading, cells),) = estimates.items()

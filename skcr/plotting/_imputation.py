@@ -260,7 +260,10 @@ class ImputationDisplay:
                 canvas.name_axes(panel, title, "Share", inches, size)
             else:
                 _draw_boxes(panel, values[: n_shown + 1])
-                canvas.name_axes(panel, "Imputation", title, inches, size)
+                shown = f" ({n_shown} of {len(values) - 1})" * (len(values) > n_shown + 1)
+                canvas.name_axes(
+                    panel, f"Imputation{shown}\nWhiskers: 5% to 95%", title, inches, size
+                )
             panel.set_title("{:,} observed, {:,} imputed".format(*sizes), fontsize=size)
         return self
 

@@ -41,8 +41,8 @@ class GroupCurves:
         strata: Columns | None,
         weight: ArrayLike | None,
     ) -> None:
-        self.model = AalenJohansenCIF(by=by).fit(X, y, weight)
         self.y, self.outcome = y, parse_y(y, accept=("exact",), user="This table", pieces=True)
+        self.model = AalenJohansenCIF(by=by).fit(X, y, weight)
         self.weight, self.columns = as_weights(weight, len(self.outcome)), list[str]()
         self.group, self.strata = np.zeros(len(self.outcome), dtype=np.intp), None
         if by is None and strata is not None:

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from skcr._printing import Printer, format_p, name_limits
+from skcr._printing import Printer, format_p, name_imputed, name_limits
 from skcr.outcomes import name_cause
 
 DROPPED = "Dropped by the penalty"
@@ -40,10 +40,8 @@ def imputed_heading(table: pd.DataFrame) -> str:
     if "imputed" not in table.attrs:
         return "Imputed"
     m, others, causes = table.attrs["imputed"]
-    more = [f"{count} of {name}" for name, count in others.items()] + [f"{causes} causes"] * bool(
-        causes
-    )
-    return f"Imputed {m} times" + f" (also {', '.join(more)})" * bool(more)
+    more = name_imputed(others, causes)
+    return f"Imputed {m} times" + f" (also {more})" * bool(more)
 
 
 def left_out(n_missing: pd.Series) -> str:

@@ -212,8 +212,9 @@ def subgroup_table(
     RegressionTable of shape (n_levels + 1, 13 or 14)
         Indexed by `variable` and `level`, after `comparison` if there are over two arms. `n` and
         `n_events` count both arms, without weights; with `_reference` and `_treated`, each arm.
-        `interaction_p_value` is the variable's, and NaN if a level's effect is infinite. The other
-        columns are those of `regression_table`.
+        `interaction_p_value` is the variable's, and NaN if a level's effect is infinite. With
+        imputation, `n_imputed` counts the subjects whose arm or level was imputed, which the other
+        counts leave out. The other columns are those of `regression_table`.
 
     Examples
     --------

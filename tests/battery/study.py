@@ -147,7 +147,10 @@ class Study:
         chosen = {"cause": self.cause, "horizon": self.horizon}
         for option in self.options & settings.keys():
             chosen |= settings[option]
-        model = type(self.member.model)(**clone(self.member.model).get_params(deep=False) | chosen)
+        wraps = isinstance(self.member.model, skcr.MultipleImputationRegressor)
+        own = self.member.model.estimator if wraps else self.member.model
+        model = type(own)(**clone(own).get_params(deep=False) | chosen)
+        model = clone(self.member.model).set_params(estimator=model) if wraps else model
         if "pipeline" not in self.options:
             return model
         return Pipeline(

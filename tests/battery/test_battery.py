@@ -28,4 +28,5 @@ def test_every_function_of_an_estimator_is_a_use():
         if hasattr(item, "from_estimator")
         or (inspect.isfunction(item) and "estimator" in inspect.signature(item).parameters)
     }
-    assert takers - set(OF_ESTIMATORS) == {"predict_cumulative_incidence"}, "`methods` has that one"
+    # `methods` has the first. The other draws random values, which a disguise would change.
+    assert takers - set(OF_ESTIMATORS) == {"predict_cumulative_incidence", "ImputationDisplay"}

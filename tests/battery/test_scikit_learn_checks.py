@@ -45,6 +45,8 @@ def adapted():
         )
         if base is skcr.HazardBoostingRegressor:
             yield own(max_iter=5)
+        elif base is skcr.MultipleImputationRegressor:
+            yield own(skcr.FineGrayRegressor(), 2, 1)
         elif base in (skcr.FineGrayCV, skcr.RelativeSurvivalCIF):
             yield own(**{name: quick[name] for name in quick.keys() & own().get_params().keys()})
         else:

@@ -6,6 +6,7 @@ whose pickles the newer ones can read. A fixture is never rewritten.
 
 import sys
 import warnings
+from functools import partial
 from pathlib import Path
 
 import joblib
@@ -38,6 +39,7 @@ def outcomes():
         "codes": skcr.make_y(time, status * 5),
         "codes from one": skcr.make_y(time, status + 1, censored=1),
         "negative codes": skcr.make_y(time, -status),
+        "unknown": skcr.make_y(time, np.where((status > 0) & (ROW % 9 == 0), 9, status), unknown=9),
         "bools": skcr.make_y(time, status > 0),
         "entry": skcr.make_y(time, labels, censored="alive", entry=time / 2 * (CLUSTER % 3 == 0)),
         "intervals": skcr.make_interval_y(time * 0.8, right, status + 1, censored=1),
@@ -73,6 +75,8 @@ def plans():
     death, terms = {"cause": "death"}, {"time_terms": {"age x log t": ("age", np.log)}}
     weights, clusters = {"sample_weight": WEIGHT}, {"sample_weight": WEIGHT, "cluster": CLUSTER}
     relative = {"life_table": table}
+    gaps = X.mask(np.transpose([ROW % 7 == 0, ROW % 3 == 0]))
+    imputing = partial(skcr.MultipleImputationRegressor, n_imputations=2, n_iter=2, random_state=0)
     later = {
         "cox, efron": (cox(ties="efron", variance="cluster_jackknife"), X, "codes", clusters),
         "fine-gray, efron": (fine_gray(ties="efron", **terms, **death), X, "entry", weights),
@@ -161,6 +165,13 @@ def plans():
             {},
         ),
         **later,
+        "imputation": (
+            imputing(cox(formula="rcs(age, 3) + sex"), cause=2),
+            gaps,
+            "unknown",
+            clusters,
+        ),
+        "imputation, curves": (imputing(curves(by="sex"), auxiliary="age"), gaps, "unknown", {}),
         "pipeline": (make_pipeline(StandardScaler(), fine_gray(**death)), X, "text", {}),
     }
 
@@ -183,7 +194,8 @@ def answers(model, X, y):
     times = np.multiply([2.0, 5.0], 1 if "excess" in list(final.causes_) else 12)
     questions = {
         "predict": lambda: model.predict(rows),
-        "score": lambda: model.score(X, y),
+        # With unknown causes, a score rests on fresh imputations.
+        "score": lambda: np.nan if "unknown_cause" in y.dtype.names else model.score(X, y),
         "curves": lambda: skcr.predict_cumulative_incidence(model, rows, times),
         "survival": lambda: final.predict_survival(rows, times),
         "limits": lambda: final.predict_interval(rows, times, cause=final.causes_.tolist()[-1]),
@@ -212,6 +224,8 @@ def answers(model, X, y):
 
 def describe(y):
     """Say what an outcome means, by the causes and coefficients that a model finds in it."""
+    if "unknown_cause" in y.dtype.names:
+        return describe(y[~y["unknown_cause"]][["time", "status"]].repeat(2)[: len(X)].copy())
     model = skcr.SieveCIFRegressor(knots=1) if "upper" in y.dtype.names else None
     if {"year", "entry"} <= set(y.dtype.names):
         with warnings.catch_warnings(action="ignore"):

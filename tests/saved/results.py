@@ -26,6 +26,8 @@ def results():
     tables = [skcr.regression_table(fine_gray, words, Y, univariable=one) for one in (True, False)]
     risk = fine_gray.fit(X, Y).predict_cumulative_incidence(X, [60])
     few, asked = {"n_bootstrap": 5, "random_state": 0}, {"cause": "death"}
+    gaps = X.assign(age=X["age"].mask(CLUSTER % 5 == 0))
+    imputing = skcr.MultipleImputationRegressor(fine_gray, 2, 2, random_state=0)
     return {
         "bootstrap": skcr.bootstrap(cox, words, Y, **few),
         "jackknife": skcr.bootstrap(fine_gray, X, Y, cluster=CLUSTER % 6, cluster_jackknife=True),
@@ -45,6 +47,8 @@ def results():
         "subgroups": skcr.subgroup_table(
             fine_gray, words.assign(old=X["age"] > 70), Y, "sex", "old"
         ),
+        "imputed table": skcr.regression_table(imputing, gaps, Y),
+        "imputed effect": skcr.treatment_effect(gaps, Y, "sex", [60], estimator=imputing),
         "any table": skcr.JournalTable({"p_value": [0.03]}),
         "gray": skcr.gray_test(Y, words["sex"]),
         "calibration": metrics.calibration_curve(Y, risk[:, 0], 60, 3, **asked),

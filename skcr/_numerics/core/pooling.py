@@ -84,12 +84,12 @@ def pooled_limits(results: Iterable[np.ndarray], level: float, bounded: bool = T
 def pooled_wald(estimates: np.ndarray, inverse: np.ndarray, k: int, complete: float) -> tuple:
     """Test that estimates (m, ...) are 0, by the `inverse` of their mean covariance, of rank k.
 
-    Gives a chi-square, k and p. It is D1 of Li, Raghunathan and Rubin (1991).
-    For k = 1 it is the t test of Rubin's rules.
+    Gives k F, k, p and the denominator's degrees of freedom. It is D1 of Li, Raghunathan and Rubin
+    (1991). For k = 1 it is the t test of Rubin's rules.
     """
     m = len(estimates)
     if not k:
-        return np.nan, 0, np.nan
+        return np.nan, 0, np.nan, np.nan
     mean, spread = estimates.mean(axis=0), between(estimates)
     rise, t = max(float(np.sum((spread @ inverse) * spread)) / k, 1e-12), k * (m - 1)
     statistic, share = float(mean @ inverse @ mean) / (1 + rise), rise / (1 + rise)
@@ -97,21 +97,21 @@ def pooled_wald(estimates: np.ndarray, inverse: np.ndarray, k: int, complete: fl
     if k > 1 and t > 4:
         df = 4 + (t - 4) * (1 + (1 - 2 / t) / rise) ** 2
     observed = pooled_df(0.0, m, complete) * max(1 - share, 1e-3)
-    return statistic, k, _f_tail(statistic / k, k, 1 / (1 / df + 1 / observed))
+    return statistic, k, *_f_tail(statistic / k, k, 1 / (1 / df + 1 / observed))
 
 
 def pooled_chi_square(statistics: np.ndarray, k: float) -> tuple:
-    """Pool m statistics with k degrees of freedom each; a chi-square, k and p.
+    """Pool m statistics with k degrees of freedom each. The result is as for `pooled_wald`.
 
     It is D2 of Li, Meng, Raghunathan and Rubin (1991).
     """
     m, rise = len(statistics), float((between(np.sqrt(np.maximum(statistics, 0))) ** 2).sum())
     if not (k and np.isfinite(rise)):
-        return np.nan, k, np.nan
+        return np.nan, k, np.nan, np.nan
     ratio = max(statistics.mean() / k - (m + 1) / max(m - 1, 1) * rise, 0) / (1 + rise)
     df = k ** (-3 / m) * (m - 1) * (1 + 1 / rise) ** 2 if rise > 1e-12 else np.inf
-    return k * ratio, k, _f_tail(ratio, k, df)
+    return k * ratio, k, *_f_tail(ratio, k, df)
 
 
-def _f_tail(ratio: float, k: float, df: float) -> float:
-    return float(fdtrc(k, df, ratio) if df < 1e9 else chdtrc(k, k * ratio))
+def _f_tail(ratio: float, k: float, df: float) -> tuple[float, float]:
+    return float(fdtrc(k, df, ratio) if df < 1e9 else chdtrc(k, k * ratio)), float(df)

@@ -5,7 +5,8 @@ A `Filler` serves new rows, which have no outcome.
 """
 
 from skcr._numerics.imputation.chain import Chain, Gap, Setting, slowness
-from skcr._numerics.imputation.course import Course, evenly, spread_causes
+from skcr._numerics.imputation.conditional import screen
+from skcr._numerics.imputation.course import Course, evenly, spread_causes, untied
 from skcr._numerics.imputation.filler import Filler
 from skcr._numerics.imputation.scale import Scale
 from skcr._numerics.imputation.terms import Atom, Terms

@@ -1,12 +1,13 @@
 """The Gibbs sampler of Bartlett and Taylor (2016), with observed values as the candidates.
 
 A completed column is held as the row that each value is taken from. Each round draws the models of
-follow-up. Then, for each column with gaps, it draws the model of that column, offers each gap one
-observed value from every bin, and chooses by the bin's chance times the outcome's likelihood.
+follow-up. Then, for each column with gaps, it offers each gap one observed value from every bin,
+draws the model of that column, and chooses by the bin's chance times the outcome's likelihood.
 """
 
 from copy import copy
 from dataclasses import dataclass
+from itertools import count
 from typing import Self
 
 import numpy as np
@@ -67,15 +68,15 @@ class Chain:
         self, setting: Setting, source: dict[int, np.ndarray], courses: list[Course]
     ) -> None:
         self.setting, self.source, self.courses = setting, source, courses
-        count, n = len(setting.terms.products), len(setting.weight)
-        self._values = setting.terms.read(range(count), source) if count else np.empty((0, n))
+        size, n = len(setting.terms.products), len(setting.weight)
+        self._values = setting.terms.read(range(size), source) if size else np.empty((0, n))
         self._using = [setting.terms.using(gap.column) for gap in setting.gaps]
         self._prior = _prior(self._values[: setting.n_hazard])
         self._predictors, self._models = [], []
         self._curvatures: list[np.ndarray | None] = [None] * len(setting.gaps)
         for gap, using in zip(setting.gaps, self._using):
             predictors, scores = self._choose_model(gap, using)
-            size = len(predictors) + len(scores) * (setting.sets is not None)
+            size = len(predictors) + (len(predictors) + len(scores)) * (setting.sets is not None)
             self._predictors.append(predictors)
             self._models.append(Conditional.start(scores, gap.scale.shares, size))
 
@@ -106,10 +107,10 @@ class Chain:
 
     def settle(self, rounds: int, rng: np.random.Generator) -> Self:
         """Leave the start behind. The model of censoring stays only if it depends on the gaps."""
-        for count in range(rounds):
+        for done in range(rounds):
             self._curvatures = [None] * len(self._curvatures)
             self._round(rng)
-            if count == rounds // 3 and len(self.courses) > 1:
+            if done == rounds // 3 and len(self.courses) > 1:
                 fixed, moves = self.courses[1].n_fixed, any(g.stride for g in self.setting.gaps)
                 terms = sorted({j for own in self._using for j in own if j < fixed})
                 if not (
@@ -125,7 +126,7 @@ class Chain:
         ones, and the fitted coefficients.
         """
         trace, course = [], self.courses[0]
-        vague, K = course.given > len(course.coef), len(course.coef)
+        vague, K = course.given > course.n_causes, course.n_causes
         for _ in range(rounds):
             self._round(rng)
             means = [
@@ -143,33 +144,38 @@ class Chain:
         for course in self.courses:
             p, noise = course.coef.shape[1], rng.normal(size=n_units)[setting.unit]
             course.draw(X[:p], self._strata(), setting.weight, noise, self._prior[:p, :p], rng)
+        # A fit with random weights is a draw of the parameters (Rubin's Bayesian bootstrap).
+        weights = (setting.weight * rng.exponential(size=n_units)[setting.unit] for _ in count())
         for j in range(len(setting.gaps)):
-            # A fit with random weights is a draw of the parameters (Rubin's Bayesian bootstrap).
-            weight = setting.weight * rng.exponential(size=n_units)[setting.unit]
-            self._impute(j, self._logits(j, weight), rng)
-        self.courses[0].redraw(X, self._strata(), rng)
+            self._impute(j, next(weights), rng)
+        self.courses[0].redraw(X, self._strata(), weights, rng)
 
-    def _logits(self, j: int, weight: np.ndarray) -> np.ndarray:
-        """Fit a column's model, and give the log chances (G, subjects with a gap)."""
+    def _logits(
+        self, j: int, weight: np.ndarray, subjects: np.ndarray, likelihood: np.ndarray
+    ) -> np.ndarray:
+        """Fit a column's model, and give the log chances (G, g) of the `subjects` with a gap."""
         setting, gap, model = self.setting, self.setting.gaps[j], self._models[j]
         Z = self._values[self._predictors[j]][:, setting.first]
         bins = gap.bins[self.source[gap.column][setting.first]]
         if setting.sets is not None:
-            # The mean of the set's other members stands in for a term of each set.
-            own, sets = model.scores[:, bins], setting.sets[setting.first]
+            # The means of the set's other members stand in for a term of each set.
+            own, sets = np.vstack([model.scores[:, bins], Z]), setting.sets[setting.first]
             sums = bin_sum(sets, own, sets.max() + 1)[:, sets] - own
             Z = np.vstack([Z, sums / np.bincount(sets)[sets]])
         self._models[j], self._curvatures[j] = model.fitted(
-            Z, bins, weight[setting.first], self._curvatures[j]
+            Z,
+            bins,
+            weight[setting.first],
+            curvature=self._curvatures[j],
+            hidden=(subjects, likelihood),
         )
-        subjects = setting.subject[gap.rows]
-        return self._models[j].logits(Z[:, subjects[np.append(True, np.diff(subjects) > 0)]])
+        return self._models[j].logits(Z[:, subjects])
 
-    def _impute(self, j: int, logits: np.ndarray, rng: np.random.Generator) -> None:
+    def _impute(self, j: int, weight: np.ndarray, rng: np.random.Generator) -> None:
         setting, gap, using = self.setting, self.setting.gaps[j], self._using[j]
-        source, (G, g) = self.source[gap.column], logits.shape
+        source, G = self.source[gap.column], len(gap.scale.centres)
         new = np.append(True, np.diff(setting.subject[gap.rows]) > 0)
-        owner, present = np.cumsum(new) - 1, source[gap.rows[new]]
+        owner, present, g = np.cumsum(new) - 1, source[gap.rows[new]], int(new.sum())
         size = np.bincount(gap.bins[gap.donors], minlength=G)[:, None]
         offers = gap.donors[
             np.cumsum(size)[:, None] - size + (rng.random((G, g)) * size).astype(np.intp)
@@ -177,13 +183,12 @@ class Chain:
         offers[gap.bins[present], np.arange(g)] = present
         changed, strata = [k for k in using if k < setting.n_hazard], self._strata()
         likelihood = np.zeros((G, len(owner)))
-        for part in blocks(len(owner), G * 8):
+        for part in blocks(len(owner), G):
             rows, stratum = gap.rows[part], strata[None, gap.rows[part]]
             offered = {k: own[None, rows] for k, own in self.source.items()}
             offered[gap.column] = offers[:, owner[part]]
             terms = setting.terms.read(changed, offered)
-            # A value for which a term does not exist, such as the log of a negative sum, is never
-            # taken.
+            # A value is never taken if a term, such as the log of a sum, does not exist for it.
             barred = ~np.isfinite(terms).all(axis=0)
             terms[:, barred] = 0.0
             if gap.stride:
@@ -197,7 +202,8 @@ class Chain:
                     rows, X, own, terms[: len(own)], stratum
                 )
             likelihood[:, part] -= 1e100 * barred
-        logits = logits + (likelihood if g == len(owner) else bin_sum(owner, likelihood, g))
+        likelihood = likelihood if g == len(owner) else bin_sum(owner, likelihood, g)
+        logits = likelihood + self._logits(j, weight, setting.subject[gap.rows[new]], likelihood)
         source[gap.rows] = offers[choose(logits, rng.random(g)), np.arange(g)][owner]
         chosen = {k: own[gap.rows] for k, own in self.source.items()}
         self._values[np.array(using, dtype=np.intp)[:, None], gap.rows] = setting.terms.read(

@@ -34,7 +34,7 @@ class Scale(Stored, stored_as="scale"):
         score = ndtri((np.cumsum(counts) - counts / 2) / len(values))
         bins = np.arange(len(distinct))
         if not levels and len(distinct) > MOST_BINS // 2:
-            end = min(-ndtri(min(5 / len(values), 0.2)), 2.8)
+            end = min(-ndtri(min(2 / len(values), 0.2)), 3.2)
             count = int(np.clip(np.sqrt(2 * len(values)), 8, MOST_BINS))
             place = np.searchsorted(np.linspace(-end, end, count - 1), score)
             bins = np.unique(place, return_inverse=True)[1]

@@ -53,11 +53,11 @@ class Cohort:
             entry=None if self.entry is None else self.entry[rows],
         )
 
-    def last_rates(self) -> np.ndarray:
-        """Give each subject's hazard as its follow-up ends."""
-        time = np.maximum(self.time - 1e-9, 0)
-        band = np.searchsorted(self.age_cuts[1:], self.age + time, side="right")
-        period = np.searchsorted(self.year_cuts[1:], self.year + time, side="right")
+    def first_rates(self) -> np.ndarray:
+        """Give each subject's hazard as it comes under observation."""
+        start = 0.0 if self.entry is None else self.entry
+        band = np.searchsorted(self.age_cuts[1:], self.age + start, side="right")
+        period = np.searchsorted(self.year_cuts[1:], self.year + start, side="right")
         return self.rates[self.population, band, period]
 
     def steps(self, limit: float = np.inf) -> Iterator[Steps]:

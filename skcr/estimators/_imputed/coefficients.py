@@ -26,12 +26,14 @@ from skcr.outcomes import name_cause
 
 def pooled_tests(tables: list[pd.DataFrame]) -> pd.DataFrame:
     """Pool tables of chi-square tests, row by row."""
+    if len(tables) == 1:
+        return tables[0]
     result, statistics = (
         tables[0].copy(),
         np.array([own["statistic"] for own in tables], dtype=float),
     )
     found = [pooled_chi_square(own, k) for own, k in zip(statistics.T, result["df"])]
-    result["statistic"], _, result["p_value"] = np.transpose(found)
+    result["statistic"], _, result["p_value"], result["df_denominator"] = np.transpose(found)
     return result
 
 
@@ -96,7 +98,7 @@ class PooledCoefficients(PooledPredictions):
     @property
     def standard_errors_(self) -> np.ndarray:
         """The pooled standard errors, shaped like `coef_`."""
-        coef, variances = self.coef_, self.covariance_.diagonal()
+        coef, variances = self.coef_, self._rubin().variance
         return np.sqrt(variances[len(variances) - coef.size :]).reshape(coef.shape)
 
     @property
@@ -156,7 +158,7 @@ class PooledCoefficients(PooledPredictions):
         table = coefficient_table(pooled.estimate, error, own.index, level, ratio, pooled.df)
         table["df"] = np.where(np.isnan(error), np.nan, pooled.df)
         table["missing_information"] = pooled.missing_information
-        return self.estimators_[0]._about(table)
+        return self._marked(self.estimators_[0]._about(table))
 
     @available_if(inner_has("wald_test"))
     @reviewed
@@ -175,7 +177,8 @@ class PooledCoefficients(PooledPredictions):
         Returns
         -------
         DataFrame
-            As from the estimator. `statistic` over `df` is referred to the F distribution.
+            As from the estimator. With gaps, `statistic` over `df` is referred to the F
+            distribution, with a further column `df_denominator`.
         """
         check_is_fitted(self)
         if features is not None:

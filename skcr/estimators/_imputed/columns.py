@@ -8,7 +8,6 @@ import numpy as np
 import pandas as pd
 from sklearn.base import BaseEstimator
 
-from skcr._checks import check_observed, check_rare_levels
 from skcr._design import read_levels
 from skcr._input import (
     Label,
@@ -123,14 +122,6 @@ class Column:
         """Describe it to a chain."""
         donors = self.donors[np.argsort(self.bins[self.donors], kind="stable")]
         return Gap(position, self.scale, self.bins, donors, self.drawn, stride)
-
-    def review(self) -> None:
-        """Judge what there is to impute from."""
-        if len(self.drawn):
-            check_observed(f"column {self.name!r}", len(self.donors))
-        if self.levels is not None and not self.is_wide:
-            counts = np.bincount(self.values[self.donors].astype(np.intp))
-            check_rare_levels(self.name, [self.levels[k] for k in np.flatnonzero(counts == 1)])
 
 
 def _lenders(

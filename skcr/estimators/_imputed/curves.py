@@ -12,7 +12,7 @@ from sklearn.utils.validation import check_is_fitted
 from skcr._checks import check_entered, check_followed, check_imputations, without
 from skcr._input import Labels, TableLike, collect_notes, preview, reviewed
 from skcr._numerics.core import pooled_limits, rubin
-from skcr._printing import LIMITS
+from skcr._printing import LIMITS, EstimateTable
 from skcr.estimators._imputed.coefficients import pooled_tests
 from skcr.estimators._imputed.predictions import PooledPredictions, inner_has
 
@@ -28,7 +28,8 @@ class PooledCurves(PooledPredictions):
         """Pool estimates and limits, and average the counts."""
         check_is_fitted(self)
         tables = [ask(fit) for fit in self.estimators_]
-        table = tables[0].copy()
+        table = pd.DataFrame(tables[0], copy=True)
+        table.attrs = dict(tables[0].attrs)
 
         def stacked(names: str | list[str]) -> np.ndarray:
             return np.array([np.transpose(own[names].to_numpy(float)) for own in tables])
@@ -45,7 +46,12 @@ class PooledCurves(PooledPredictions):
         table["estimate"], table["std_error"] = pooled.estimate, np.sqrt(pooled.variance)
         table["lower"], table["upper"] = limits * unit
         table["df"], table["missing_information"] = pooled.df, pooled.missing_information
-        return table
+        table = self._marked(table)
+        return (
+            EstimateTable._of(table, **table.attrs)
+            if isinstance(tables[0], EstimateTable)
+            else table
+        )
 
     def _round_times(self, times: ArrayLike | None) -> ArrayLike:
         check_is_fitted(self)
@@ -181,8 +187,8 @@ class PooledCurves(PooledPredictions):
 
         Returns
         -------
-        DataFrame of shape (n_causes, 3)
-            As from the estimator.
+        DataFrame of shape (n_causes, 3 or 4)
+            As from the estimator, and with gaps `df_denominator`, as in `wald_test`.
         """
         check_is_fitted(self)
         return pooled_tests([fit.gray_test(groups) for fit in self.estimators_])
@@ -199,8 +205,8 @@ class PooledCurves(PooledPredictions):
 
         Returns
         -------
-        DataFrame of shape (1 + n_causes, 3)
-            As from the estimator.
+        DataFrame of shape (1 + n_causes, 3 or 4)
+            As from the estimator, and with gaps `df_denominator`, as in `wald_test`.
         """
         check_is_fitted(self)
         return pooled_tests([fit.logrank_test(groups) for fit in self.estimators_])

@@ -11,8 +11,8 @@ from sklearn.base import BaseEstimator, clone
 from sklearn.utils.validation import has_fit_parameter
 from threadpoolctl import ThreadpoolController
 
-from skcr._checks import check_chains, check_observed, review_imputed_fits
-from skcr._design import is_auto, warn_of_outcome
+from skcr._checks import check_chains, review_imputed_fits
+from skcr._design import is_auto
 from skcr._input import (
     FitParams,
     Note,
@@ -25,12 +25,12 @@ from skcr._input import (
     check_number,
     collect_notes,
     encode_clusters,
-    preview,
 )
 from skcr._numerics.imputation import Chain, Filler, spread_causes
 from skcr._pipelines import analysis_of, used_columns
 from skcr._resampling import run_jobs, seeded_clone, skip_variance
 from skcr.estimators._imputed.columns import MOST_LEVELS, Column, NewRows, Subjects
+from skcr.estimators._imputed.review import review, review_auxiliary
 from skcr.estimators._imputed.sampler import Data, start_chain
 from skcr.outcomes import UNKNOWN, parse_y, unit_of, with_subjects, with_unit
 
@@ -112,9 +112,8 @@ class Plan:
             auxiliary = list(dict.fromkeys(table.positions(model.auxiliary, "auxiliary")))
             positions = [k for k in range(len(table.names)) if k not in auxiliary] + auxiliary
             frame = any_frame(table.data).set_axis(table.names, axis=1).iloc[:, positions]
-            _refuse_modelled(template, table, auxiliary)
+            review_auxiliary(template, table, auxiliary, outcome)
             template = _by_name(template, table)
-            warn_of_outcome(table, auxiliary, outcome, "the imputation")
         n_kept, used, strata = len(positions) - len(auxiliary), set[int](), []
         if n_kept:
             kept = Table(BaseEstimator(), frame.iloc[:, :n_kept], reset=True)
@@ -211,12 +210,7 @@ class Plan:
         """Impute with the settings of the wrapping `model`. Without gaps there is one draw."""
         if not (self.n_imputed or self.n_unknown):
             return [Draw({}, np.empty(0))]
-        for column in self.data.columns.values():
-            column.review()
-        if self.n_unknown:
-            check_observed(
-                "the cause", int(np.count_nonzero(self.data.outcome.status)) - self.n_unknown
-            )
+        review(self.data)
         filled = self.table()[0]
         table = None if filled is None else Table(BaseEstimator(), filled, reset=True)
         chain, traced = start_chain(self.data, self.fitted, table)
@@ -248,16 +242,6 @@ class Plan:
         return NewRows([c.name for c in columns], [c.levels for c in columns], filler)
 
 
-def _refuse_modelled(template: BaseEstimator, table: Table, auxiliary: list[int]) -> None:
-    """An auxiliary column must not be one that the estimator names."""
-    named = used_columns(template, table, auxiliary) if auxiliary else ()
-    if both := [table.names[k] for k in auxiliary if k in named]:
-        raise ValueError(
-            f"{preview(both)} is in `auxiliary`, but the estimator uses it. Auxiliary columns only "
-            "help to impute: name it in one of the two."
-        )
-
-
 @cache
 def _pools() -> ThreadpoolController:
     return ThreadpoolController()
@@ -269,7 +253,7 @@ def _run(
     with _pools().limit(limits=1):
         trace = (own := chain.copy()).run(rounds, np.random.default_rng(seed))
     sources, course = [own.source[gap.column][gap.rows] for gap in own.setting.gaps], own.courses[0]
-    return sources, course.status[course.given > len(course.coef)], trace
+    return sources, course.status[course.given > course.n_causes], trace
 
 
 def _noted(job: partial) -> tuple[Any, list[Note]]:

@@ -1,6 +1,7 @@
 """Predict with the fits to all imputations, for rows that may have gaps."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
+from itertools import cycle
 from typing import Any
 
 import numpy as np
@@ -27,8 +28,8 @@ from skcr._numerics.core import Index, pooled_limits
 from skcr.estimators._base import IncidenceEstimator
 from skcr.estimators._imputed.columns import NewRows
 
-# A row with gaps is filled at least so many times.
-_FEWEST_FILLINGS = 20
+# A row is filled at least so many times if it has one gap, and if it has several.
+_FILLINGS = {1: 20, 2: 80}
 # Takes a fit, some rows, and their positions in X.
 Ask = Callable[[BaseEstimator, Any, Index], np.ndarray]
 
@@ -52,6 +53,8 @@ class PooledPredictions(IncidenceEstimator):
 
     estimator: BaseEstimator
     estimators_: list[BaseEstimator]
+    n_imputed_: dict[str, int]
+    n_unknown_: int
     _kept: list[int]
     _used: list[int]
     _new_rows: NewRows
@@ -59,6 +62,12 @@ class PooledPredictions(IncidenceEstimator):
     @property
     def _models_all_causes(self) -> bool:  # type: ignore[override]
         return hasattr(self.estimator, "predict_survival")
+
+    def _marked(self, table: pd.DataFrame) -> pd.DataFrame:
+        """Record in a table's `attrs` how often what was imputed."""
+        if len(self.estimators_) > 1:
+            table.attrs["imputed"] = len(self.estimators_), dict(self.n_imputed_), self.n_unknown_
+        return table
 
     def _frame(self, X: TableLike) -> pd.DataFrame:
         """Give the estimators' columns. A frame may lack those that they do not read."""
@@ -95,15 +104,18 @@ class PooledPredictions(IncidenceEstimator):
         if not self._used:
             return combine(ask(fit, X, slice(None)) for fit in fits)
         values = self._new_rows.values(frame := self._frame(X))
-        if not (open_ := np.isnan(values).any(axis=0)).any():
+        if not (gaps := np.minimum(np.isnan(values).sum(axis=0), 2)).any():
             return combine(ask(fit, frame, slice(None)) for fit in fits)
-        count = len(fits) * -(-_FEWEST_FILLINGS // len(fits))
-        fillings = enumerate(self._fillings(frame[open_], values[:, open_], count))
-        parts = [combine(ask(fits[k % len(fits)], rows, open_) for k, rows in fillings)]
-        if not open_.all():
-            complete = frame[~open_]
-            parts.append(combine(ask(fit, complete, ~open_) for fit in fits))
-        order = np.argsort(np.argsort(~open_, kind="stable"))
+        # Every fit gets as many fillings, and those come in pairs.
+        parts, step = [], int(np.lcm(2, len(fits)))
+        for kind in np.unique(gaps).tolist():
+            own = np.flatnonzero(gaps == kind)
+            tables: Iterable = [frame.iloc[own]] * len(fits)
+            if kind:
+                count = step * -(-_FILLINGS[kind] // step)
+                tables = self._fillings(frame.iloc[own], values[:, own], count)
+            parts.append(combine(ask(fit, rows, own) for fit, rows in zip(cycle(fits), tables)))
+        order = np.argsort(np.argsort(gaps, kind="stable"))
         return np.concatenate(parts, axis=axis).take(order, axis=axis)
 
     def _times(self, X: TableLike, times: ArrayLike | None, copies: float) -> np.ndarray | None:

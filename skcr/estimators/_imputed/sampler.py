@@ -10,12 +10,11 @@ from skcr._checks import follow
 from skcr._design import Design
 from skcr._input import Table, preview
 from skcr._numerics.core import effective_count
-from skcr._numerics.imputation import Atom, Chain, Course, Scale, Setting, Terms
+from skcr._numerics.imputation import Chain, Course, Setting, Terms, untied
 from skcr.estimators._imputed.columns import MOST_LEVELS, Column, Subjects
+from skcr.estimators._imputed.predictors import OF_Y, Term, further_terms, of_columns, of_outcome
 from skcr.outcomes import UNKNOWN, Outcome, end_pieces, name_cause
 
-# Stands for what comes from y, such as the time of entry, among the columns of X.
-_OF_Y = -1
 _MOST_CELLS = 20_000
 
 
@@ -50,37 +49,29 @@ def _strata(data: Data) -> tuple[np.ndarray, np.ndarray, dict[int, int], np.ndar
     return stratum, np.isin(np.arange(count), seen), strides, sets
 
 
-def _features(position: int, features: np.ndarray, lead: int) -> list[tuple[list[Atom], bool]]:
-    return [([((position,), own)], j < lead) for j, own in enumerate(features)]
-
-
-def _of_outcome(values: np.ndarray | None) -> list[tuple[list[Atom], bool]]:
-    return (
-        []
-        if values is None
-        else _features(_OF_Y, Scale.of(values, False, False)[0].read(values), 1)
-    )
-
-
 def _courses(
     data: Data, model: BaseEstimator, shape: tuple[int, int], design: Design | None
 ) -> list[Course]:
     """Give the course of the events, and of censoring if there is enough of that."""
-    outcome, population, functions = data.outcome, None, None
-    ends, K = (outcome.entry, outcome.time, outcome.last_seen), len(outcome.causes)
-    if outcome.kind == "relative":
-        with follow(outcome, model.life_table) as cohort:
-            population, K = np.nan_to_num(cohort.last_rates()), 1
+    outcome, functions, failed = data.outcome, None, data.outcome.status > 0
+    left = untied(outcome.entry, outcome.time, outcome.last_seen, failed)
+    K = 1 if outcome.kind == "relative" else len(outcome.causes) - (UNKNOWN in outcome.causes)
     timed = 0 if design is None else len(design.names) - design.n_fixed
     if timed and design is not None:
-        functions = design.functions(model.time_terms, np.unique(outcome.time[outcome.status > 0]))
-    K -= UNKNOWN in outcome.causes
-    courses = [Course(ends, outcome.status, (K, *shape), functions, population)]
+        functions = design.functions(model.time_terms, np.unique(outcome.time[failed]))
+    # Pseudo-values are about what happens by their last time.
+    stop = float(model.times_[-1]) if hasattr(model, "slopes") else np.inf
+    courses = [
+        Course(
+            (outcome.entry, left, outcome.last_seen), outcome.status, (K, *shape), functions, stop
+        )
+    ]
     # The last time is usually the planned end, which says nothing of anybody.
-    censored = (outcome.status == 0) & (outcome.time < outcome.time.max())
+    censored = ~failed & (outcome.time < outcome.time.max())
     if outcome.subject is not None:
         censored &= np.isin(np.arange(len(outcome)), end_pieces(outcome.subject, outcome.time)[1])
     if outcome.kind != "interval" and censored.sum() >= 20:
+        ends = outcome.entry, left, left
         courses.append(Course(ends, censored.astype(np.intp), (1, shape[0], shape[1] - timed)))
     return courses
 
@@ -91,37 +82,40 @@ def start_chain(data: Data, model: BaseEstimator, table: Table | None) -> tuple[
     Also names what the chain traces.
     """
     outcome, columns, design = data.outcome, data.columns, getattr(model, "_design", None)
-    if wide := [c.name for k, c in columns.items() if c.is_wide and len(c.drawn)]:
+    if wide := [c.name for c in columns.values() if c.is_wide and len(c.drawn)]:
         raise ValueError(
             f"Column {preview(wide)} of X has gaps, and over {MOST_LEVELS} levels, which is too "
-            "many "
-            'to impute. Merge levels, or give the gaps one of their own, such as "unknown".'
+            'many to impute. Merge levels, or give the gaps one of their own, such as "unknown".'
         )
-    own: list = [] if design is None or table is None else design.atoms(table)
-    n_fixed, names = (0, []) if design is None else (design.n_fixed, list(map(repr, design.names)))
+    source = {k: column.start for k, column in columns.items()} | {OF_Y: np.arange(len(outcome))}
+    own = (
+        []
+        if design is None or table is None
+        else list(map(Term, design.atoms(table), map(repr, design.names)))
+    )
+    n_fixed = 0 if design is None else design.n_fixed
     covered = {*data.strata, *(() if design is None else design.used)}
-    features = {
-        k: _features(k, column.features, len(column.features) if column.nominal else 1)
-        for k, column in columns.items()
-        if not column.is_wide
-    }
-    # The population's hazard depends on age and year, so the excess must be free to do so too.
-    demographic = _of_outcome(outcome.age) + _of_outcome(outcome.year)
-    extra = [term for k in features if k not in covered for term in features[k]] + demographic
-    plenty = np.count_nonzero(outcome.status) >= 25 * (len(extra) + len(own))
-    hazard = [*own[:n_fixed], *(atoms for atoms, lead in extra if lead or plenty), *own[n_fixed:]]
+    entry = (
+        None if outcome.entry is None else outcome.entry[data.subjects.first][data.subjects.subject]
+    )
     # Late entrants are those who survived, so a column may differ by the time of entry.
-    entered = (
-        outcome.entry[data.subjects.first][data.subjects.subject]
-        if outcome.entry is not None
-        else None
-    )
-    others = (
-        [term for own_ in features.values() for term in own_] + demographic + _of_outcome(entered)
-    )
-    source = {k: column.start for k, column in columns.items()} | {_OF_Y: np.arange(len(outcome))}
-    terms = Terms.of([*hazard, *(atoms for atoms, _ in others)], source)
-    leading = np.array([False] * len(hazard) + [lead for _, lead in others], dtype=bool)
+    predictors = of_columns(columns) + of_outcome(entry, "the time of entry")
+    extra = of_columns({k: column for k, column in columns.items() if k not in covered})
+    if outcome.kind == "relative":
+        with follow(outcome, model.life_table) as cohort:
+            rate = of_outcome(np.log(np.nan_to_num(cohort.first_rates()) + 1e-5), "the life table")
+        people = (
+            rate + of_outcome(outcome.age, "age")[:1] + of_outcome(outcome.year, "the year")[:1]
+        )
+        # A ratio of excess hazards is a smaller one of all deaths, the more the population has.
+        gappy = of_columns({k: column for k, column in columns.items() if len(column.drawn)})
+        extra += people + [a.times(b) for a in gappy if a.leading for b in rate[:1]]
+        predictors += people
+    plenty = np.count_nonzero(outcome.status) >= 25 * (len(extra) + len(own))
+    hazard = [*own[:n_fixed], *(term for term in extra if term.leading or plenty), *own[n_fixed:]]
+    predictors += further_terms(columns, predictors, source)
+    terms = Terms.of([term.atoms for term in hazard + predictors], source)
+    leading = np.array([False] * len(hazard) + [term.leading for term in predictors], dtype=bool)
 
     weight, failed = np.ones(len(outcome)), outcome.status > 0
     if data.weight is not None:
@@ -135,10 +129,12 @@ def start_chain(data: Data, model: BaseEstimator, table: Table | None) -> tuple[
     courses = _courses(data, model, (len(possible), len(hazard)), design)
     chain = Chain(Setting(terms, len(hazard), leading, gaps, *rows), source, courses)
 
-    names[n_fixed:n_fixed] = ["a further column"] * (len(hazard) - len(own))
-    causes = list(map(name_cause, outcome.causes[: len(courses[0].coef)]))
+    causes = ["death"] if outcome.kind == "relative" else list(map(name_cause, outcome.causes))
     traced = [f"the mean imputed {columns[gap.column].name!r}" for gap in gaps]
-    traced += [f"the share of {cause} among the unknown causes" for cause in causes]
-    return chain, traced + [
-        f"the effect of {name} on {cause}" for cause in causes for name in names
+    traced += [
+        f"the share of {own} among the unknown causes" for own in causes[: courses[0].n_causes]
     ]
+    traced += [
+        f"the effect of {term.name} on {causes[k]}" for k, _ in courses[0].parts for term in hazard
+    ]
+    return chain, traced
