@@ -93,6 +93,8 @@ def fixed_template(
     template = clone(estimator)
     final, result = final_step(template, fitted=False), final_step(fitted)
     if type(final) is type(result) and hasattr(result, "horizon_"):
+        if imputes(final):
+            final, result = final.estimator, result.estimators_[0]
         names = {"cause", "horizon", "times"} & result.get_params(deep=False).keys()
         final.set_params(**{name: getattr(result, f"{name}_") for name in names})
         if not needs_variance:

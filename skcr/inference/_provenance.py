@@ -10,6 +10,7 @@ from sklearn.base import BaseEstimator
 from skcr._checks import check_imputed, check_shrunk, check_terms_chosen
 from skcr._input import Table, TableLike, as_series, feature_names, kind_of
 from skcr._pipelines import (
+    analysis_of,
     final_feature_names,
     final_step,
     is_imputer,
@@ -122,7 +123,12 @@ def review_pipeline(fitted: BaseEstimator, origins: dict[str, Origin]) -> None:
         )
         or hasattr(step, "target_mean_")
     ]
-    own = final_step(fitted).get_params(deep=False).keys() - {"formula", "fixed", "time_terms"}
+    final = final_step(fitted)
+    own = {*final.get_params(deep=False), *analysis_of(final).get_params(deep=False)} - {
+        "formula",
+        "fixed",
+        "time_terms",
+    }
     choosers += [
         type(search).__name__
         for search in searches(fitted)

@@ -22,9 +22,10 @@ from skcr._input import (
     reviewed,
     take_rows,
 )
-from skcr._pipelines import final_step, predict_cumulative_incidence
+from skcr._pipelines import analysis_of, final_step, predict_cumulative_incidence
 from skcr._resampling import Split, refer_to_clusters, run_jobs
 from skcr.model_selection._split import make_splits, parse_any
+from skcr.outcomes import UNKNOWN
 
 
 def _fit_and_predict(
@@ -104,9 +105,9 @@ def cross_val_predict_incidence(
     # Settle the cause here: a fold that lacks the first would pick another.
     estimator = clone(estimator)
     final = final_step(estimator, fitted=False)
-    if getattr(final, "cause", 0) is None:
+    if getattr(analysis_of(final), "cause", 0) is None:
         if cause is None:
-            check_default_cause(outcome.causes)
+            check_default_cause([own for own in outcome.causes if own is not UNKNOWN])
         final.set_params(cause=outcome.causes[0] if cause is None else cause)
     jobs = [partial(_fit_and_predict, estimator, X, y, params, own, at, cause) for own in splits]
     predictions = run_jobs(jobs, n_jobs, 0, "Folds")

@@ -63,5 +63,5 @@ MEMBERS = {
         skcr.PseudoObsRegressor(times=2, life_table=TABLE), "relative", **JACKKNIFE
     ),
     "Relative survival": Member(skcr.RelativeSurvivalCIF(life_table=TABLE, by=ARM), "relative", BY),
-    "Multiple imputation": Member(skcr.MultipleImputationRegressor(skcr.FineGrayRegressor())),
+    "Fine-Gray, imputing": Member(skcr.MultipleImputationRegressor(skcr.FineGrayRegressor())),
 }

@@ -12,7 +12,7 @@ from scipy import stats
 from scipy.special import expit
 from sklearn.base import clone
 from sklearn.linear_model import LogisticRegression
-from sklearn.model_selection import cross_val_score
+from sklearn.model_selection import GridSearchCV, cross_val_score
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 
@@ -422,3 +422,15 @@ def test_what_is_never_known_in_some_rows_or_times_is_named():
             model.completed_data(X, vague)
     with pytest.warns(DataWarning, match="Take it out of `auxiliary`"):
         model.set_params(auxiliary="t").completed_data(X.assign(t=y["time"]), y)
+
+
+def test_searches_and_folds_keep_the_inner_question():
+    X, _, y, vague = study()
+    X, model = X[["dose", "z"]], imputing(FineGrayRegressor(cause=2))
+    search = GridSearchCV(model, {"estimator__horizon": [0.2, 1]}, cv=2)
+    with pytest.warns(InferenceWarning, match="its own horizon"):
+        search.fit(X, y)
+    curves = skcr.model_selection.cross_val_predict_incidence(model, X, vague, [1], cv=2)
+    assert curves.mean() == pytest.approx(
+        clone(model.estimator).fit(X, y).predict_cumulative_incidence(X, [1]).mean(), abs=0.04
+    )
