@@ -7,7 +7,7 @@ README = (ROOT / "README.md").read_text(encoding="utf-8")
 
 def test_the_code_runs(capsys):
     exec(re.search(r"```python\n(.*?)```", README, re.DOTALL)[1], {})
-    assert "mspike" in capsys.readouterr().out
+    assert "hgb" in capsys.readouterr().out
 
 
 def test_the_links_lead_somewhere():

@@ -135,15 +135,14 @@ def test_censoring_a_missing_code_does_not_quietly_make_zero_a_cause():
     assert make_y([1, 2, 3, 4], [0, 1, 2, -9], censored=[0, -9])["status"].tolist() == [0, 1, 2, 0]
 
 
-def test_the_weights_advised_for_unknown_causes_restore_the_curves():
+def test_the_imputation_advised_for_unknown_causes_restores_the_curves():
     _, y = skcr.datasets.make_competing_risks(20_000, 1, random_state=0)
     unknown = (y["status"] > 0) & (np.arange(len(y)) % 4 == 0)
-    labels = np.where(unknown, "unknown", np.array(["alive", "relapse", "death"])[y["status"]])
-    with pytest.warns(UserWarning, match="lowers every curve") as caught:
+    labels = np.where(unknown, "unknown", np.array(["alive", "a", "b"])[y["status"]])
+    with pytest.warns(UserWarning, match="lowers every curve: name it with `unknown=`"):
         make_y(y["time"], labels, censored="alive")
-    factor, kept = float(str(caught[0].message).split()[-1][:-1]), y[~unknown]
-    truth, cured, removed = (
-        skcr.AalenJohansenCIF(cause=1, horizon=1).fit(None, *data).predict(None)[0]
-        for data in ([y], [kept, np.where(kept["status"] > 0, factor, 1)], [kept])
-    )
-    assert abs(cured - truth) < 0.005 < 0.01 < truth - removed
+    curves = skcr.AalenJohansenCIF(horizon=1)
+    truth, removed = (curves.fit(None, own).predict(None)[0] for own in (y, y[~unknown]))
+    imputing = skcr.MultipleImputationRegressor(curves.set_params(cause="a"), 5, 3, random_state=0)
+    named = make_y(y["time"], labels, censored="alive", unknown="unknown")
+    assert abs(imputing.fit(None, named).predict(None)[0] - truth) < 0.005 < 0.01 < truth - removed
