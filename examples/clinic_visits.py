@@ -3,12 +3,13 @@ Events found at clinic visits
 =============================
 
 In primary biliary cirrhosis, ascites is seen only at visits, while transplant and death are
-dated exactly. We go from the table of visits to a model for whichever comes first.
+dated exactly. We go from the table of visits to curves, a test and a model for whichever
+comes first.
 """
 
 from sklearn.model_selection import GridSearchCV
 
-from skcr import SieveCIFRegressor, visits_to_intervals
+from skcr import IntervalCIF, PseudoObsRegressor, SieveCIFRegressor, visits_to_intervals
 from skcr.datasets import load_pbc_visits
 from skcr.model_selection import StratifiedCauseKFold
 from skcr.plotting import CoefficientDisplay, CumulativeIncidenceDisplay
@@ -20,6 +21,25 @@ X, y = visits_to_intervals(
     visits, id="id", time="time", status="status", censored="none", exact=["transplant", "death"]
 )
 X = X[[]].assign(high_bilirubin=X["bilirubin"] > 2)
+
+# %%
+# Curves and a test
+# -----------------
+curves = IntervalCIF(by="high_bilirubin", horizon=5).fit(X, y)
+print(curves.test().round(4))
+CumulativeIncidenceDisplay.from_estimator(
+    curves,
+    times=[8],
+    cause="ascites",
+    labels=["up to 2 mg/dl", "over 2 mg/dl"],
+    at_risk=True,
+    p_value=True,
+    xlabel="Years",
+)
+
+# %%
+# The difference in the five-year risk of ascites:
+print(PseudoObsRegressor(cause="ascites", times=[5]).fit(X, y).summary().round(3).to_string())
 
 # %%
 # Choose the link
@@ -44,8 +64,8 @@ print(model.wald_test().round(4))
 CoefficientDisplay.from_estimator(model)
 
 # %%
-# Curves
-# ------
+# The model's curves
+# ------------------
 # Few with high bilirubin are left after eight years, and their risks would then add to over 1.
 patients = (
     X.iloc[:2].assign(high_bilirubin=[False, True]).set_axis(["up to 2 mg/dl", "over 2 mg/dl"])

@@ -58,6 +58,14 @@ def sieve(n, method="joint"):
     return lambda: skcr.SieveCIFRegressor(method=method, link="logit").fit(X, y)
 
 
+def of_intervals(model):
+    def prepare(n):
+        X, y = make_interval_censored(n, random_state=0)
+        return lambda: model.fit(X, y)
+
+    return prepare
+
+
 def registry(kind, **options):
     def prepare(n):
         X, y, table = simulate_registry(n)
@@ -171,6 +179,8 @@ JOBS = {
         skcr.CauseSpecificCoxRegressor(time_terms=LOG_TIME)
     ),
     "HazardBoostingRegressor": fitting(skcr.HazardBoostingRegressor(random_state=0)),
+    "IntervalCIF": of_intervals(skcr.IntervalCIF()),
+    "PseudoObsRegressor, intervals": of_intervals(skcr.PseudoObsRegressor()),
     "SieveCIFRegressor": sieve,
     "SieveCIFRegressor, marginal": partial(sieve, method="marginal"),
     "PseudoObsRegressor": fitting(skcr.PseudoObsRegressor()),

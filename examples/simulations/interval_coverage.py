@@ -15,6 +15,7 @@ import matplotlib.pyplot as plt
 import numpy as np
 import paper_trials as paper
 import score_trials
+import visit_trials as found
 from designs import COEF, LIFE_TABLE, Accrual, Registry, Study, Visits
 from runner import repeat, update
 from sklearn.linear_model import LinearRegression
@@ -218,6 +219,11 @@ def imputation_rows(interval, trial, studies, count, complete_cases=False):
         for name in studies
         for kind, options in kinds[: 1 + complete_cases]
     ]
+
+
+def visit_rows(interval, trial, part, count, **options):
+    studies = list(found.STUDIES.items())[part]
+    return [(interval, name, partial(trial, own, **options), count) for name, own in studies]
 
 
 def regression_rows(name, kind):
@@ -485,13 +491,26 @@ ROWS = [
         1000,
         cluster_jackknife=True,
     ),
+    *visit_rows("IntervalCIF curve", found.curves, slice(7), 600),
+    *visit_rows("Curve with events dated at the visit", found.curves, slice(7), 300, dated=True),
+    *visit_rows("IntervalCIF time lost", found.time_lost, slice(0, 5, 2), 500),
+    *visit_rows("IntervalCIF test", found.equal_groups, slice(8), 400),
+    *visit_rows("Risk difference from intervals", found.difference, slice(6), 600),
+    *visit_rows("Risk difference from intervals", found.difference, slice(7, 8), 300),
+    *visit_rows(
+        "Risk difference from intervals, censoring=",
+        found.difference,
+        slice(7, 8),
+        300,
+        censoring="x",
+    ),
     *imputation_rows("Coefficient", gaps.coefficients, list(gaps.STUDIES)[:6], 500, True),
-    *imputation_rows("Coefficient", gaps.coefficients, list(gaps.STUDIES)[6:10], 300, True),
-    *imputation_rows("Aalen-Johansen curve", gaps.curves, list(gaps.STUDIES)[10:11], 300, True),
-    *imputation_rows("Cox risk", gaps.risks, ["gaps in an interaction"], 300),
-    *imputation_rows("Test of a factor", gaps.factor_test, ["gaps in a number"], 500),
-    *imputation_rows("Subgroup effect", gaps.subgroups, ["gaps in a number and a factor"], 300),
-    *imputation_rows("Treatment effect: Cox", gaps.effect, ["gaps in a number"], 400),
+    *imputation_rows("Coefficient", gaps.coefficients, list(gaps.STUDIES)[6:10], 200, True),
+    *imputation_rows("Aalen-Johansen curve", gaps.curves, list(gaps.STUDIES)[10:11], 200, True),
+    *imputation_rows("Cox risk", gaps.risks, ["gaps in an interaction"], 200),
+    *imputation_rows("Test of a factor", gaps.factor_test, ["gaps in a number"], 200),
+    *imputation_rows("Subgroup effect", gaps.subgroups, ["gaps in a number and a factor"], 200),
+    *imputation_rows("Treatment effect: Cox", gaps.effect, ["gaps in a number"], 200),
 ]
 
 

@@ -362,7 +362,7 @@ ROWS = [
         verdict,
         trial,
         pattern,
-        100
+        50
         if "imputation" in name
         else 200
         if name.startswith(SLOW) or "100,000" in analysis or (name, verdict) == PLAIN_TO_SEE

@@ -85,4 +85,11 @@ from skcr._checks.scores import check_pairs, check_pieces_agree, check_risks_var
 from skcr._checks.selection import check_ranking, check_search
 from skcr._checks.terms import check_distinct_terms, check_rank, check_variances, review_sandwich
 from skcr._checks.ties import check_ties
-from skcr._checks.visits import check_visits
+from skcr._checks.visits import (
+    check_dated,
+    check_knots,
+    check_masses,
+    check_steps_resampled,
+    check_visits,
+    check_visits_unrelated,
+)

@@ -74,7 +74,7 @@ def check_censoring_unrelated(
         return Finding("Censoring and entry do not depend on the terms enough to move the results.")
     found = list(dict.fromkeys(name for k in suspects for name in columns[k]))
     return Finding(
-        f"The time for which subjects are followed depends on {_named(found)}, which moves "
+        f"The time for which subjects are followed depends on {name_columns(found)}, which moves "
         f"{shift.what} by about {shift.size:.1f} standard errors.",
         (
             f"Set `censoring={list(dict.fromkeys(allowed + found))}`." * shift.takes_columns
@@ -84,7 +84,8 @@ def check_censoring_unrelated(
     )
 
 
-def _named(columns: Sequence[Column]) -> str:
+def name_columns(columns: Sequence[Column]) -> str:
+    """List columns of X for a message."""
     return preview([own if isinstance(own, str) else f"x{own}" for own in columns])
 
 
@@ -164,9 +165,9 @@ def check_censoring_modelled(sample: Sample, censoring: Censoring) -> Finding | 
     if shift.max() <= MATERIAL:
         return None
     return Finding(
-        f"Follow-up depends on {_named(censoring.named.columns[apart[shift.argmax()]])}, which "
-        "predicts the events too but is not in the model. Those who are censored then differ from "
-        "the rest, which biases the risks, and `censoring=` alone does not mend that.",
+        f"Follow-up depends on {name_columns(censoring.named.columns[apart[shift.argmax()]])}, "
+        "which predicts the events too but is not in the model. Those who are censored then differ "
+        "from the rest, which biases the risks, and `censoring=` alone does not mend that.",
         "Make it a term of the model. For effects that are not adjusted for it, as in a "
         "univariable table, use PseudoObsRegressor with that `censoring=`.",
     )

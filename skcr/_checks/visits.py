@@ -1,12 +1,18 @@
-"""The visits are varied enough to date the events that they find."""
+"""The visits are varied enough to date the events that they find, and alike for all."""
 
 import numpy as np
+from sklearn.exceptions import ConvergenceWarning
 
+from skcr._checks.dependence import MATERIAL, Mover, Shift, name_columns
 from skcr._checks.finding import Finding, check
-from skcr._numerics.core import run_starts
+from skcr._design import Censoring
+from skcr._input import in_replicate, within
+from skcr._numerics.core import as_dense, blocks, run_starts, standardize
+from skcr._numerics.hazards import clear_z
+from skcr._numerics.intervals import Masses, Smooth, spacing_z
 from skcr._numerics.sieve import SieveFit
 from skcr._sample import Sample, interval_ends
-from skcr.exceptions import CensoringWarning
+from skcr.exceptions import CensoringWarning, InferenceWarning, ModelWarning
 from skcr.outcomes import Outcome
 
 
@@ -62,3 +68,86 @@ def _blind_stretch(
     ):
         return None
     return low, high, rise.max()
+
+
+_GUESSED = 0.25
+
+
+@check("Timing of the visits", CensoringWarning, replicates=False)
+def check_dated(
+    masses: Masses, cause: int | None, times: np.ndarray, marks: np.ndarray, area: bool = False
+) -> Finding | None:
+    """The visits must determine a curve, or its `area`, at the times asked. `marks` may serve."""
+    times = times[:: 1 + len(times) // 1000]
+    if (shares := masses.guessed(cause, times, area)).max() <= _GUESSED:
+        return None
+    time, sound = times[shares.argmax()], marks[masses.guessed(cause, marks) < _GUESSED / 2]
+    near = np.append(sound[sound < time][-1:], sound[sound >= time][:1])
+    return Finding(
+        f"The visits do not determine the {'time lost' if area else 'risk'} by time {time:g}, "
+        f"since too few intervals begin or end {'early enough' if area else 'near it'}. It is in "
+        "good part the spline's guess.",
+        f"Use the risk at a time of visits, such as {' or '.join(f'{own:.4g}' for own in near)}."
+        if len(near)
+        else "Use larger groups, or SieveCIFRegressor, which shares one shape among them.",
+        size=time,
+    )
+
+
+@check("Shape of the curves", ModelWarning, replicates=False)
+def check_knots(fit: Smooth, name: str | None) -> Finding | None:
+    """Knots that the user chose must be enough."""
+    if not fit.stiff:
+        return None
+    return Finding(
+        f"Twice the `knots` fit the intervals{within(name)} clearly better, so these curves are "
+        "too smooth, and biased.",
+        "Use more, or leave `knots` None, which adds them as needed.",
+        name,
+    )
+
+
+@check("Resampled steps", InferenceWarning)
+def check_steps_resampled(outcome: Outcome) -> Finding | None:
+    """The non-parametric maximum of intervals converges too slowly for the bootstrap."""
+    if not in_replicate() or (outcome.last_seen == outcome.time).all():
+        return None
+    return Finding(
+        "The bootstrap gives no valid limits for the non-parametric maximum of intervals.",
+        'Use method="spline".',
+    )
+
+
+@check("Convergence", ConvergenceWarning)
+def check_masses(converged: bool, name: str | None = None) -> Finding | None:
+    """The curves of intervals must be at a maximum, which delayed entry can take away."""
+    if converged:
+        return None
+    return Finding(
+        f"The curves{within(name)} did not converge, as when all who are at risk early on have an "
+        "event before the others enter.",
+        "Start later, by `visits_to_intervals(..., entry=)` with a time, or merge groups.",
+        name,
+    )
+
+
+@check("Visits and the terms", CensoringWarning, replicates=False)
+def check_visits_unrelated(sample: Sample, censoring: Censoring, moved: Mover) -> Finding | None:
+    """Where terms clearly predict the time between visits, see what `censoring=` would change."""
+    unnamed = [k for k, own in enumerate(censoring.terms) if not set(own) <= set(censoring.columns)]
+    if sample.outcome.kind != "interval" or not unnamed:
+        return None
+    visits, X, z = sample.visits(), sample.rows.X, np.zeros(len(censoring.terms))
+    for part in blocks(len(unnamed), len(sample.row), cells=2**23):
+        z[unnamed[part]] = spacing_z(visits, standardize(as_dense(X[:, unnamed[part]]))[0])
+    suspects = np.argsort(-z)[: min(20, (z > clear_z(len(unnamed))).sum())]
+    shift = moved(sample.by_spacing(X[:, suspects]), suspects) if len(suspects) else Shift(0, "")
+    if not shift.size > MATERIAL:
+        return Finding("The visits do not depend on the terms enough to move the results.")
+    found = list(dict.fromkeys(name for k in suspects for name in censoring.terms[k]))
+    return Finding(
+        f"The time between visits depends on {name_columns(found)}, which moves {shift.what} by "
+        f"about {shift.size:.1f} standard errors.",
+        f"Set `censoring={list(dict.fromkeys(censoring.columns + found))}`.{shift.advice}",
+        size=shift.size,
+    )

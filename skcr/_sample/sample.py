@@ -8,8 +8,10 @@ import numpy as np
 
 from skcr._design import Rows
 from skcr._input import Label, preview, take_rows
+from skcr._numerics.core import as_counts, as_dense, standardize
 from skcr._numerics.curves import after_gaps
 from skcr._numerics.hazards import Observation, RiskSets
+from skcr._numerics.intervals import Visits, spacing_groups, spacing_z
 from skcr.outcomes import Outcome
 
 
@@ -121,6 +123,23 @@ class Sample:
         entry = outcome.entry if outcome.staggered else None
         censored = (outcome.status == 0) & (time < until)
         return Observation(time, censored, entry, self.weight, self.censoring_group)
+
+    def visits(self) -> Visits:
+        """Give the rows' intervals."""
+        outcome = self.outcome
+        counts = np.ones(len(outcome)) if self.weight is None else as_counts(self.weight)
+        entry = outcome.entry if outcome.delayed else None
+        return Visits(outcome.time, outcome.last_seen, outcome.status, counts, entry)
+
+    def by_spacing(self, X: np.ndarray) -> "Sample":
+        """Split the censoring groups by what the columns X (n, q) say of the gaps of visits."""
+        visits, Z = self.visits(), standardize(as_dense(X))[0]
+        if not (clear := spacing_z(visits, Z) > 3).any():
+            return self
+        groups = spacing_groups(visits, Z[clear])
+        if self.censoring_group is not None:
+            groups += self.censoring_group * (groups.max() + 1)
+        return replace(self, censoring_group=np.unique(groups, return_inverse=True)[1])
 
     def regrouped(self, X: np.ndarray, until: float = np.inf) -> "Sample":
         """Split the censoring groups by what the columns X (n, q) say of follow-up."""

@@ -2,18 +2,23 @@
 
 import numpy as np
 
-from skcr._numerics.core import as_counts, quantile
+from skcr._numerics.core import as_counts, count_before, quantile
 from skcr._sample.sample import Sample
 
 
 def event_quantiles(
-    sample: Sample, levels: np.ndarray | float, event: np.ndarray | None = None
+    sample: Sample, levels: np.ndarray | float, event: np.ndarray | None = None, found: bool = False
 ) -> np.ndarray:
-    """Take quantiles of the event times, using the midpoints of intervals."""
+    """Take quantiles of the event times: of intervals' midpoints, or of when they were `found`.
+
+    Each of those is the time of a visit, since the risk may be unknown between two.
+    """
     outcome, weight = sample.outcome, sample.weight
     event = outcome.status > 0 if event is None else event
-    times = outcome.midpoint[event]
-    return quantile(times, levels, None if weight is None else as_counts(weight)[event])
+    found = found and outcome.kind == "interval"
+    times = (outcome.last_seen if found else outcome.midpoint)[event]
+    at = quantile(times, levels, None if weight is None else as_counts(weight)[event])
+    return np.sort(times)[count_before(np.sort(times), at)] if found else at
 
 
 def interval_ends(sample: Sample) -> tuple[np.ndarray, np.ndarray | None]:

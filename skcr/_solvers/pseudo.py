@@ -44,7 +44,7 @@ def choose_times(given: int | ArrayLike, sample: Sample, cause: int, horizon: fl
             )
         code = 1 if outcome.kind == "relative" else cause + 1
         levels = np.arange(1, given + 1) / (given + 1)
-        times = event_quantiles(sample, levels, outcome.status == code)
+        times = event_quantiles(sample, levels, outcome.status == code, found=True)
         distance = np.abs(times - horizon)
         # Of two equally near, take the later, whatever the round-off.
         times[np.flatnonzero(distance <= distance.min() + 1e-9 * horizon)[-1]] = horizon

@@ -4,7 +4,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from skcr._checks import Shift, check_censoring_unrelated, check_groups_followed
+from skcr._checks import (
+    Shift,
+    check_censoring_unrelated,
+    check_groups_followed,
+    check_visits_unrelated,
+)
 from skcr._design import Censoring, Design, Rows, filled, loose_covariates
 from skcr._input import Table, collect_notes, in_replicate
 from skcr._numerics.core import divide, pseudo_inverse, standardize, sum_by
@@ -43,4 +48,6 @@ def review_pseudo_censoring(
         advice = f" {max(short, key=lambda note: note.size).cure}" if short else ""
         return Shift(shifts.max(), what, advice)
 
-    check_censoring_unrelated(sample, censoring, moved, until=values.times[-1])
+    # Rarer visits also end follow-up earlier, and one fault gives one warning.
+    if not check_visits_unrelated(sample, censoring, moved):
+        check_censoring_unrelated(sample, censoring, moved, until=values.times[-1])

@@ -79,8 +79,8 @@ def _read_analysis(
         and (outcome.staggered or outcome.kind == "interval")
     ):
         raise ValueError(
-            "The doubly robust estimate rests on pseudo-values, which take no delayed entry or "
-            "intervals. Leave out `propensity`."
+            "The doubly robust estimate takes no delayed entry or intervals. Leave out "
+            "`propensity`."
         )
     if study.censoring is not None and estimator is None and outcome.staggered:
         raise ValueError(

@@ -6,6 +6,7 @@ from skcr.estimators._fine_gray import FineGrayRegressor
 from skcr.estimators._fine_gray_cv import FineGrayCV
 from skcr.estimators._hazard_boosting import HazardBoostingRegressor
 from skcr.estimators._imputed import Draw, Plan, run_each
+from skcr.estimators._interval_cif import IntervalCIF
 from skcr.estimators._multiple_imputation import MultipleImputationRegressor, fit_in_turn
 from skcr.estimators._pseudo_obs import PseudoObsRegressor
 from skcr.estimators._relative_survival import RelativeSurvivalCIF
@@ -17,6 +18,7 @@ __all__ = [
     "FineGrayCV",
     "FineGrayRegressor",
     "HazardBoostingRegressor",
+    "IntervalCIF",
     "MultipleImputationRegressor",
     "PseudoObsRegressor",
     "RelativeSurvivalCIF",

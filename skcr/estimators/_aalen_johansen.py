@@ -116,7 +116,7 @@ class AalenJohansenCIF(KaplanMeier):
         DataFrame of shape (n_causes, 3)
             Indexed by cause, with columns `statistic`, `df` and `p_value`.
         """
-        fits = self._compared(groups, "Gray's test")
+        fits = self._compared_fits(groups, "Gray's test")
         tables = [RiskTable.from_counts(f.times, self._tally(f).astype(np.intp)) for f in fits]
         watched = (f.at_risk.read(f.at_risk.weight, f.times) for f in fits)
         late = len({f.at_risk.start for f in fits}) > 1 or any(

@@ -49,8 +49,8 @@ from skcr._solvers import (
     review_pseudo_censoring,
 )
 from skcr.estimators._base import Regressor
-from skcr.inference import MEASURES, pseudo_score
-from skcr.outcomes import LifeTable, outcome_kind
+from skcr.inference import MEASURES, pseudo_kind, pseudo_score
+from skcr.outcomes import LifeTable
 
 _OF_ONE_KIND_OF_FIT = (
     "coef_ intercept_ term_names_ estimable_ n_iter_ converged_ estimators_ _design"
@@ -87,9 +87,9 @@ class PseudoObsRegressor(Regressor):
         Population rates, for an outcome from `make_relative_y`. The causes are then
         "excess" and "population".
     censoring : str, int, list of them or "auto", default=None
-        Columns of X that the end of follow-up depends on; "auto" is the model's terms. The values
-        are made within groups that are alike in that, each of which must be followed to the last
-        of `times`.
+        Columns of X that the end of follow-up, or the time between visits, depends on; "auto" is
+        the model's terms. The values are made within groups that are alike in that, each of which
+        must be followed to the last of `times`.
     cause : label, default=None
         The cause to model. None is the first.
     horizon : float, default=None
@@ -195,20 +195,21 @@ class PseudoObsRegressor(Regressor):
         X : array-like of shape (n_samples, n_features)
             Covariates.
         y : structured array or DataFrame of shape (n_samples,)
-            From `make_y` with at most one time of entry, or from `make_relative_y`.
+            From `make_y` or `make_interval_y` with at most one time of entry, or from
+            `make_relative_y`.
         sample_weight : array-like of shape (n_samples,), default=None
             Sampling weights. Pseudo-values then use the infinitesimal jackknife.
         cluster : array-like of shape (n_samples,), default=None
             Rows that are not independent, such as patients of one centre.
         censoring_group : array-like of shape (n_samples,), default=None
-            Groups that differ in censoring. Pseudo-values are made within each.
+            Groups that differ in censoring or visits. Pseudo-values are made within each.
 
         Returns
         -------
         self
         """
         self._check_model()
-        kind, groups = outcome_kind(self.life_table), censoring_group
+        kind, groups = pseudo_kind(y, self.life_table), censoring_group
         outcome = self._read_outcome(X, y, kind, sample_weight, cluster, groups)
         groups = None if groups is None else encode_groups(groups, "censoring_group")[0]
         if self.estimator is None:
@@ -218,6 +219,8 @@ class PseudoObsRegressor(Regressor):
         censoring = self._read_censoring(X, outcome, None if design is None else (design, rows))
         columns = sample_weight, cluster, groups
         sample = self._make_sample(rows, outcome, *columns, censoring=censoring)
+        if kind == "interval" and censoring.named is not None:
+            sample = sample.by_spacing(censoring.named.X[sample.row])
         times = choose_times(self.times, sample, self._position(), self.horizon_)
         if np.ndim(self.times) and self.horizon is None:
             self.horizon_ = float(times[-1])
@@ -426,7 +429,8 @@ class PseudoObsRegressor(Regressor):
         """Give minus the Brier score averaged over [0, `horizon_`].
 
         With a life table, or for time lost, it is minus the mean squared error of
-        `predict` against the pseudo-values of `y` at `horizon_`.
+        `predict` against the pseudo-values of `y` at `horizon_`. For intervals it is minus the
+        Brier score at `horizon_`, from those pseudo-values.
 
         Parameters
         ----------
@@ -443,7 +447,7 @@ class PseudoObsRegressor(Regressor):
             Higher is better. NaN, with a warning, if nobody is followed to `horizon_`.
         """
         check_is_fitted(self)
-        if self.life_table is None and self.measure == "incidence":
+        if pseudo_kind(y, self.life_table) == "exact" and self.measure == "incidence":
             return super().score(X, y, sample_weight)
         return pseudo_score(self, X, y, sample_weight, self._fit.area)
 

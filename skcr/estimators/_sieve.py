@@ -125,6 +125,8 @@ class SieveCIFRegressor(Regressor):
 
     _fit: SieveFit
 
+    _horizon_at_visit = False
+
     def __init__(
         self,
         *,

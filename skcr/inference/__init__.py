@@ -13,6 +13,7 @@ from skcr.inference._provenance import Origin, review_pipeline, trace_columns, t
 from skcr.inference._pseudo import (
     MEASURES,
     compute_pseudo_values,
+    pseudo_kind,
     pseudo_observations,
     pseudo_score,
 )

@@ -1,4 +1,4 @@
-"""Pseudo-observations, with known causes or from a life table."""
+"""Pseudo-observations, of exact times, of intervals or from a life table."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -8,10 +8,12 @@ from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator
 
 from skcr._checks import (
+    check_dated,
     check_default_cause,
     check_entered,
     check_followed,
     check_groups_followed,
+    check_masses,
     check_score_followed,
     follow,
     review_sample,
@@ -26,16 +28,48 @@ from skcr._input import (
     check_option,
     check_result_size,
     encode_groups,
+    in_replicate,
     refuse_rows,
     reviewed,
 )
 from skcr._numerics.core import is_after, split_rows
 from skcr._numerics.curves import AtRisk, RiskTable, pseudo_values
+from skcr._numerics.intervals import fit_smooth
 from skcr._numerics.registry import relative_pseudo_values
 from skcr._sample import Sample, Span
-from skcr.outcomes import LifeTable, Outcome, cause_position, outcome_kind, parse_y
+from skcr.outcomes import (
+    Kind,
+    LifeTable,
+    Outcome,
+    cause_position,
+    has_intervals,
+    outcome_kind,
+    parse_y,
+)
 
 MEASURES = ("incidence", "time_lost")
+
+
+def pseudo_kind(y: OutcomeLike, life_table: LifeTable | None) -> Kind:
+    """Say how to read y. Intervals that are all exact keep the exact jackknife."""
+    kind = outcome_kind(life_table)
+    return "interval" if kind == "exact" and has_intervals(y) else kind
+
+
+def _of_intervals(sample: Sample, times: np.ndarray, cause: int, area: bool) -> np.ndarray:
+    """Give the smooth curve plus each row's influence on it, within each group."""
+    values = np.empty((len(sample.row), len(times)))
+    if sample.rows.group is None:
+        check_followed(Span.of(sample), times.max())
+    for rows in split_rows(sample.rows.group):
+        visits = sample.take(sample.row[rows]).visits()
+        fit = fit_smooth(visits, None)
+        readings = fit.basis.readings(times, cause, area)
+        values[rows] = fit.mass @ readings + fit.influence(readings)
+        own = np.flatnonzero(visits.status == cause + 1)
+        if not check_masses(fit.converged) and not in_replicate() and len(own):
+            check_dated(fit.curves(fit.spread(None)), cause, times, visits.marks(own), area)
+    return values
 
 
 def compute_pseudo_values(
@@ -57,7 +91,9 @@ def compute_pseudo_values(
     if outcome.delayed:
         check_entered(Span.of(Sample.of(outcome)), times, None)
     if group is not None:
-        check_groups_followed(outcome, group, times.max())
+        check_groups_followed(replace(outcome, time=outcome.last_seen), group, times.max())
+    if outcome.kind == "interval":
+        return _of_intervals(Sample.of(outcome, weight, group), times, cause, area)
     values = np.empty((len(times), len(outcome)))
 
     def tables() -> Iterator[tuple[np.ndarray | slice, RiskTable]]:
@@ -99,12 +135,14 @@ def pseudo_observations(
     """Compute exact jackknife pseudo-observations, in one pass.
 
     A subject's value is n x (the estimate) - (n - 1) x (the estimate without that
-    subject). It stands in for the outcome that censoring may have hidden.
+    subject). It stands in for the outcome that censoring may have hidden. For intervals
+    it is the curve of `IntervalCIF` plus the subject's influence on it.
 
     Parameters
     ----------
     y : structured array or DataFrame of shape (n_samples,)
-        From `make_y` with at most one time of entry, or from `make_relative_y`.
+        From `make_y` or `make_interval_y` with at most one time of entry, or from
+        `make_relative_y`.
     times : array-like of shape (n_times,)
         The times, in any order.
     cause : label, default=None
@@ -114,7 +152,7 @@ def pseudo_observations(
     life_table : LifeTable, default=None
         Population rates, for an outcome from `make_relative_y`.
     groups : array-like of shape (n_samples,), default=None
-        Compute the values within each group. Use it where censoring differs by group.
+        Compute the values within each group. Use it where censoring or visits differ by group.
     sample_weight : array-like of shape (n_samples,), default=None
         Positive weights. The values then come from the infinitesimal jackknife.
 
@@ -131,7 +169,7 @@ def pseudo_observations(
     [1.0, 0.5, 1.5, -0.5]
     """
     check_option("measure", measure, MEASURES)
-    outcome = parse_y(y, accept=(outcome_kind(life_table),), user="pseudo_observations")
+    outcome = parse_y(y, accept=(pseudo_kind(y, life_table),), user="pseudo_observations")
     at = as_query_times(times, "times", outcome.days_per_unit)
     refuse_rows(np.isinf(at), "times is infinite", "Give finite times.")
     check_result_size(len(outcome), len(at))
@@ -152,8 +190,12 @@ def pseudo_observations(
 def pseudo_score(
     model: BaseEstimator, X: TableLike, y: OutcomeLike, sample_weight: ArrayLike | None, area: bool
 ) -> float:
-    """Give minus the mean squared error of `model.predict` against pseudo-values of y."""
-    kind, horizon = outcome_kind(model.life_table), np.array([model.horizon_])
+    """Give minus the mean squared error of `model.predict` against pseudo-values of y.
+
+    For risks with known causes their own noise is taken off, which leaves Brier's score.
+    """
+    table = getattr(model, "life_table", None)
+    kind, horizon = pseudo_kind(y, table), np.array([model.horizon_])
     outcome = parse_y(y, accept=(kind,), user=f"{type(model).__name__}.score")
     check_aligned(X=X, y=y, sample_weight=sample_weight)
     predicted = np.broadcast_to(model.predict(X), len(outcome))
@@ -161,10 +203,10 @@ def pseudo_score(
     if weight is not None:
         rows = np.flatnonzero(weight)
         outcome, predicted, weight = outcome.take(rows), predicted[rows], weight[rows]
-    last = outcome.time.max()
+    last = outcome.last_seen.max()
     if (
         is_after(horizon[0], last + outcome.grace)
-        and not outcome.status[outcome.time == last].all()
+        and not outcome.status[outcome.last_seen == last].all()
     ):
         check_score_followed(horizon, last)
         return np.nan
@@ -173,5 +215,6 @@ def pseudo_score(
     ):
         outcome = replace(outcome, causes=(*outcome.causes, model.cause_))
     cause = cause_position(model.cause_, outcome.causes)
-    values = compute_pseudo_values(outcome, horizon, cause, area, model.life_table, weight)
-    return -float(np.average((values[:, 0] - predicted) ** 2, weights=weight))
+    values = compute_pseudo_values(outcome, horizon, cause, area, table, weight)[:, 0]
+    noise = 0.0 if area or table is not None else values * (values - 1)
+    return -float(np.average((values - predicted) ** 2 - noise, weights=weight))

@@ -15,7 +15,7 @@ from skcr.outcomes._causes import RELATIVE_CAUSES, cause_position, name_cause
 from skcr.outcomes._cohort import in_life_table, outcome_kind
 from skcr.outcomes._events import events_to_y
 from skcr.outcomes._life_table import LifeTable
-from skcr.outcomes._parse import Kind, Outcome, parse_y
+from skcr.outcomes._parse import Kind, Outcome, has_intervals, parse_y
 from skcr.outcomes._pieces import end_pieces, repeat_rows, subjects_of, with_subjects
 from skcr.outcomes._splitting import split_follow_up
 from skcr.outcomes._unknown import UNKNOWN

@@ -12,6 +12,7 @@ from skcr._input import (
     OutcomeLike,
     as_finite,
     as_frame,
+    as_numbers,
     collect_notes,
     differ,
     is_frame,
@@ -19,7 +20,7 @@ from skcr._input import (
     refuse_rows,
     warn_of_input,
 )
-from skcr._numerics.core import Index
+from skcr._numerics.core import Index, is_after
 from skcr.outcomes._builders import CAUSE_NUMBER, FIELD_ORDER, LABEL_CODE, pack
 from skcr.outcomes._causes import RELATIVE_CAUSES
 from skcr.outcomes._codes import warn_of_time_codes
@@ -35,8 +36,8 @@ _ALIASES = {"status": "event", "time": "duration"}
 _WHO_TAKES = {
     "exact": "y has known causes and no `age` and `year`. Build it with "
     "make_relative_y, or use AalenJohansenCIF or a regressor without a life table.",
-    "interval": "y is interval-censored. SieveCIFRegressor fits such outcomes, and its "
-    "`score` judges them.",
+    "interval": "y is interval-censored. IntervalCIF gives the curves of such outcomes and a test, "
+    "and SieveCIFRegressor and PseudoObsRegressor fit them. Each one's `score` judges its fit.",
     "relative": "y has `age` and `year`, so it is a relative-survival outcome. Use "
     "RelativeSurvivalCIF or PseudoObsRegressor with `life_table=`, and their `score`. "
     "If the causes are known, build y with make_y.",
@@ -354,3 +355,11 @@ def _parse_relative(columns: dict[str, Any]) -> Outcome:
         keys={k: np.asarray(v) for k, v in columns.items() if k not in FIELD_ORDER},
         **fields,
     )
+
+
+def has_intervals(y: OutcomeLike) -> bool:
+    """Tell whether some event in y is known only to lie in an interval."""
+    if "upper" not in (columns := _columns_of(y)) or "time" not in columns:
+        return False
+    low, high = (as_numbers(columns[name], name) for name in ("time", "upper"))
+    return bool((np.isfinite(high) & is_after(high, np.nan_to_num(low))).any())

@@ -10,7 +10,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator
 
-from skcr._checks import check_entered, check_followed, without
+from skcr._checks import check_dated, check_entered, check_followed, without
 from skcr._input import (
     DAYS_PER_YEAR,
     Label,
@@ -128,13 +128,15 @@ def group_curves(
         ticks, end = chosen_ticks, max(end, chosen_ticks[-1])
     # Curves from a life table also move between the deaths.
     count = 500 if hasattr(model, "life_table") else 2
-    # Nothing is drawn outside a group's follow-up.
-    with without(check_followed, check_entered):
+    # Nothing is drawn outside a group's follow-up, and the bands show what visits leave open.
+    with without(check_followed, check_entered, check_dated):
         edges = read(np.linspace(model.origin_, end, count), level_)
         summary = model.summary(ticks)
     inside = edges["estimate"].notna() & (edges["time"] > model.origin_)
     table = pd.concat([table[table["time"] < end], edges[inside]])
     table = table.drop_duplicates(table.columns.intersection(["group", "cause", "time"]))
+    if "least" in table:
+        table = table.assign(lower=table["least"], upper=table["most"])
     table = table.drop(columns=["lower", "upper"] * (level is None))
     by = tuple(as_list(model.by))
     found = {(curve.group, curve.cause): replace(curve, by=by) for curve in table_curves(table)}

@@ -132,8 +132,9 @@ class CurveDisplay:
             Whether to draw a legend, where the curves leave room or else above them. It is left out
             for more than 24 curves.
         p_value : bool, float or DataFrame, default=None
-            True, in `from_estimator`, tests the groups drawn: by Gray's test, or for survival the
-            log-rank test. Or give a table from `gray_test` or `logrank_test`, or a p-value.
+            True, in `from_estimator`, tests the groups drawn: by Gray's test or that of
+            `IntervalCIF`, or for survival the log-rank test. Or give a table from one of those
+            tests, or a p-value.
         percent : bool, default=False
             Write the curves in percent.
         censor_marks : bool, default=False
@@ -157,11 +158,13 @@ class CurveDisplay:
         self
         """
         if at_risk and self.numbers_at_risk is None:
-            raise ValueError("Numbers at risk need an AalenJohansenCIF or a RelativeSurvivalCIF.")
+            raise ValueError(
+                "Numbers at risk need an AalenJohansenCIF, IntervalCIF or RelativeSurvivalCIF."
+            )
         if (events or censor_marks) and any(curve.n_events is None for curve in self.curves):
             raise ValueError(
                 "`events` and `censor_marks` need counts. Pass them to `from_estimator`, with an "
-                "AalenJohansenCIF or a RelativeSurvivalCIF."
+                "AalenJohansenCIF, IntervalCIF or RelativeSurvivalCIF."
             )
         if stacked and (panels or censor_marks or p_value is not None):
             raise ValueError("A stacked figure takes no `panels`, `censor_marks` or `p_value`.")

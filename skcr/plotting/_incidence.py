@@ -96,8 +96,9 @@ class CumulativeIncidenceDisplay(CurveDisplay):
             counts = bool(options.get("events") or options.get("censor_marks"))
             asked = times, cause, groups, level, options.get("ticks"), counts
             curves, numbers, people = group_curves(model, rows, *asked)
-            if options.get("p_value") is True and hasattr(model, "gray_test"):
-                options["p_value"] = model.gray_test(dict.fromkeys(c.group for c in curves))
+            test = getattr(model, "gray_test", None) or getattr(model, "test", None)
+            if options.get("p_value") is True and test is not None:
+                options["p_value"] = test(groups=dict.fromkeys(c.group for c in curves))
             return cls(curves, numbers, people).plot(**options)
         return cls._of_rows(model, X, rows, groups, times, cause, level).plot(**options)
 

@@ -58,8 +58,8 @@ def p_text(style: CurveStyles, items: list[Item], p_value: PValues, survival: bo
         return ""
     if p_value is True:
         raise ValueError(
-            "A test needs `from_estimator` with an AalenJohansenCIF that has groups. "
-            "Otherwise pass the p-value itself."
+            "A test needs `from_estimator` with an AalenJohansenCIF that has groups, or for "
+            "incidence an IntervalCIF. Otherwise pass the p-value itself."
         )
 
     if not isinstance(p_value, pd.DataFrame):
@@ -74,6 +74,8 @@ def p_text(style: CurveStyles, items: list[Item], p_value: PValues, survival: bo
     if survival:
         return f"Log-rank test: {written(p_value['p_value'].iloc[0])}"
     test = "Log-rank test" if logrank else "Gray's test"
+    if "horizon" in p_value:
+        test = f"Test up to time {p_value['horizon'].iloc[0]:.3g}"
     causes, p = list(dict.fromkeys(curve.cause for curve, *_ in items)), p_value["p_value"]
     names = [f", {style.name('cause', cause)}" * (len(causes) > 1) for cause in causes]
     found = (p.iloc[cause_position(cause, p.index.tolist())] for cause in causes)

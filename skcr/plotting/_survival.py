@@ -101,7 +101,7 @@ class SurvivalDisplay(CurveDisplay):
         if hasattr(model, "survival_curves"):
             asked = times, None, groups, level, options.get("ticks"), True
             display = cls(*group_curves(model, rows, *asked, survival=True))
-            if options.get("p_value") is True:
+            if options.get("p_value") is True and hasattr(model, "logrank_test"):
                 drawn = dict.fromkeys(curve.group for curve in display.curves)
                 options["p_value"] = model.logrank_test(drawn)
             causes = group_curves(model, rows, *asked)[0] if options.get("stacked") else []

@@ -24,8 +24,8 @@ from skcr._input import (
     take_rows,
 )
 from skcr._numerics.core import split_rows
-from skcr.estimators import AalenJohansenCIF, FineGrayRegressor
-from skcr.outcomes import name_cause, parse_y, warn_of_unit
+from skcr.estimators import AalenJohansenCIF, FineGrayRegressor, IntervalCIF
+from skcr.outcomes import Kind, name_cause, parse_y, warn_of_unit
 from skcr.tables._labels import Names, distinct_names
 from skcr.tables._layouts import GroupTable
 
@@ -40,9 +40,16 @@ class GroupCurves:
         by: Columns | None,
         strata: Columns | None,
         weight: ArrayLike | None,
+        intervals: bool = False,
     ) -> None:
-        self.y, self.outcome = y, parse_y(y, accept=("exact",), user="This table", pieces=True)
-        self.model = AalenJohansenCIF(by=by).fit(X, y, weight)
+        kind: Kind = "interval" if intervals else "exact"
+        self.y, self.outcome = y, parse_y(y, accept=(kind,), user="This table", pieces=True)
+        self.model = (IntervalCIF if intervals else AalenJohansenCIF)(by=by).fit(X, y, weight)
+        if intervals and strata is not None:
+            raise ValueError(
+                "The test of intervals takes no `strata`. Leave them out, or adjust for them in a "
+                "SieveCIFRegressor."
+            )
         self.weight, self.columns = as_weights(weight, len(self.outcome)), list[str]()
         self.group, self.strata = np.zeros(len(self.outcome), dtype=np.intp), None
         if by is None and strata is not None:

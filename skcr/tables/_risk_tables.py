@@ -23,7 +23,7 @@ from skcr._printing import (
 )
 from skcr.estimators import CauseSpecificCoxRegressor, FineGrayRegressor
 from skcr.inference import gray_test, logrank_test
-from skcr.outcomes import cause_position
+from skcr.outcomes import cause_position, has_intervals
 from skcr.tables._group_curves import GroupCurves
 from skcr.tables._layouts import MEDIANS
 
@@ -50,14 +50,15 @@ def incidence_table(
 
     The estimates are those of `AalenJohansenCIF`. The test, over all of follow-up, is Gray's. That
     takes no weights or delayed entry, so with those it is the Wald test of a Fine-Gray model of the
-    groups. The heading says which.
+    groups. For intervals they are those of `IntervalCIF`, with its test up to the last of `times`.
+    The heading says which.
 
     Parameters
     ----------
     X : array-like of shape (n_samples, n_features) or None
         Only the columns `by` and `strata` are used.
     y : structured array or DataFrame of shape (n_samples,)
-        The outcome, from `make_y` or `events_to_y`.
+        The outcome, from `make_y`, `events_to_y` or `make_interval_y`.
     times : array-like of shape (n_times,)
         The times, in the order of the columns.
     by : str, int or list of them, default=None
@@ -93,7 +94,8 @@ def incidence_table(
     cause 2 dis 0  17     12                47.1 (22.0, 68.7)           0.008
             dis 1  18      3                 20.6 (4.2, 45.5)
     """
-    curves, at = GroupCurves(X, y, by, strata, sample_weight), _distinct_times(times)
+    intervals, at = has_intervals(y), _distinct_times(times)
+    curves = GroupCurves(X, y, by, strata, sample_weight, intervals)
     model, known = curves.model, curves.model.causes_.tolist()
     chosen = (
         range(len(known)) if cause is None else [cause_position(c, known) for c in as_list(cause)]
@@ -102,14 +104,19 @@ def incidence_table(
         raise ValueError("cause is empty. Name one, or pass None for all.")
     numbers = model.summary(at, level, counts=True)
     with collect_notes():
-        totals = model.summary([np.inf], counts=True)["n_events"].to_numpy()
-    numbers["n"] = model.median_survival()["n"].to_numpy().repeat(len(known) * len(at))
+        ends = model.summary([np.inf], counts=True)
+    totals = ends["n_events"].to_numpy()
+    size = totals.reshape(-1, len(known)).sum(axis=1) + ends["n_censored"].to_numpy()[:: len(known)]
+    numbers["n"] = size.repeat(len(known) * len(at))
     numbers["total_events"] = totals.repeat(len(at))
     order = np.arange(len(numbers)).reshape(-1, len(known), len(at)).swapaxes(0, 1)
     numbers = numbers.iloc[order[[known.index(own) for own in causes]].ravel()]
     plain = curves.weight is None and not curves.outcome.whole("incidence_table")[0].staggered
-    if curves.tested and plain:
-        tests = gray_test(y, curves.group, strata=curves.strata)["p_value"]
+    if curves.tested and (plain or intervals):
+        found = (
+            model.test(at.max()) if intervals else gray_test(y, curves.group, strata=curves.strata)
+        )
+        tests = found["p_value"]
         p_values = [tests.iloc[known.index(own)] for own in causes]
     elif curves.tested:
         status = curves.outcome.status
@@ -122,6 +129,7 @@ def incidence_table(
     if curves.tested:
         numbers = numbers.assign(p_value=np.repeat(p_values, len(numbers) // len(causes)))
     test = "Gray's test" if plain else "Fine-Gray Wald test"
+    test = f"Wald test up to {at.max():g}" if intervals else test
     return curves.table(
         numbers, labels, causes, test, measure="Cumulative incidence", level=level, unit=unit
     )

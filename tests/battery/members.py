@@ -36,6 +36,7 @@ JACKKNIFE = {"unlike_repeats": "weights use the infinitesimal jackknife"}
 
 MEMBERS = {
     "Aalen-Johansen": Member(skcr.AalenJohansenCIF(by=ARM), spells=BY),
+    "Interval curves": Member(skcr.IntervalCIF(by=ARM), "intervals", BY),
     "Fine-Gray": Member(skcr.FineGrayRegressor()),
     "Fine-Gray, time terms": Member(skcr.FineGrayRegressor(time_terms={"t": (0, log_time)})),
     "Fine-Gray, censoring=": Member(skcr.FineGrayRegressor(censoring=[0, ARM])),
@@ -59,6 +60,7 @@ MEMBERS = {
     "Pseudo-values, any regressor": Member(
         skcr.PseudoObsRegressor(times=2, estimator=LinearRegression()), **JACKKNIFE
     ),
+    "Pseudo-values, intervals": Member(skcr.PseudoObsRegressor(times=2), "intervals", **JACKKNIFE),
     "Pseudo-values, life table": Member(
         skcr.PseudoObsRegressor(times=2, life_table=TABLE), "relative", **JACKKNIFE
     ),

@@ -57,7 +57,8 @@ def methods(study):
 
 def _score(study, model, X, y, **weight):
     """A log-likelihood has a density for each exact time, which is per unit of time."""
-    exact = y["upper"] == y["time"] if study.outcome == "intervals" else np.zeros(len(y))
+    sieve = isinstance(study.member.model, skcr.SieveCIFRegressor)
+    exact = y["upper"] == y["time"] if sieve else np.zeros(len(y))
     share = np.average(exact, weights=weight.get("sample_weight"))
     return model.score(X, y, **weight) + share * np.log(study.unit)
 
@@ -65,7 +66,11 @@ def _score(study, model, X, y, **weight):
 def score(study):
     weight = {} if study.weight is None else {"sample_weight": study.weight}
     # A score of pseudo-values is as close to that of repeated rows as they are.
-    name = "spread of score" if study.outcome == "relative" else "score"
+    name = (
+        "score"
+        if study.outcome == "exact" or "Sieve" in repr(study.member.model)
+        else "spread of score"
+    )
     return {name: _score(study, study.fitted, study.X, study.y, **weight)}
 
 

@@ -143,6 +143,6 @@ def test_the_imputation_advised_for_unknown_causes_restores_the_curves():
         make_y(y["time"], labels, censored="alive")
     curves = skcr.AalenJohansenCIF(horizon=1)
     truth, removed = (curves.fit(None, own).predict(None)[0] for own in (y, y[~unknown]))
-    imputing = skcr.MultipleImputationRegressor(curves.set_params(cause="a"), 5, 3, random_state=0)
+    imputing = skcr.MultipleImputationRegressor(curves.set_params(cause="a"), 30, 2, random_state=0)
     named = make_y(y["time"], labels, censored="alive", unknown="unknown")
     assert abs(imputing.fit(None, named).predict(None)[0] - truth) < 0.005 < 0.01 < truth - removed

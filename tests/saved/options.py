@@ -172,6 +172,9 @@ def plans():
             clusters,
         ),
         "imputation, curves": (imputing(curves(by="sex"), auxiliary="age"), gaps, "unknown", {}),
+        "interval curves": (skcr.IntervalCIF(by="sex"), X, "intervals", clusters),
+        "interval curves, npmle": (skcr.IntervalCIF(method="npmle"), X, "intervals", {}),
+        "pseudo, intervals": (pseudo(times=2), X, "intervals", {}),
         "pipeline": (make_pipeline(StandardScaler(), fine_gray(**death)), X, "text", {}),
     }
 

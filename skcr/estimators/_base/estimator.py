@@ -54,6 +54,8 @@ class IncidenceEstimator(RegressorMixin, BaseEstimator):
     _models_all_causes = True
     # Whether covariates may change between a subject's pieces, which are otherwise joined.
     _takes_pieces = False
+    # Whether the default horizon of intervals is the time of a visit.
+    _horizon_at_visit = True
     # Models that were saved earlier lack it.
     _span: Span | None = None
 
@@ -127,7 +129,7 @@ class IncidenceEstimator(RegressorMixin, BaseEstimator):
         self._span = None if rows.X is None else Span.of(sample)
         self._days_per_unit = given.days_per_unit
         if self.horizon is None:
-            self.horizon_ = float(event_quantiles(sample, 0.75))
+            self.horizon_ = float(event_quantiles(sample, 0.75, found=self._horizon_at_visit))
         else:
             self.horizon_ = as_horizon(self.horizon, self._days_per_unit)
         return sample

@@ -1,6 +1,7 @@
 """What the non-parametric estimators share: groups, tables and limits."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from typing import Self, cast
 
@@ -15,10 +16,12 @@ from skcr._design import Rows, group_labels
 from skcr._input import (
     Columns,
     Label,
+    Labels,
     OutcomeLike,
     Table,
     TableLike,
     as_horizon,
+    as_list,
     as_query_times,
     check_result_size,
     count_rows,
@@ -37,12 +40,13 @@ from skcr._numerics.core import (
     split_rows,
 )
 from skcr._numerics.curves import AalenJohansenFit, RiskTable
+from skcr._numerics.intervals import IntervalFit
 from skcr._numerics.registry import CrudeFit
 from skcr._sample import Groups, Sample, Span
 from skcr.estimators._base.estimator import IncidenceEstimator
 from skcr.outcomes import Kind
 
-GroupFit = AalenJohansenFit | CrudeFit
+GroupFit = AalenJohansenFit | CrudeFit | IntervalFit
 _COLUMNS = ("estimate", "std_error", "lower", "upper")
 
 
@@ -55,9 +59,14 @@ class Nonparametric(IncidenceEstimator):
     _tallies: list[np.ndarray | None] | None = None
 
     def _read_training(
-        self, X: TableLike, y: OutcomeLike, sample_weight: ArrayLike | None, kind: Kind
+        self,
+        X: TableLike,
+        y: OutcomeLike,
+        sample_weight: ArrayLike | None,
+        kind: Kind,
+        cluster: ArrayLike | None = None,
     ) -> Sample:
-        outcome = self._read_outcome(X, y, kind, sample_weight)
+        outcome = self._read_outcome(X, y, kind, sample_weight, cluster)
         forget_features(self)
         self._by: list[int] = []
         self.groups_ = codes = None
@@ -69,12 +78,12 @@ class Nonparametric(IncidenceEstimator):
         elif len(shape := getattr(X, "shape", None) or np.asarray(X, object).shape) == 2:
             self.n_features_in_ = shape[1]
         sample = self._make_sample(
-            Rows(None, codes), outcome, sample_weight, groups=Groups("group", self.groups_)
+            Rows(None, codes), outcome, sample_weight, cluster, groups=Groups("group", self.groups_)
         )
         if self.groups_ is not None and len(sample.row) < len(outcome):
             used, codes = np.unique(np.asarray(sample.rows.group), return_inverse=True)
             self.groups_ = self.groups_[used]
-            sample = Sample.of(sample.outcome, sample.weight, codes, Groups("group", self.groups_))
+            sample = replace(sample, rows=Rows(None, codes), groups=Groups("group", self.groups_))
         return sample
 
     def _fit_groups(
@@ -82,9 +91,9 @@ class Nonparametric(IncidenceEstimator):
     ) -> Self:
         """Tabulate each group, and let `fit_group(table, rows)` estimate its curves."""
         outcome, self._groups, steps = sample.outcome, [], []
-        self._tallies = []
+        self._tallies, last_seen = [], outcome.last_seen
         for rows in split_rows(sample.rows.group):
-            time = outcome.time[rows]
+            time = last_seen[rows]
             weight = None if sample.weight is None else sample.weight[rows]
             entry = None if outcome.entry is None else outcome.entry[rows]
             table = RiskTable(time, outcome.status[rows], len(self.causes_), weight, entry)
@@ -220,6 +229,15 @@ class Nonparametric(IncidenceEstimator):
         check_result_size(count, len(at), 3.5, "curves", columns)
         note_times(at)
         return at
+
+    def _compared(self, groups: Labels, test: str) -> np.ndarray:
+        """Find the positions of the groups that a test is about."""
+        check_is_fitted(self)
+        known = [] if self.groups_ is None else self.groups_.tolist()
+        wanted = pd.Series(known if groups is None else as_list(groups), dtype=object)
+        if wanted.nunique() < 2:
+            raise ValueError(f"{test} needs two or more groups. Fit with `by=`.")
+        return np.unique(match_labels(wanted, known, "group"))
 
     def _tally(self, curves: GroupFit) -> np.ndarray:
         """Give a group's censorings and then its events of each cause, (K + 1, m)."""

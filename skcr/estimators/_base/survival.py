@@ -1,4 +1,4 @@
-"""Event-free survival and follow-up, read off Aalen-Johansen curves."""
+"""Event-free survival and follow-up, read off curves by group."""
 
 from collections.abc import Callable
 from typing import cast
@@ -9,15 +9,95 @@ from numpy.typing import ArrayLike
 from sklearn.utils.validation import check_is_fitted
 
 from skcr._checks import check_reverse_start
-from skcr._input import Labels, as_list, match_labels
+from skcr._input import Labels, as_list
 from skcr._numerics.core import critical_value, read_step
 from skcr._numerics.curves import AalenJohansenFit, Counts, greenwood, median_time
 from skcr._printing import LIMITS, EstimateTable
-from skcr.estimators._base.nonparametric import Nonparametric
+from skcr.estimators._base.nonparametric import GroupFit, Nonparametric
 from skcr.inference import logrank_table
 
 
-class KaplanMeier(Nonparametric):
+class SurvivalTables(Nonparametric):
+    """Tables of the survival from all causes. A subclass provides `_survival`."""
+
+    def _survival(self, fit: GroupFit, times: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Give a group's survival, and its standard error."""
+        raise NotImplementedError
+
+    def _read_survival(
+        self, fit: GroupFit, times: np.ndarray, level: float
+    ) -> dict[str, np.ndarray]:
+        columns = self._read_curve(fit, 0, times, level, True)
+        survival, error = self._survival(fit, times)
+        values = survival, error, *fit.limits(0, times, survival, error, level)
+        unknown = np.isnan(columns["estimate"])
+        for name, own in zip(("estimate", "std_error", "lower", "upper"), values):
+            columns[name] = np.where(unknown, np.nan, own)
+        events = read_step(fit.times, np.cumsum(self._tally(fit)[1:].sum(axis=0)), times)
+        return columns | {"n_events": events.astype(columns["n_events"].dtype)}
+
+    def _by_group(self, part: Callable[[GroupFit], dict[str, np.ndarray]]) -> pd.DataFrame:
+        check_is_fitted(self)
+        tables = [pd.DataFrame(part(fit)) for fit in self._groups]
+        table = pd.concat(tables, ignore_index=True)
+        if self.groups_ is not None:
+            table.insert(0, "group", self.groups_.repeat(list(map(len, tables))))
+        return table
+
+    def _printed(self, table: pd.DataFrame, measure: str, level: float) -> EstimateTable:
+        by = [own if isinstance(own, str) else None for own in as_list(self.by)]
+        weighted = not self._counts_are_whole
+        return EstimateTable._of(
+            table, measure=measure, level=level, by=by, weighted=weighted, origin=self.origin_
+        )
+
+    @property
+    def survival_name_(self) -> str:
+        """What the curve is called: "Survival" with one cause, and else "Event-free survival"."""
+        return "Survival" if len(self.causes_) == 1 else "Event-free survival"
+
+    def survival_summary(
+        self, times: ArrayLike | None = None, level: float = 0.95
+    ) -> EstimateTable:
+        """Tabulate the chance of having had no event of any cause.
+
+        For overall survival, fit an outcome whose only cause is death.
+
+        Parameters
+        ----------
+        times : array-like of shape (n_times,), default=None
+            None chooses a few round times.
+        level : float, default=0.95
+            The confidence level.
+
+        Returns
+        -------
+        EstimateTable of shape (n_groups * n_times, 8 to 10)
+            The columns of `summary` with its counts, but for `cause`. Limits are on the log(-log)
+            scale, and exact at 0 and 1. For exact times it is the Kaplan-Meier estimate, with
+            Greenwood's errors, or robust ones with weights.
+        """
+        at = self._summary_times(times, False, 9)
+        table = self._by_group(lambda fit: self._read_survival(fit, at, level))
+        return self._printed(table, self.survival_name_, level)
+
+    def survival_curves(self, level: float = 0.95) -> pd.DataFrame:
+        """Tabulate each curve of survival in full, as `curve_table` does the incidence.
+
+        Parameters
+        ----------
+        level : float, default=0.95
+            The confidence level.
+
+        Returns
+        -------
+        DataFrame
+            The columns of `survival_summary`. `SurvivalDisplay` draws such a table.
+        """
+        return self._by_group(lambda fit: self._read_survival(fit, self._all_times(fit), level))
+
+
+class KaplanMeier(SurvivalTables):
     """The Kaplan-Meier curve of the first event of any cause, for groups of exact times."""
 
     def _kaplan_meier(
@@ -40,84 +120,16 @@ class KaplanMeier(Nonparametric):
             )
         return curve, fit.log_variances[int(reverse)]
 
-    def _read_survival(
-        self, fit: AalenJohansenFit, times: np.ndarray, level: float
-    ) -> dict[str, np.ndarray]:
-        columns = self._read_curve(fit, 0, times, level, True)
-        curve, variance = self._kaplan_meier(fit)
+    def _survival(self, fit: GroupFit, times: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        curve, variance = self._kaplan_meier(cast(AalenJohansenFit, fit))
         survival = read_step(fit.times, curve, times, 1.0)
-        error = survival * np.sqrt(read_step(fit.times, variance, times))
-        values = survival, error, *fit.limits(0, times, survival, error, level)
-        unknown = np.isnan(columns["estimate"])
-        for name, own in zip(("estimate", "std_error", "lower", "upper"), values):
-            columns[name] = np.where(unknown, np.nan, own)
-        events = read_step(fit.times, np.cumsum(self._tally(fit)[1:].sum(axis=0)), times)
-        return columns | {"n_events": events.astype(columns["n_events"].dtype)}
-
-    def _by_group(self, part: Callable[[AalenJohansenFit], dict[str, np.ndarray]]) -> pd.DataFrame:
-        check_is_fitted(self)
-        tables = [pd.DataFrame(part(cast(AalenJohansenFit, fit))) for fit in self._groups]
-        table = pd.concat(tables, ignore_index=True)
-        if self.groups_ is not None:
-            table.insert(0, "group", self.groups_.repeat(list(map(len, tables))))
-        return table
-
-    def _printed(self, table: pd.DataFrame, measure: str, level: float) -> EstimateTable:
-        by = [own if isinstance(own, str) else None for own in as_list(self.by)]
-        weighted = not self._counts_are_whole
-        return EstimateTable._of(
-            table, measure=measure, level=level, by=by, weighted=weighted, origin=self.origin_
-        )
-
-    @property
-    def survival_name_(self) -> str:
-        """What the curve is called: "Survival" with one cause, and else "Event-free survival"."""
-        return "Survival" if len(self.causes_) == 1 else "Event-free survival"
-
-    def survival_summary(
-        self, times: ArrayLike | None = None, level: float = 0.95
-    ) -> EstimateTable:
-        """Tabulate the Kaplan-Meier estimate of having had no event of any cause.
-
-        For overall survival, fit an outcome whose only cause is death.
-
-        Parameters
-        ----------
-        times : array-like of shape (n_times,), default=None
-            None chooses a few round times.
-        level : float, default=0.95
-            The confidence level.
-
-        Returns
-        -------
-        EstimateTable of shape (n_groups * n_times, 8 to 10)
-            The columns of `summary` with its counts, but for `cause`. Errors are Greenwood's, or
-            robust ones with weights. Limits are on the log(-log) scale, and exact at 0 and 1.
-        """
-        at = self._summary_times(times, False, 9)
-        table = self._by_group(lambda fit: self._read_survival(fit, at, level))
-        return self._printed(table, self.survival_name_, level)
-
-    def survival_curves(self, level: float = 0.95) -> pd.DataFrame:
-        """Tabulate each Kaplan-Meier curve in full, as `curve_table` does the incidence.
-
-        Parameters
-        ----------
-        level : float, default=0.95
-            The confidence level.
-
-        Returns
-        -------
-        DataFrame
-            The columns of `survival_summary`. `SurvivalDisplay` draws such a table.
-        """
-        return self._by_group(lambda fit: self._read_survival(fit, self._all_times(fit), level))
+        return survival, survival * np.sqrt(read_step(fit.times, variance, times))
 
     def _median(self, level: float, reverse: bool) -> pd.DataFrame:
         critical_value(level)
 
-        def part(fit: AalenJohansenFit) -> dict[str, np.ndarray]:
-            tally = self._tally(fit)
+        def part(own: GroupFit) -> dict[str, np.ndarray]:
+            tally = self._tally(fit := cast(AalenJohansenFit, own))
             found = median_time(fit.times, *self._kaplan_meier(fit, reverse), level)
             cells = {"n": tally.sum(), "n_events": tally[1:].sum()} | dict(zip(LIMITS, found))
             return {name: np.array([own]) for name, own in cells.items()}
@@ -171,14 +183,8 @@ class KaplanMeier(Nonparametric):
             table, "Median end of follow-up" if late else "Median follow-up", level
         )
 
-    def _compared(self, groups: Labels, test: str) -> list[AalenJohansenFit]:
-        check_is_fitted(self)
-        known = [] if self.groups_ is None else self.groups_.tolist()
-        wanted = pd.Series(known if groups is None else as_list(groups), dtype=object)
-        if wanted.nunique() < 2:
-            raise ValueError(f"{test} needs two or more groups. Fit with `by=`.")
-        chosen = np.unique(match_labels(wanted, known, "group"))
-        return [cast(AalenJohansenFit, self._groups[g]) for g in chosen]
+    def _compared_fits(self, groups: Labels, test: str) -> list[AalenJohansenFit]:
+        return [cast(AalenJohansenFit, self._groups[g]) for g in self._compared(groups, test)]
 
     def logrank_test(self, groups: Labels = None) -> pd.DataFrame:
         """Test whether the groups share one event-free survival, and one hazard of each cause.
@@ -195,7 +201,7 @@ class KaplanMeier(Nonparametric):
         DataFrame of shape (1 + n_causes, 3)
             The row "all", and then one a cause, with columns `statistic`, `df` and `p_value`.
         """
-        fits = self._compared(groups, "The log-rank test")
+        fits = self._compared_fits(groups, "The log-rank test")
         if not self._counts_are_whole:
             raise ValueError(
                 "The log-rank test takes no weights. `survival_table` compares weighted groups by "

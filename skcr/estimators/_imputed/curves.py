@@ -9,14 +9,14 @@ from sklearn.base import BaseEstimator
 from sklearn.utils.metaestimators import available_if
 from sklearn.utils.validation import check_is_fitted
 
-from skcr._checks import check_entered, check_followed, check_imputations, without
+from skcr._checks import check_dated, check_entered, check_followed, check_imputations, without
 from skcr._input import Labels, TableLike, collect_notes, preview, reviewed
 from skcr._numerics.core import pooled_limits, rubin
 from skcr._printing import LIMITS, EstimateTable
 from skcr.estimators._imputed.coefficients import pooled_tests
 from skcr.estimators._imputed.predictions import PooledPredictions, inner_has
 
-_OUTSIDE: list = [check_followed, check_entered]
+_OUTSIDE: list = [check_followed, check_entered, check_dated]
 
 
 class PooledCurves(PooledPredictions):
@@ -27,6 +27,8 @@ class PooledCurves(PooledPredictions):
     ) -> pd.DataFrame:
         """Pool estimates and limits, and average the counts."""
         check_is_fitted(self)
+        if not getattr(self.estimators_[0], "has_curve_limits_", True):
+            raise ValueError('Curves without errors cannot be pooled. Use method="spline".')
         tables = [ask(fit) for fit in self.estimators_]
         table = pd.DataFrame(tables[0], copy=True)
         table.attrs = dict(tables[0].attrs)
@@ -192,6 +194,25 @@ class PooledCurves(PooledPredictions):
         """
         check_is_fitted(self)
         return pooled_tests([fit.gray_test(groups) for fit in self.estimators_])
+
+    @available_if(inner_has("test"))
+    @reviewed
+    def test(self, horizon: float | None = None, *, groups: Labels = None) -> pd.DataFrame:
+        """Pool the tests of `IntervalCIF`, by the rule D2.
+
+        Parameters
+        ----------
+        horizon, groups
+            As for the estimator.
+
+        Returns
+        -------
+        DataFrame of shape (n_causes, 4 or 5)
+            As from the estimator, and with gaps `df_denominator`, as in `wald_test`.
+        """
+        check_is_fitted(self)
+        tables = [fit.test(horizon, groups=groups) for fit in self.estimators_]
+        return pooled_tests(tables).assign(horizon=tables[0]["horizon"])
 
     @available_if(inner_has("logrank_test"))
     @reviewed

@@ -1,0 +1,171 @@
+"""The likelihood of intervals: the product of A p / B p, for what is seen and for the entry."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import cached_property, partial
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from skcr._numerics.core import blocks, run_starts, weighted_gram
+from skcr._numerics.intervals.basis import Basis, Steps
+
+
+class Visits(NamedTuple):
+    """Events of `status` in (`left`, `right`], or else censoring at `left`.
+
+    `counts` are the weights, as numbers of rows. `entry` is None if all start at time 0.
+    """
+
+    left: np.ndarray
+    right: np.ndarray
+    status: np.ndarray
+    counts: np.ndarray
+    entry: np.ndarray | None = None
+
+    def causes(self) -> Iterator[tuple[int, np.ndarray]]:
+        """Yield the position of each cause that has events, and their rows."""
+        for code in np.flatnonzero(np.bincount(self.status)[1:]).tolist():
+            yield code, np.flatnonzero(self.status == code + 1)
+
+    def ends(self, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Give both ends of the events in `rows`, and their counts."""
+        return np.append(self.left[rows], self.right[rows]), np.tile(self.counts[rows], 2)
+
+    def marks(self, rows: np.ndarray, count: int = 100) -> np.ndarray:
+        """Give `count` of the later ends of the events in `rows`, at even quantiles."""
+        ends, counts = self.ends(rows)
+        origin = 0.0 if self.entry is None else self.entry.min()
+        later = (ends > origin) | (ends == np.tile(self.right[rows], 2))
+        order = np.flatnonzero(later)[np.argsort(ends[later])]
+        total = np.cumsum(counts[order])
+        levels = (np.arange(count) + 0.5) / count * total[-1] * (1 - 1e-12)
+        return ends[order[np.searchsorted(total, levels)]]
+
+
+class _Gram:
+    """Gives A'WA quickly for a sparse A, whose rows have only a few patterns of columns."""
+
+    def __init__(self, matrix: sparse.csr_array) -> None:
+        self.size, pointers = matrix.shape[1], matrix.indptr
+        # Sums of random codes tell the patterns apart.
+        codes = np.random.default_rng(0).integers(2**58, size=self.size)
+        keys = np.diff(np.append(0, np.cumsum(codes[matrix.indices]))[pointers])
+        self.order = np.argsort(keys)
+        starts = np.append(np.flatnonzero(run_starts(keys[self.order])), len(keys)).tolist()
+        own, self.runs = matrix[self.order].sorted_indices(), []
+        for a, b in pairwise(starts):
+            columns = own.indices[own.indptr[a] : own.indptr[a + 1]]
+            values = own.data[own.indptr[a] : own.indptr[b]].reshape(b - a, len(columns))
+            self.runs.append(
+                (slice(a, b), values, (columns[:, None] * self.size + columns).ravel())
+            )
+
+    def __call__(self, weight: np.ndarray) -> np.ndarray:
+        weight, total = weight[self.order], np.zeros(self.size**2)
+        for rows, values, cells in self.runs:
+            total[cells] += (values.T * weight[rows] @ values).ravel()
+        return total.reshape(self.size, -1)
+
+
+class Likelihood:
+    """The mean log-likelihood of some `visits`, with a `basis` that has room for each of them."""
+
+    def __init__(self, basis: Basis, visits: Visits) -> None:
+        self.basis, self.share = basis, visits.counts / visits.counts.sum()
+        left, right = visits.left, visits.right
+        rows = [np.flatnonzero(visits.status == 0)]
+        parts = [basis.left(left[rows[0]])]
+        for cause, own in visits.causes():
+            exact, wide = own[left[own] == right[own]], own[left[own] < right[own]]
+            rows.append(wide)
+            parts.append(basis.left(left[wide], cause) - basis.left(right[wide], cause))
+            # Steps come first, and take the times at which they have a point.
+            for k, block in enumerate(basis.blocks):
+                if block.cause == cause:
+                    taken = np.ones(len(exact), dtype=bool)
+                    if isinstance(block, Steps):
+                        taken = np.isin(left[exact], block.stop)
+                    rows.append(exact[taken])
+                    parts.append(basis.spread(k, block.at(left[exact[taken]])))
+                    exact = exact[~taken]
+        place = np.empty(len(left), dtype=np.intp)
+        place[np.concatenate(rows)] = np.arange(len(left))
+        self.seen = sparse.csr_array(sparse.vstack(parts, format="csr"))[place]
+        # One row serves for all who enter together.
+        entry, self.cohort = np.array([-1.0]), np.zeros(len(left), dtype=np.intp)
+        if visits.entry is not None:
+            entry, self.cohort = np.unique(visits.entry, return_inverse=True)
+        self.entered, self.entered_share = basis.left(entry), np.bincount(self.cohort, self.share)
+        self.matrices = [self.seen, self.entered]
+        if len(left) * basis.size < 200_000:
+            self.matrices = [own.toarray() for own in self.matrices]
+
+    @cached_property
+    def grams(self) -> list[Callable[[np.ndarray], np.ndarray]]:
+        """What gives A'WA, for each of the `matrices`."""
+        return [
+            _Gram(own) if sparse.issparse(own) else partial(weighted_gram, own.T)
+            for own in self.matrices
+        ]
+
+    def __call__(self, mass: np.ndarray) -> "MassPoint":
+        tails = self.basis.tails(mass)
+        return MassPoint(self, mass, [own @ tails for own in self.matrices])
+
+
+@dataclass
+class MassPoint:
+    """The likelihood at the masses `coef`, with the `chances` of what is seen and of entering.
+
+    It does not depend on their total s, so log s - s is added, which is largest at 1.
+    """
+
+    likelihood: Likelihood
+    coef: np.ndarray
+    chances: list[np.ndarray]
+
+    def __post_init__(self) -> None:
+        self.value, total = -np.inf, self.coef.sum()
+        if min(own.min() for own in self.chances) > 1e-100:
+            up, down = (share @ np.log(chance) for _, share, chance in self._sides())
+            self.value = float(up - down + np.log(total) - total)
+
+    def _sides(self) -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarray]]:
+        own = self.likelihood
+        return zip(own.matrices, (own.share, own.entered_share), self.chances)
+
+    @cached_property
+    def slopes(self) -> list[np.ndarray]:
+        """The derivatives, in the tail sums, of what is seen and of the entries."""
+        return [matrix.T @ (share / chance) for matrix, share, chance in self._sides()]
+
+    @cached_property
+    def gradient(self) -> np.ndarray:
+        up, down = self.slopes
+        return self.likelihood.basis.to_masses(up - down) + 1 / self.coef.sum() - 1
+
+    @cached_property
+    def information(self) -> np.ndarray:
+        sides = zip(self.likelihood.grams, self._sides())
+        up, down = (gram(share / chance**2) for gram, (_, share, chance) in sides)
+        turn = self.likelihood.basis.to_masses
+        return turn(turn(up - down).T) + 1 / self.coef.sum() ** 2
+
+    def bend(self, step: np.ndarray) -> np.ndarray:
+        """Give `information` @ step, without forming the matrix."""
+        basis = self.likelihood.basis
+        tails = basis.tails(step)
+        up, down = (M.T @ (share / chance**2 * (M @ tails)) for M, share, chance in self._sides())
+        return basis.to_masses(up - down) + step.sum() / self.coef.sum() ** 2
+
+    def scores(self) -> Iterator[tuple[slice, np.ndarray]]:
+        """Yield blocks of rows, and their scores in the masses, (rows, q)."""
+        own, (seen, entered) = self.likelihood, self.chances
+        for rows in blocks(len(seen), len(self.coef), cells=2**20):
+            cohort = own.cohort[rows] if len(entered) > 1 else np.zeros(1, dtype=np.intp)
+            score = own.seen[rows].toarray() / seen[rows, None]
+            score -= own.entered[cohort].toarray() / entered[cohort, None]
+            yield rows, own.basis.to_masses(score.T).T

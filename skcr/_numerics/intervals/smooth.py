@@ -1,0 +1,170 @@
+"""Curves of rising splines, and how each subject moves them."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy.special import chdtrc
+
+from skcr._numerics.core import (
+    effective_count,
+    interior_knots,
+    knot_sequence,
+    maximize_constrained,
+    one_hot,
+    scale_rows,
+    solve_positive,
+)
+from skcr._numerics.intervals.basis import Basis, Rises, Steps
+from skcr._numerics.intervals.fits import Masses
+from skcr._numerics.intervals.likelihood import Likelihood, MassPoint, Visits
+
+_MOST_KNOTS = 63
+
+
+@dataclass
+class _Positive:
+    """The constraints that no mass is negative."""
+
+    value: np.ndarray
+
+    def times(self, step: np.ndarray) -> np.ndarray:
+        return step
+
+    def transposed_times(self, vector: np.ndarray) -> np.ndarray:
+        return vector
+
+    def curvature(self, multiplier: np.ndarray) -> np.ndarray:
+        return np.diag(multiplier / self.value)
+
+
+def _points(time: np.ndarray, counts: np.ndarray, total: float) -> np.ndarray:
+    """Pick the exact times at which the curve jumps: time 0, and those that many events share."""
+    values, at = np.unique(time, return_inverse=True)
+    return values[(np.bincount(at, counts) >= max(5, total / 50) - 1e-9) | (values == 0)]
+
+
+def spline_basis_for(visits: Visits, knots: int | None, doublings: int = 0) -> Basis:
+    """Give each cause its jumps, and splines with knots at quantiles of its events' ends."""
+    found: list[Steps | Rises] = []
+    for cause, rows in visits.causes():
+        left, exact = visits.left[rows], visits.left[rows] == visits.right[rows]
+        total = visits.counts[rows].sum()
+        points = _points(left[exact], visits.counts[rows][exact], total)
+        rest = rows[~(exact & np.isin(left, points))]
+        ends, counts = visits.ends(rest)
+        if len(rest) and ends.min() == ends.max():
+            points, rest = np.union1d(points, ends), rest[:0]
+        if len(points):
+            found.append(Steps(cause, points, points))
+        if len(rest):
+            wanted = round(total**0.25) if knots is None else knots
+            wanted = max(wanted, min((wanted + 1) * 2**doublings - 1, _MOST_KNOTS))
+            inner = np.empty(0)
+            if ((ends > ends.min()) & (ends < ends.max())).any():
+                inner = interior_knots(ends, counts, wanted)
+            found.append(Rises(cause, knot_sequence(inner, ends.min(), ends.max())))
+    return Basis(found)
+
+
+@dataclass(frozen=True)
+class Smooth:
+    """A maximum of the likelihood. `stiff` says that twice the knots fit clearly better."""
+
+    point: MassPoint
+    converged: bool
+    stiff: bool = False
+
+    @property
+    def basis(self) -> Basis:
+        return self.point.likelihood.basis
+
+    @cached_property
+    def mass(self) -> np.ndarray:
+        """The masses, without what the solver leaves in those that belong at 0."""
+        kept = self.point.coef * (self.point.coef > 1e-11)
+        return kept / kept.sum()
+
+    @cached_property
+    def _system(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Give the mean score, the inverse information on the simplex, and each mass's stiffness.
+
+        The visits may say nothing of some combinations of masses. Those are still bounded, since
+        no mass is negative: one can move by about twice its own size or its block's mean, and by
+        less where the likelihood presses it to 0. That stiffness is added to the information.
+        """
+        share, q = self.point.likelihood.share, len(self.mass)
+        mean, square, size = np.zeros(q), np.zeros((q, q)), effective_count(share)
+        for rows, score in self.point.scores():
+            mean += share[rows] @ score
+            square += score.T * share[rows] @ score
+        room = np.concatenate(
+            [np.maximum(self.mass[own], self.mass[own].mean()) for own in self.basis.parts]
+        )
+        stiffness = 1 / np.maximum(2 * room, 1 / size) ** 2 + (size * mean) ** 2
+        inverse = solve_positive(
+            square - np.outer(mean, mean) + np.diag(stiffness / size), np.eye(q)
+        )
+        total = inverse.sum(axis=1)
+        return mean, inverse - np.outer(total, total) / total.sum(), stiffness
+
+    @property
+    def doubt(self) -> np.ndarray:
+        """The part (q, q) of the masses' covariance that comes from what the visits leave open."""
+        _, inverse, stiffness = self._system
+        return inverse * stiffness @ inverse / effective_count(self.point.likelihood.share) ** 2
+
+    def spread(self, cluster: np.ndarray | None) -> np.ndarray:
+        """Give rows (r, q) whose products add up to the rest of that covariance.
+
+        With the codes of a `cluster`, there is one for each.
+        """
+        (mean, inverse, _), share = self._system, self.point.likelihood.share
+        total = np.zeros((len(mean) if cluster is None else cluster.max() + 1, len(mean)))
+        for rows, score in self.point.scores():
+            own = scale_rows(share[rows], (score - mean) @ inverse)
+            total += (own.T if cluster is None else one_hot(cluster[rows], len(total))) @ own
+        if cluster is not None:
+            return total
+        values, vectors = np.linalg.eigh(total)
+        return (vectors * np.sqrt(np.maximum(values, 0))).T
+
+    def curves(self, spread: np.ndarray) -> Masses:
+        """Give what is kept of the fit, with errors from its `spread`."""
+        doubt, size = self.doubt, effective_count(self.point.likelihood.share)
+        return Masses(self.basis, self.mass, spread.T @ spread + doubt, doubt, size)
+
+    def influence(self, readings: np.ndarray) -> np.ndarray:
+        """Give each row's influence (n, T) on `readings` (q, T) of the masses. Its mean is 0."""
+        mean, inverse, _ = self._system
+        turn = inverse @ readings
+        return np.concatenate([(score - mean) @ turn for _, score in self.point.scores()])
+
+
+def _maximum(basis: Basis, visits: Visits) -> Smooth:
+    # Each cause starts with its share of the rows.
+    shares = np.bincount(visits.status, visits.counts) / visits.counts.sum()
+    start = [np.full(own.size, shares[own.cause + 1] / own.size) for own in basis.blocks]
+    mass = np.concatenate([*start, [max(shares[0], 0.01)]])
+    likelihood = Likelihood(basis, visits)
+    found = maximize_constrained(
+        likelihood, _Positive, mass / mass.sum(), barrier=0.01 / len(mass), max_iter=200, tol=1e-14
+    )
+    return Smooth(likelihood(found.point.coef / found.point.coef.sum()), found.converged)
+
+
+def fit_smooth(visits: Visits, knots: int | None) -> Smooth:
+    """Fit with a number of `knots`, or else double them for as long as the fit clearly improves."""
+    fit = _maximum(spline_basis_for(visits, knots), visits)
+    for doublings in range(1, 7):
+        basis = spline_basis_for(visits, knots, doublings)
+        if (extra := basis.size - fit.basis.size) <= 0:
+            break
+        finer = _maximum(basis, visits)
+        gain = 2 * visits.counts.sum() * max(finer.point.value - fit.point.value, 0)
+        if chdtrc(extra, gain) > (0.01 if knots is None else 0.001):
+            break
+        if knots is not None:
+            return Smooth(fit.point, fit.converged, stiff=True)
+        fit = finer
+    return fit
