@@ -71,7 +71,7 @@ STUDIES = {
     "visits and exact deaths": Visits(gap=1.0, deaths=True),
     "visits, weights, 40 clusters": Visits(1000, gap=1.0, clusters=40, weights=True),
     "visits, delayed entry": Visits(900, gap=1.0, entry=True),
-    "visits rarer in one group": Visits(2000, slower=4.0, effect=0.4, exposed=0.2),
+    "visits rarer in one group": Visits(1000, slower=4.0, shape=0.4, effect=0.4, exposed=0.2),
 }
 
 

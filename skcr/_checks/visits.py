@@ -81,7 +81,7 @@ def check_dated(
     times = times[:: 1 + len(times) // 1000]
     if (shares := masses.guessed(cause, times, area)).max() <= _GUESSED:
         return None
-    time, sound = times[shares.argmax()], marks[masses.guessed(cause, marks) < _GUESSED / 2]
+    time, sound = times[shares.argmax()], marks[masses.determined(cause, marks)]
     near = np.append(sound[sound < time][-1:], sound[sound >= time][:1])
     return Finding(
         f"The visits do not determine the {'time lost' if area else 'risk'} by time {time:g}, "

@@ -63,9 +63,8 @@ class IntervalSolver:
             masses, converged = fit.curves(spread), fit.converged
         check_masses(converged, name)
         self.converged &= converged
-        return IntervalFit(
-            table.times, 1 - masses.risk(None, table.times), AtRisk.of(table), masses, df
-        )
+        survival = masses.basis.left(table.times) @ masses.basis.tails(masses.mass)
+        return IntervalFit(table.times, survival, AtRisk.of(table), masses, df)
 
     @staticmethod
     def _cluster_df(cluster: np.ndarray, weight: np.ndarray | None, name: str | None) -> float:

@@ -7,6 +7,7 @@ import numpy as np
 from skcr._checks import (
     Shift,
     check_censoring_unrelated,
+    check_dated,
     check_groups_followed,
     check_visits_unrelated,
 )
@@ -44,8 +45,10 @@ def review_pseudo_censoring(
         spread = sum_by(sample.cluster, (solve * (before - solve @ before @ Z)).T)
         shifts = divide(np.abs(solve @ (after - before)), np.linalg.norm(spread, axis=0).round(12))
         what = ["the average", *(f"the effect of {names[k]!r}" for k in chosen)][shifts.argmax()]
-        short = [note for note in notes if note.failed and note.topic == check_groups_followed.name]
-        advice = f" {max(short, key=lambda note: note.size).cure}" if short else ""
+        advice = ""
+        for topic in (check_groups_followed.name, check_dated.name):
+            if own := [note for note in notes if note.failed and note.topic == topic]:
+                advice += f" {max(own, key=lambda note: note.size).cure}"
         return Shift(shifts.max(), what, advice)
 
     # Rarer visits also end follow-up earlier, and one fault gives one warning.

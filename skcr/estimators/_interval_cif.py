@@ -151,7 +151,9 @@ class IntervalCIF(SurvivalTables):
             return
         marks = self.times_ if cause is None else np.unique(self._marks[cause])
         for g in range(len(self._fits)) if group is None else np.unique(group):
-            check_dated(self._fits[g].masses, cause, times, marks)
+            fit = self._fits[g]
+            if len(followed := times[~is_after(times, fit.times[-1])]):
+                check_dated(fit.masses, cause, followed, marks)
 
     def _summary_times(self, times: ArrayLike | None, by_cause: bool, columns: int) -> np.ndarray:
         at = super()._summary_times(times, by_cause, columns)
@@ -206,7 +208,7 @@ class IntervalCIF(SurvivalTables):
     ) -> tuple[np.ndarray, np.ndarray]:
         """Give pointwise limits of each row's smooth curve, as in `summary`.
 
-        They are wider where the visits do not determine the curve.
+        Where the visits do not determine the curve they are wider, and there is a warning.
 
         Parameters
         ----------
@@ -231,8 +233,9 @@ class IntervalCIF(SurvivalTables):
     def test(self, horizon: float | None = None, *, groups: Labels = None) -> pd.DataFrame:
         """Test, for each cause, whether the groups share one curve up to a horizon.
 
-        It is Wald's test of the curves' mean heights, at the visits around that cause's events.
-        The groups may differ in their visits. Curves that cross can have the same mean height.
+        It is Wald's test of the curves' mean heights, at those visits around that cause's events at
+        which every group's curve is determined. So the groups may differ in their visits. Curves
+        that cross can have the same mean height.
 
         Parameters
         ----------
@@ -261,7 +264,10 @@ class IntervalCIF(SurvivalTables):
         rows = []
         for cause, marks in enumerate(self._marks):
             at = marks[~is_after(marks, end)]
-            at = at if len(at) else np.array([end])
+            # Where one group is not seen, its spline's guess would be set against the others' data.
+            at = at[np.all([fit.masses.determined(cause, at) for fit in fits], axis=0)]
+            if not len(at):
+                self._review_dates(chosen, at := np.array([end]), cause)
             value, k = equal_heights([fit.masses for fit in fits], cause, at, shared)
             p = chdtrc(k, value) if np.isinf(df) else fdtrc(k, df, value / max(k, 1))
             rows.append((value, k, p, end))

@@ -71,20 +71,27 @@ def _warn_of_changes(covariates: pd.DataFrame, subject: np.ndarray, first: np.nd
         )
 
 
-def _warn_of_late_starts(times: np.ndarray, same_subject: np.ndarray) -> None:
-    """Where the first visits are many gaps after time 0, people were probably recruited there."""
-    gaps, first = np.diff(times)[same_subject[1:]], times[~same_subject]
+def _warn_of_late_starts(times: np.ndarray, again: np.ndarray, event: np.ndarray) -> None:
+    """People were probably recruited at first visits that are very late, or never find an event.
+
+    The rows are the visits up to each subject's first event. `again` marks all but the first.
+    """
+    gaps, first = np.diff(times)[again[1:]], times[~again]
     if (gaps > 0).sum() < 10:
         return
     late = first[first > 3 * np.quantile(gaps[gaps > 0], 0.9)]
-    if len(late) >= max(5, len(first) / 20):
-        warn_of_input(
-            f"The first visit of {len(late)} subject(s) is long after time 0, typically at "
-            f"{np.median(late):g}, but they count as followed from 0. If only those who were "
-            "event-free then could join, as on the scale of age, all risks are too low.",
-            'Pass entry="first". If they were in the study from time 0, add a visit at 0 that '
-            "found no event.",
-        )
+    if len(late) < max(5, len(first) / 20):
+        due = -np.expm1(-first * event[again].sum() / gaps.sum()).sum()
+        if due < 10 or event[~again & (times > 0)].sum() > due / 100:
+            return
+        late = first[first > 0]
+    warn_of_input(
+        f"The first visit of {len(late)} subject(s) is well after time 0, typically at "
+        f"{np.median(late):.3g}, but they count as followed from 0. If only those who were "
+        "event-free then could join, as on the scale of age, all risks are too low.",
+        'Pass entry="first". If they were in the study from time 0, add a visit at 0 that found '
+        "no event.",
+    )
 
 
 def _read_entry(entry: float | str) -> float:
@@ -158,7 +165,7 @@ def visits_to_intervals(
     exact : collection, default=()
         Causes, such as death, that happened at the recorded time itself.
     entry : "first", float or None, default=None
-        None follows everyone from time 0, and warns if first visits are long after that. With
+        None follows everyone from time 0, and warns if first visits are well after that. With
         "first", each subject enters at its first visit, and with a time, at its first visit at or
         after that time. Only those who are event-free at that visit are in X and y.
     unknown : int, str, list of them or np.nan, default=None
@@ -220,7 +227,8 @@ def visits_to_intervals(
 
     entered = None
     if start is None:
-        _warn_of_late_starts(times, same_subject)
+        used = np.arange(len(codes)) <= final[subject]
+        _warn_of_late_starts(times[used], same_subject[used], codes[used] > 0)
     else:
         free = (codes == 0) & (np.arange(len(codes)) <= final[subject])
         entered = _entry_times(start, subject, times, free, ids)

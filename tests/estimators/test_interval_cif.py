@@ -306,7 +306,38 @@ def test_first_visits_long_after_0_give_a_warning_whose_cure_works():
     visits = pd.DataFrame({"id": np.indices(age.shape)[0].ravel(), "age": age.ravel()})
     visits = visits.assign(ill=(age >= onset).ravel())[(age < onset + 1).ravel()]
     columns = {"id": "id", "time": "age", "status": "ill"}
-    with pytest.warns(UserWarning, match='long after time 0.*entry="first"'):
+    with pytest.warns(UserWarning, match='well after time 0.*entry="first"'):
         skcr.visits_to_intervals(visits, **columns)
     y = skcr.visits_to_intervals(visits, entry="first", **columns)[1]
     assert IntervalCIF(horizon=75).fit(None, y).predict(None) == pytest.approx(0.393, abs=0.02)
+
+
+def test_first_visits_that_never_find_an_event_give_that_warning():
+    rng = np.random.default_rng(0)
+    onset, time = rng.exponential(6, (600, 1)), rng.uniform(2, 6, (600, 1)) + np.arange(0, 8, 2)
+    visits = pd.DataFrame({"id": np.arange(600).repeat(4), "t": time.ravel()})
+    visits, seen = (
+        visits.assign(ill=(time >= onset).ravel()),
+        time < np.maximum(onset + 2, time[:, :1] + 1),
+    )
+    columns = {"id": "id", "time": "t", "status": "ill"}
+    assert len(skcr.visits_to_intervals(visits[seen.ravel()], **columns)[1]) == 600
+    with pytest.warns(UserWarning, match="well after time 0"):
+        skcr.visits_to_intervals(visits[(seen & (onset > time[:, :1])).ravel()], **columns)
+
+
+def test_the_test_leaves_out_times_at_which_one_group_is_not_seen():
+    rng, gap, p = np.random.default_rng(0), np.repeat([1 / 12, 1], 500), []
+    for _ in range(20):
+        right = np.ceil(5 * rng.weibull(0.3, 1000) / gap).clip(1) * gap
+        y = make_interval_y(
+            np.minimum(right - gap, 4), np.where(right < 4.01, right, np.inf), right < 4.01
+        )
+        p.append(IntervalCIF(by=0).fit(gap[:, None], y).test(3.9)["p_value"].iloc[0])
+    assert min(p) > 0.005 and 0.3 < np.mean(p) < 0.7
+
+
+def test_once_all_have_had_an_event_the_curve_is_complete():
+    y = study(300)[1]
+    model = IntervalCIF().fit(None, y[y["status"] == 1])
+    assert model.predict_cumulative_incidence(None, [50]) == pytest.approx(1)

@@ -61,6 +61,10 @@ class Masses(Stored, stored_as="masses"):
         doubt = quadratic(self.doubt, self.basis.readings(times, cause, area))
         return divide(doubt, self.variance(cause, times, area)) * (doubt > 1e-20) - 3 / self.size
 
+    def determined(self, cause: int | None, times: np.ndarray) -> np.ndarray:
+        """Mark the times at which the curve is clearly no guess."""
+        return self.guessed(cause, times) < 0.15
+
     def span(self, cause: int | None, times: np.ndarray) -> np.ndarray:
         """Give the least and the most (2, T) that a curve of steps can be, wherever they are."""
         found = np.zeros((2, len(times)))
@@ -100,14 +104,17 @@ class IntervalFit(Stored, stored_as="interval curves"):
         """Give log(-log) limits of a `risk`, or of its average up to each time.
 
         A smooth curve comes so near 0 and 1 that those would span all values. So they reach at most
-        twice as far as plain limits, and at least as far as exact ones for no events.
+        twice as far as plain limits; and near those ends, at least as far as exact ones for no
+        events.
         """
         lower, upper = log_log_limits(risk, error, level, self.df)
         reach = 2 * critical_value(level, self.df) * error
         bound = self.at_risk.bound(self.times, self.survival, times, level)
+        # A handful at risk gives a bound so wide that it serves only at the ends themselves.
+        near = np.where(bound < 0.2, error, 0) + 1e-12
         return (
-            np.minimum(np.maximum(lower, risk - reach), np.where(risk > 0.5, 1 - bound, 1)),
-            np.maximum(np.minimum(upper, risk + reach), np.where(risk < 0.5, bound, 0)),
+            np.minimum(np.maximum(lower, risk - reach), np.where(1 - risk <= near, 1 - bound, 1)),
+            np.maximum(np.minimum(upper, risk + reach), np.where(risk <= near, bound, 0)),
         )
 
     def area(self, cause: int, horizon: float) -> tuple[float, float]:
