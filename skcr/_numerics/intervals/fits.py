@@ -29,7 +29,7 @@ class Masses(Stored, stored_as="masses"):
     """Curves, as the `mass` on a `basis`. Only smooth ones have a `covariance` (q, q).
 
     `doubt` is the part of it that comes from what the visits leave open, in a sample of
-    the effective `size`.
+    the effective `size`. `vague` lists the causes that have events in intervals.
     """
 
     basis: Basis
@@ -37,6 +37,7 @@ class Masses(Stored, stored_as="masses"):
     covariance: np.ndarray | None = None
     doubt: np.ndarray | None = None
     size: float = np.inf
+    vague: tuple[int, ...] = ()
 
     def risk(self, cause: int | None, times: np.ndarray) -> np.ndarray:
         """Give the curve of the cause at position `cause`. None is any event."""
@@ -56,7 +57,7 @@ class Masses(Stored, stored_as="masses"):
 
         The first few subjects' worth of it is left out, which any small sample has.
         """
-        if self.doubt is None:
+        if self.doubt is None or not any(cause in (None, own) for own in self.vague):
             return np.zeros(len(times))
         doubt = quadratic(self.doubt, self.basis.readings(times, cause, area))
         return divide(doubt, self.variance(cause, times, area)) * (doubt > 1e-20) - 3 / self.size

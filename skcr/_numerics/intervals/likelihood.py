@@ -76,6 +76,7 @@ class Likelihood:
     def __init__(self, basis: Basis, visits: Visits) -> None:
         self.basis, self.share = basis, visits.counts / visits.counts.sum()
         left, right = visits.left, visits.right
+        self.vague = tuple(k for k, own in visits.causes() if (left[own] < right[own]).any())
         rows = [np.flatnonzero(visits.status == 0)]
         parts = [basis.left(left[rows[0]])]
         for cause, own in visits.causes():

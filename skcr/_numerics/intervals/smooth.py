@@ -132,7 +132,14 @@ class Smooth:
     def curves(self, spread: np.ndarray) -> Masses:
         """Give what is kept of the fit, with errors from its `spread`."""
         doubt, size = self.doubt, effective_count(self.point.likelihood.share)
-        return Masses(self.basis, self.mass, spread.T @ spread + doubt, doubt, size)
+        return Masses(
+            self.basis,
+            self.mass,
+            spread.T @ spread + doubt,
+            doubt,
+            size,
+            self.point.likelihood.vague,
+        )
 
     def influence(self, readings: np.ndarray) -> np.ndarray:
         """Give each row's influence (n, T) on `readings` (q, T) of the masses. Its mean is 0."""
