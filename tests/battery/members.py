@@ -60,7 +60,9 @@ MEMBERS = {
     "Pseudo-values, any regressor": Member(
         skcr.PseudoObsRegressor(times=2, estimator=LinearRegression()), **JACKKNIFE
     ),
-    "Pseudo-values, intervals": Member(skcr.PseudoObsRegressor(times=2), "intervals", **JACKKNIFE),
+    "Pseudo-values, intervals": Member(
+        skcr.PseudoObsRegressor(times=2, link="cloglog"), "intervals", **JACKKNIFE
+    ),
     "Pseudo-values, life table": Member(
         skcr.PseudoObsRegressor(times=2, life_table=TABLE), "relative", **JACKKNIFE
     ),
