@@ -18,7 +18,10 @@ def event_quantiles(
     found = found and outcome.kind == "interval"
     times = (outcome.last_seen if found else outcome.midpoint)[event]
     at = quantile(times, levels, None if weight is None else as_counts(weight)[event])
-    return np.sort(times)[count_before(np.sort(times), at)] if found else at
+    if not found:
+        return at
+    visits = np.sort(times)
+    return visits[count_before(visits, at)]
 
 
 def interval_ends(sample: Sample) -> tuple[np.ndarray, np.ndarray | None]:
