@@ -2,7 +2,10 @@
 
 __version__ = "0.1.0"
 
-from skcr import _moved, datasets, exceptions, feature_selection, metrics, model_selection, plotting
+from importlib import import_module as _import_module
+from types import ModuleType as _ModuleType
+
+from skcr import _moved, datasets, exceptions, metrics, model_selection, plotting
 from skcr._pipelines import predict_cumulative_incidence
 from skcr.effects import TreatmentEffect, treatment_effect
 from skcr.estimators import (
@@ -91,3 +94,14 @@ __all__ = [
     "visits_to_intervals",
     "write_docx",
 ]
+
+
+def __getattr__(name: str) -> _ModuleType:
+    # It brings in the linear models and much else of scikit-learn, which most programs never use.
+    if name == "feature_selection":
+        return _import_module("skcr.feature_selection")
+    raise AttributeError(f"module 'skcr' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})
