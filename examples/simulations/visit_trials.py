@@ -1,16 +1,22 @@
 """Studies whose events are found at visits, for curves and pseudo-values without a model.
 
-Cause 1 has the risk p (1 - exp(-(t / 3)^shape)), with p = 0.4 + effect x for x of 0 or 1.
+Cause 1 has the risk p (1 - exp(-(t / 3)^shape)), with p = 0.4 + effect x for x of 0 or 1. For
+scores and adjusted effects, p also rises by `slope` z, with z uniform from -1 to 1.
 """
 
 from dataclasses import dataclass, replace
+from functools import cache
 
 import numpy as np
 import pandas as pd
+from score_trials import ANALYTIC
+from sklearn.linear_model import LogisticRegression
 
 import skcr
+from skcr.metrics import evaluate
 
 TIMES = np.array([2.0, 3.0, 5.0])
+METRICS = [*ANALYTIC, "concordance"]
 
 
 @dataclass(frozen=True)
@@ -28,17 +34,27 @@ class Visits:
     effect: float = 0.15
     slower: float = 1.0
     exposed: float = 0.5
+    slope: float = 0.0
+    confounding: float = 0.0
 
-    def risk(self, times, x=0.5):
-        return (0.4 + self.effect * x) * -np.expm1(-((times / 3) ** self.shape))
+    def risk(self, times, x=0.5, z=0.0):
+        return (0.4 + self.effect * x + self.slope * z) * -np.expm1(-((times / 3) ** self.shape))
+
+    def subjects(self, rng):
+        """Give x, z, the cluster, whether cause 1 comes first, and when."""
+        n = self.n
+        z = rng.uniform(-1, 1, n) if self.slope else np.zeros(n)
+        x = 1 * (rng.random(n) < self.exposed + self.confounding * z)
+        cluster = np.arange(n) % (self.clusters or n)
+        centre = rng.uniform(-0.25, 0.25, n)[cluster] * bool(self.clusters) * (1 - 2 * self.slope)
+        first = rng.random(n) < 0.4 + self.effect * x + self.slope * z + centre
+        time = np.where(first, 3 * rng.weibull(self.shape, n), rng.exponential(8, n))
+        return x, z, cluster, first, time
 
     def draw(self, seed, dated=False):
         """Give X, y and the arguments of `fit`. With `dated`, events are put at their visits."""
         rng, n = np.random.default_rng(seed), self.n
-        x, cluster = 1 * (rng.random(n) < self.exposed), np.arange(n) % (self.clusters or n)
-        centre = rng.uniform(-0.25, 0.25, n)[cluster] * bool(self.clusters)
-        first = rng.random(n) < 0.4 + self.effect * x + centre
-        time = np.where(first, 3 * rng.weibull(self.shape, n), rng.exponential(8, n))
+        x, z, cluster, first, time = self.subjects(rng)
         steps = np.ones((n, 40)) if self.fixed else rng.uniform(0.5, 1.5, (n, 40))
         entry = rng.uniform(-1.5, 3, n).clip(0) * self.entry
         gap = self.gap * np.where(x, self.slower, 1)[:, None]
@@ -60,7 +76,8 @@ class Visits:
             y = skcr.make_interval_y(left[kept], np.where(status, right, np.nan)[kept], **coded)
         given = {"sample_weight": weight[kept]} if self.weights else {}
         given |= {"cluster": cluster[kept]} if self.clusters and not dated else {}
-        return pd.DataFrame({"x": x[kept]}), y, given
+        X = pd.DataFrame({"x": x[kept]} | ({"z": z[kept]} if self.slope else {}))
+        return X, y, given
 
 
 STUDIES = {
@@ -101,3 +118,45 @@ def difference(study, seed, **settings):
     X, y, given = study.draw(seed)
     model = skcr.PseudoObsRegressor(times=[3], **settings).fit(X, y, **given)
     return _judged(model.summary()[1:], study.risk(3, 1) - study.risk(3, 0), "coef")
+
+
+def _models(study, x, z):
+    """The true risks by time 3, and a model that is too low and lacks x."""
+    return {"true": study.risk(3, x, z), "off": 0.7 * study.risk(3, 0.5, z)}
+
+
+@cache
+def true_scores(study):
+    """Score a million subjects whose exact times are known."""
+    x, z, _, first, time = replace(study, n=10**6, clusters=0).subjects(np.random.default_rng(0))
+    y, risks = skcr.make_y(time, 2 - first), _models(study, x, z)
+    return evaluate(y, risks, [3], metrics=METRICS, n_bootstrap=2).scores["estimate"].to_numpy()
+
+
+def judged_scores(result, truth):
+    """The coverage of all scores, and the errors of the Brier score, AUC and concordance."""
+    found = _judged(result.scores, truth)
+    metric = result.scores.index.get_level_values("metric")
+    return found | {"error": found["error"][metric.isin(["brier", "auc", "concordance"])]}
+
+
+def scores(study, seed, dated=False, censoring=None):
+    X, y, given = (study := replace(study, slope=0.2 if study.effect > 0.3 else 0.3)).draw(
+        seed, dated
+    )
+    given |= {"censoring": X[censoring]} if censoring else {}
+    options = {"metrics": METRICS, "n_bootstrap": 50, "random_state": 0}
+    result = evaluate(y, _models(study, X["x"], X["z"]), [3], **options, **given)
+    return judged_scores(result, true_scores(study))
+
+
+def effect(study, seed, method):
+    """The risk difference by time 3. Unless it is crude, z confounds it."""
+    study = replace(study, slope=0.2, confounding=0.15 * (method != "crude"))
+    X, y, given = study.draw(seed)
+    if method != "crude":
+        given |= {"propensity": LogisticRegression(C=100), "n_bootstrap": 50}
+    if method == "doubly robust":
+        given |= {"estimator": skcr.PseudoObsRegressor(times=[3], censoring="x")}
+    result = skcr.treatment_effect(X, y, "x", [3], random_state=seed, **given)
+    return _judged(result.contrasts[:1], study.risk(3, 1) - study.risk(3, 0))

@@ -16,6 +16,7 @@ from skcr._checks.cause import (
 from skcr._checks.censoring import (
     check_censoring_ignores_risk,
     check_censoring_weights,
+    check_follow_up_ignores_risk,
 )
 from skcr._checks.clusters import check_clusters, check_effective_clusters, check_strata_vary
 from skcr._checks.convergence import check_convergence, check_paths

@@ -6,9 +6,11 @@ import numpy as np
 
 from skcr._checks.dependence import MATERIAL
 from skcr._checks.finding import Finding, check
+from skcr._input import collect_notes
 from skcr._numerics.core import divide, effective_count, is_after, standardize
 from skcr._numerics.curves import RiskTable, band_risks
 from skcr._numerics.hazards import CensoringModel, clear_z, rank_bands, residual_z
+from skcr._numerics.intervals import spacing_z
 from skcr._sample import Sample
 from skcr.exceptions import CensoringWarning
 
@@ -84,6 +86,12 @@ def check_censoring_weights(
     return Finding(f"{text}.")
 
 
+def _shapes(risk: np.ndarray) -> np.ndarray:
+    """Give the risk and a column that is high at both of its ends, for a U shape; (n, 2)."""
+    ends = (np.searchsorted(np.quantile(risk, np.linspace(0.1, 0.9, 9)), risk) - 4.5) ** 2
+    return np.column_stack([risk, ends])
+
+
 @check("Censoring and the risks", CensoringWarning, replicates=False)
 def check_censoring_ignores_risk(
     sample: Sample,
@@ -103,9 +111,7 @@ def check_censoring_ignores_risk(
     seen = sample.observation(time)
     if is_after(time, table.times[-1]) or time <= 0:
         return None
-    # The second column is high at both ends, for a U shape.
-    ends = (np.searchsorted(np.quantile(risk, np.linspace(0.1, 0.9, 9)), risk) - 4.5) ** 2
-    shift, Z = 0.0, standardize(np.column_stack([risk, ends]))[0]
+    shift, Z = 0.0, standardize(_shapes(risk))[0]
     if model is None:
         z = seen.dependence(Z)
     else:
@@ -123,6 +129,45 @@ def check_censoring_ignores_risk(
             error = np.linalg.norm(weight * (own - weight @ own))
             gap = abs(weight @ own - shares @ (score[0] * (1 - F) + score[1] * F))
             shift = max(shift, gap / error if error > 1e-12 else 0.0)
+    return _moved_scores(sample, "The time for which subjects are followed", time, shift)
+
+
+@check("Censoring and the risks", CensoringWarning, replicates=False)
+def check_follow_up_ignores_risk(
+    sample: Sample,
+    risk: np.ndarray,
+    time: float,
+    within: Callable[[Sample], tuple[np.ndarray, np.ndarray]],
+) -> Finding:
+    """Where the `risk` clearly predicts follow-up or visits, make pseudo-values in bands of it.
+
+    `within` gives the values at `time` within a sample's censoring groups, and their weights.
+    """
+    X, finer, what = _shapes(risk), sample, ""
+    Z = standardize(X)[0]
+    if sample.observation(time).dependence(Z).max() > clear_z(2):
+        finer, what = finer.regrouped(X, time), "The time for which subjects are followed"
+    if sample.outcome.kind == "interval" and spacing_z(sample.visits(), Z).max() > clear_z(2):
+        finer, what = finer.by_spacing(X), "The time between visits"
+    shift, group = 0.0, finer.censoring_group
+    if finer is not sample and group is not None:
+        with collect_notes():
+            (before, weight), (after, own) = within(sample), within(finer)
+        # Within a group, nothing tells how many it stood for before entry.
+        own = own * divide(np.bincount(group, weight), np.bincount(group, own))[group]
+        rank = np.searchsorted(np.sort(risk), risk) / len(risk)
+        # The observed risk and its trend over the ranks stand for all scores.
+        means = [weight * before, own * after]
+        trends = [
+            (mean - w * mean.sum()) * (rank - w @ rank) for mean, w in zip(means, (weight, own))
+        ]
+        for terms in (means, trends):
+            error = np.linalg.norm(terms[0] - weight * terms[0].sum())
+            shift = max(shift, abs(np.subtract(*terms).sum()) / error if error > 1e-12 else 0.0)
+    return _moved_scores(sample, what, time, shift)
+
+
+def _moved_scores(sample: Sample, what: str, time: float, shift: float) -> Finding:
     if shift <= MATERIAL:
         return Finding("Censoring does not depend on the risks enough to move the scores.")
     cure = (
@@ -134,7 +179,7 @@ def check_censoring_ignores_risk(
     if sample.outcome.staggered:
         cure = "Score within groups of subjects whose entry and follow-up are alike."
     return Finding(
-        "The time for which subjects are followed depends on the risks being scored, which moves "
+        f"{what} depends on the risks being scored, which moves "
         f"the scores at time {time:g} by up to about {shift:.1f} standard errors.",
         cure,
         size=shift,

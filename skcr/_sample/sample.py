@@ -145,6 +145,11 @@ class Sample:
         """Split the censoring groups by what the columns X (n, q) say of follow-up."""
         return replace(self, censoring_group=self.observation(until).groups(X))
 
+    def alike_in(self, X: np.ndarray) -> "Sample":
+        """Split the censoring groups by what the columns X (n, q) say of follow-up and visits."""
+        finer = self.regrouped(X)
+        return finer.by_spacing(X) if self.outcome.kind == "interval" else finer
+
     def resample(self, counts: np.ndarray, as_weights: bool) -> "Sample":
         """Take each of the caller's rows `counts` times, keeping the present order."""
         counts = counts[self.row]

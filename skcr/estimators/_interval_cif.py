@@ -25,7 +25,6 @@ from skcr._numerics.intervals import IntervalFit, equal_heights
 from skcr._sample import Span
 from skcr._solvers import IntervalSolver, ever_at_risk
 from skcr.estimators._base import GroupFit, SurvivalTables
-from skcr.inference import pseudo_score
 
 
 class IntervalCIF(SurvivalTables):
@@ -273,23 +272,3 @@ class IntervalCIF(SurvivalTables):
             rows.append((value, k, p, end))
         index = pd.Index(self.causes_.tolist(), name="cause")
         return pd.DataFrame(rows, index, ["statistic", "df", "p_value", "horizon"])
-
-    def score(self, X: TableLike, y: OutcomeLike, sample_weight: ArrayLike | None = None) -> float:
-        """Give minus the Brier score of `cause_` at `horizon_`, from the pseudo-values of `y`.
-
-        Parameters
-        ----------
-        X : array-like of shape (n_samples, n_features)
-            Only the `by` columns are used.
-        y : structured array or DataFrame of shape (n_samples,)
-            The outcome, with at most one time of entry.
-        sample_weight : array-like of shape (n_samples,), default=None
-            Weights of the rows.
-
-        Returns
-        -------
-        float
-            Higher is better. NaN, with a warning, if nobody is followed to `horizon_`.
-        """
-        check_is_fitted(self)
-        return pseudo_score(self, X, y, sample_weight, False)

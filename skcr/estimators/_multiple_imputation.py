@@ -30,7 +30,7 @@ from skcr._input import (
 )
 from skcr._resampling import draw_entropy, seeded_clone
 from skcr.estimators._imputed import Draw, Draws, Plan, PooledCoefficients, PooledCurves, run_each
-from skcr.inference import pseudo_kind, pseudo_score
+from skcr.inference import pseudo_score
 from skcr.outcomes import parse_y
 
 # What the tables and figures ask of a model, and is the same in every imputation.
@@ -255,13 +255,9 @@ class MultipleImputationRegressor(PooledCoefficients, PooledCurves):
                 tables = few.completed_data(X, y, sample_weight)
             return float(np.mean([self.score(X, own, sample_weight) for _, own in tables]))
         area = getattr(self.estimator, "measure", "") == "time_lost"
-        by_likelihood = hasattr(self.estimator, "_log_likelihoods")
-        if area or (
-            pseudo_kind(y, getattr(self.estimator, "life_table", None)) != "exact"
-            and not by_likelihood
-        ):
+        if area or getattr(self.estimator, "life_table", None) is not None:
             return pseudo_score(self, X, y, sample_weight, area)
-        if outcome.kind != "interval" or not by_likelihood:
+        if outcome.kind != "interval" or not hasattr(self.estimator, "_log_likelihoods"):
             return super().score(X, y, sample_weight)
         check_aligned(X=X, y=y, sample_weight=sample_weight)
         values = self._pool(

@@ -429,8 +429,7 @@ class PseudoObsRegressor(Regressor):
         """Give minus the Brier score averaged over [0, `horizon_`].
 
         With a life table, or for time lost, it is minus the mean squared error of
-        `predict` against the pseudo-values of `y` at `horizon_`. For intervals it is minus the
-        Brier score at `horizon_`, from those pseudo-values.
+        `predict` against the pseudo-values of `y` at `horizon_`.
 
         Parameters
         ----------
@@ -447,7 +446,7 @@ class PseudoObsRegressor(Regressor):
             Higher is better. NaN, with a warning, if nobody is followed to `horizon_`.
         """
         check_is_fitted(self)
-        if pseudo_kind(y, self.life_table) == "exact" and self.measure == "incidence":
+        if self.life_table is None and self.measure == "incidence":
             return super().score(X, y, sample_weight)
         return pseudo_score(self, X, y, sample_weight, self._fit.area)
 

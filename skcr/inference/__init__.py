@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 
 from skcr.inference._bootstrap import BootstrapResult, bootstrap
 from skcr.inference._gray import gray_table, gray_test
+from skcr.inference._interval_values import IntervalValues
 from skcr.inference._logrank import logrank_table, logrank_test
 from skcr.inference._net_survival import net_survival
 from skcr.inference._provenance import Origin, review_pipeline, trace_columns, transforming_steps
@@ -16,6 +17,7 @@ from skcr.inference._pseudo import (
     pseudo_kind,
     pseudo_observations,
     pseudo_score,
+    scorable,
 )
 from skcr.inference._sums import coefficient_block, coefficient_sums
 from skcr.inference._tables import (

@@ -8,12 +8,10 @@ from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator
 
 from skcr._checks import (
-    check_dated,
     check_default_cause,
     check_entered,
     check_followed,
     check_groups_followed,
-    check_masses,
     check_score_followed,
     follow,
     review_sample,
@@ -28,15 +26,14 @@ from skcr._input import (
     check_option,
     check_result_size,
     encode_groups,
-    in_replicate,
     refuse_rows,
     reviewed,
 )
 from skcr._numerics.core import is_after, split_rows
 from skcr._numerics.curves import AtRisk, RiskTable, pseudo_values
-from skcr._numerics.intervals import fit_smooth
 from skcr._numerics.registry import relative_pseudo_values
 from skcr._sample import Sample, Span
+from skcr.inference._interval_values import IntervalValues
 from skcr.outcomes import (
     Kind,
     LifeTable,
@@ -56,20 +53,14 @@ def pseudo_kind(y: OutcomeLike, life_table: LifeTable | None) -> Kind:
     return "interval" if kind == "exact" and has_intervals(y) else kind
 
 
-def _of_intervals(sample: Sample, times: np.ndarray, cause: int, area: bool) -> np.ndarray:
-    """Give the smooth curve plus each row's influence on it, within each group."""
-    values = np.empty((len(sample.row), len(times)))
-    if sample.rows.group is None:
-        check_followed(Span.of(sample), times.max())
-    for rows in split_rows(sample.rows.group):
-        visits = sample.take(sample.row[rows]).visits()
-        fit = fit_smooth(visits, None)
-        readings = fit.basis.readings(times, cause, area)
-        values[rows] = fit.mass @ readings + fit.influence(readings)
-        own = np.flatnonzero(visits.status == cause + 1)
-        if not check_masses(fit.converged) and not in_replicate() and len(own):
-            check_dated(fit.curves(fit.spread(None)), cause, times, visits.marks(own), area)
-    return values
+def _refuse_staggered(outcome: Outcome) -> None:
+    """Refuse entry that selects among the subjects."""
+    if outcome.staggered:
+        raise ValueError(
+            "Pseudo-observations are not valid with delayed entry. Use "
+            "FineGrayRegressor, CauseSpecificCoxRegressor or SieveCIFRegressor; with a life "
+            "table, RelativeSurvivalCIF.summary or net_survival."
+        )
 
 
 def compute_pseudo_values(
@@ -82,18 +73,17 @@ def compute_pseudo_values(
     group: np.ndarray | None = None,
 ) -> np.ndarray:
     """Give pseudo-values (n, T) for the cause at position `cause`, from checked input."""
-    if outcome.staggered:
-        raise ValueError(
-            "Pseudo-observations are not valid with delayed entry. Use "
-            "FineGrayRegressor, CauseSpecificCoxRegressor or SieveCIFRegressor; with a life "
-            "table, RelativeSurvivalCIF.summary or net_survival."
-        )
+    _refuse_staggered(outcome)
     if outcome.delayed:
         check_entered(Span.of(Sample.of(outcome)), times, None)
     if group is not None:
         check_groups_followed(replace(outcome, time=outcome.last_seen), group, times.max())
     if outcome.kind == "interval":
-        return _of_intervals(Sample.of(outcome, weight, group), times, cause, area)
+        sample = Sample.of(outcome, weight, group)
+        if group is None:
+            check_followed(Span.of(sample), times.max())
+        (curves := IntervalValues(sample)).review(times, cause, area)
+        return np.add(*curves.read(times, cause, area))
     values = np.empty((len(times), len(outcome)))
 
     def tables() -> Iterator[tuple[np.ndarray | slice, RiskTable]]:
@@ -187,13 +177,19 @@ def pseudo_observations(
     )
 
 
+def scorable(outcome: Outcome, times: np.ndarray) -> np.ndarray:
+    """Mark the times at which pseudo-values can judge predictions, and warn of the others."""
+    last = outcome.last_seen.max()
+    defined = ~is_after(times, last + outcome.grace)
+    defined |= outcome.status[outcome.last_seen == last].all()
+    check_score_followed(times[~defined], last)
+    return defined
+
+
 def pseudo_score(
     model: BaseEstimator, X: TableLike, y: OutcomeLike, sample_weight: ArrayLike | None, area: bool
 ) -> float:
-    """Give minus the mean squared error of `model.predict` against pseudo-values of y.
-
-    For risks with known causes their own noise is taken off, which leaves Brier's score.
-    """
+    """Give minus the mean squared error of `model.predict` against pseudo-values of y."""
     table = getattr(model, "life_table", None)
     kind, horizon = pseudo_kind(y, table), np.array([model.horizon_])
     outcome = parse_y(y, accept=(kind,), user=f"{type(model).__name__}.score")
@@ -203,12 +199,7 @@ def pseudo_score(
     if weight is not None:
         rows = np.flatnonzero(weight)
         outcome, predicted, weight = outcome.take(rows), predicted[rows], weight[rows]
-    last = outcome.last_seen.max()
-    if (
-        is_after(horizon[0], last + outcome.grace)
-        and not outcome.status[outcome.last_seen == last].all()
-    ):
-        check_score_followed(horizon, last)
+    if not scorable(outcome, horizon)[0]:
         return np.nan
     if model.cause_ not in outcome.causes and not (
         outcome.labelled or isinstance(model.cause_, str)
@@ -216,5 +207,4 @@ def pseudo_score(
         outcome = replace(outcome, causes=(*outcome.causes, model.cause_))
     cause = cause_position(model.cause_, outcome.causes)
     values = compute_pseudo_values(outcome, horizon, cause, area, table, weight)[:, 0]
-    noise = 0.0 if area or table is not None else values * (values - 1)
-    return -float(np.average((values - predicted) ** 2 - noise, weights=weight))
+    return -float(np.average((values - predicted) ** 2, weights=weight))

@@ -15,25 +15,16 @@ from skcr._input import (
     refuse_rows,
     reviewed,
 )
-from skcr._numerics.core import count_through, divide, read_step
 from skcr.inference import about
-from skcr.metrics._calibration import subset_table
-from skcr.metrics._snapshot import Snapshot, snapshot
+from skcr.metrics._reading import read_truth
+from skcr.metrics._snapshot import Snapshot
 from skcr.metrics._truth import Truth
+from skcr.outcomes import LifeTable
 
 
 def _treated(now: Snapshot, rows: np.ndarray) -> tuple[float, float]:
     """Give the share of the subjects that `rows` are, and their observed risk."""
-    if not len(rows):
-        return 0.0, 0.0
-    if (table := subset_table(now.truth, rows, now.time)) is None:
-        return np.nan, np.nan
-    share = now.share[rows].sum()
-    if (model := now.truth.censoring) is not None:
-        return share, model.risk_within(rows, table, int(count_through(table.times, now.time)))
-    if now.delayed:
-        return share, float(divide(now.weight[rows] @ now.case[rows], now.weight[rows].sum()))
-    return share, float(read_step(table.times, table.incidence(1), np.array(now.time)))
+    return (now.share[rows].sum(), now.risk_within(rows)) if len(rows) else (0.0, 0.0)
 
 
 def _is_single(values: np.ndarray) -> np.ndarray:
@@ -57,7 +48,7 @@ def benefits(
     those above q (Vickers et al., 2008).
     """
     truth.review(risk, horizon)
-    if (now := snapshot(truth, horizon)) is None:
+    if (now := truth.snapshot(horizon)) is None:
         return np.full((2, len(thresholds)), np.nan)
     order = np.argsort(truth.outcome.time)
     risk = risk[order]
@@ -65,7 +56,7 @@ def benefits(
         [_treated(now, order[risk > q]) for q in _cuts(risk, thresholds)]
     )
     if not quiet:
-        check_thresholds_followed(thresholds[np.isnan(share)], horizon)
+        check_thresholds_followed(thresholds[np.isnan(observed)], horizon)
     gains = [share * observed - share * thresholds, now.observed - thresholds]
     return np.array(gains) / (1 - thresholds)
 
@@ -90,6 +81,7 @@ def net_benefit(
     cause: Label = None,
     sample_weight: ArrayLike | None = None,
     censoring: TableLike = None,
+    life_table: LifeTable | None = None,
 ) -> pd.DataFrame:
     """Compute the net benefit of treating those whose risk is above each threshold.
 
@@ -100,7 +92,7 @@ def net_benefit(
     Parameters
     ----------
     y : structured array or DataFrame of shape (n_samples,)
-        The outcome, from `make_y`.
+        The outcome: exact times, intervals, or a relative one with its `life_table`.
     risk : array-like of shape (n_samples,)
         The predicted probability of `cause` by `horizon`.
     horizon : float
@@ -110,6 +102,8 @@ def net_benefit(
         long as somebody above the threshold is followed to `horizon`, or nobody is above it.
     cause, sample_weight, censoring : default=None
         As in `brier_score`.
+    life_table : LifeTable, default=None
+        Population rates, for an outcome from `make_relative_y`.
 
     Returns
     -------
@@ -124,7 +118,7 @@ def net_benefit(
     >>> net_benefit(y, [0.9, 0.1, 0.5, 0.3], 3, [0.2]).round(4).to_numpy().tolist()
     [[0.2, 0.4375, 0.375]]
     """
-    truth = Truth(y, cause, sample_weight, "net_benefit", censoring=censoring)
+    truth = read_truth("net_benefit", y, cause, sample_weight, censoring, life_table)
     predicted = truth.read(risk, "risk", None, probability=True)[:, 0]
     at = np.arange(1, 100) / 100 if thresholds is None else read_thresholds(thresholds)
     model, treat_all = benefits(truth, predicted, as_horizon(horizon), at, thresholds is None)

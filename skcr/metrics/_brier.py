@@ -5,40 +5,47 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import ArrayLike
 
-from skcr._input import Label, OutcomeLike, TableLike, as_query_times, refuse_rows, reviewed
+from skcr._input import Label, OutcomeLike, TableLike, refuse_rows, reviewed
 from skcr._numerics.core import blocks
-from skcr.metrics._snapshot import snapshots
+from skcr.metrics._reading import read_truth
 from skcr.metrics._truth import Truth
+from skcr.outcomes import LifeTable
 
 # The number of equally spaced times over which a model's score is averaged.
 SCORE_POINTS = 100
 
 
-def brier(truth: Truth, predict: Callable[[slice], np.ndarray], times: np.ndarray) -> np.ndarray:
-    """Score, block by block, the (rows, T) predictions that `predict` gives.
+def squared_error(case: np.ndarray, risk: np.ndarray | float) -> np.ndarray:
+    """Give (case - risk)^2; for a pseudo-value, less its own noise, which leaves it linear."""
+    return (case - risk) ** 2 if case.dtype == bool else case * (1 - 2 * risk) + risk * risk
 
-    The score is the sum over subjects of W (case - prediction)^2, with the weights W of `Truth`.
+
+def brier(
+    truth: Truth, predict: Callable[[slice], np.ndarray], times: np.ndarray, averaged: bool = False
+) -> np.ndarray:
+    """Score, block by block, the (rows, T) predictions r that `predict` gives.
+
+    The score is the sum over subjects of W `squared_error`, with the weights W of the `truth`.
     """
-    at, total = truth.horizons(times), np.zeros(len(times))
+    (defined, masses), total = truth.masses(times, averaged), np.zeros(len(times))
     # Models predict best in large batches, and the errors add up best in small ones.
     for batch in blocks(len(truth.outcome), len(times), cells=2**23):
         predicted = predict(batch)
         for rows in blocks(len(predicted), len(times)):
-            case, weight = truth.weights(
-                at, slice(batch.start + rows.start, batch.start + rows.stop)
-            )
-            error = case - predicted[rows].T
-            total += np.einsum("ti,ti,ti->t", weight, error, error)
-    return np.where(at.defined, total, np.nan)
+            case, weight = masses(slice(batch.start + rows.start, batch.start + rows.stop))
+            total += np.einsum("ti,ti->t", weight, squared_error(case, predicted[rows].T))
+    return np.where(defined, np.maximum(total, 0), np.nan)
 
 
 def ipa(truth: Truth, risk: np.ndarray, times: np.ndarray) -> np.ndarray:
     """Score checked (n, T) predictions: 1 - Brier / (the Brier score of the observed risk)."""
     scores = np.full(len(times), np.nan)
-    for k, now in snapshots(truth, times):
+    for k, now in truth.snapshots(times):
         if now.mixed:
-            errors = (now.case - risk[:, k]) ** 2, (now.case - now.observed) ** 2
-            scores[k] = 1 - now.weight @ errors[0] / (now.weight @ errors[1])
+            own, null = (
+                now.weight @ squared_error(now.case, r) for r in (risk[:, k], now.observed)
+            )
+            scores[k] = min(1 - own / null, 1)
         else:
             now.undefined("IPA")
     return scores
@@ -62,6 +69,7 @@ def brier_score(
     cause: Label = None,
     sample_weight: ArrayLike | None = None,
     censoring: TableLike = None,
+    life_table: LifeTable | None = None,
 ) -> np.ndarray:
     """Compute the mean squared error of predicted risks at each time. Lower is better.
 
@@ -70,7 +78,7 @@ def brier_score(
     Parameters
     ----------
     y : structured array or DataFrame of shape (n_samples,)
-        The outcome, from `make_y`.
+        The outcome: exact times, intervals, or a relative one with its `life_table`.
     incidence : array-like of shape (n_samples, n_times)
         The predicted probability of `cause` by each time.
     times : array-like of shape (n_times,)
@@ -80,7 +88,9 @@ def brier_score(
     sample_weight : array-like of shape (n_samples,), default=None
         Weights of the rows.
     censoring : array-like of shape (n_samples, n_columns), default=None
-        What censoring depends on, for a Cox model of it. None assumes that it depends on nothing.
+        What censoring and visits depend on. None assumes that they depend on nothing.
+    life_table : LifeTable, default=None
+        Population rates, for an outcome from `make_relative_y`.
 
     Returns
     -------
@@ -95,8 +105,8 @@ def brier_score(
     >>> brier_score(y, [0.9, 0.1, 0.5, 0.3], [3]).round(3).tolist()
     [0.09]
     """
-    truth = Truth(y, cause, sample_weight, "brier_score", censoring=censoring)
-    at = as_query_times(times, "times")
+    truth = read_truth("brier_score", y, cause, sample_weight, censoring, life_table)
+    at = truth.times(times)
     predicted = truth.read(incidence, "incidence", at, probability=True)
     truth.review(predicted, at)
     return brier(truth, predicted.__getitem__, at)
@@ -111,13 +121,14 @@ def integrated_brier_score(
     cause: Label = None,
     sample_weight: ArrayLike | None = None,
     censoring: TableLike = None,
+    life_table: LifeTable | None = None,
 ) -> float:
     """Average the Brier score from the first to the last of `times`, by trapezoids.
 
     Parameters
     ----------
     y : structured array or DataFrame of shape (n_samples,)
-        The outcome, from `make_y`.
+        The outcome: exact times, intervals, or a relative one with its `life_table`.
     incidence : array-like of shape (n_samples, n_times)
         The predicted probability of `cause` by each time.
     times : array-like of shape (n_times,)
@@ -127,24 +138,26 @@ def integrated_brier_score(
     sample_weight : array-like of shape (n_samples,), default=None
         Weights of the rows.
     censoring : array-like of shape (n_samples, n_columns), default=None
-        What censoring depends on, for a Cox model of it. None assumes that it depends on nothing.
+        What censoring and visits depend on. None assumes that they depend on nothing.
+    life_table : LifeTable, default=None
+        Population rates, for an outcome from `make_relative_y`.
 
     Returns
     -------
     float
         NaN, with a warning, if a time is past the end of follow-up.
     """
-    at = as_query_times(times, "times")
+    truth = read_truth("integrated_brier_score", y, cause, sample_weight, censoring, life_table)
+    at = truth.times(times)
     refuse_rows(np.isinf(at), "times is infinite", "Give finite times.")
     if at.min() == at.max():
         raise ValueError(
             f"times must span a range; received only {at[0]:g}. Give two or more "
             "times, or use brier_score."
         )
-    scores = brier_score(
-        y, incidence, at, cause=cause, sample_weight=sample_weight, censoring=censoring
-    )
-    return time_average(scores, at)
+    predicted = truth.read(incidence, "incidence", at, probability=True)
+    truth.review(predicted, at)
+    return time_average(brier(truth, predicted.__getitem__, at, averaged=True), at)
 
 
 @reviewed
@@ -156,6 +169,7 @@ def ipa_score(
     cause: Label = None,
     sample_weight: ArrayLike | None = None,
     censoring: TableLike = None,
+    life_table: LifeTable | None = None,
 ) -> np.ndarray:
     """Compute the index of prediction accuracy, or scaled Brier score. Higher is better.
 
@@ -165,7 +179,7 @@ def ipa_score(
     Parameters
     ----------
     y : structured array or DataFrame of shape (n_samples,)
-        The outcome, from `make_y`.
+        The outcome: exact times, intervals, or a relative one with its `life_table`.
     incidence : array-like of shape (n_samples, n_times)
         The predicted probability of `cause` by each time.
     times : array-like of shape (n_times,)
@@ -175,7 +189,9 @@ def ipa_score(
     sample_weight : array-like of shape (n_samples,), default=None
         Weights of the rows.
     censoring : array-like of shape (n_samples, n_columns), default=None
-        What censoring depends on, for a Cox model of it. None assumes that it depends on nothing.
+        What censoring and visits depend on. None assumes that they depend on nothing.
+    life_table : LifeTable, default=None
+        Population rates, for an outcome from `make_relative_y`.
 
     Returns
     -------
@@ -190,8 +206,8 @@ def ipa_score(
     >>> ipa_score(y, [0.9, 0.1, 0.5, 0.3], [3]).round(3).tolist()
     [0.64]
     """
-    truth = Truth(y, cause, sample_weight, "ipa_score", censoring=censoring)
-    at = as_query_times(times, "times")
+    truth = read_truth("ipa_score", y, cause, sample_weight, censoring, life_table)
+    at = truth.times(times)
     predicted = truth.read(incidence, "incidence", at, probability=True)
     truth.review(predicted, at)
     return ipa(truth, predicted, at)

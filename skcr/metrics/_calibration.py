@@ -14,25 +14,26 @@ from skcr._input import (
     check_number,
     reviewed,
 )
-from skcr._numerics.core import Index, as_counts, count_through, is_after, quantile, split_rows
-from skcr._numerics.curves import AalenJohansenFit, RiskTable
+from skcr._numerics.core import (
+    Index,
+    as_counts,
+    count_through,
+    effective_count,
+    mean_limits,
+    quantile,
+    split_rows,
+)
+from skcr._numerics.curves import AalenJohansenFit
 from skcr.inference import about
-from skcr.metrics._truth import Truth
+from skcr.metrics._reading import read_truth
+from skcr.metrics._snapshot import Snapshot
+from skcr.metrics._weighted import WeightedTruth
+from skcr.outcomes import LifeTable
 
 
-def subset_table(truth: Truth, rows: Index, horizon: float) -> RiskTable | None:
-    """Count some rows, as the cause against all others; None if none is followed to `horizon`."""
-    outcome, weight = truth.outcome.take(rows), truth.table.weight
-    status = np.where(outcome.status == truth.code, 1, 2 * (outcome.status > 0))
-    table = RiskTable(
-        outcome.time, status, 2, None if weight is None else weight[rows], outcome.entry
-    )
-    return None if is_after(horizon, table.times[-1]) and table.survival[-1] > 0 else table
-
-
-def _observe(truth: Truth, rows: Index, horizon: float, level: float) -> np.ndarray:
+def _observe(truth: WeightedTruth, rows: Index, horizon: float, level: float) -> np.ndarray:
     """Give the Aalen-Johansen estimate of some rows, its standard error and its limits."""
-    if (table := subset_table(truth, rows, horizon)) is None:
+    if (table := truth.subset_table(rows, horizon)) is None:
         return np.full(4, np.nan)
     fit, at = AalenJohansenFit.of(table, "aalen", n_causes=1), np.array([horizon])
     risk, variance = fit.estimate(0, at)
@@ -42,6 +43,17 @@ def _observe(truth: Truth, rows: Index, horizon: float, level: float) -> np.ndar
         risk = np.array([model.risk_within(*subset)])
         error = np.array([np.linalg.norm(model.influence_within(*subset))])
     return np.concatenate([risk, error, *fit.limits(0, at, risk, error, level)])
+
+
+def _mean(now: Snapshot, rows: Index, level: float) -> np.ndarray:
+    """Give the same from the mean of their pseudo-values."""
+    own = now.truth.weight[rows]
+    if (total := now.weight[rows].sum()) <= 0:
+        return np.full(4, np.nan)
+    share, values = now.weight[rows] / total, now.case[rows]
+    error = np.array([np.linalg.norm(share * (values - share @ values))])
+    risk = np.clip([share @ values], 0, 1)
+    return np.concatenate([risk, error, *mean_limits(risk, error, effective_count(own), level)])
 
 
 @reviewed
@@ -55,13 +67,16 @@ def calibration_curve(
     sample_weight: ArrayLike | None = None,
     censoring: TableLike = None,
     level: float = 0.95,
+    life_table: LifeTable | None = None,
 ) -> pd.DataFrame:
-    """Estimate the observed risk by Aalen-Johansen within bins of predicted risk.
+    """Estimate the observed risk within bins of predicted risk.
+
+    It is the Aalen-Johansen estimate, or for intervals and life tables the mean pseudo-value.
 
     Parameters
     ----------
     y : structured array or DataFrame of shape (n_samples,)
-        The outcome, from `make_y`.
+        The outcome: exact times, intervals, or a relative one with its `life_table`.
     risk : array-like of shape (n_samples,)
         The predicted probability of `cause` by `horizon`.
     horizon : float
@@ -74,9 +89,11 @@ def calibration_curve(
     sample_weight : array-like of shape (n_samples,), default=None
         Weights of the rows.
     censoring : array-like of shape (n_samples, n_columns), default=None
-        What censoring depends on, for a Cox model of it. None assumes that it depends on nothing.
+        What censoring and visits depend on. None assumes that they depend on nothing.
     level : float, default=0.95
         The confidence level.
+    life_table : LifeTable, default=None
+        Population rates, for an outcome from `make_relative_y`.
 
     Returns
     -------
@@ -85,18 +102,23 @@ def calibration_curve(
         and `n` (its rows). A bin not followed to `horizon` is NaN, with a warning.
     """
     check_number("n_bins", n_bins, 1, MAX_GROUPS, whole=True)
-    truth = Truth(y, cause, sample_weight, "calibration_curve", censoring=censoring)
+    truth = read_truth("calibration_curve", y, cause, sample_weight, censoring, life_table)
     at = as_horizon(horizon)
     predicted = truth.read(risk, "risk", None, probability=True)[:, 0]
-    counts = None if truth.table.weight is None else as_counts(truth.weight)
+    counts = as_counts(truth.weight) if truth.weighted else None
     edges = quantile(predicted, np.arange(1, n_bins) / n_bins, counts)
     if len(values := pd.unique(predicted)) <= n_bins:
         edges = np.sort(values)
     bins = [r for r in split_rows(np.searchsorted(edges, predicted)) if predicted[r].size]
-    if censoring is not None:
-        # This judges the weights.
-        truth.horizons(np.array([at]))
-    found = [_observe(truth, rows, at, level) for rows in bins]
+    if isinstance(truth, WeightedTruth):
+        if censoring is not None:
+            # This judges the weights.
+            truth.horizons(np.array([at]))
+        found = [_observe(truth, rows, at, level) for rows in bins]
+    else:
+        truth.review(predicted, at)
+        now = truth.snapshot(at)
+        found = [_mean(now, rows, level) if now else np.full(4, np.nan) for rows in bins]
     observed, std_error, lower, upper = np.transpose(found)
     check_bins_followed(observed, at)
     table = pd.DataFrame(
@@ -109,4 +131,6 @@ def calibration_curve(
             "n": [predicted[rows].size for rows in bins],
         }
     )
+    if not isinstance(truth, WeightedTruth):
+        table.attrs["pseudo_values"] = True
     return about(table, truth.cause)

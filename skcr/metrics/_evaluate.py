@@ -15,7 +15,6 @@ from skcr._input import (
     Seed,
     TableLike,
     as_list,
-    as_query_times,
     check_aligned,
     check_number,
     check_option,
@@ -35,12 +34,13 @@ from skcr._printing import (
 )
 from skcr._resampling import ESTIMATE_COLUMNS, Resampling, Units
 from skcr.inference import about, chi_square_table
-from skcr.metrics._influence import WITH_INFLUENCE, recalibration
+from skcr.metrics._influence import recalibration, with_influence
+from skcr.metrics._reading import read_truth
 from skcr.metrics._resampled import Draw, ResampledScores, ici_limits
 from skcr.metrics._scorecard import METRIC_NAMES, METRIC_SCALES, Scorecard
 from skcr.metrics._smooth import make_smoother
-from skcr.metrics._snapshot import Snapshot, snapshots
-from skcr.metrics._truth import Truth
+from skcr.metrics._snapshot import Snapshot
+from skcr.outcomes import LifeTable
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -95,13 +95,14 @@ class EvaluationResult(Printer):
 
 def _review_counts(now: Snapshot) -> None:
     if now.mixed:
-        check_cases(now.case, now.free, now.weight, now.time)
+        check_cases(now.found, now.free, now.weight, now.time)
     else:
         now.undefined("score of every metric but the Brier score")
 
 
 def _add_analytic(card: Scorecard, metric: str, k: int, now: Snapshot, risks: dict) -> None:
-    found = {name: WITH_INFLUENCE[metric](now, risk[:, k]) for name, risk in risks.items()}
+    score = with_influence(now.truth)[metric]
+    found = {name: score(now, risk[:, k]) for name, risk in risks.items()}
     check_risks_vary(metric, [name for name in found if found[name] is None])
     known = {name: own for name, own in found.items() if own is not None}
     card.add(metric, k, known, lambda terms: float(np.linalg.norm(card.units.spread(terms))))
@@ -152,16 +153,18 @@ def evaluate(
     n_jobs: int | None = None,
     random_state: Seed = None,
     verbose: int = 0,
+    life_table: LifeTable | None = None,
 ) -> EvaluationResult:
     """Score predicted risks from any source, with limits, and compare models in pairs.
 
     The predictions are taken as fixed, so they should be for subjects that the models have not
-    seen. Errors come from influence functions, and for "concordance" and "ici" from the bootstrap.
+    seen. Errors come from influence functions, and for "ici", and the "concordance" of exact times,
+    from the bootstrap.
 
     Parameters
     ----------
     y : structured array or DataFrame of shape (n_samples,)
-        The outcome, from `make_y`.
+        The outcome: exact times, intervals, or a relative one with its `life_table`.
     incidence : array-like of shape (n_samples, n_times), or dict of them
         The predicted probability of `cause` by each time, by the model's name. A single array
         is named "model".
@@ -180,9 +183,11 @@ def evaluate(
     cluster : array-like of shape (n_samples,), default=None
         Rows that are not independent. Limits then use the t distribution.
     censoring : array-like of shape (n_samples, n_columns), default=None
-        What censoring depends on, for a Cox model of it. None assumes that it depends on nothing.
+        What censoring and visits depend on. None assumes that they depend on nothing.
     n_bootstrap, n_jobs, random_state, verbose
         As in `skcr.bootstrap`, with 500 samples by default.
+    life_table : LifeTable, default=None
+        Population rates, for an outcome from `make_relative_y`.
 
     Returns
     -------
@@ -204,13 +209,14 @@ def evaluate(
         check_option("Each of metrics", metric, METRIC_SCALES)
     check_number("n_bootstrap", n_bootstrap, 2, whole=True)
     critical_value(level)
-    at = as_query_times(times, "times")
-    refuse_rows(pd.Index(at).duplicated(), "times is repeated", "Give each time once.", at)
+
     named = isinstance(incidence, Mapping)
     if named and not incidence:
         raise ValueError("incidence is an empty dict. Give at least one model's predictions.")
 
-    truth = Truth(y, cause, sample_weight, "evaluate", censoring=censoring)
+    truth = read_truth("evaluate", y, cause, sample_weight, censoring, life_table)
+    at = truth.times(times)
+    refuse_rows(pd.Index(at).duplicated(), "times is repeated", "Give each time once.", at)
     probability = bool(set(wanted) - {"auc", "concordance"})
     models: Mapping = incidence if isinstance(incidence, Mapping) else {"model": incidence}
     given = {f"incidence[{name!r}]" if named else "incidence": models[name] for name in models}
@@ -225,11 +231,11 @@ def evaluate(
     card, keys = Scorecard(list(risks), wanted, at, units, level), []
     joint = product(risks, range(len(at))) if "calibration_slope" in wanted else ()
     tests = {key: [np.nan, 2, np.nan] for key in joint}
-    for k, now in snapshots(truth, at):
+    for k, now in truth.snapshots(at):
         if now.mixed or wanted != ["brier"]:
             _review_counts(now)
         for metric in wanted if now.mixed else set(wanted) & {"brier"}:
-            if metric in WITH_INFLUENCE:
+            if metric in with_influence(truth):
                 _add_analytic(card, metric, k, now, risks)
             else:
                 keys += [(name, metric, k) for name in risks]

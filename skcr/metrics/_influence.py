@@ -11,28 +11,33 @@ import numpy as np
 
 from skcr._numerics.curves import placements
 from skcr._numerics.gee import recalibrate
+from skcr.metrics._brier import squared_error
+from skcr.metrics._pseudo import PseudoTruth
+from skcr.metrics._ranking import pseudo_concordance
 from skcr.metrics._snapshot import Snapshot
+from skcr.metrics._truth import Truth
 
 Scored = tuple[float, np.ndarray] | None
 
 
 def _brier(now: Snapshot, risk: np.ndarray) -> Scored:
-    terms = now.weight * (now.case - risk) ** 2
-    return terms.sum(), now.influence(terms)
+    terms = now.weight * squared_error(now.case, risk)
+    return max(terms.sum(), 0), now.influence(terms)
 
 
 def _ipa(now: Snapshot, risk: np.ndarray) -> Scored:
-    own, null = (now.weight * (now.case - r) ** 2 for r in (risk, now.observed))
+    own, null = (now.weight * squared_error(now.case, r) for r in (risk, now.observed))
     ratio = own.sum() / null.sum()
-    return 1 - ratio, now.influence((ratio * null - own) / null.sum())
+    return min(1 - ratio, 1), now.influence((ratio * null - own) / null.sum())
 
 
 def _auc(now: Snapshot, risk: np.ndarray) -> Scored:
     cases = now.weight * now.case
-    controls = now.weight - cases
-    placed, cases = placements(risk, cases, controls), cases / cases.sum()
-    value = cases @ placed
-    return value, now.influence((cases + controls / controls.sum()) * (placed - value))
+    cases, controls = (own / own.sum() for own in (cases, now.weight - cases))
+    below, above = placements(risk, cases, controls)
+    value = cases @ below
+    slope = cases * (below - value) + controls * (above - value)
+    return float(np.clip(value, 0, 1)), now.influence(slope)
 
 
 def _observed_expected(now: Snapshot, risk: np.ndarray) -> Scored:
@@ -40,7 +45,7 @@ def _observed_expected(now: Snapshot, risk: np.ndarray) -> Scored:
         return None
     ratio, own = now.observed / expected, now.share * (risk - expected)
     observed = now.influence(now.weight / now.weight.sum() * (now.case - now.observed))
-    return ratio, (observed - ratio * (now.influence(own) if now.delayed else own)) / expected
+    return ratio, (observed - ratio * now.response_influence(own)) / expected
 
 
 def recalibration(
@@ -57,7 +62,7 @@ def _coefficient(k: int, now: Snapshot, risk: np.ndarray) -> Scored:
     return None if fit is None else (fit[0][k], fit[1][k])
 
 
-WITH_INFLUENCE: dict[str, Callable[[Snapshot, np.ndarray], Scored]] = {
+_WITH_INFLUENCE: dict[str, Callable[[Snapshot, np.ndarray], Scored]] = {
     "brier": _brier,
     "ipa": _ipa,
     "auc": _auc,
@@ -65,3 +70,12 @@ WITH_INFLUENCE: dict[str, Callable[[Snapshot, np.ndarray], Scored]] = {
     "calibration_intercept": partial(_coefficient, 0),
     "calibration_slope": partial(_coefficient, 1),
 }
+
+
+def with_influence(truth: Truth) -> dict[str, Callable[[Snapshot, np.ndarray], Scored]]:
+    """Give the scores that need no bootstrap, by name."""
+    if not isinstance(truth, PseudoTruth):
+        return _WITH_INFLUENCE
+    return _WITH_INFLUENCE | {
+        "concordance": lambda now, risk: pseudo_concordance(truth, risk, now.time)
+    }

@@ -9,29 +9,49 @@ from skcr._input import (
     OutcomeLike,
     TableLike,
     as_horizon,
-    as_query_times,
     collect_notes,
     reviewed,
 )
 from skcr._numerics.core import prepend, rank_values
-from skcr._numerics.curves import growing_weight_below, weight_below, weighted_auc
-from skcr.metrics._snapshot import snapshots
-from skcr.metrics._truth import Horizons, Truth
+from skcr._numerics.curves import (
+    growing_weight_below,
+    stepwise_concordance,
+    weight_below,
+    weighted_auc,
+)
+from skcr.metrics._pseudo import PseudoTruth
+from skcr.metrics._reading import read_truth
+from skcr.metrics._truth import Truth
+from skcr.metrics._weighted import Horizons, WeightedTruth
+from skcr.outcomes import LifeTable
 
 
 def auc(truth: Truth, risk: np.ndarray, times: np.ndarray) -> np.ndarray:
     """Score checked (n, T) predictions.
 
     It is the sum of W_i W_j [risk_i > risk_j] over cases i and controls j, as a share of the sum
-    of W_i W_j, with the weights W of `Truth`. Ties count half.
+    of W_i W_j, with the weights W of the `truth`. Ties count half.
     """
     scores = np.full(len(times), np.nan)
-    for k, now in snapshots(truth, times):
+    for k, now in truth.snapshots(times):
         cases, own = now.weight * now.case, np.ascontiguousarray(risk[:, k])
         scores[k] = (
-            weighted_auc(own, cases, now.weight - cases) if now.mixed else now.undefined("AUC")
+            np.clip(weighted_auc(own, cases, now.weight - cases), 0, 1)
+            if now.mixed
+            else now.undefined("AUC")
         )
     return scores
+
+
+def pseudo_concordance(
+    truth: PseudoTruth, risk: np.ndarray, horizon: float
+) -> tuple[float, np.ndarray]:
+    """Give the concordance, and the influences on it, from pseudo-values at 20 times.
+
+    A case is compared with all who have not had the cause by then, so one cause's values suffice.
+    """
+    value, influence = stepwise_concordance(risk, truth.path(horizon, 20), truth.share)
+    return float(np.clip(value, 0, 1)), influence
 
 
 def concordance(truth: Truth, risk: np.ndarray, horizon: float) -> float:
@@ -40,6 +60,14 @@ def concordance(truth: Truth, risk: np.ndarray, horizon: float) -> float:
     It is the AUC's ratio of sums, with each case compared at its own event time T: against those
     event-free after T, with weight 1 / G(T), and those with a competing event by T.
     """
+    if isinstance(truth, PseudoTruth):
+        if (now := truth.snapshot(horizon)) is None:
+            return np.nan
+        mixed = now.mixed or now.observed > 0.5
+        return (
+            pseudo_concordance(truth, risk, horizon)[0] if mixed else now.undefined("concordance")
+        )
+    assert isinstance(truth, WeightedTruth)
     table, whole = truth.table, truth.horizons(np.array([horizon]))
     if not whole.defined[0]:
         return np.nan
@@ -69,7 +97,7 @@ def concordance(truth: Truth, risk: np.ndarray, horizon: float) -> float:
     return float(np.clip(agreeing / pairs, 0, 1))
 
 
-def _entered(truth: Truth, at: Horizons, rank: np.ndarray, cases: np.ndarray) -> np.ndarray:
+def _entered(truth: WeightedTruth, at: Horizons, rank: np.ndarray, cases: np.ndarray) -> np.ndarray:
     """Sum the weight that has entered by each case's time, of lower rank and in all; (2, cases)."""
     if (entry := truth.table.entry) is None:
         by_rank = np.bincount(rank, truth.weight)
@@ -90,6 +118,7 @@ def time_dependent_auc(
     cause: Label = None,
     sample_weight: ArrayLike | None = None,
     censoring: TableLike = None,
+    life_table: LifeTable | None = None,
 ) -> np.ndarray:
     """Compute the chance that a case has a higher predicted risk than a control.
 
@@ -99,7 +128,7 @@ def time_dependent_auc(
     Parameters
     ----------
     y : structured array or DataFrame of shape (n_samples,)
-        The outcome, from `make_y`.
+        The outcome: exact times, intervals, or a relative one with its `life_table`.
     incidence : array-like of shape (n_samples, n_times)
         Predicted risks, or any scores that rise with the risk.
     times : array-like of shape (n_times,)
@@ -109,15 +138,17 @@ def time_dependent_auc(
     sample_weight : array-like of shape (n_samples,), default=None
         Weights of the rows.
     censoring : array-like of shape (n_samples, n_columns), default=None
-        What censoring depends on, for a Cox model of it. None assumes that it depends on nothing.
+        What censoring and visits depend on. None assumes that they depend on nothing.
+    life_table : LifeTable, default=None
+        Population rates, for an outcome from `make_relative_y`.
 
     Returns
     -------
     ndarray of shape (n_times,)
         NaN, with a warning, where there are no cases, no controls or no follow-up.
     """
-    truth = Truth(y, cause, sample_weight, "time_dependent_auc", censoring=censoring)
-    at = as_query_times(times, "times")
+    truth = read_truth("time_dependent_auc", y, cause, sample_weight, censoring, life_table)
+    at = truth.times(times)
     scores = truth.read(incidence, "incidence", at, probability=False)
     truth.review(scores, at)
     return auc(truth, scores, at)
@@ -132,6 +163,7 @@ def concordance_index(
     cause: Label = None,
     sample_weight: ArrayLike | None = None,
     censoring: TableLike = None,
+    life_table: LifeTable | None = None,
 ) -> float:
     """Compute Wolbers' concordance, weighted for censoring.
 
@@ -141,7 +173,7 @@ def concordance_index(
     Parameters
     ----------
     y : structured array or DataFrame of shape (n_samples,)
-        The outcome, from `make_y`.
+        The outcome: exact times, intervals, or a relative one with its `life_table`.
     risk : array-like of shape (n_samples,)
         Predicted risks, or any scores that rise with the risk. Ties count half.
     horizon : float
@@ -151,14 +183,18 @@ def concordance_index(
     sample_weight : array-like of shape (n_samples,), default=None
         Weights of the rows.
     censoring : array-like of shape (n_samples, n_columns), default=None
-        What censoring depends on, for a Cox model of it. None assumes that it depends on nothing.
+        What censoring and visits depend on. None assumes that they depend on nothing.
+    life_table : LifeTable, default=None
+        Population rates, for an outcome from `make_relative_y`.
 
     Returns
     -------
     float
         NaN, with a warning, where there are no pairs or no follow-up.
     """
-    truth = Truth(y, cause, sample_weight, "concordance_index", censoring=censoring, by_time=True)
+    truth = read_truth(
+        "concordance_index", y, cause, sample_weight, censoring, life_table, by_time=True
+    )
     scores = truth.read(risk, "risk", None, probability=False)[:, 0]
     truth.review(scores, as_horizon(horizon))
     return concordance(truth, scores, as_horizon(horizon))

@@ -8,7 +8,6 @@ from skcr._input import Label, collect_notes
 from skcr._numerics.core import BinnedLoess, mean_gap_limits
 from skcr.metrics._ranking import concordance
 from skcr.metrics._smooth import calibration_gaps, mean_gap
-from skcr.metrics._snapshot import snapshots
 from skcr.metrics._truth import Truth
 
 # A score, and for the ICI the gaps and shares behind it.
@@ -30,7 +29,7 @@ class ResampledScores:
         truth, rows = (self.truth, slice(None)) if counts is None else self.truth.resample(counts)
         draws: list[Draw] = []
         with collect_notes():
-            views = dict(snapshots(truth, self.times)) if self.smoothers else {}
+            views = dict(truth.snapshots(self.times)) if self.smoothers else {}
             for name, metric, k in self.keys:
                 if metric == "concordance":
                     draws.append(

@@ -6,7 +6,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from skcr._checks import own_cause
 from skcr._input import Label, TableLike, as_horizon, preview, take_rows
-from skcr._pipelines import final_step, transform_rows
+from skcr._pipelines import analysis_of, final_step, transform_rows
 
 
 def _members(model: BaseEstimator) -> list[BaseEstimator]:
@@ -38,6 +38,8 @@ class RiskModel:
             check_is_fitted(self.model)
         self.members = _members(self.model)
         self.cause = own_cause(self.members[0]) if cause is None and self.members else cause
+        tables = (getattr(analysis_of(own), "life_table", None) for own in self.members)
+        self.life_table = next((own for own in tables if own is not None), None)
         horizons = [member.horizon_ for member in self.members]
         if horizon is None and len(set(horizons)) != 1:
             raise ValueError(

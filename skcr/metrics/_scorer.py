@@ -24,10 +24,11 @@ from skcr.metrics._benefit import benefits, read_thresholds
 from skcr.metrics._brier import SCORE_POINTS, brier, ipa, time_average
 from skcr.metrics._censoring import censoring_columns
 from skcr.metrics._ranking import auc, concordance
+from skcr.metrics._reading import read_truth
 from skcr.metrics._risk_model import RiskModel
 from skcr.metrics._smooth import calibration_gaps, make_smoother, mean_gap
-from skcr.metrics._snapshot import snapshot
-from skcr.metrics._truth import Truth, check_risks
+from skcr.metrics._truth import check_risks
+from skcr.outcomes import LifeTable, outcome_kind
 
 METRICS = (
     "neg_brier",
@@ -51,12 +52,15 @@ def score_model(
     horizon: float | None = None,
     censoring: Columns | None = None,
     threshold: float | None = None,
+    life_table: LifeTable | None = None,
 ) -> float:
     """Score a fitted model, by default at its own cause and horizon."""
     check_aligned(X=X, y=y)
     risks = RiskModel(model, X, cause, horizon)
     user, table = f"The metric {metric!r}", censoring_columns(X, censoring)
-    truth = Truth(y, risks.cause, sample_weight, user, bool(risks.members), table)
+    life_table = risks.life_table if life_table is None else life_table
+    given = y, risks.cause, sample_weight, table, life_table
+    truth = read_truth(user, *given, trusted=bool(risks.members))
     wanted, at = truth.cause, np.array([risks.horizon])
     if cause is None and risks.members:
         check_scored_cause(risks.members[0], next(iter(truth.outcome.causes), wanted), wanted)
@@ -75,7 +79,8 @@ def score_model(
         grid = np.linspace(0, at[0], SCORE_POINTS)
         # Before the first entry there is nobody to score either.
         with without(check_entered):
-            return -time_average(brier(truth, lambda part: predict(grid, part), grid), grid)
+            scores = brier(truth, lambda part: predict(grid, part), grid, averaged=True)
+        return -time_average(scores, grid)
     if not risks.has_curves:
         check_risks(risk, "The prediction", probability=metric not in ("auc", "concordance"))
     if metric == "auc":
@@ -85,7 +90,7 @@ def score_model(
     if metric == "net_benefit":
         return float(benefits(truth, risk[:, 0], at[0], read_thresholds(threshold))[0, 0])
     if metric == "neg_ici":
-        now, smoother = snapshot(truth, at[0]), make_smoother(truth, risk[:, 0])
+        now, smoother = truth.snapshot(at[0]), make_smoother(truth, risk[:, 0])
         return -mean_gap(*calibration_gaps(now, smoother)) if now else np.nan
     return float(
         ipa(truth, risk, at)[0] if metric == "ipa" else -brier(truth, risk.__getitem__, at)[0]
@@ -98,6 +103,7 @@ class IncidenceScorer:
     # Scorers that were saved without these have the defaults.
     censoring: Columns | None = None
     threshold: float | None = None
+    life_table: LifeTable | None = None
 
     def __init__(
         self,
@@ -106,8 +112,9 @@ class IncidenceScorer:
         horizon: float | None,
         censoring: Columns | None = None,
         threshold: float | None = None,
+        life_table: LifeTable | None = None,
     ) -> None:
-        self.censoring, self.threshold = censoring, threshold
+        self.censoring, self.threshold, self.life_table = censoring, threshold, life_table
         self.metric, self.cause, self.horizon = metric, cause, horizon
         self._weight_request: bool | str | None = True
 
@@ -118,7 +125,7 @@ class IncidenceScorer:
         y: OutcomeLike,
         sample_weight: ArrayLike | None = None,
     ) -> float:
-        question = self.cause, self.horizon, self.censoring, self.threshold
+        question = self.cause, self.horizon, self.censoring, self.threshold, self.life_table
         return score_model(self.metric, estimator, X, y, sample_weight, *question)
 
     def __repr__(self) -> str:
@@ -149,6 +156,7 @@ def incidence_scorer(
     horizon: float | None = None,
     censoring: Columns | None = None,
     threshold: float | None = None,
+    life_table: LifeTable | None = None,
 ) -> IncidenceScorer:
     """Make a scorer for `scoring=`. Higher is always better.
 
@@ -162,9 +170,12 @@ def incidence_scorer(
     horizon : float, default=None
         None is the estimator's `horizon_`. Fix it here or there, so that folds agree.
     censoring : str, int or list of them, default=None
-        The columns of X, as the pipeline gets it, that censoring depends on; "auto" is all.
+        The columns of X, as the pipeline gets it, that censoring and visits depend on;
+        "auto" is all.
     threshold : float, default=None
         For "net_benefit", the risk above which a subject is treated.
+    life_table : LifeTable, default=None
+        Population rates, for an outcome from `make_relative_y`. None is the estimator's.
 
     Returns
     -------
@@ -197,4 +208,5 @@ def incidence_scorer(
         raise ValueError(
             "A scorer's `censoring` names columns of X, since each fold has its own rows."
         )
-    return IncidenceScorer(metric, cause, horizon, censoring, threshold)
+    outcome_kind(life_table)
+    return IncidenceScorer(metric, cause, horizon, censoring, threshold, life_table)

@@ -18,19 +18,21 @@ from skcr._numerics.core import (
     BinnedLoess,
     Index,
     as_counts,
-    divide,
+    mean_limits,
     natural_basis,
     neighbour_means,
     quantile,
     standardize,
-    wilson_limits,
 )
 from skcr._numerics.gee import cloglog
 from skcr._numerics.hazards import Baseline, FineGrayFit, HazardProblem, RiskSets
 from skcr._resampling import Units
 from skcr.inference import about
-from skcr.metrics._snapshot import Snapshot, snapshot
+from skcr.metrics._reading import read_truth
+from skcr.metrics._snapshot import Snapshot
 from skcr.metrics._truth import Truth
+from skcr.metrics._weighted import WeightedSnapshot
+from skcr.outcomes import LifeTable
 
 _METHODS = ("loess", "neighbours", "subdistribution")
 
@@ -53,7 +55,7 @@ def calibration_gaps(
 
 def mean_gap(gap: np.ndarray, share: np.ndarray) -> float:
     """Give the ICI, from `calibration_gaps`."""
-    return float(np.abs(gap[share > 0]) @ share[share > 0])
+    return float(np.abs(gap[share != 0]) @ share[share != 0])
 
 
 @reviewed
@@ -68,6 +70,7 @@ def smooth_calibration_curve(
     censoring: TableLike = None,
     cluster: ArrayLike | None = None,
     level: float = 0.95,
+    life_table: LifeTable | None = None,
 ) -> pd.DataFrame:
     """Estimate the observed risk as a smooth function of the predicted one, with a band.
 
@@ -77,7 +80,7 @@ def smooth_calibration_curve(
     Parameters
     ----------
     y : structured array or DataFrame of shape (n_samples,)
-        The outcome, from `make_y`.
+        The outcome: exact times, intervals, or a relative one with its `life_table`.
     risk : array-like of shape (n_samples,)
         The predicted probability of `cause` by `horizon`.
     horizon : float
@@ -91,6 +94,8 @@ def smooth_calibration_curve(
         Rows that are not independent.
     level : float, default=0.95
         The pointwise confidence level.
+    life_table : LifeTable, default=None
+        Population rates, for an outcome from `make_relative_y`.
 
     Returns
     -------
@@ -98,28 +103,25 @@ def smooth_calibration_curve(
         Columns `predicted`, `observed`, `std_error`, `lower`, `upper`, and `share`: that of the
         subjects who are nearest to this point. There are up to 200 points.
     """
-    truth = Truth(y, cause, sample_weight, "smooth_calibration_curve", censoring=censoring)
+    truth = read_truth("smooth_calibration_curve", y, cause, sample_weight, censoring, life_table)
     predicted = truth.read(risk, "risk", None, probability=True)[:, 0]
     truth.review(predicted, as_horizon(horizon))
     smoother = make_smoother(truth, predicted, span)
     units = Units.of(truth.read_clusters(cluster), truth.weight)
     observed, error, most, share = np.full((4, len(smoother.x)), np.nan)
-    if now := snapshot(truth, as_horizon(horizon)):
+    if now := truth.snapshot(as_horizon(horizon)):
         gap, share = calibration_gaps(now, smoother)
         observed = np.clip(smoother.x + gap, 0, 1)
         check_spans_followed(observed)
         for k, (pull, residual) in enumerate(smoother.terms(*now.response)):
             error[k] = np.linalg.norm(units.spread(now.response_influence(pull * residual)))
             most[k] = 1 / max(pull @ pull, 1e-300)
-    # A smooth can come within two errors of 0 or 1, which would imply far too few subjects.
-    inner = np.minimum(np.maximum(np.minimum(observed, 1 - observed), 2 * error), 0.5)
-    implied = error * np.sqrt(divide(observed * (1 - observed), inner * (1 - inner)))
-    lower, upper = wilson_limits(observed, implied, most, level, units.df)
+    lower, upper = mean_limits(observed, error, most, level, units.df)
     columns = {"observed": observed, "std_error": error, "lower": lower, "upper": upper}
     return about(pd.DataFrame({"predicted": smoother.x, **columns, "share": share}), truth.cause)
 
 
-def _subdistribution(now: Snapshot, risk: np.ndarray) -> np.ndarray:
+def _subdistribution(now: WeightedSnapshot, risk: np.ndarray) -> np.ndarray:
     """Fit Fine and Gray's model up to the horizon, on a spline of cloglog(risk)."""
     if not now.mixed:
         return np.full(len(risk), now.observed)
@@ -147,6 +149,7 @@ def calibration_error(
     cause: Label = None,
     sample_weight: ArrayLike | None = None,
     censoring: TableLike = None,
+    life_table: LifeTable | None = None,
 ) -> pd.Series:
     """Sum up the distances between predicted risks and a smooth estimate of the observed ones.
 
@@ -155,7 +158,7 @@ def calibration_error(
     Parameters
     ----------
     y : structured array or DataFrame of shape (n_samples,)
-        The outcome, from `make_y`.
+        The outcome: exact times, intervals, or a relative one with its `life_table`.
     risk : array-like of shape (n_samples,)
         The predicted probability of `cause` by `horizon`.
     horizon : float
@@ -167,6 +170,8 @@ def calibration_error(
         The share of the subjects behind each point. For "neighbours", None is 0.1.
     cause, sample_weight, censoring : default=None
         As in `brier_score`.
+    life_table : LifeTable, default=None
+        Population rates, for an outcome from `make_relative_y`.
 
     Returns
     -------
@@ -177,22 +182,25 @@ def calibration_error(
     check_option("method", method, _METHODS)
     if method == "subdistribution" and not (censoring is None and span is None):
         raise ValueError('method="subdistribution" takes no `censoring` or `span`. Use "loess".')
-    truth = Truth(y, cause, sample_weight, "calibration_error", censoring=censoring)
+    truth = read_truth("calibration_error", y, cause, sample_weight, censoring, life_table)
     predicted = truth.read(risk, "risk", None, probability=True)[:, 0]
     truth.review(predicted, as_horizon(horizon))
     names, values = ["ici", "e50", "e90", "emax", "root_squared_bias"], [np.nan] * 5
-    if now := snapshot(truth, as_horizon(horizon)):
+    if now := truth.snapshot(as_horizon(horizon)):
         if method == "loess":
             smoother = make_smoother(truth, predicted, span)
             gap = calibration_gaps(now, smoother)[0][smoother.bin]
         elif method == "neighbours":
             check_number("span", width := 0.1 if span is None else span, 0.01, 1)
             gap = np.clip(neighbour_means(predicted, *now.response, width), 0, 1) - predicted
-        else:
+        elif isinstance(now, WeightedSnapshot):
             gap = _subdistribution(now, predicted) - predicted
-        size, share = np.abs(gap[now.share > 0]), now.share[now.share > 0]
+        else:
+            raise ValueError('method="subdistribution" needs exact times and causes. Use "loess".')
+        kept = now.share != 0
+        size, share = np.abs(gap[kept]), now.share[kept]
         check_spans_followed(size)
         if not np.isnan(size).any():
-            middle = quantile(size, np.array([0.5, 0.9]), as_counts(share))
-            values = [share @ size, *middle, size.max(), np.sqrt(share @ size**2)]
+            middle = quantile(size, np.array([0.5, 0.9]), as_counts(np.maximum(share, 0)))
+            values = [share @ size, *middle, size.max(), np.sqrt(max(share @ size**2, 0))]
     return pd.Series(values, names, name=f"cause: {truth.cause}")

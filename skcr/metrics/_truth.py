@@ -1,7 +1,8 @@
-"""What is known of each subject at a horizon, and the weight that it carries."""
+"""The rows that a score is about, and what every kind of outcome must say of them."""
 
-from copy import copy
-from typing import Any, NamedTuple, Self
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 import pandas as pd
@@ -9,11 +10,8 @@ from numpy.typing import ArrayLike
 
 from skcr._checks import (
     check_cause_occurs,
-    check_censoring_ignores_risk,
-    check_censoring_weights,
     check_default_cause,
     check_pieces_agree,
-    check_score_followed,
     review_sample,
 )
 from skcr._input import (
@@ -21,40 +19,23 @@ from skcr._input import (
     OutcomeLike,
     TableLike,
     as_frame,
+    as_query_times,
     as_weights,
     check_aligned,
-    collect_notes,
     encode_clusters,
-    in_replicate,
     is_frame,
     refuse_rows,
     take_rows,
 )
-from skcr._numerics.core import count_through, divide, is_after, prepend, round_off
-from skcr._numerics.curves import RiskTable
-from skcr._numerics.hazards import CensoringModel
 from skcr._sample import Sample
 from skcr.metrics._censoring import read_censoring, refuse_names
-from skcr.outcomes import Outcome, cause_position, parse_y, with_subjects
+from skcr.outcomes import Kind, Outcome, cause_position, parse_y, with_subjects
 
+if TYPE_CHECKING:
+    from skcr.metrics._snapshot import Snapshot
 
-class Horizons(NamedTuple):
-    """Who counts at each of T times. All fields have shape (T,).
-
-    A subject whose position among the distinct times is below `reached` has left.
-    One is event-free if its position is `free_from` or more and its entry is at most
-    `entered_by`; it then weighs `share` times its sample weight.
-    """
-
-    reached: np.ndarray
-    free_from: np.ndarray
-    entered_by: np.ndarray
-    share: np.ndarray
-    defined: np.ndarray
-
-    def one(self, k: int) -> "Horizons":
-        """Keep the k-th time."""
-        return Horizons(*(field[k : k + 1] for field in self))
+# For some rows, how far each is a case at each time, and its weight; both broadcast to (T, rows).
+Masses = Callable[[slice], tuple[np.ndarray, np.ndarray]]
 
 
 def _causes_with(outcome: Outcome, cause: Label, trusted: bool) -> tuple[Label, ...]:
@@ -93,22 +74,18 @@ def check_risks(array: np.ndarray, name: str, probability: bool) -> None:
         )
 
 
-class Truth:
-    """The outcome being scored, with its inverse-probability-of-censoring weights.
+class Truth(ABC):
+    """The outcome being scored. Its rows are those of positive weight, one for each subject.
 
-    The weights add to 1 at each time. A subject with an event carries its jump of the
-    Aalen-Johansen curve, and the event-free share what is left. Without delayed entry
-    this is 1 / (n G(T-)) and 1 / (n G(t)), with G the Kaplan-Meier curve of censoring.
-
-    With `censoring`, a table of covariates, G comes from a Cox model on them instead.
-
-    `trusted` says that `cause` came from a fitted model, so it exists even if this
-    sample lacks it. `by_time` sorts the rows, which makes later steps faster.
+    `censoring` is a table of what follow-up depends on. `trusted` says that `cause` came from a
+    fitted model, so it exists even if this sample lacks it. `by_time` sorts the rows, which makes
+    later steps faster.
     """
 
     def __init__(
         self,
         y: OutcomeLike,
+        kind: Kind,
         cause: Label,
         sample_weight: ArrayLike | None,
         user: str,
@@ -116,7 +93,7 @@ class Truth:
         censoring: TableLike = None,
         by_time: bool = False,
     ) -> None:
-        given = outcome = parse_y(y, accept=("exact",), user=user, pieces=True)
+        given = outcome = parse_y(y, accept=(kind,), user=user, pieces=True)
         refuse_names(censoring, len(outcome))
         check_aligned(y=y, sample_weight=sample_weight, censoring=censoring)
         self._y, self._censoring, self.n_rows = y, censoring, len(outcome)
@@ -143,22 +120,40 @@ class Truth:
         covariates = (
             None if censoring is None else self.own(read_censoring(censoring, outcome, given))
         )
-        self._weigh(outcome, weight, covariates)
-
-    def _weigh(
-        self, outcome: Outcome, weight: np.ndarray | None, covariates: np.ndarray | None
-    ) -> None:
-        self.outcome, self._covariates = outcome, covariates
-        entry = outcome.entry if covariates is None else None
-        self.table = table = RiskTable(outcome.time, outcome.status, self._n_causes, weight, entry)
         self.weight = np.ones(len(outcome)) if weight is None else weight
-        self.is_event, self.is_case = outcome.status > 0, outcome.status == self.code
-        self.censoring = None if covariates is None else CensoringModel(table, covariates)
-        if self.censoring is None:
-            mass = table.mass[table.position]
-        else:
-            mass = self.censoring.inverse(table.position) / table.at_risk[0]
-        self.event_weight = self.weight * mass * self.is_event
+        self.outcome, self.weighted = outcome, weight is not None
+        self._allow_for(covariates)
+
+    @abstractmethod
+    def _allow_for(self, covariates: np.ndarray | None) -> None:
+        """Allow for censoring, which may depend on some `covariates` (n, q)."""
+
+    @abstractmethod
+    def review(self, risk: np.ndarray, times: ArrayLike) -> None:
+        """Judge whether follow-up depends on the `risk` (n, T), at the last time that is scored."""
+
+    @abstractmethod
+    def snapshots(self, times: np.ndarray) -> Iterator[tuple[int, "Snapshot"]]:
+        """Yield each time that can be scored, with its position. The others give a warning."""
+
+    @abstractmethod
+    def masses(self, times: np.ndarray, averaged: bool = False) -> tuple[np.ndarray, Masses]:
+        """Mark the times that can be scored, and give what tells the rows' `Masses` at them.
+
+        If the scores are to be `averaged` over the times, no single one has to be sound.
+        """
+
+    @abstractmethod
+    def resample(self, counts: np.ndarray) -> tuple[Self, np.ndarray]:
+        """Weight the rows that count by `counts`. Also gives those that are left."""
+
+    def snapshot(self, time: float) -> "Snapshot | None":
+        """Give one time; None, with a warning, if it cannot be scored."""
+        return dict(self.snapshots(np.array([time]))).get(0)
+
+    def times(self, times: ArrayLike) -> np.ndarray:
+        """Read the times to score."""
+        return as_query_times(times, "times", self.outcome.days_per_unit)
 
     @property
     def has_pieces(self) -> bool:
@@ -173,13 +168,6 @@ class Truth:
     def own(self, values: Any) -> Any:
         """Select the rows that count, from an array with one for each row of y."""
         return values if self.rows is None else take_rows(values, self.rows)
-
-    def resample(self, counts: np.ndarray) -> tuple[Self, np.ndarray]:
-        """Weight the rows that count by `counts`. Also gives those that are left."""
-        other, rows = copy(self), np.flatnonzero(counts)
-        weight = self.weight[rows] * counts[rows]
-        other._weigh(self.outcome.take(rows), weight, take_rows(self._covariates, rows))
-        return other, rows
 
     def read(
         self, values: Any, name: str, times: np.ndarray | None, probability: bool
@@ -206,26 +194,6 @@ class Truth:
         self.review_pieces(array.round(10) if self.has_pieces else None, name)
         return self.own(array)
 
-    def review(self, risk: np.ndarray, times: ArrayLike) -> None:
-        """Judge whether censoring depends on the `risk` (n, T), at the last time that is scored."""
-        at = np.atleast_1d(np.asarray(times, dtype=float))
-        k = int(np.where(is_after(at, self.table.times[-1]), -np.inf, at).argmax())
-
-        def weights() -> tuple[np.ndarray, np.ndarray]:
-            (case,), (weight,) = self.weights(self.horizons(at[k : k + 1]), slice(None))
-            return case, weight
-
-        if self.censoring is not None and not in_replicate():
-            # Faulty weights have their own warning, and one fault gives one.
-            with collect_notes() as notes:
-                weights()
-            if any(note.failed for note in notes):
-                return
-        sample, own = Sample.of(self.outcome, self.table.weight), risk.reshape(len(risk), -1)[:, k]
-        check_censoring_ignores_risk(
-            sample, self.table, self.code, own, at[k], weights, self.censoring
-        )
-
     def read_clusters(self, cluster: ArrayLike | None) -> np.ndarray | None:
         """Code the clusters of the rows that count."""
         check_aligned(y=self._y, cluster=cluster)
@@ -233,46 +201,3 @@ class Truth:
         if self._pieces is not None:
             with_subjects(codes, self._pieces.subject)
         return codes if self.rows is None else encode_clusters(self.own(codes))
-
-    def horizons(self, times: np.ndarray) -> Horizons:
-        """Work out who counts at each time, warning of times that cannot be scored."""
-        table, m = self.table, len(self.table.times)
-        reached, entered_by = count_through(table.times, times), times + round_off(times)
-        survival = prepend(1.0, table.survival)[reached]
-        free = np.append(table.at_risk, 0.0)[reached]
-        if table.entry is not None:
-            order = np.argsort(table.entry)
-            entered = np.searchsorted(table.entry[order], entered_by, side="right")
-            gone = prepend(0, np.cumsum(np.bincount(table.position)))[reached]
-            present = prepend(0.0, np.cumsum(self.weight[order]))[entered]
-            present -= prepend(0.0, np.cumsum(table.counts.sum(axis=0)))[reached]
-            # While nobody is under observation, the next risk set stands in.
-            following = np.nextafter(np.append(table.times, np.inf)[reached], 0)
-            entered_by = np.where(entered > gone, entered_by, following)
-            free = np.where(entered > gone, present, free)
-        # Where follow-up ends by design, those censored then are the event-free.
-        at_end = (reached == m) & ~is_after(times, table.times[-1])
-        free = np.where(at_end, table.counts[0, -1], free)
-        defined = (free > 0) | (survival == 0)
-        check_score_followed(times[~defined], table.times[-1])
-        at = Horizons(reached, reached - at_end, entered_by, divide(survival, free), defined)
-        if self.censoring is not None and defined.any() and not in_replicate():
-            last = at.one(int(np.where(defined, times, -np.inf).argmax()))
-            weight = self.weights(last, slice(None))[1][0]
-            passed, time = last.free_from[0], times[defined].max()
-            check_censoring_weights(table, weight, self.weight, passed, time, self.censoring)
-        return at
-
-    def weights(self, at: Horizons, rows: slice) -> tuple[np.ndarray, np.ndarray]:
-        """Say which rows are cases at each time, and give their weights; both (T, rows)."""
-        position, entry = self.table.position[rows], self.table.entry
-        failed = (position < at.reached[:, None]) & self.is_event[rows]
-        free = position >= at.free_from[:, None]
-        if entry is not None:
-            free &= entry[rows] <= at.entered_by[:, None]
-        share = at.share[:, None]
-        if self.censoring is not None:
-            share = self.censoring.inverse(at.free_from[:, None], rows) / self.table.at_risk[0]
-        weight = free * (share * self.weight[rows])
-        np.copyto(weight, self.event_weight[rows], where=failed)
-        return failed & self.is_case[rows], weight

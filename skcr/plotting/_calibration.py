@@ -9,6 +9,7 @@ from sklearn.base import BaseEstimator
 
 from skcr._input import Label, OutcomeLike, TableLike, as_horizon, reviewed
 from skcr.metrics import calibration_curve, smooth_calibration_curve
+from skcr.outcomes import LifeTable
 from skcr.plotting import _canvas as canvas
 from skcr.plotting._risks import of_cause, predictions
 
@@ -66,7 +67,7 @@ class CalibrationDisplay:
         X : array-like of shape (n_samples, n_features)
             Covariates.
         y : structured array or DataFrame of shape (n_samples,)
-            The outcome, from `make_y`.
+            The outcome.
         horizon, cause : default=None
             None means the estimator's.
         **options
@@ -94,13 +95,14 @@ class CalibrationDisplay:
         smooth: bool = False,
         span: float | None = None,
         cluster: ArrayLike | None = None,
+        life_table: LifeTable | None = None,
         **options: Any,
     ) -> Self:
         """Draw the calibration of predicted risks from any source.
 
         Parameters
         ----------
-        y, risk, horizon, n_bins, cause, sample_weight, level, censoring
+        y, risk, horizon, n_bins, cause, sample_weight, level, censoring, life_table
             As in `skcr.metrics.calibration_curve`.
         smooth : bool, default=False
             Draw a curve with a band, and a histogram of the risks under it, instead of bins.
@@ -114,6 +116,7 @@ class CalibrationDisplay:
         CalibrationDisplay
         """
         shared: dict = {"cause": cause, "sample_weight": sample_weight, "censoring": censoring}
+        shared |= {"life_table": life_table}
         if smooth:
             shared |= {"span": span, "cluster": cluster}
             table = smooth_calibration_curve(y, risk, horizon, level=level, **shared)
@@ -177,10 +180,9 @@ class CalibrationDisplay:
         ax.set(xlim=(0, top), ylim=(-top * strip / (1 - strip), top))
         canvas.reset_ticks(ax)
         ax.set_yticks([tick for tick in ax.get_yticks() if 0 <= tick <= top])
+        counted = not (smooth or table.attrs.get("pseudo_values"))
         text = f"Predicted risk{of_cause(table)} by time {self.horizon:g}"
-        canvas.name_axes(
-            ax, text, "Observed risk" + " (Aalen-Johansen)" * (not smooth), inches, size
-        )
+        canvas.name_axes(ax, text, "Observed risk" + " (Aalen-Johansen)" * counted, inches, size)
         canvas.add_legend(ax, width - 1.4, fontsize=size, loc="lower left", bbox_to_anchor=(0, 1))
         return self
 

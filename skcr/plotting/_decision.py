@@ -9,6 +9,7 @@ from sklearn.base import BaseEstimator
 
 from skcr._input import Label, OutcomeLike, TableLike, as_horizon, reviewed
 from skcr.metrics import net_benefit
+from skcr.outcomes import LifeTable
 from skcr.plotting import _canvas as canvas
 from skcr.plotting._risks import of_cause, predictions
 
@@ -62,7 +63,7 @@ class DecisionCurveDisplay:
         X : array-like of shape (n_samples, n_features)
             Covariates.
         y : structured array or DataFrame of shape (n_samples,)
-            The outcome, from `make_y`.
+            The outcome.
         horizon, cause : default=None
             None means the estimator's.
         **options
@@ -86,13 +87,14 @@ class DecisionCurveDisplay:
         cause: Label = None,
         sample_weight: ArrayLike | None = None,
         censoring: TableLike = None,
+        life_table: LifeTable | None = None,
         **options: Any,
     ) -> Self:
         """Draw the decision curve of predicted risks from any source.
 
         Parameters
         ----------
-        y, risk, horizon, thresholds, cause, sample_weight, censoring
+        y, risk, horizon, thresholds, cause, sample_weight, censoring, life_table
             As in `skcr.metrics.net_benefit`. The default thresholds stop at the highest risk.
         **options
             Passed to `plot`, such as `ax` and `name`.
@@ -102,6 +104,7 @@ class DecisionCurveDisplay:
         DecisionCurveDisplay
         """
         shared: dict = {"cause": cause, "sample_weight": sample_weight, "censoring": censoring}
+        shared |= {"life_table": life_table}
         table = net_benefit(y, risk, horizon, thresholds, **shared)
         if thresholds is None:
             table = table[: 2 + np.flatnonzero(table["model"]).max(initial=8)]

@@ -18,8 +18,8 @@ def predictions(
     check_aligned(X=X, y=y)
     risks, n = RiskModel(estimator, X, cause, horizon), count_rows(y)
     risk = risks.predict(np.array([risks.horizon]), np.arange(n), n)[:, 0]
-    name = type(risks.model).__name__
-    return {"risk": risk, "horizon": risks.horizon, "cause": risks.cause, "name": name}
+    asked = {own: getattr(risks, own) for own in ("horizon", "cause", "life_table")}
+    return {"risk": risk, "name": type(risks.model).__name__, **asked}
 
 
 def of_cause(table: pd.DataFrame) -> str:

@@ -42,6 +42,7 @@ from skcr._numerics.core.limits import (
     largest_deviations,
     log_log_limits,
     mean_gap_limits,
+    mean_limits,
     percentile_limits,
     two_sided_p,
     wilson_limits,

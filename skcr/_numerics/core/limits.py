@@ -103,6 +103,18 @@ def wilson_limits(
     return np.clip(middle - margin, 0, risk), np.clip(middle + margin, risk, 1)
 
 
+def mean_limits(
+    risk: np.ndarray, std_error: np.ndarray, most: ArrayLike, level: float, df: ArrayLike = np.inf
+) -> tuple[np.ndarray, np.ndarray]:
+    """Give Wilson's limits for a mean of values that may lie outside [0, 1].
+
+    It can come within two errors of 0 or 1, which would imply far too few subjects.
+    """
+    inner = np.minimum(np.maximum(np.minimum(risk, 1 - risk), 2 * std_error), 0.5)
+    implied = std_error * np.sqrt(divide(risk * (1 - risk), inner * (1 - inner)))
+    return wilson_limits(risk, implied, np.asarray(most), level, df)
+
+
 def mean_gap_limits(
     gap: np.ndarray, mean: float, gaps: np.ndarray, shares: np.ndarray, level: float
 ) -> tuple[float, float]:

@@ -12,6 +12,7 @@ from skcr._numerics.curves.logrank import Counts, group_counts, logrank_score
 from skcr._numerics.curves.ranking import (
     growing_weight_below,
     placements,
+    stepwise_concordance,
     weight_below,
     weighted_auc,
 )

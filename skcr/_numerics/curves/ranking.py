@@ -91,12 +91,38 @@ def _add_dominated(
             return
 
 
-def placements(risk: np.ndarray, case: np.ndarray, control: np.ndarray) -> np.ndarray:
-    """Give each case the share of the controls below it, and each control that of cases above."""
+def placements(
+    risk: np.ndarray, case: np.ndarray, control: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Give each row the weight of the controls below it, and of the cases above; ties at half."""
+    return _placed(np.unique(risk, return_inverse=True)[1], case, control)
+
+
+def _placed(
+    rank: np.ndarray, case: np.ndarray, control: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    cases, controls = np.bincount(rank, case), np.bincount(rank, control)
+    below, above = np.cumsum(controls) - controls / 2, cases.sum() - np.cumsum(cases) + cases / 2
+    return below[rank], above[rank]
+
+
+def stepwise_concordance(
+    risk: np.ndarray, values: np.ndarray, weight: np.ndarray
+) -> tuple[float, np.ndarray]:
+    """Set those who become cases in each step of `values` (T, n) against those who are none yet.
+
+    Gives the share of such pairs that the `risk` ranks rightly, and each row's influence on it.
+    """
     rank = np.unique(risk, return_inverse=True)[1]
-    cases, controls = (np.bincount(rank, weight) / weight.sum() for weight in (case, control))
-    below, above = np.cumsum(controls) - controls / 2, 1 - np.cumsum(cases) + cases / 2
-    return np.where(case > 0, below[rank], above[rank])
+    agreeing, pairs, before = np.zeros((3, len(risk)))
+    for after in values:
+        cases, controls = weight * (after - before), weight * (1 - (after + before) / 2)
+        below, above = _placed(rank, cases, controls)
+        agreeing += cases * below + controls * above
+        pairs += cases * controls.sum() + controls * cases.sum()
+        before = after
+    share = agreeing.sum() / pairs.sum()
+    return float(share), 2 * (agreeing - share * pairs) / pairs.sum()
 
 
 def growing_weight_below(

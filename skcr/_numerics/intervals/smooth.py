@@ -141,6 +141,19 @@ class Smooth:
             self.point.likelihood.vague,
         )
 
+    @cached_property
+    def independent(self) -> Masses:
+        """The curves, with the errors of rows that are independent."""
+        return self.curves(self.spread(None))
+
+    def source(self) -> np.ndarray:
+        """Give factors (n,) whose products with any covariate have its mean before entry.
+
+        Entrants are tilted by their chance of lasting until they enter. That chance is linear in
+        the masses, so a row's influence on it measures the tilt. A few factors may be negative.
+        """
+        return 1 - self.influence(self.basis.to_masses(self.point.slopes[1])[:, None])[:, 0]
+
     def influence(self, readings: np.ndarray) -> np.ndarray:
         """Give each row's influence (n, T) on `readings` (q, T) of the masses. Its mean is 0."""
         mean, inverse, _ = self._system

@@ -1,0 +1,46 @@
+"""Each subject's part in the smooth curves of intervals."""
+
+import numpy as np
+
+from skcr._checks import check_dated, check_masses
+from skcr._input import in_replicate
+from skcr._numerics.core import split_rows
+from skcr._numerics.intervals import fit_smooth, quadratic
+from skcr._sample import Sample
+
+
+class IntervalValues:
+    """Fits one curve to each group of a `sample`, which can then be read at any times."""
+
+    def __init__(self, sample: Sample) -> None:
+        self._n, self._parts = len(sample.row), []
+        for rows in split_rows(sample.rows.group):
+            visits = sample.take(np.arange(self._n)[rows]).visits()
+            self._parts.append((rows, visits, fit := fit_smooth(visits, None)))
+            check_masses(fit.converged)
+
+    def read(self, times: np.ndarray, cause: int, area: bool) -> tuple[np.ndarray, np.ndarray]:
+        """Give the curve of each row's group, and the row's influence on it; both (n, T)."""
+        curve, influence = np.empty((2, self._n, len(times)))
+        for rows, _, fit in self._parts:
+            readings = fit.basis.readings(times, cause, area)
+            curve[rows], influence[rows] = fit.mass @ readings, fit.influence(readings)
+        return curve, influence
+
+    def doubt(self, times: np.ndarray, cause: int, area: bool) -> np.ndarray:
+        """Give the variance (groups, T) that the visits leave open, which no influence shows."""
+        fits = (fit for *_, fit in self._parts)
+        return np.array([quadratic(f.doubt, f.basis.readings(times, cause, area)) for f in fits])
+
+    def source(self) -> np.ndarray:
+        """Give factors (n,) that undo the selection of delayed entry within each group."""
+        factor = np.empty(self._n)
+        for rows, _, fit in self._parts:
+            factor[rows] = fit.source()
+        return factor
+
+    def review(self, times: np.ndarray, cause: int, area: bool) -> None:
+        """Warn where the visits do not determine what is read."""
+        for _, visits, fit in () if in_replicate() else self._parts:
+            if fit.converged and len(own := np.flatnonzero(visits.status == cause + 1)):
+                check_dated(fit.independent, cause, times, visits.marks(own), area)
