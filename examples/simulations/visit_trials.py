@@ -129,7 +129,7 @@ def _models(study, x, z):
 def true_scores(study):
     """Score a million subjects whose exact times are known."""
     x, z, _, first, time = replace(study, n=10**6, clusters=0).subjects(np.random.default_rng(0))
-    y, risks = skcr.make_y(time, 2 - first), _models(study, x, z)
+    y, risks = skcr.make_y(np.minimum(time, 8), (2 - first) * (time < 8)), _models(study, x, z)
     return evaluate(y, risks, [3], metrics=METRICS, n_bootstrap=2).scores["estimate"].to_numpy()
 
 
@@ -160,3 +160,10 @@ def effect(study, seed, method):
         given |= {"estimator": skcr.PseudoObsRegressor(times=[3], censoring="x")}
     result = skcr.treatment_effect(X, y, "x", [3], random_state=seed, **given)
     return _judged(result.contrasts[:1], study.risk(3, 1) - study.risk(3, 0))
+
+
+def proportional(study, seed, **settings):
+    """With no effect of x and z, the model holds for any link. Does the test of all keep it?"""
+    X, y, given = replace(study, effect=0.0, slope=1e-9).draw(seed)
+    table = skcr.SieveCIFRegressor(**settings).fit(X, y, **given).proportionality_test()
+    return table.xs("all", level="term")["p_value"] > 0.05

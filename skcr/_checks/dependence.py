@@ -37,6 +37,11 @@ class Shift(NamedTuple):
     # Where `censoring=` is refused, the advice is all of the cure.
     takes_columns: bool = True
 
+    def cure(self, columns: list[Column]) -> str:
+        """Say what to do, if these `columns` are at fault."""
+        setting = f"Set `censoring={list(dict.fromkeys(columns))}`."
+        return (setting * self.takes_columns + self.advice).strip()
+
 
 # From the sample in finer censoring groups, and the terms that made them.
 Mover = Callable[[Sample, np.ndarray], Shift]
@@ -76,10 +81,7 @@ def check_censoring_unrelated(
     return Finding(
         f"The time for which subjects are followed depends on {name_columns(found)}, which moves "
         f"{shift.what} by about {shift.size:.1f} standard errors.",
-        (
-            f"Set `censoring={list(dict.fromkeys(allowed + found))}`." * shift.takes_columns
-            + shift.advice
-        ).strip(),
+        shift.cure(allowed + found),
         size=shift.size,
     )
 

@@ -59,12 +59,13 @@ def check_groups_followed(outcome: Outcome, group: np.ndarray, time: float) -> F
 
     A handful will do only if each stands for so few that its event would hardly move the mean.
     """
-    followed = np.bincount(group, ~is_after(time - outcome.grace, outcome.time))
+    seen = outcome.last_seen
+    followed = np.bincount(group, ~is_after(time - outcome.grace, seen))
     ends, most = [], max(0.5 * np.sqrt(len(group)), 10)
     for rows in (np.flatnonzero(group == k) for k in np.flatnonzero(followed < FEW_AT_RISK)):
         if not len(rows):
             continue
-        table = RiskTable(outcome.time[rows], np.sign(outcome.status[rows]), 1)
+        table = RiskTable(seen[rows], np.sign(outcome.status[rows]), 1)
         heavy = np.flatnonzero((table.at_risk < FEW_AT_RISK) & (table.mass * len(rows) > most))
         if len(heavy) or table.survival[-1] > 0:
             ends.append(table.times[max(heavy[0] - 1, 0) if len(heavy) else -1])
@@ -75,7 +76,8 @@ def check_groups_followed(outcome: Outcome, group: np.ndarray, time: float) -> F
         f"{_at_most(last)}, with subjects still event-free. No weighting can stand in for them, so "
         "the risks and effects are biased, or rest on one or two subjects.",
         f"Use times up to {_at_most(last)}, and such a horizon, or leave out the kinds of "
-        "subject who could not be followed that long. Or use CauseSpecificCoxRegressor, which "
+        "subject who could not be followed that long. Or use "
+        f"{'CauseSpecificCoxRegressor' if outcome.upper is None else 'SieveCIFRegressor'}, which "
         "needs no groups.",
         size=-last,
     )

@@ -31,7 +31,7 @@ def check_shared_slopes(
 
 
 @check("Proportional hazards", ModelWarning)
-def check_proportionality(tests: dict[Label, pd.DataFrame]) -> Finding | None:
+def check_proportionality(tests: dict[Label, pd.DataFrame], has_time_terms: bool) -> Finding | None:
     """Read each cause's `proportionality_test`, at the 5% level for all of them together.
 
     A test rejects one sound analysis in twenty, so this is tabulated on request and never warns.
@@ -49,5 +49,8 @@ def check_proportionality(tests: dict[Label, pd.DataFrame]) -> Finding | None:
     return Finding(
         f"{text} The effect of {terms.idxmin()!r} changes most clearly (p = {terms.min():.2g}), "
         "so its ratio is an average over the follow-up.",
-        "Let it change with `time_terms`, or if it is a factor, make it the `strata`.",
+        "Let it change with `time_terms`, or if it is a factor, make it the `strata`."
+        if has_time_terms
+        else "Try another `link`, or give each time its own effect with PseudoObsRegressor and "
+        '`slopes="by_time"`.',
     )

@@ -148,6 +148,6 @@ def check_visits_unrelated(sample: Sample, censoring: Censoring, moved: Mover) -
     return Finding(
         f"The time between visits depends on {name_columns(found)}, which moves {shift.what} by "
         f"about {shift.size:.1f} standard errors.",
-        f"Set `censoring={list(dict.fromkeys(censoring.columns + found))}`.{shift.advice}",
+        shift.cure(censoring.columns + found),
         size=shift.size,
     )

@@ -3,7 +3,13 @@
 from skcr._solvers.boosting import BoostingSolver
 from skcr._solvers.clones import NO_COEFFICIENTS, CloneFit
 from skcr._solvers.event_free import EventFree
-from skcr._solvers.hazard_tables import Diagnostics, baseline_series, cox_diagnostics, event_index
+from skcr._solvers.hazard_tables import (
+    Diagnostics,
+    baseline_series,
+    cox_diagnostics,
+    event_index,
+    proportionality_by_cause,
+)
 from skcr._solvers.hazards import CoxSolver, FineGraySolver, Optimizer, curve_variance
 from skcr._solvers.intervals import IntervalSolver, ever_at_risk
 from skcr._solvers.pseudo import CloneSolver, GeeSolver, PseudoValues, choose_times, quiet_start

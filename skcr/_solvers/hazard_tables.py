@@ -12,7 +12,7 @@ from skcr._numerics.core import Stored, prepend
 from skcr._numerics.curves import RiskTable
 from skcr._numerics.hazards import Baseline, FineGrayFit, HazardSolution, residual_squares
 from skcr._sample import Sample
-from skcr.inference import about, chi_square_table
+from skcr.inference import about, chi_square_table, labelled_table
 
 
 def event_index(design: Design, baseline: Baseline) -> pd.Index:
@@ -106,6 +106,16 @@ class Diagnostics(Stored, stored_as="diagnostics"):
             "a column is constant, or the model already has its product with time",
             "Read the other rows, or drop that term.",
         )
+
+
+def proportionality_by_cause(
+    checks: list[Diagnostics], design: Design, causes: list[Label]
+) -> pd.DataFrame:
+    """Join the tests of all causes."""
+    tables = [own.proportionality_table(design) for own in checks]
+    keys = [(cause, term) for cause in causes for term in tables[0].index]
+    joined = pd.concat(tables, ignore_index=True)
+    return joined.set_axis(labelled_table(keys, ["cause", "term"], None, []).index)
 
 
 def cox_diagnostics(

@@ -13,12 +13,22 @@ from skcr._checks import (
     check_censoring_modelled,
     check_censoring_unrelated,
     check_overlap,
+    check_visits_unrelated,
 )
 from skcr._design import Censoring, Covariates, Rows, filled, find_outcome, loose_covariates
-from skcr._input import Table, label_array
-from skcr._numerics.core import is_after, rank_values, scale_rows, split_rows, standardize, sum_by
+from skcr._input import Table, collect_notes, label_array
+from skcr._numerics.core import (
+    divide,
+    is_after,
+    rank_values,
+    scale_rows,
+    split_rows,
+    standardize,
+    sum_by,
+)
 from skcr._numerics.curves import RiskTable, band_risks, incidence_influence
 from skcr._sample import Sample
+from skcr.effects._estimators import group_curves
 from skcr.effects._models import Question
 from skcr.effects._study import Study
 from skcr.outcomes import cause_position
@@ -53,7 +63,7 @@ def arm_table(study: Study, question: Question, chance: np.ndarray | None) -> pd
 def _events(study: Study, question: Question, time: float) -> np.ndarray:
     outcome = study.outcome
     code = 1 if outcome.kind == "relative" else cause_position(question.cause, outcome.causes) + 1
-    cases = (outcome.status == code) & ~is_after(outcome.time, time)
+    cases = (outcome.status == code) & ~is_after(outcome.midpoint, time)
     return np.bincount(study.arm[cases], minlength=len(study.labels))
 
 
@@ -123,6 +133,40 @@ def review_events(study: Study, question: Question, simultaneous: bool) -> None:
         check_arm_events(_events(study, question, time), study.labels, time)
 
 
+def _shifts(
+    study: Study, code: int, time: float, weight: np.ndarray, groups: tuple[np.ndarray, np.ndarray]
+) -> list[float]:
+    """Give the standard errors by which each arm's risk moves between two sets of `groups`."""
+    shifts = []
+    for rows in split_rows(study.arm):
+        own = study.outcome.take(rows)
+        table = RiskTable(own.time, own.status, len(own.causes), weight[rows], own.entry)
+        before, after = (
+            np.dot(*band_risks(table, rank_values(group[rows])[1], code, time)) for group in groups
+        )
+        error = np.linalg.norm(incidence_influence(table, code, np.array([time]), False)[1])
+        shifts.append(abs(after - before) / (error or np.inf))
+    return shifts
+
+
+def _interval_shifts(
+    study: Study,
+    question: Question,
+    chance: np.ndarray | None,
+    groups: tuple[np.ndarray, np.ndarray],
+) -> list[float]:
+    """As `_shifts`, from smooth curves."""
+    weight, share = _weights(study, chance), _weights(study.before_entry(), chance)
+    last = Question(question.cause, question.times.max(keepdims=True), False)
+    with collect_notes():
+        (before, terms), (after, _) = (
+            group_curves(Sample.of(study.outcome, weight, group), last) for group in groups
+        )
+    moved = np.bincount(study.arm, share * (after - before)[:, 0])
+    terms = terms[:, 0] * np.bincount(groups[0], share)[groups[0]]
+    return np.abs(divide(moved, np.sqrt(np.bincount(study.arm, terms**2)))).tolist()
+
+
 def review_censoring(
     study: Study,
     question: Question,
@@ -143,25 +187,19 @@ def review_censoring(
         )
 
     def moved(finer: Sample, _: np.ndarray) -> Shift:
-        shifts = []
-        for label, rows in zip(study.labels, split_rows(study.arm)):
-            own = outcome.take(rows)
-            table = RiskTable(own.time, own.status, len(own.causes), weight[rows], own.entry)
-            before, after = (
-                np.dot(*band_risks(table, rank_values(np.asarray(groups)[rows])[1], code, time))
-                for groups in (study.censoring_group, finer.censoring_group)
-            )
-            error = np.linalg.norm(incidence_influence(table, code, np.array([time]), False)[1])
-            shifts.append(
-                Shift(abs(after - before) / (error or np.inf), f"the risk in arm {label!r}")
-            )
+        groups = study.censoring_group, np.asarray(finer.censoring_group)
+        if outcome.kind == "interval":
+            sizes = _interval_shifts(study, question, chance, groups)
+        else:
+            sizes = _shifts(study, code, time, weight, groups)
+        shifts = [Shift(own, f"the risk in arm {arm!r}") for own, arm in zip(sizes, study.labels)]
         advice = (
             " Name only what is known at the start. If some kinds are not followed that long, "
             "give instead only"
         )
         if outcome.staggered:
             advice = "With delayed entry, give only"
-        advice += " `estimator=CauseSpecificCoxRegressor()`."
+        advice += f" `estimator={study.model_name}()`."
         return max(shifts)._replace(advice=advice, takes_columns=not outcome.staggered)
 
     sample = replace(
@@ -175,5 +213,5 @@ def review_censoring(
     told = Censoring(named, [[name] for name in names], [])
     if standardised:
         check_censoring_modelled(replace(sample, rows=Rows(sample.rows.X, study.arm)), told)
-    else:
+    elif not check_visits_unrelated(sample, told, moved):
         check_censoring_unrelated(sample, told, moved, until=time)

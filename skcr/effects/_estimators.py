@@ -12,10 +12,11 @@ from skcr._numerics.core import scale_rows, split_rows, sum_by
 from skcr._numerics.curves import RiskTable, incidence_influence
 from skcr._pipelines import final_step
 from skcr._resampling import run_jobs
+from skcr._sample import Sample
 from skcr.effects._influence import is_plain, model_influence
 from skcr.effects._models import Question, counterfactuals, fit_outcome, propensities
 from skcr.effects._study import Study
-from skcr.inference import compute_pseudo_values
+from skcr.inference import IntervalValues, compute_pseudo_values
 from skcr.outcomes import cause_position
 
 
@@ -121,8 +122,23 @@ def _mean(terms: np.ndarray, study: Study) -> Answer:
     return Answer(mean, (terms - mean) * study.target_share[:, None, None])
 
 
+def group_curves(sample: Sample, question: Question) -> tuple[np.ndarray, np.ndarray]:
+    """Give each row's group's estimate, and terms whose squares add to its variance; (n, T)."""
+    outcome, weight, asked = sample.outcome, sample.weight, (question.times, question.area)
+    cause = cause_position(question.cause, outcome.causes)
+    if outcome.kind == "interval":
+        (curves := IntervalValues(sample)).review(question.times, cause, question.area)
+        return curves.estimate(question.times, cause, question.area)
+    values, within = np.empty((2, len(outcome), len(question.times)))
+    for rows in split_rows(sample.rows.group):
+        own, own_weight = outcome.take(rows), None if weight is None else weight[rows]
+        table = RiskTable(own.time, own.status, len(own.causes), own_weight, own.entry)
+        values[rows], within[rows] = incidence_influence(table, cause + 1, *asked)
+    return values, within
+
+
 def _by_arm(study: Study, question: Question, chance: np.ndarray | None) -> Answer:
-    """Give each arm's Aalen-Johansen estimate, weighted by the `chance` of that arm if given.
+    """Give each arm's own curve, weighted by the `chance` of that arm if given.
 
     With several censoring groups in an arm, it is the mean of theirs.
     """
@@ -134,13 +150,8 @@ def _by_arm(study: Study, question: Question, chance: np.ndarray | None) -> Answ
         check_groups_followed(outcome, group, question.times.max())
     share = np.ones(n) if weight is None else weight
     share = share / np.bincount(study.arm, share)[study.arm]
-    code, shape = cause_position(question.cause, outcome.causes) + 1, (n, len(question.times))
-    values, within = np.empty(shape), np.empty(shape)
-    for rows in split_rows(group):
-        own, own_weight = outcome.take(rows), None if weight is None else weight[rows]
-        table = RiskTable(own.time, own.status, len(own.causes), own_weight, own.entry)
-        values[rows], within[rows] = incidence_influence(table, code, question.times, question.area)
-        within[rows] *= share[rows].sum()
+    values, within = group_curves(Sample.of(outcome, weight, group), question)
+    within = scale_rows(np.bincount(group, share)[group], within)
     # Taking one group's values as the origin keeps a lone group's exactly as they are.
     risks = values[np.unique(study.arm, return_index=True)[1]]
     risks = risks + sum_by(study.arm, scale_rows(share, values - risks[study.arm]))

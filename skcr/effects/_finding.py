@@ -61,31 +61,23 @@ def _read_analysis(
     if cause is None:
         check_default_cause(causes)
     cause = causes[cause_position(cause, causes)]
-    if estimator is None and outcome.kind != "exact":
-        model = (
-            "SieveCIFRegressor()"
-            if outcome.kind == "interval"
-            else "PseudoObsRegressor(life_table=...)"
+    if estimator is None and outcome.kind == "relative":
+        raise ValueError(
+            "With this relative outcome, pass `estimator=PseudoObsRegressor(life_table=...)`."
         )
-        raise ValueError(f"With this {outcome.kind} outcome, pass `estimator={model}`.")
     if propensity is not None and not hasattr(propensity, "predict_proba"):
         raise TypeError(
             f"propensity must be a classifier with `predict_proba`, such as LogisticRegression(); "
             f"received a {type(propensity).__name__}. Ready-made weights go in `sample_weight`."
         )
-    if (
-        estimator is not None
-        and propensity is not None
-        and (outcome.staggered or outcome.kind == "interval")
-    ):
+    if estimator is not None and propensity is not None and outcome.staggered:
         raise ValueError(
-            "The doubly robust estimate takes no delayed entry or intervals. Leave out "
-            "`propensity`."
+            "The doubly robust estimate takes no delayed entry. Leave out `propensity`."
         )
     if study.censoring is not None and estimator is None and outcome.staggered:
         raise ValueError(
             "With delayed entry, `censoring=` needs a model of the outcome. Give "
-            "`estimator=CauseSpecificCoxRegressor()` with those columns, and no `propensity`."
+            f"`estimator={study.model_name}()` with those columns, and no `propensity`."
         )
     study.check_followed(at)
     return Analysis(
@@ -222,9 +214,8 @@ class Request:
                 -1, *answer.risks.shape
             )
         if answer.fitted is not None:
-            can_weight = not study.outcome.staggered and study.outcome.kind != "interval"
             plain = unshrunk_risks(answer.fitted, study, question)
-            check_shrinkage(answer.risks, plain, spread, can_weight)
+            check_shrinkage(answer.risks, plain, spread, not study.outcome.staggered)
         found = answer.risks, spread, units.df, arms, balance, answer.chance
         return Found(study, analysis, first, analytic, *found)
 

@@ -150,7 +150,14 @@ class Study:
         if self.censoring is None:
             return self.arm
         by_arm = replace(self.sample, censoring_group=self.arm)
-        return np.asarray(by_arm.regrouped(self.censoring).censoring_group)
+        return np.asarray(by_arm.alike_in(self.censoring).censoring_group)
+
+    @property
+    def model_name(self) -> str:
+        """Name the model of this kind of outcome that needs no censoring groups."""
+        return (
+            "SieveCIFRegressor" if self.outcome.kind == "interval" else "CauseSpecificCoxRegressor"
+        )
 
     @property
     def sample(self) -> Sample:
@@ -176,12 +183,15 @@ class Study:
 
     def before_entry(self) -> Self:
         """Reweight each arm to what it was at the start, before late entrants had to survive."""
-        if not self.outcome.delayed or self.outcome.kind != "exact":
+        if not self.outcome.delayed or self.outcome.kind == "relative":
             return self
-        weight = np.empty(len(self.arm))
-        for rows in split_rows(self.arm):
-            own, given = self.outcome.take(rows), None if self.weight is None else self.weight[rows]
-            table = RiskTable(own.time, own.status, len(own.causes), given, own.entry)
+        # Only the balance of covariates rests on this, for which midpoints serve.
+        weight, time = np.zeros(len(self.arm)), self.outcome.midpoint
+        seen = (time > self.outcome.entry) | (self.outcome.kind == "exact")
+        for arm in range(len(self.labels)):
+            own = self.outcome.take(rows := np.flatnonzero(seen & (self.arm == arm)))
+            given = take_rows(self.weight, rows)
+            table = RiskTable(time[rows], own.status, len(own.causes), given, own.entry)
             weight[rows] = source_weights(table)
         return replace(self, weight=weight)
 

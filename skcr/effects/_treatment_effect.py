@@ -50,16 +50,17 @@ def treatment_effect(
 ) -> TreatmentEffect:
     """Estimate the risk if everybody had each treatment, and the differences and ratios.
 
-    With neither model it is the Aalen-Johansen estimate of each arm. `estimator` alone
-    standardises over the rows, `propensity` alone weights them, and both together give the doubly
-    robust estimate. It is the treatment's effect only if X holds all that confounds it.
+    With neither model it is each arm's curve, as from `AalenJohansenCIF` or `IntervalCIF`.
+    `estimator` alone standardises over the rows, `propensity` alone weights them, and both together
+    give the doubly robust estimate. It is the treatment's effect only if X holds all that confounds
+    it.
 
     Parameters
     ----------
     X : array-like of shape (n_samples, n_features)
         The treatment, and covariates from before it.
     y : structured array or DataFrame of shape (n_samples,)
-        The outcome. Intervals and relative outcomes need an `estimator` that takes them.
+        The outcome. A relative one needs an `estimator` that has its life table.
     treatment : str or int
         The column of X that holds the arms. An skcr regressor takes numbered arms as levels; for a
         straight line in a dose, write ``I(dose)`` in its formula.
@@ -95,8 +96,9 @@ def treatment_effect(
     cv : int, default=5
         The number of folds in which the doubly robust estimate is cross-fitted.
     censoring : str, int, list of them or "auto", default=None
-        Columns of X that follow-up depends on beside the arm, which is always allowed for; "auto"
-        is all. A model that needs no censoring groups, such as Cox's, must have them as terms.
+        Columns of X that follow-up or visits depend on beside the arm, which is always allowed for;
+        "auto" is all. A model that needs no censoring groups, such as Cox's, must have them as
+        terms.
     population : "all" or label, default="all"
         Whose risks they are: everybody's, or those of one arm's members. The treated arm gives the
         effect among the treated.

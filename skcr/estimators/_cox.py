@@ -28,9 +28,10 @@ from skcr._solvers import (
     cox_diagnostics,
     curve_variance,
     event_index,
+    proportionality_by_cause,
 )
 from skcr.estimators._base import Regressor
-from skcr.inference import about, labelled_table
+from skcr.inference import about
 
 
 class CauseSpecificCoxRegressor(Regressor):
@@ -263,7 +264,4 @@ class CauseSpecificCoxRegressor(Regressor):
         check_is_fitted(self)
         check_option("transform", transform, ("identity", "km"))
         checks = [own[transform == "km"] for own in self._checks or ()] or [Diagnostics(None)]
-        tables = [own.proportionality_table(self._design) for own in checks]
-        keys = [(cause, term) for cause in self.causes_.tolist() for term in tables[0].index]
-        joined = pd.concat(tables, ignore_index=True)
-        return joined.set_axis(labelled_table(keys, ["cause", "term"], None, []).index)
+        return proportionality_by_cause(checks, self._design, self.causes_.tolist())

@@ -4,6 +4,7 @@ from dataclasses import replace
 from typing import Self
 
 import numpy as np
+import pandas as pd
 from numpy.typing import ArrayLike
 from sklearn.utils.validation import check_is_fitted
 
@@ -33,7 +34,13 @@ from skcr._input import (
 )
 from skcr._numerics.sieve import SieveCurves, SieveFit
 from skcr._sample import undated_start
-from skcr._solvers import SieveSolver, read_links, refuse_absent_causes
+from skcr._solvers import (
+    Diagnostics,
+    SieveSolver,
+    proportionality_by_cause,
+    read_links,
+    refuse_absent_causes,
+)
 from skcr.estimators._base import Regressor
 from skcr.outcomes import Outcome, parse_y
 
@@ -124,6 +131,9 @@ class SieveCIFRegressor(Regressor):
     """
 
     _fit: SieveFit
+
+    # A model that was saved without its test has none.
+    _checks: list[Diagnostics] | None = None
 
     _horizon_at_visit = False
 
@@ -238,8 +248,31 @@ class SieveCIFRegressor(Regressor):
             )
         self._record(design, sample, solver, estimate, covariance, curves)
         self._uncertainty = replace(self._uncertainty, undated=undated_start(sample))
-        self.times_ = np.linspace(0, knots[-1], 101)
+        self.times_, self._checks = np.linspace(0, knots[-1], 101), None
+        if self.variance is not None and solution.free.any():
+            self._checks = [Diagnostics(None, *own) for own in solution.trends(sample.cluster)]
         return self
+
+    def proportionality_test(self) -> pd.DataFrame:
+        """Test whether each effect changes with time, on the scale of the cause's link.
+
+        It is the robust score test for adding covariate x the rank of time. A small p-value
+        speaks against proportional subdistribution hazards, or with the logit link against
+        proportional odds. In a joint fit, one cause's misfit can show in another's test.
+
+        Returns
+        -------
+        DataFrame of shape (n_causes * (n_variables + 1), 3)
+            Columns `statistic`, `df` and `p_value`. For each cause, one row a variable, such as a
+            whole factor, and then the global test, "all".
+        """
+        check_is_fitted(self)
+        if self._checks is None:
+            raise ValueError(
+                "The proportionality test needs a model with terms and their variance. Refit "
+                'with `variance="information"`.'
+            )
+        return proportionality_by_cause(self._checks, self._design, self.causes_.tolist())
 
     def _read_rows(self, X: TableLike) -> Rows:
         if not len(self.term_names_):

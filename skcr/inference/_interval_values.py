@@ -4,7 +4,7 @@ import numpy as np
 
 from skcr._checks import check_dated, check_masses
 from skcr._input import in_replicate
-from skcr._numerics.core import split_rows
+from skcr._numerics.core import divide, scale_rows, split_rows
 from skcr._numerics.intervals import fit_smooth, quadratic
 from skcr._sample import Sample
 
@@ -27,10 +27,15 @@ class IntervalValues:
             curve[rows], influence[rows] = fit.mass @ readings, fit.influence(readings)
         return curve, influence
 
-    def doubt(self, times: np.ndarray, cause: int, area: bool) -> np.ndarray:
-        """Give the variance (groups, T) that the visits leave open, which no influence shows."""
-        fits = (fit for *_, fit in self._parts)
-        return np.array([quadratic(f.doubt, f.basis.readings(times, cause, area)) for f in fits])
+    def estimate(self, times: np.ndarray, cause: int, area: bool) -> tuple[np.ndarray, np.ndarray]:
+        """As `read`, with terms whose squares add up to the variance that `IntervalCIF` gives."""
+        curve, terms = self.read(times, cause, area)
+        for rows, _, fit in self._parts:
+            own = scale_rows(fit.point.likelihood.share, terms[rows])
+            # No row's influence shows what the visits leave open.
+            doubt = quadratic(fit.doubt, fit.basis.readings(times, cause, area))
+            terms[rows] = own * np.sqrt(1 + divide(doubt, (own**2).sum(axis=0)))
+        return curve, terms
 
     def source(self) -> np.ndarray:
         """Give factors (n,) that undo the selection of delayed entry within each group."""

@@ -77,7 +77,7 @@ def compute_pseudo_values(
     if outcome.delayed:
         check_entered(Span.of(Sample.of(outcome)), times, None)
     if group is not None:
-        check_groups_followed(replace(outcome, time=outcome.last_seen), group, times.max())
+        check_groups_followed(outcome, group, times.max())
     if outcome.kind == "interval":
         sample = Sample.of(outcome, weight, group)
         if group is None:

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 from copy import copy
-from dataclasses import replace
 from typing import Any, Self
 
 import numpy as np
@@ -68,7 +67,7 @@ class _Values:
         if outcome.delayed:
             check_entered(Span.of(self.sample), times, None)
         if group is not None:
-            check_groups_followed(replace(outcome, time=outcome.last_seen), group, times.max())
+            check_groups_followed(outcome, group, times.max())
         self._curves.review(times, self._cause, area)
 
 

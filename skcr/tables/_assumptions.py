@@ -52,10 +52,10 @@ def _test_proportionality(
             name = "estimator__" * imputes(model) + "variance"
             model = clone(model).set_params(**{name: "sandwich"}).fit(X, y, **params)
         table = model.proportionality_test()
-    if table.index.nlevels == 1:
-        check_proportionality({model.cause_: table})
-    else:
-        check_proportionality({cause: table.loc[cause] for cause in model.causes_.tolist()})
+    tests = {model.cause_: table}
+    if table.index.nlevels > 1:
+        tests = {cause: table.loc[cause] for cause in model.causes_.tolist()}
+    check_proportionality(tests, hasattr(analysis_of(model), "time_terms"))
 
 
 def check_assumptions(

@@ -57,7 +57,7 @@ class SieveLikelihood:
         spline: Spline,
         links: Sequence[float],
     ) -> None:
-        self.n_rows, self.q = len(Z), len(spline.knots) - 4
+        self.Z, self.n_rows, self.q = Z, len(Z), len(spline.knots) - 4
         self.shape, q = (len(links), self.q + Z.shape[1]), self.q
         self.terms: list[Term] = []
         event_free = [(left, (status == 0) & (left > spline.origin), 1.0)]
@@ -113,9 +113,23 @@ class SieveEvaluation:
         half = half.reshape(len(self.coef), -1)
         return half + half.T
 
-    def scores_times(self, matrix: np.ndarray) -> np.ndarray:
-        """Multiply the rows' weighted scores (n, P) by a matrix, without forming them."""
-        result = np.zeros((self.model.n_rows, matrix.shape[1]))
+    def moments(self) -> np.ndarray:
+        """Give the sum over the rows of score x covariate, (P, p)."""
+        (K, width), q = self.model.shape, self.model.q
+        moments = np.zeros((K, width, width - q))
         for term, state in self._states:
-            term.add_scores(state, matrix.reshape(*self.model.shape, matrix.shape[1]), result)
+            term.add_moments(state, moments)
+        return moments.reshape(K * width, -1)
+
+    def scores_times(self, matrix: np.ndarray, indirect: bool = True) -> np.ndarray:
+        """Multiply the rows' weighted scores (n, P) by a matrix, without forming them.
+
+        With `indirect`, they include the rows' effects through the estimate of follow-up.
+        """
+        result = np.zeros((self.model.n_rows, matrix.shape[1]))
+        matrix = matrix.reshape(*self.model.shape, matrix.shape[1])
+        for term, state in self._states if result.size else ():
+            term.add_scores(state, matrix, result)
+            if indirect:
+                term.add_indirect(state, matrix, result)
         return result

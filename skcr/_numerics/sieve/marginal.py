@@ -186,14 +186,23 @@ class OtherCauseTerm(Term[_State]):
             block[:q, q:] -= self.basis.T @ np.einsum("grj,gr->gj", moved, state.tables[1])
             block[q:, q:] -= 0.5 * self.Z.T @ scale_rows(state.bend, self.Z)
 
+    def add_moments(self, state: _State, moments: np.ndarray) -> None:
+        mass = (state.place.T @ scale_rows(self.weight, self.Z)).reshape(*state.mass.shape, -1)
+        by_time = np.einsum("grj,gr->gj", np.tensordot(self.mix.T, mass, 1), state.tables[1])
+        moments[0] += np.vstack([self.basis.T @ by_time, self.Z.T * state.slope @ self.Z])
+
+    def _split(self, matrix: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        return self.basis @ matrix[0, : self.q], self.Z @ matrix[0, self.q :]
+
     def add_scores(self, state: _State, matrix: np.ndarray, result: np.ndarray) -> None:
-        """Add the rows' own scores, and every row's effect on them through H."""
-        if not matrix.shape[2]:
-            return
-        baseline, linear = self.basis @ matrix[0, : self.q], self.Z @ matrix[0, self.q :]
+        baseline, linear = self._split(matrix)
         table = np.tensordot(self.mix, state.tables[1][:, :, None] * baseline[:, None], 1)
         own = state.place @ table.reshape(state.mass.size, -1)
         result[self.rows] += scale_rows(self.weight, own) + scale_rows(state.slope, linear)
+
+    def add_indirect(self, state: _State, matrix: np.ndarray, result: np.ndarray) -> None:
+        """Add every row's effect on these scores through H."""
+        baseline, linear = self._split(matrix)
         # `level`[k, g] is the score of log(1 - F) at time g, added up over the rows of cell k.
         level = (state.mass @ state.tables[1].T)[:, :, None] * baseline
         level += state.tables[0] @ self._sliding(state, linear)

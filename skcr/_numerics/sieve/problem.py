@@ -29,6 +29,7 @@ from skcr._numerics.sieve.fits import SieveFit, SieveVariance
 from skcr._numerics.sieve.likelihood import Intervals, SieveLikelihood
 from skcr._numerics.sieve.marginal import FollowUp, OtherCauseTerm, date_rows
 from skcr._numerics.sieve.maximum import Maximum
+from skcr._numerics.sieve.trend import trend_scores
 
 
 def _start(data: Intervals, knots: np.ndarray, links: Sequence[float], p: int) -> np.ndarray:
@@ -110,6 +111,12 @@ class SieveSolution:
         )
         curves = SieveVariance(np.array([_in_units(one, free, scale) for one in own]))
         return _in_units(block, np.tile(self.free, K), np.tile(self.scale, K)), curves
+
+    def trends(self, cluster: np.ndarray | None) -> list[tuple[np.ndarray, np.ndarray]]:
+        """Give each cause's score (p,) for effects that change with time, and its covariance."""
+        place = np.eye(len(self.free))[:, self.free]
+        found = (own for one in self.maxima for own in trend_scores(one, cluster))
+        return [(place @ score, place @ covariance @ place.T) for score, covariance in found]
 
 
 def _block_means(q: int) -> np.ndarray:

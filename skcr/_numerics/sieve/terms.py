@@ -70,6 +70,17 @@ class Term(Generic[S]):
             if uses_covariates:
                 gradient[cause, self.q :] += slope @ self.Z
 
+    def add_moments(self, state: S, moments: np.ndarray) -> None:
+        """Add the gradient with each covariate as a further weight to `moments` (K, q + p, p)."""
+        for cause, design, slope, uses_covariates in self.predictors(state):
+            weighted = self.Z * slope[:, None]
+            moments[cause, : self.q] += design.transposed @ weighted
+            if uses_covariates:
+                moments[cause, self.q :] += self.Z.T @ weighted
+
+    def add_indirect(self, state: S, matrix: np.ndarray, result: np.ndarray) -> None:
+        """As `add_scores`, for the effects of any rows through what was estimated beforehand."""
+
     def add_scores(self, state: S, matrix: np.ndarray, result: np.ndarray) -> None:
         """Add the rows' weighted scores times `matrix` (K, q + p, c) to `result` (n, c)."""
         total, slopes = np.zeros((len(self.rows), matrix.shape[2])), dict[int, np.ndarray]()
