@@ -8,7 +8,7 @@ from scipy import sparse
 from skcr._checks import check_effective_clusters, check_knots, check_masses, check_steps_resampled
 from skcr._input import within
 from skcr._numerics.core import Index, cluster_df, kish_count, one_hot
-from skcr._numerics.curves import AtRisk, RiskTable
+from skcr._numerics.curves import AtRisk, RiskTable, weighted_greenwood
 from skcr._numerics.intervals import IntervalFit, Masses, fit_npmle, fit_smooth
 from skcr._sample import Sample
 
@@ -64,7 +64,8 @@ class IntervalSolver:
         check_masses(converged, name)
         self.converged &= converged
         survival = masses.basis.left(table.times) @ masses.basis.tails(masses.mass)
-        return IntervalFit(table.times, survival, AtRisk.of(table), masses, df)
+        reverse = None if table.weight is None else weighted_greenwood(table, table.status == 0)
+        return IntervalFit(table.times, survival, AtRisk.of(table), masses, df, reverse)
 
     @staticmethod
     def _cluster_df(cluster: np.ndarray, weight: np.ndarray | None, name: str | None) -> float:

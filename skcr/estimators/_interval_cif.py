@@ -21,6 +21,7 @@ from skcr._input import (
     check_option,
 )
 from skcr._numerics.core import is_after
+from skcr._numerics.curves import crossing
 from skcr._numerics.intervals import IntervalFit, equal_heights
 from skcr._sample import Span
 from skcr._solvers import IntervalSolver, ever_at_risk
@@ -170,6 +171,15 @@ class IntervalCIF(SurvivalTables):
         risk, variance = cast(IntervalFit, fit).estimate(None, times)
         return 1 - risk, np.sqrt(variance)
 
+    def _median_survival(self, fit: GroupFit, level: float) -> list[float]:
+        grid = self._all_times(fit)
+        table = self._read_survival(fit, grid, level)
+        curves = (table[name] for name in ("estimate", "lower", "upper"))
+        found = [crossing(grid, own, self.has_curve_limits_) for own in curves]
+        if not np.isnan(found[0]):
+            check_dated(cast(IntervalFit, fit).masses, None, np.array(found[:1]), self.times_)
+        return found
+
     def _with_span(self, columns: dict[str, np.ndarray], span: np.ndarray) -> dict[str, np.ndarray]:
         if self.has_curve_limits_:
             return columns
@@ -249,6 +259,25 @@ class IntervalCIF(SurvivalTables):
             Indexed by cause, with columns `statistic`, `df`, `p_value` and `horizon`. They are NaN
             for a cause with no event by then. With few clusters, the p-value is from F.
         """
+        check_is_fitted(self)
+        return self._test(horizon, groups, dict(enumerate(self.causes_.tolist())))
+
+    def survival_test(self, horizon: float | None = None, *, groups: Labels = None) -> pd.DataFrame:
+        """Test whether the groups share one event-free survival up to a horizon, as `test` does.
+
+        Parameters
+        ----------
+        horizon, groups
+            As in `test`.
+
+        Returns
+        -------
+        DataFrame of shape (1, 4)
+            The row "all", with the columns of `test`.
+        """
+        return self._test(horizon, groups, {None: "all"})
+
+    def _test(self, horizon: float | None, groups: Labels, causes: dict) -> pd.DataFrame:
         chosen = self._compared(groups, "The test")
         self._require_limits()
         end = self.horizon_ if horizon is None else as_horizon(horizon, self._days_per_unit)
@@ -261,7 +290,8 @@ class IntervalCIF(SurvivalTables):
             kept = np.flatnonzero(np.isin(group, chosen))
             shared = self._shared[kept][:, kept]
         rows = []
-        for cause, marks in enumerate(self._marks):
+        for cause in causes:
+            marks = self._marks.ravel() if cause is None else self._marks[cause]
             at = marks[~is_after(marks, end)]
             # Where one group is not seen, its spline's guess would be set against the others' data.
             at = at[np.all([fit.masses.determined(cause, at) for fit in fits], axis=0)]
@@ -270,5 +300,5 @@ class IntervalCIF(SurvivalTables):
             value, k = equal_heights([fit.masses for fit in fits], cause, at, shared)
             p = chdtrc(k, value) if np.isinf(df) else fdtrc(k, df, value / max(k, 1))
             rows.append((value, k, p, end))
-        index = pd.Index(self.causes_.tolist(), name="cause")
+        index = pd.Index(list(causes.values()), name="cause")
         return pd.DataFrame(rows, index, ["statistic", "df", "p_value", "horizon"])

@@ -256,9 +256,10 @@ class SieveCIFRegressor(Regressor):
     def proportionality_test(self) -> pd.DataFrame:
         """Test whether each effect changes with time, on the scale of the cause's link.
 
-        It is the robust score test for adding covariate x the rank of time. A small p-value
-        speaks against proportional subdistribution hazards, or with the logit link against
-        proportional odds. In a joint fit, one cause's misfit can show in another's test.
+        It is the robust score test for adding covariate x time, on a clock that runs with the
+        cause's risk. A small p-value speaks against proportional subdistribution hazards, or with
+        the logit link against proportional odds. In a joint fit, one cause's misfit can show in
+        another's test.
 
         Returns
         -------

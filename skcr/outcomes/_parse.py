@@ -37,9 +37,9 @@ _WHO_TAKES = {
     "exact": "y has known causes and no `age` and `year`. Build it with "
     "make_relative_y, or use AalenJohansenCIF or a regressor without a life table.",
     "interval": "y is interval-censored. IntervalCIF gives the curves of such outcomes and a test, "
-    "and SieveCIFRegressor and PseudoObsRegressor fit them. Each one's `score` judges its fit.",
+    "and SieveCIFRegressor and PseudoObsRegressor fit them.",
     "relative": "y has `age` and `year`, so it is a relative-survival outcome. Use "
-    "RelativeSurvivalCIF or PseudoObsRegressor with `life_table=`, and their `score`. "
+    "RelativeSurvivalCIF, PseudoObsRegressor or a metric, with `life_table=`. "
     "If the causes are known, build y with make_y.",
 }
 

@@ -44,6 +44,8 @@ class Curve:
     n_censored: np.ndarray | None = None
     # The columns behind a group that is a tuple.
     by: tuple = ()
+    # The times and values of a model's curve for the same subjects.
+    fitted: tuple[np.ndarray, np.ndarray] | None = None
 
 
 def table_curves(table: pd.DataFrame, steps: bool = True) -> list[Curve]:
@@ -139,7 +141,8 @@ def group_curves(
         table = table.assign(lower=table["least"], upper=table["most"])
     table = table.drop(columns=["lower", "upper"] * (level is None))
     by = tuple(as_list(model.by))
-    found = {(curve.group, curve.cause): replace(curve, by=by) for curve in table_curves(table)}
+    split = table_curves(table, steps=getattr(analysis_of(model), "method", "") != "spline")
+    found = {(curve.group, curve.cause): replace(curve, by=by) for curve in split}
     every = [None] if model.groups_ is None else model.groups_.tolist()
 
     def by_group(column: str) -> pd.DataFrame:

@@ -132,9 +132,9 @@ class CurveDisplay:
             Whether to draw a legend, where the curves leave room or else above them. It is left out
             for more than 24 curves.
         p_value : bool, float or DataFrame, default=None
-            True, in `from_estimator`, tests the groups drawn: by Gray's test or that of
-            `IntervalCIF`, or for survival the log-rank test. Or give a table from one of those
-            tests, or a p-value.
+            True, in `from_estimator`, tests the groups drawn: by Gray's test, for survival the
+            log-rank test, or those of `IntervalCIF`. Or give a table from one of those tests, or a
+            p-value.
         percent : bool, default=False
             Write the curves in percent.
         censor_marks : bool, default=False

@@ -1,19 +1,17 @@
 """Draw cumulative incidence curves."""
 
-from typing import TYPE_CHECKING, Any, Self
+from typing import Any, Self
 
 from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator
 from sklearn.utils.validation import check_is_fitted
 
 from skcr._input import Labels, TableLike, reviewed
-from skcr._pipelines import unwrap
-from skcr.plotting._curve_data import group_curves
+from skcr._pipelines import final_step, unwrap
+from skcr.plotting._curve_data import chosen_causes, group_curves
 from skcr.plotting._curve_styles import CurveStyles
 from skcr.plotting._curves import CurveDisplay
-
-if TYPE_CHECKING:
-    pass
+from skcr.plotting._fitted import with_fitted
 
 
 class CumulativeIncidenceDisplay(CurveDisplay):
@@ -65,6 +63,8 @@ class CumulativeIncidenceDisplay(CurveDisplay):
         cause: Labels = None,
         groups: Labels = None,
         level: float | None = 0.95,
+        model: BaseEstimator | None = None,
+        sample_weight: ArrayLike | None = None,
         **options: Any,
     ) -> Self:
         """Draw a non-parametric fit, or any model's predicted curves for some rows.
@@ -83,6 +83,11 @@ class CumulativeIncidenceDisplay(CurveDisplay):
             The groups to draw, for an estimator fitted with `by`. None is all.
         level : float or None, default=0.95
             The level of the bands, where the estimator has limits. None draws none.
+        model : estimator, default=None
+            A fitted regression, to draw over a non-parametric `estimator` as a check of fit. Its
+            predictions are averaged within each group, so X must be all rows.
+        sample_weight : array-like of shape (n_rows,), default=None
+            For that average: the weights with which the curves were fitted.
         **options
             Passed to `plot`, such as `at_risk`, `p_value`, `ticks`, `labels` and `width_mm`.
 
@@ -90,17 +95,28 @@ class CumulativeIncidenceDisplay(CurveDisplay):
         -------
         CumulativeIncidenceDisplay
         """
-        model, rows = unwrap(estimator, X)
-        check_is_fitted(model)
-        if hasattr(model, "curve_table"):
-            counts = bool(options.get("events") or options.get("censor_marks"))
-            asked = times, cause, groups, level, options.get("ticks"), counts
-            curves, numbers, people = group_curves(model, rows, *asked)
-            test = getattr(model, "gray_test", None) or getattr(model, "test", None)
-            if options.get("p_value") is True and test is not None:
-                options["p_value"] = test(groups=dict.fromkeys(c.group for c in curves))
-            return cls(curves, numbers, people).plot(**options)
-        return cls._of_rows(model, X, rows, groups, times, cause, level).plot(**options)
+        fit, rows = unwrap(estimator, X)
+        check_is_fitted(fit)
+        if model is None and sample_weight is not None:
+            raise ValueError("`sample_weight` is for averaging a `model`. Leave it out.")
+        if model is not None and (options.get("stacked") or not hasattr(fit, "curve_table")):
+            raise ValueError(
+                "`model` is drawn over curves that are not stacked, of an `estimator` such as "
+                "IntervalCIF or AalenJohansenCIF."
+            )
+        if not hasattr(fit, "curve_table"):
+            return cls._of_rows(fit, X, rows, groups, times, cause, level).plot(**options)
+        if model is not None and cause is None:
+            cause = chosen_causes(final_step(model), None)
+        counts = bool(options.get("events") or options.get("censor_marks"))
+        asked = times, cause, groups, level, options.get("ticks"), counts
+        curves, numbers, people = group_curves(fit, rows, *asked)
+        if model is not None:
+            curves = with_fitted(curves, estimator, model, X, sample_weight)
+        test = getattr(fit, "gray_test", None) or getattr(fit, "test", None)
+        if options.get("p_value") is True and test is not None:
+            options["p_value"] = test(groups=dict.fromkeys(c.group for c in curves))
+        return cls(curves, numbers, people).plot(**options)
 
     @classmethod
     @reviewed

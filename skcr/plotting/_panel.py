@@ -18,6 +18,7 @@ if TYPE_CHECKING:
 # A curve, with its name and its look.
 Item = tuple[Curve, str, dict]
 MOST_IN_LEGEND = 24
+_FITTED: dict = {"linewidth": 0.7, "marker": "o", "markevery": 2, "ms": 3.5, "mfc": "white"}
 
 
 @dataclass
@@ -79,6 +80,7 @@ class Panel:
                     for tick in ticks
                 ],
             )
+        tabled |= any(own.get_gid() == "counts" for own in ax.get_shared_x_axes().get_siblings(ax))
         margin = (0.05 * (last - first) or 0.5) * tabled
         if first < last + margin:
             ax.set_xlim(first - margin, last + margin)
@@ -87,10 +89,13 @@ class Panel:
 
         for table, own in zip(self.tables, self.table_axes):
             own.sharex(ax)
+            own.set_gid("counts")
             table.draw(own, np.asarray(ticks), self.width, self.size)
 
     def _draw_lines(self, marks: bool) -> None:
+        taken = canvas.labels_on(self.ax)
         for curve, name, look in self.items:
+            name += " (second fit)" * (name in taken)
             shape: dict = {"drawstyle": "steps-post" if curve.steps else "default"}
             (line,) = self.ax.plot(curve.time, curve.estimate, **(shape | look))
             if name or "label" in look:
@@ -102,6 +107,10 @@ class Panel:
                 at = np.diff(np.asarray(curve.n_censored), prepend=0) > 0
                 mark: dict = {"color": line.get_color(), "ms": 0.6 * self.size, "mew": 0.7}
                 self.ax.plot(curve.time[at], curve.estimate[at], "|", **mark)
+            if curve.fitted is not None:
+                self.ax.plot(*curve.fitted, color=line.get_color(), **_FITTED)
+        if any(curve.fitted is not None for curve, *_ in self.items):
+            canvas.label(self.ax.plot([], [], color="0.3", **_FITTED)[0], "Model")
 
     def _draw_stack(self) -> None:
         floor = np.zeros(len(self.items[0][0].time))

@@ -58,8 +58,8 @@ def p_text(style: CurveStyles, items: list[Item], p_value: PValues, survival: bo
         return ""
     if p_value is True:
         raise ValueError(
-            "A test needs `from_estimator` with an AalenJohansenCIF that has groups, or for "
-            "incidence an IntervalCIF. Otherwise pass the p-value itself."
+            "A test needs `from_estimator` with an AalenJohansenCIF or IntervalCIF that has "
+            "groups. Otherwise pass the p-value itself."
         )
 
     if not isinstance(p_value, pd.DataFrame):
@@ -67,15 +67,17 @@ def p_text(style: CurveStyles, items: list[Item], p_value: PValues, survival: bo
         return written(p_value)
     if "statistic" not in p_value:
         raise ValueError("p_value must be a table from a test. From another, give the number.")
-    # Only the log-rank test has a row for all causes together.
-    logrank = len(p_value) > 1 and p_value.index[0] == "all"
-    if survival and not logrank:
-        raise ValueError("This is no table from `logrank_test`. Give one, or the number itself.")
-    if survival:
-        return f"Log-rank test: {written(p_value['p_value'].iloc[0])}"
-    test = "Log-rank test" if logrank else "Gray's test"
+    # Only the log-rank test has a row for all causes together, beside those of each.
+    of_all = p_value.index[0] == "all" and (len(p_value) > 1 or "horizon" in p_value)
+    if survival and not of_all:
+        raise ValueError(
+            "This is no table from `logrank_test` or `survival_test`. Give one, or the number."
+        )
+    test = "Log-rank test" if of_all else "Gray's test"
     if "horizon" in p_value:
         test = f"Test up to time {p_value['horizon'].iloc[0]:.3g}"
+    if survival:
+        return f"{test}: {written(p_value['p_value'].iloc[0])}"
     causes, p = list(dict.fromkeys(curve.cause for curve, *_ in items)), p_value["p_value"]
     names = [f", {style.name('cause', cause)}" * (len(causes) > 1) for cause in causes]
     found = (p.iloc[cause_position(cause, p.index.tolist())] for cause in causes)

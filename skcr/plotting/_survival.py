@@ -101,9 +101,9 @@ class SurvivalDisplay(CurveDisplay):
         if hasattr(model, "survival_curves"):
             asked = times, None, groups, level, options.get("ticks"), True
             display = cls(*group_curves(model, rows, *asked, survival=True))
-            if options.get("p_value") is True and hasattr(model, "logrank_test"):
-                drawn = dict.fromkeys(curve.group for curve in display.curves)
-                options["p_value"] = model.logrank_test(drawn)
+            test = getattr(model, "logrank_test", None) or getattr(model, "survival_test", None)
+            if options.get("p_value") is True and test is not None:
+                options["p_value"] = test(groups=dict.fromkeys(c.group for c in display.curves))
             causes = group_curves(model, rows, *asked)[0] if options.get("stacked") else []
         else:
             display = cls._of_rows(model, X, rows, groups, times, None, level)

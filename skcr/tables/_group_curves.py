@@ -64,12 +64,12 @@ class GroupCurves:
             self.strata = encode_groups(own, "strata", None)[0]
         self.tested = self.model.groups_ is not None and len(self.model.groups_) > 1
 
-    def since_entry(self) -> AalenJohansenCIF:
+    def since_entry(self) -> AalenJohansenCIF | IntervalCIF:
         """Give the same groups' curves, on a clock that starts at each subject's entry."""
         whole, first = self.outcome.whole("This table")
         if not whole.delayed:
             return self.model
-        y = replace(whole, time=whole.time - whole.entry, entry=None).as_y()
+        y = replace(whole, time=whole.last_seen - whole.entry, upper=None, entry=None).as_y()
         with collect_notes():
             return AalenJohansenCIF(by=0).fit(
                 self.group[first, None], y, take_rows(self.weight, first)

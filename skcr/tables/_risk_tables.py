@@ -154,7 +154,8 @@ def survival_table(
     only cause is death. Follow-up counts from each subject's entry.
 
     The test is the log-rank test. That takes no weights, so with those it is
-    the robust Wald test of a Cox model of the groups. The heading says which.
+    the robust Wald test of a Cox model of the groups. The heading says which. For intervals, the
+    curves and the test are those of `IntervalCIF`.
 
     Parameters
     ----------
@@ -177,7 +178,8 @@ def survival_table(
     0      0      0.35     8.0     0.16
     1      1      0.43    10.0     0.16
     """
-    curves, at = GroupCurves(X, y, by, strata, sample_weight), _distinct_times(times)
+    intervals, at = has_intervals(y), _distinct_times(times)
+    curves = GroupCurves(X, y, by, strata, sample_weight, intervals)
     model, outcome = curves.model, curves.outcome
     numbers = pd.DataFrame(model.survival_summary(at, level))
     medians = model.median_survival(level), curves.since_entry().median_follow_up(level)
@@ -188,7 +190,9 @@ def survival_table(
         numbers[[name, f"{name}_lower", f"{name}_upper"]] = (
             own[LIMITS].to_numpy().repeat(len(at), axis=0)
         )
-    if curves.tested:
+    if curves.tested and intervals:
+        numbers["p_value"] = model.survival_test(at.max())["p_value"].iloc[0]
+    elif curves.tested:
         first = outcome.alone(list(range(1, len(outcome.causes) + 1)), "any event").as_y()
         numbers["p_value"] = (
             logrank_test(first, curves.group, strata=curves.strata)["p_value"].iloc[0]
@@ -196,6 +200,7 @@ def survival_table(
             else curves.wald(CauseSpecificCoxRegressor(), first, outcome.status > 0)
         )
     test = "log-rank test" if curves.weight is None else "Cox Wald test"
+    test = f"Wald test up to {at.max():g}" if intervals else test
     return curves.table(
         numbers, labels, None, test, measure=model.survival_name_, level=level, unit=unit
     )

@@ -7,7 +7,7 @@ from skcr._numerics.curves.gaps import after_gaps
 from skcr._numerics.curves.gray import gray_score, pooled_positions
 from skcr._numerics.curves.influence import incidence_influence, weight_influence
 from skcr._numerics.curves.jackknife import Jackknife, pseudo_values
-from skcr._numerics.curves.kaplan_meier import greenwood, median_time, weighted_greenwood
+from skcr._numerics.curves.kaplan_meier import crossing, greenwood, median_time, weighted_greenwood
 from skcr._numerics.curves.logrank import Counts, group_counts, logrank_score
 from skcr._numerics.curves.ranking import (
     growing_weight_below,

@@ -34,6 +34,10 @@ class AalenJohansenFit(Stored, stored_as="aalen-johansen"):
     moments: np.ndarray | None = None
     log_variances: np.ndarray | None = None
 
+    @property
+    def reverse_variance(self) -> np.ndarray | None:
+        return None if self.log_variances is None else self.log_variances[1]
+
     @classmethod
     def of(cls, table: RiskTable, variance: str, n_causes: int | None = None) -> Self:
         """Estimate the first `n_causes` or all, with the `variance` "aalen" or "delta"."""

@@ -38,6 +38,14 @@ def _halfway(times: np.ndarray, curve: np.ndarray) -> float:
     return float(times[reached.argmax()] + times[below.argmax() if below.any() else -1]) / 2
 
 
+def crossing(times: np.ndarray, curve: np.ndarray, smooth: bool) -> float:
+    """Give the first time at or below 1/2; for a `smooth` curve, between the `times`."""
+    k = int(np.argmax(curve <= 0.5))
+    if not (smooth and k and curve[k - 1] > 0.5):
+        return _halfway(times, curve)
+    return float(np.interp(0.5, curve[[k, k - 1]], times[[k, k - 1]]))
+
+
 def median_time(
     times: np.ndarray, survival: np.ndarray, log_variance: np.ndarray, level: float
 ) -> list[float]:

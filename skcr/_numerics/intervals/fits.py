@@ -82,7 +82,8 @@ class Masses(Stored, stored_as="masses"):
 class IntervalFit(Stored, stored_as="interval curves"):
     """The `masses` of a group, whose subjects were last seen at the distinct `times`.
 
-    `survival` is at those times, and `df` is that of the errors.
+    `survival` is at those times, and `df` is that of the errors. With weights,
+    `reverse_variance` is that of the log of the reverse Kaplan-Meier curve.
     """
 
     times: np.ndarray
@@ -90,6 +91,7 @@ class IntervalFit(Stored, stored_as="interval curves"):
     at_risk: AtRisk
     masses: Masses
     df: float
+    reverse_variance: np.ndarray | None = None
 
     def predict(self, cause: int | None, times: np.ndarray) -> np.ndarray:
         """Give the curve of the cause at position `cause`. None is any event."""
@@ -126,7 +128,7 @@ class IntervalFit(Stored, stored_as="interval curves"):
 
 
 def equal_heights(
-    groups: list[Masses], cause: int, times: np.ndarray, shared: np.ndarray | None
+    groups: list[Masses], cause: int | None, times: np.ndarray, shared: np.ndarray | None
 ) -> tuple[float, int]:
     """Give Wald's statistic and its df, for one mean height of the curves at some `times`.
 

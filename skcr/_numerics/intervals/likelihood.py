@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from skcr._numerics.core import blocks, run_starts, weighted_gram
+from skcr._numerics.core import run_starts, weighted_gram
 from skcr._numerics.intervals.basis import Basis, Steps
 
 
@@ -45,6 +45,11 @@ class Visits(NamedTuple):
         return ends[order[np.searchsorted(total, levels)]]
 
 
+def weighted_marks(codes: np.ndarray, count: int, weight: np.ndarray) -> sparse.csr_array:
+    """Give the matrix (count, n) that sums rows within their `codes`, times their weights."""
+    return sparse.csc_array((weight, codes, np.arange(len(codes) + 1)), (count, len(codes))).tocsr()
+
+
 class _Gram:
     """Gives A'WA quickly for a sparse A, whose rows have only a few patterns of columns."""
 
@@ -55,19 +60,18 @@ class _Gram:
         keys = np.diff(np.append(0, np.cumsum(codes[matrix.indices]))[pointers])
         self.order = np.argsort(keys)
         starts = np.append(np.flatnonzero(run_starts(keys[self.order])), len(keys)).tolist()
-        own, self.runs = matrix[self.order].sorted_indices(), []
+        own, self.runs, cells = matrix[self.order].sorted_indices(), [], []
         for a, b in pairwise(starts):
             columns = own.indices[own.indptr[a] : own.indptr[a + 1]]
             values = own.data[own.indptr[a] : own.indptr[b]].reshape(b - a, len(columns))
-            self.runs.append(
-                (slice(a, b), values, (columns[:, None] * self.size + columns).ravel())
-            )
+            self.runs.append((slice(a, b), np.ascontiguousarray(values.T)))
+            cells.append((columns[:, None] * self.size + columns).ravel())
+        self.cells = np.concatenate(cells)
 
     def __call__(self, weight: np.ndarray) -> np.ndarray:
-        weight, total = weight[self.order], np.zeros(self.size**2)
-        for rows, values, cells in self.runs:
-            total[cells] += (values.T * weight[rows] @ values).ravel()
-        return total.reshape(self.size, -1)
+        weight = weight[self.order]
+        sums = [np.dot(values * weight[rows], values.T).ravel() for rows, values in self.runs]
+        return np.bincount(self.cells, np.concatenate(sums), self.size**2).reshape(self.size, -1)
 
 
 class Likelihood:
@@ -162,11 +166,25 @@ class MassPoint:
         up, down = (M.T @ (share / chance**2 * (M @ tails)) for M, share, chance in self._sides())
         return basis.to_masses(up - down) + step.sum() / self.coef.sum() ** 2
 
-    def scores(self) -> Iterator[tuple[slice, np.ndarray]]:
-        """Yield blocks of rows, and their scores in the masses, (rows, q)."""
+    def summed_scores(self, summing: sparse.csr_array) -> np.ndarray:
+        """Give sums (r, q) of the rows' scores in the masses, with the weights `summing` (r, n)."""
         own, (seen, entered) = self.likelihood, self.chances
-        for rows in blocks(len(seen), len(self.coef), cells=2**20):
-            cohort = own.cohort[rows] if len(entered) > 1 else np.zeros(1, dtype=np.intp)
-            score = own.seen[rows].toarray() / seen[rows, None]
-            score -= own.entered[cohort].toarray() / entered[cohort, None]
-            yield rows, own.basis.to_masses(score.T).T
+        by_cohort = summing @ weighted_marks(own.cohort, len(entered), 1 / entered[own.cohort]).T
+        total = (summing * (1 / seen)) @ own.seen - by_cohort @ own.entered
+        return own.basis.to_masses(total.toarray().T).T
+
+    def scores_times(self, matrix: np.ndarray) -> np.ndarray:
+        """Multiply the rows' scores (n, q) by a matrix, without forming them."""
+        tails = self.likelihood.basis.tails(matrix)
+        up, down = (M @ tails / chance[:, None] for M, _, chance in self._sides())
+        up -= down[self.likelihood.cohort] if len(down) > 1 else down
+        return up
+
+    def squared_scores(self, weight: np.ndarray) -> np.ndarray:
+        """Give the weighted sum (q, q) of the scores' outer products."""
+        own, (seen, entered) = self.likelihood, self.chances
+        square = own.grams[0](weight / seen**2)
+        square += own.grams[1](np.bincount(own.cohort, weight) / entered**2)
+        by_cohort = weighted_marks(own.cohort, len(entered), weight / seen / entered[own.cohort])
+        cross = ((by_cohort @ own.seen).T @ own.entered).toarray()
+        return own.basis.to_masses(own.basis.to_masses(square - cross - cross.T).T)

@@ -4,6 +4,8 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from scipy import sparse
+from scipy.optimize import lsq_linear
 from scipy.special import chdtrc
 
 from skcr._numerics.core import (
@@ -11,13 +13,11 @@ from skcr._numerics.core import (
     interior_knots,
     knot_sequence,
     maximize_constrained,
-    one_hot,
-    scale_rows,
     solve_positive,
 )
 from skcr._numerics.intervals.basis import Basis, Rises, Steps
 from skcr._numerics.intervals.fits import Masses
-from skcr._numerics.intervals.likelihood import Likelihood, MassPoint, Visits
+from skcr._numerics.intervals.likelihood import Likelihood, MassPoint, Visits, weighted_marks
 
 _MOST_KNOTS = 63
 
@@ -85,6 +85,9 @@ class Smooth:
         kept = self.point.coef * (self.point.coef > 1e-11)
         return kept / kept.sum()
 
+    def _mean(self, weight: np.ndarray) -> np.ndarray:
+        return self.point.summed_scores(sparse.csr_array(weight[None]))[0]
+
     @cached_property
     def _system(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Give the mean score, the inverse information on the simplex, and each mass's stiffness.
@@ -94,10 +97,11 @@ class Smooth:
         less where the likelihood presses it to 0. That stiffness is added to the information.
         """
         share, q = self.point.likelihood.share, len(self.mass)
-        mean, square, size = np.zeros(q), np.zeros((q, q)), effective_count(share)
-        for rows, score in self.point.scores():
-            mean += share[rows] @ score
-            square += score.T * share[rows] @ score
+        mean, square, size = (
+            self._mean(share),
+            self.point.squared_scores(share),
+            effective_count(share),
+        )
         room = np.concatenate(
             [np.maximum(self.mass[own], self.mass[own].mean()) for own in self.basis.parts]
         )
@@ -120,13 +124,12 @@ class Smooth:
         With the codes of a `cluster`, there is one for each.
         """
         (mean, inverse, _), share = self._system, self.point.likelihood.share
-        total = np.zeros((len(mean) if cluster is None else cluster.max() + 1, len(mean)))
-        for rows, score in self.point.scores():
-            own = scale_rows(share[rows], (score - mean) @ inverse)
-            total += (own.T if cluster is None else one_hot(cluster[rows], len(total))) @ own
         if cluster is not None:
-            return total
-        values, vectors = np.linalg.eigh(total)
+            sums = self.point.summed_scores(weighted_marks(cluster, cluster.max() + 1, share))
+            return (sums - np.outer(np.bincount(cluster, share), mean)) @ inverse
+        cross = np.outer(self._mean(share**2) - share @ share / 2 * mean, mean)
+        square = self.point.squared_scores(share**2) - cross - cross.T
+        values, vectors = np.linalg.eigh(inverse @ square @ inverse)
         return (vectors * np.sqrt(np.maximum(values, 0))).T
 
     def curves(self, spread: np.ndarray) -> Masses:
@@ -158,30 +161,61 @@ class Smooth:
         """Give each row's influence (n, T) on `readings` (q, T) of the masses. Its mean is 0."""
         mean, inverse, _ = self._system
         turn = inverse @ readings
-        return np.concatenate([(score - mean) @ turn for _, score in self.point.scores()])
+        influence = self.point.scores_times(turn)
+        influence -= mean @ turn
+        return influence
 
 
-def _maximum(basis: Basis, visits: Visits) -> Smooth:
+def _maximum(likelihood: Likelihood, visits: Visits) -> Smooth:
+    basis = likelihood.basis
     # Each cause starts with its share of the rows.
     shares = np.bincount(visits.status, visits.counts) / visits.counts.sum()
     start = [np.full(own.size, shares[own.cause + 1] / own.size) for own in basis.blocks]
     mass = np.concatenate([*start, [max(shares[0], 0.01)]])
-    likelihood = Likelihood(basis, visits)
     found = maximize_constrained(
         likelihood, _Positive, mass / mass.sum(), barrier=0.01 / len(mass), max_iter=200, tol=1e-14
     )
     return Smooth(likelihood(found.point.coef / found.point.coef.sum()), found.converged)
 
 
+def _promised(fit: Smooth, finer: Likelihood) -> float:
+    """Give the gain in value that one Newton step with `finer` splines promises, within bounds."""
+    tails, wanted = fit.basis.tails(fit.point.coef), []
+    for k, block in enumerate(finer.basis.blocks):
+        own, part = tails[fit.basis.parts[k]], finer.basis.parts[k]
+        if isinstance(block, Rises):
+            sites = (block.knots[1:-4] + block.knots[2:-3] + block.knots[3:-2]) / 3
+            curve = fit.basis.spread(k, fit.basis.blocks[k].left(sites)) @ tails
+            design = finer.basis.spread(k, block.left(sites)).toarray()[:, part]
+            own = np.linalg.lstsq(design, curve, rcond=None)[0]
+        wanted.append(-np.diff(own, append=0))
+    point = finer(mass := np.maximum(np.concatenate([*wanted, tails[-1:]]), 1e-13))
+    if not np.isfinite(point.value):
+        return np.inf
+    scale = np.sqrt(np.maximum(point.information.diagonal(), 1e-4))
+    values, vectors = np.linalg.eigh(point.information / scale / scale[:, None])
+    if values[0] < -1e-6:
+        return np.inf
+    root = np.sqrt(np.maximum(values, 1e-8))
+    free = vectors.T @ (point.gradient / scale) / root
+    matrix = root[:, None] * vectors.T
+    short = lsq_linear(matrix, free, (-mass * scale, np.inf), "bvls").cost
+    return float(point.value - fit.point.value + free @ free / 2 - short)
+
+
 def fit_smooth(visits: Visits, knots: int | None) -> Smooth:
     """Fit with a number of `knots`, or else double them for as long as the fit clearly improves."""
-    fit = _maximum(spline_basis_for(visits, knots), visits)
+    fit = _maximum(Likelihood(spline_basis_for(visits, knots), visits), visits)
     for doublings in range(1, 7):
         basis = spline_basis_for(visits, knots, doublings)
         if (extra := basis.size - fit.basis.size) <= 0:
             break
-        finer = _maximum(basis, visits)
-        gain = 2 * visits.counts.sum() * max(finer.point.value - fit.point.value, 0)
+        likelihood, twice = Likelihood(basis, visits), 2 * visits.counts.sum()
+        # Mostly one step shows that there is nothing to gain.
+        if chdtrc(extra, twice * max(_promised(fit, likelihood), 0)) > 0.15:
+            break
+        finer = _maximum(likelihood, visits)
+        gain = twice * max(finer.point.value - fit.point.value, 0)
         if chdtrc(extra, gain) > (0.01 if knots is None else 0.001):
             break
         if knots is not None:

@@ -18,10 +18,14 @@ from skcr.inference import logrank_table
 
 
 class SurvivalTables(Nonparametric):
-    """Tables of the survival from all causes. A subclass provides `_survival`."""
+    """Tables of the survival from all causes. A subclass provides the first two methods."""
 
     def _survival(self, fit: GroupFit, times: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Give a group's survival, and its standard error."""
+        raise NotImplementedError
+
+    def _median_survival(self, fit: GroupFit, level: float) -> list[float]:
+        """Give the time at which it passes one half, with limits."""
         raise NotImplementedError
 
     def _read_survival(
@@ -96,41 +100,32 @@ class SurvivalTables(Nonparametric):
         """
         return self._by_group(lambda fit: self._read_survival(fit, self._all_times(fit), level))
 
-
-class KaplanMeier(SurvivalTables):
-    """The Kaplan-Meier curve of the first event of any cause, for groups of exact times."""
-
-    def _kaplan_meier(
-        self, fit: AalenJohansenFit, reverse: bool = False
-    ) -> tuple[np.ndarray, np.ndarray]:
-        """Give the curve, and the variance of its log. In `reverse`, censoring is the event."""
-        tally, size = self._tally(fit), fit.at_risk.read(fit.at_risk.weight, fit.times)
-        events = tally[0] if reverse else tally[1:].sum(axis=0)
-        curve = (
-            np.cumprod(np.where(events < size * (1 - 1e-12), 1 - events / size, 0))
-            if reverse
-            else fit.survival
-        )
+    def _log_variance(
+        self, fit: GroupFit, events: np.ndarray, kept: np.ndarray | None
+    ) -> np.ndarray:
+        """Give Greenwood's variance of a log curve, or with weights the one that was `kept`."""
         if self._counts_are_whole:
-            return curve, greenwood(events, size)
-        if fit.log_variances is None:
+            return greenwood(events, fit.at_risk.read(fit.at_risk.weight, fit.times))
+        if kept is None:
             raise ValueError(
                 "This model was saved by an earlier skcr, without what the limits of weighted "
                 "survival need. Refit it."
             )
-        return curve, fit.log_variances[int(reverse)]
+        return kept
 
-    def _survival(self, fit: GroupFit, times: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        curve, variance = self._kaplan_meier(cast(AalenJohansenFit, fit))
-        survival = read_step(fit.times, curve, times, 1.0)
-        return survival, survival * np.sqrt(read_step(fit.times, variance, times))
+    def _reverse(self, fit: GroupFit) -> tuple[np.ndarray, np.ndarray]:
+        """Give the Kaplan-Meier curve in which censoring is the event, and its `_log_variance`."""
+        events, size = self._tally(fit)[0], fit.at_risk.read(fit.at_risk.weight, fit.times)
+        curve = np.cumprod(np.where(events < size * (1 - 1e-12), 1 - events / size, 0))
+        return curve, self._log_variance(fit, events, cast(AalenJohansenFit, fit).reverse_variance)
 
-    def _median(self, level: float, reverse: bool) -> pd.DataFrame:
+    def _medians(
+        self, median: Callable[[GroupFit, float], list[float]], level: float
+    ) -> pd.DataFrame:
         critical_value(level)
 
-        def part(own: GroupFit) -> dict[str, np.ndarray]:
-            tally = self._tally(fit := cast(AalenJohansenFit, own))
-            found = median_time(fit.times, *self._kaplan_meier(fit, reverse), level)
+        def part(fit: GroupFit) -> dict[str, np.ndarray]:
+            tally, found = self._tally(fit), median(fit, level)
             cells = {"n": tally.sum(), "n_events": tally[1:].sum()} | dict(zip(LIMITS, found))
             return {name: np.array([own]) for name, own in cells.items()}
 
@@ -151,7 +146,9 @@ class KaplanMeier(SurvivalTables):
             are where those of the curve pass one half. A time that is not reached is NaN.
         """
         return self._printed(
-            self._median(level, False), f"Median {self.survival_name_.lower()}", level
+            self._medians(self._median_survival, level),
+            f"Median {self.survival_name_.lower()}",
+            level,
         )
 
     def median_follow_up(self, level: float = 0.95) -> EstimateTable:
@@ -171,17 +168,34 @@ class KaplanMeier(SurvivalTables):
         EstimateTable of shape (n_groups, 5 or 6)
             As from `median_survival`.
         """
-        table = self._median(level, True)
-        fits = cast(list[AalenJohansenFit], self._groups)
+        table = self._medians(
+            lambda fit, at: median_time(fit.times, *self._reverse(fit), at), level
+        )
+        fits = self._groups
         for fit in fits:
             heads = fit.at_risk.weight if fit.at_risk.subjects is None else fit.at_risk.subjects
-            check_reverse_start(
-                self._kaplan_meier(fit, True)[0], fit.at_risk.read(heads, fit.times)
-            )
+            check_reverse_start(self._reverse(fit)[0], fit.at_risk.read(heads, fit.times))
         late = self.origin_ > 0 or any((np.diff(fit.at_risk.weight[1:]) > 0).any() for fit in fits)
         return self._printed(
             table, "Median end of follow-up" if late else "Median follow-up", level
         )
+
+
+class KaplanMeier(SurvivalTables):
+    """The Kaplan-Meier curve of the first event of any cause, for groups of exact times."""
+
+    def _kaplan_meier(self, fit: AalenJohansenFit) -> tuple[np.ndarray, np.ndarray]:
+        """Give the curve, and the variance of its log."""
+        kept = None if fit.log_variances is None else fit.log_variances[0]
+        return fit.survival, self._log_variance(fit, self._tally(fit)[1:].sum(axis=0), kept)
+
+    def _survival(self, fit: GroupFit, times: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        curve, variance = self._kaplan_meier(cast(AalenJohansenFit, fit))
+        survival = read_step(fit.times, curve, times, 1.0)
+        return survival, survival * np.sqrt(read_step(fit.times, variance, times))
+
+    def _median_survival(self, fit: GroupFit, level: float) -> list[float]:
+        return median_time(fit.times, *self._kaplan_meier(cast(AalenJohansenFit, fit)), level)
 
     def _compared_fits(self, groups: Labels, test: str) -> list[AalenJohansenFit]:
         return [cast(AalenJohansenFit, self._groups[g]) for g in self._compared(groups, test)]

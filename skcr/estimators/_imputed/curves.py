@@ -214,6 +214,25 @@ class PooledCurves(PooledPredictions):
         tables = [fit.test(horizon, groups=groups) for fit in self.estimators_]
         return pooled_tests(tables).assign(horizon=tables[0]["horizon"])
 
+    @available_if(inner_has("survival_test"))
+    @reviewed
+    def survival_test(self, horizon: float | None = None, *, groups: Labels = None) -> pd.DataFrame:
+        """Pool the tests of event-free survival of an `IntervalCIF`, by the rule D2.
+
+        Parameters
+        ----------
+        horizon, groups
+            As for the estimator.
+
+        Returns
+        -------
+        DataFrame of shape (1, 4 or 5)
+            As from `test`.
+        """
+        check_is_fitted(self)
+        tables = [fit.survival_test(horizon, groups=groups) for fit in self.estimators_]
+        return pooled_tests(tables).assign(horizon=tables[0]["horizon"])
+
     @available_if(inner_has("logrank_test"))
     @reviewed
     def logrank_test(self, groups: Labels = None) -> pd.DataFrame:
