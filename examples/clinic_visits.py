@@ -3,15 +3,16 @@ Events found at clinic visits
 =============================
 
 In primary biliary cirrhosis, ascites is seen only at visits, while transplant and death are
-dated exactly. We go from the table of visits to curves, a test and a model for whichever
-comes first.
+dated exactly. We go from the table of visits to curves, a test, a model for whichever
+comes first, a check of its fit and a cross-validated score.
 """
 
 from sklearn.model_selection import GridSearchCV
 
 from skcr import IntervalCIF, PseudoObsRegressor, SieveCIFRegressor, visits_to_intervals
 from skcr.datasets import load_pbc_visits
-from skcr.model_selection import StratifiedCauseKFold
+from skcr.metrics import evaluate
+from skcr.model_selection import StratifiedCauseKFold, cross_val_predict_incidence
 from skcr.plotting import CoefficientDisplay, CumulativeIncidenceDisplay
 
 visits = load_pbc_visits().frame
@@ -64,6 +65,28 @@ print(model.wald_test().round(4))
 CoefficientDisplay.from_estimator(model)
 
 # %%
+# Does it fit?
+# ------------
+# High bilirubin brings ascites early, and one ratio understates that.
+print(model.proportionality_test().round(4))
+CumulativeIncidenceDisplay.from_estimator(
+    curves,
+    X,
+    model=model,
+    times=[8],
+    cause="ascites",
+    labels=["up to 2 mg/dl", "over 2 mg/dl"],
+    xlabel="Years",
+)
+
+# %%
+# How well does it predict?
+# -------------------------
+# Each patient's five-year risk comes from a model that was fitted without that patient.
+risk = cross_val_predict_incidence(model, X, y, [5], cause="ascites", cv=folds)
+print(evaluate(y, risk, [5], cause="ascites", metrics=["brier", "ipa", "auc"]))
+
+# %%
 # The model's curves
 # ------------------
 # Few with high bilirubin are left after eight years, and their risks would then add to over 1.
@@ -71,6 +94,3 @@ patients = (
     X.iloc[:2].assign(high_bilirubin=[False, True]).set_axis(["up to 2 mg/dl", "over 2 mg/dl"])
 )
 CumulativeIncidenceDisplay.from_estimator(model, patients, times=[8], stacked=True, xlabel="Years")
-CumulativeIncidenceDisplay.from_estimator(
-    model, patients, times=[8], cause="ascites", xlabel="Years"
-)
