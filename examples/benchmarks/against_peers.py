@@ -109,6 +109,11 @@ def marginal_sieve(X, y):
     return seconds, sieve(X, y)[0], np.nan
 
 
+def beside_the_sieve(job):
+    X, y = make_interval_censored(100_000, random_state=0)
+    return best_time(lambda: job(y))[0], sieve(X, y)[0], np.nan
+
+
 def hiv_cohort():
     return skcr.visits_to_intervals(published("hiv_visits.csv"), id="id", time="t", status="c")
 
@@ -304,6 +309,18 @@ JOBS = [
         "the joint fit",
         0.5,
         lambda: marginal_sieve(*make_interval_censored(100_000, random_state=0)),
+    ),
+    (
+        "IntervalCIF, 100,000 subjects",
+        "the joint sieve",
+        1,
+        lambda: beside_the_sieve(lambda y: skcr.IntervalCIF().fit(None, y)),
+    ),
+    (
+        "Pseudo-values of intervals, 100,000 subjects",
+        "the joint sieve",
+        1,
+        lambda: beside_the_sieve(lambda y: skcr.pseudo_observations(y, [0.5, 1, 2])),
     ),
     ("Pseudo-values, 10,000 rows x 5 times", "prodlim::jackknife", 2000, pseudo_values),
     (

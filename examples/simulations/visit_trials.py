@@ -9,6 +9,7 @@ from functools import cache
 
 import numpy as np
 import pandas as pd
+from designs import AGES, HAZARD, LIFE_TABLE
 from score_trials import ANALYTIC
 from sklearn.linear_model import LogisticRegression
 
@@ -148,6 +149,31 @@ def scores(study, seed, dated=False, censoring=None):
     options = {"metrics": METRICS, "n_bootstrap": 50, "random_state": 0}
     result = evaluate(y, _models(study, X["x"], X["z"]), [3], **options, **given)
     return judged_scores(result, true_scores(study))
+
+
+def _patients(n, rng):
+    """Give ages, two models' risks of excess death by five years, and the times of both deaths."""
+    age, z = rng.uniform(50, 90, n), rng.normal(0, 0.8, n)
+    natural = np.interp(np.interp(age, AGES, HAZARD) + rng.exponential(size=n), HAZARD, AGES) - age
+    rates = {"net": 0.08 * np.exp(z), "low": 0.05 * np.exp(z / 2)}
+    risks = {name: -np.expm1(-5 * own) for name, own in rates.items()}
+    return age, risks, np.array([rng.exponential(1 / rates["net"]), natural])
+
+
+@cache
+def true_relative_scores():
+    _, risks, times = _patients(10**6, np.random.default_rng(10**6))
+    time = times.min(axis=0)
+    y = skcr.make_y(np.minimum(time, 8), (1 + times.argmin(axis=0)) * (time < 8))
+    return evaluate(y, risks, [5], metrics=METRICS, n_bootstrap=2).scores["estimate"].to_numpy()
+
+
+def relative_scores(seed, n=1000):
+    age, risks, times = _patients(n, rng := np.random.default_rng(seed))
+    time, end = times.min(axis=0), np.minimum(rng.uniform(2, 20, n), 10)
+    y = skcr.make_relative_y(np.minimum(time, end), time <= end, age=age, date=2000 + 0 * age)
+    result = evaluate(y, risks, [5], metrics=METRICS, life_table=LIFE_TABLE)
+    return judged_scores(result, true_relative_scores())
 
 
 def effect(study, seed, method):

@@ -229,6 +229,7 @@ def net_survival(study):
 def evaluate(study):
     risk, names = 1 / (1 + np.exp(1 - study.X[["a"]] / 2)), ["brier", "auc", "observed_expected"]
     options = {"cause": study.cause, "metrics": names} | _given(study, "sample_weight", "cluster")
+    options |= {"life_table": TABLE} if study.outcome == "relative" else {}
     table = metrics.evaluate(study.y, risk, study.horizon, **options).scores
     return {"estimate": table["estimate"], "spread": table["std_error"]}
 

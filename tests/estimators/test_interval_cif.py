@@ -220,8 +220,9 @@ def test_pseudo_values_give_the_risk_difference_and_briers_score():
     X, y = study(20_000, deaths=True)
     model, (low, high) = PseudoObsRegressor(times=[3]).fit(X, y), risk(3, np.arange(2))
     assert abs(model.coef_[0] - (high - low)) < 3 * model.standard_errors_[-1] < 0.025
-    for own in (model, IntervalCIF(by="x", horizon=3).fit(X, y)):
-        assert -own.score(X, y) == pytest.approx((low - low**2 + high - high**2) / 2, abs=0.004)
+    curves = risk(np.linspace(0, 3, 300), np.arange(2)[:, None])
+    score = IntervalCIF(by="x", horizon=3).fit(X, y).score(X, y)
+    assert -score == pytest.approx((curves * (1 - curves)).mean(), abs=0.004)
 
 
 def test_visits_that_depend_on_a_term_give_a_warning_whose_cure_works():
@@ -341,3 +342,43 @@ def test_once_all_have_had_an_event_the_curve_is_complete():
     y = study(300)[1]
     model = IntervalCIF().fit(None, y[y["status"] == 1])
     assert model.predict_cumulative_incidence(None, [50]) == pytest.approx(1)
+
+
+def test_medians_and_the_survival_table():
+    X, y = study(4000)
+    model, grid = IntervalCIF(by="x").fit(X, y), np.linspace(0, 7, 7001)
+    table = skcr.survival_table(X, y, [4], by="x")
+    for x, median in enumerate(model.median_survival().itertuples()):
+        ended = risk(grid, x) + (0.7 - 0.4 * x) * -np.expm1(-grid / 5)
+        assert median.lower < grid[np.argmax(ended > 0.5)] < median.upper < median.lower + 0.5
+        assert model.predict_survival(X[:1].assign(x=x), [median.estimate]) == pytest.approx(0.5)
+        assert table["median"][x] == median.estimate
+    dated = make_y(np.where(y["status"], y["upper"], y["time"]), y["status"])
+    weight = 1 + X.index % 3
+    ours, theirs = (
+        own(by="x").fit(X, outcome, weight).median_follow_up()
+        for own, outcome in ((IntervalCIF, y), (AalenJohansenCIF, dated))
+    )
+    pd.testing.assert_frame_equal(ours, theirs)
+    assert table["p_value"][0] == model.survival_test(4)["p_value"]["all"] < 1e-6
+    assert (
+        IntervalCIF(by=0).fit(X.index.to_numpy()[:, None] % 2, y).survival_test().iloc[0, 2] > 0.01
+    )
+
+
+def test_a_model_is_drawn_over_the_curves_as_its_mean_in_each_group():
+    X, y = study()
+    X, weight = X.assign(z=X.index % 5), 1.0 + X.index % 3
+    model = skcr.SieveCIFRegressor(method="marginal").fit(X, y, weight)
+    curves, options = IntervalCIF(by="x").fit(X, y, weight), {"model": model, "times": [4]}
+    shown = CumulativeIncidenceDisplay.from_estimator(curves, X, sample_weight=weight, **options)
+    for curve in shown.curves:
+        rows = (X["x"] == curve.group).to_numpy()
+        own = model.predict_cumulative_incidence(X[rows], [4], cause=curve.cause)[:, 0]
+        assert curve.fitted[1][-1] == pytest.approx(np.average(own, weights=weight[rows]))
+    assert "Model" in [text.get_text() for text in shown.ax_.get_legend().get_texts()]
+    with pytest.raises(ValueError, match="same `sample_weight`"):
+        CumulativeIncidenceDisplay.from_estimator(curves, X, **options)
+    X, y = study(entry=True)
+    with pytest.raises(ValueError, match="delayed entry the rows are a selection"):
+        CumulativeIncidenceDisplay.from_estimator(IntervalCIF().fit(X, y), X, **options)
