@@ -41,6 +41,7 @@ def review_entry(sample: Sample, rates: bool) -> None:
     parts, aside = list(_parts(sample)), " Rates, and their ratios, are not affected." * rates
     tables = [(name, _table(part, part.outcome.midpoint)) for name, part in parts]
     thin = [(found, name) for name, own in tables if own and (found := thin_start(own))]
+    thin = [pair for pair in thin if not _within_one_visit(pair[0], sample.outcome)]
     start = max((found.start for found, _ in thin), default=0.0)
     # Risk sets that are thin often break too, and one later start mends both.
     broken = [check_gaps(part, name, start, aside) for name, part in parts[1:] + parts[:1]]
@@ -48,6 +49,12 @@ def review_entry(sample: Sample, rates: bool) -> None:
         return
     if not sample.outcome.changes(sample.rows.group).any():
         check_common_start(parts, aside)
+
+
+def _within_one_visit(thin: ThinStart, outcome: Outcome) -> bool:
+    """After any start, subjects enter at their next visits. No later one would be less thin."""
+    widths = (outcome.last_seen - outcome.time)[outcome.last_seen > outcome.time]
+    return bool(len(widths) and thin.by - np.min(np.asarray(outcome.entry)) < np.median(widths))
 
 
 def _table(sample: Sample, time: np.ndarray) -> RiskTable | None:

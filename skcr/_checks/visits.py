@@ -90,6 +90,7 @@ def check_dated(
         f"Use the risk at a time of visits, such as {' or '.join(f'{own:.4g}' for own in near)}."
         if len(near)
         else "Use larger groups, or SieveCIFRegressor, which shares one shape among them.",
+        tuple(f"time {own:g}" for own in times[shares > _GUESSED][:5]),
         size=time,
     )
 

@@ -149,9 +149,16 @@ class IntervalCIF(SurvivalTables):
         """Judge the times that were asked for, in some groups or all."""
         if np.array_equal(times, self.times_):
             return
+        fits = self._fits if group is None else [self._fits[g] for g in np.unique(group)]
         marks = self.times_ if cause is None else np.unique(self._marks[cause])
-        for g in range(len(self._fits)) if group is None else np.unique(group):
-            fit = self._fits[g]
+        if any(
+            fit.masses.guessed(cause, times[:: 1 + len(times) // 1000]).max() > 0.15 for fit in fits
+        ):
+            # A time that is offered instead should suit every curve.
+            causes = range(len(self.causes_))
+            suit = np.all([fit.masses.determined(k, marks) for fit in fits for k in causes], axis=0)
+            marks = marks[suit] if suit.any() else marks
+        for fit in fits:
             if len(followed := times[~is_after(times, fit.times[-1])]):
                 check_dated(fit.masses, cause, followed, marks)
 

@@ -58,7 +58,7 @@ class Scorecard:
         null, low, high = METRIC_SCALES[metric]
         for name, (value, terms) in found.items():
             log = metric == "observed_expected"
-            row = self.units.row(value, error(terms), self.level, null, log)
+            row = self.units.row(value, round(error(terms), 14), self.level, null, log)
             row[2:4] = np.clip(row[2:4], low, high)
             self.scores[name, metric, k] = row
         for earlier, later in combinations(found, 2):

@@ -35,7 +35,8 @@ Kind = Literal["exact", "interval", "relative"]
 _ALIASES = {"status": "event", "time": "duration"}
 _WHO_TAKES = {
     "exact": "y has known causes and no `age` and `year`. Build it with "
-    "make_relative_y, or use AalenJohansenCIF or a regressor without a life table.",
+    "make_relative_y, or use AalenJohansenCIF, IntervalCIF, a regressor or a metric without a "
+    "life table.",
     "interval": "y is interval-censored. IntervalCIF gives the curves of such outcomes and a test, "
     "and SieveCIFRegressor and PseudoObsRegressor fit them.",
     "relative": "y has `age` and `year`, so it is a relative-survival outcome. Use "
@@ -291,8 +292,7 @@ def parse_y(
             warn_of_time_codes(outcome.time)
         return outcome
     if "exact" not in accept and "interval" not in accept:
-        kind = "interval" if "upper" in columns else "exact"
-        raise ValueError(f"{user} cannot use this y: {_WHO_TAKES[kind]}")
+        raise ValueError(f"{user} cannot use this y: {_WHO_TAKES['exact']}")
 
     status, causes, labelled = _read_status(columns)
     if UNKNOWN in causes and not unknown:

@@ -3,12 +3,11 @@
 from dataclasses import replace
 
 import numpy as np
-import pandas as pd
 from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator
 
 from skcr._checks import check_dated, check_entered, check_followed, without
-from skcr._input import TableLike, as_weights, check_aligned, count_rows, match_labels, take_rows
+from skcr._input import TableLike, as_weights, check_aligned, count_rows, take_rows
 from skcr._numerics.core import blocks
 from skcr._pipelines import predict_cumulative_incidence, unwrap
 from skcr.plotting._curve_data import Curve
@@ -43,7 +42,7 @@ def with_fitted(
     groups = [None] if plain.groups_ is None else plain.groups_.tolist()
     codes = np.zeros(count_rows(X), dtype=np.intp)
     if plain.groups_ is not None:
-        codes = match_labels(pd.Series(plain.predict_group(rows)), groups, "group")
+        codes = plain.predict_group(rows)
     weight, found = np.ones(len(codes)) if weight is None else weight, []
     for curve in curves:
         own = np.flatnonzero((codes == groups.index(curve.group)) & (weight > 0))

@@ -108,7 +108,8 @@ class Panel:
                 mark: dict = {"color": line.get_color(), "ms": 0.6 * self.size, "mew": 0.7}
                 self.ax.plot(curve.time[at], curve.estimate[at], "|", **mark)
             if curve.fitted is not None:
-                self.ax.plot(*curve.fitted, color=line.get_color(), **_FITTED)
+                like = {name: look[name] for name in ("color", "linestyle") if name in look}
+                self.ax.plot(*curve.fitted, **like, **_FITTED)
         if any(curve.fitted is not None for curve, *_ in self.items):
             canvas.label(self.ax.plot([], [], color="0.3", **_FITTED)[0], "Model")
 

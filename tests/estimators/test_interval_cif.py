@@ -368,7 +368,7 @@ def test_medians_and_the_survival_table():
 
 def test_a_model_is_drawn_over_the_curves_as_its_mean_in_each_group():
     X, y = study()
-    X, weight = X.assign(z=X.index % 5), 1.0 + X.index % 3
+    X, weight = X.assign(x=X["x"].map({0: "b", 1: "a"}), z=X.index % 5), 1.0 + X.index % 3
     model = skcr.SieveCIFRegressor(method="marginal").fit(X, y, weight)
     curves, options = IntervalCIF(by="x").fit(X, y, weight), {"model": model, "times": [4]}
     shown = CumulativeIncidenceDisplay.from_estimator(curves, X, sample_weight=weight, **options)

@@ -63,7 +63,11 @@ def spline_basis_for(visits: Visits, knots: int | None, doublings: int = 0) -> B
             inner = np.empty(0)
             if ((ends > ends.min()) & (ends < ends.max())).any():
                 inner = interior_knots(ends, counts, wanted)
-            found.append(Rises(cause, knot_sequence(inner, ends.min(), ends.max())))
+            start = ends.min()
+            if visits.entry is not None and visits.entry.min() < min(start, visits.entry.max()):
+                # A few early entrants without events do not show that the curve is 0 there.
+                start = visits.entry.min()
+            found.append(Rises(cause, knot_sequence(inner, start, ends.max())))
     return Basis(found)
 
 
