@@ -19,6 +19,7 @@ from skcr.estimators import (
     PseudoObsRegressor,
     RelativeSurvivalCIF,
     SieveCIFRegressor,
+    SplineHazardRegressor,
 )
 from skcr.inference import (
     BootstrapResult,
@@ -66,6 +67,7 @@ __all__ = [
     "RegressionTable",
     "RelativeSurvivalCIF",
     "SieveCIFRegressor",
+    "SplineHazardRegressor",
     "TreatmentEffect",
     "baseline_table",
     "bootstrap",

@@ -22,9 +22,11 @@ from skcr._checks.clusters import check_clusters, check_effective_clusters, chec
 from skcr._checks.convergence import check_convergence, check_paths
 from skcr._checks.dependence import (
     Shift,
+    beyond_noise,
     check_censoring_modelled,
     check_censoring_unrelated,
     review_hazard_censoring,
+    undated_cure,
 )
 from skcr._checks.entry import (
     check_censoring_gaps,
@@ -69,6 +71,13 @@ from skcr._checks.overlap import check_balance, check_entry_weights, check_overl
 from skcr._checks.penalty import check_arms_free, check_shrinkage
 from skcr._checks.preparation import check_imputed, check_shrunk, check_terms_chosen
 from skcr._checks.proportionality import check_proportionality, check_shared_slopes
+from skcr._checks.rates import (
+    check_df_supported,
+    check_excess,
+    check_rate_knots,
+    check_rates_settled,
+    check_unrounded,
+)
 from skcr._checks.replicates import (
     check_copies_together,
     check_directions,
@@ -87,6 +96,7 @@ from skcr._checks.selection import check_ranking, check_search
 from skcr._checks.terms import check_distinct_terms, check_rank, check_variances, review_sandwich
 from skcr._checks.ties import check_ties
 from skcr._checks.visits import (
+    check_cases_ordered,
     check_dated,
     check_knots,
     check_masses,

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from skcr._checks.dependence import MATERIAL
+from skcr._checks.dependence import MATERIAL, beyond_noise, undated_cure
 from skcr._checks.finding import Finding, check
 from skcr._input import collect_notes
 from skcr._numerics.core import divide, effective_count, is_after, standardize
@@ -147,12 +147,23 @@ def check_follow_up_ignores_risk(
     Z = standardize(X)[0]
     if sample.observation(time).dependence(Z).max() > clear_z(2):
         finer, what = finer.regrouped(X, time), "The time for which subjects are followed"
-    if sample.outcome.kind == "interval" and spacing_z(sample.visits(), Z).max() > clear_z(2):
-        finer, what = finer.by_spacing(X), "The time between visits"
+    by_visits = sample.outcome.kind == "interval" and spacing_z(sample.visits(), Z).max() > clear_z(
+        2
+    )
+    if by_visits:
+        finer, what = finer.by_spacing(X), what or "The time between visits"
     shift, group = 0.0, finer.censoring_group
     if finer is not sample and group is not None:
-        with collect_notes():
-            (before, weight), (after, own) = within(sample), within(finer)
+        with collect_notes() as plain:
+            before, weight = within(sample)
+        with collect_notes() as notes:
+            after, own = within(finer)
+        if by_visits and not undated_cure(plain) and (cure := undated_cure(notes)):
+            return Finding(
+                "The time between visits depends on the risks being scored. Some kinds of subject "
+                f"are seen too seldom to tell their risk at time {time:g}.",
+                f"{cure} Give `censoring=` what the visits depend on.",
+            )
         # Within a group, nothing tells how many it stood for before entry.
         own = own * divide(np.bincount(group, weight), np.bincount(group, own))[group]
         rank = np.searchsorted(np.sort(risk), risk) / len(risk)
@@ -163,7 +174,9 @@ def check_follow_up_ignores_risk(
         ]
         for terms in (means, trends):
             error = np.linalg.norm(terms[0] - weight * terms[0].sum())
-            shift = max(shift, abs(np.subtract(*terms).sum()) / error if error > 1e-12 else 0.0)
+            changes = terms[1] - terms[0]
+            moved = beyond_noise(changes) if sample.outcome.kind == "interval" else changes.sum()
+            shift = max(shift, float(abs(moved) / error) if error > 1e-12 else 0.0)
     return _moved_scores(sample, what, time, shift)
 
 

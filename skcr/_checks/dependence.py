@@ -1,6 +1,6 @@
 """Censoring and entry do not depend on the covariates, beyond what has been allowed for."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -10,7 +10,7 @@ from scipy import sparse
 
 from skcr._checks.finding import Finding, check
 from skcr._design import Censoring, Rows, stratum_marks
-from skcr._input import Column, preview, take_rows
+from skcr._input import Column, Note, preview, take_rows
 from skcr._numerics.core import as_dense, standardize
 from skcr._numerics.hazards import (
     HazardProblem,
@@ -25,7 +25,23 @@ from skcr.exceptions import CensoringWarning
 
 # A shift in standard errors that takes 95% limits to 92%.
 MATERIAL = 0.5
+VISIT_TIMES = "Timing of the visits"
 _MOST_SUSPECTS, _MOST_TERMS = 20, 100
+
+
+def undated_cure(notes: Iterable[Note]) -> str:
+    """Give the cure of any of the `notes` that the visits do not determine a time."""
+    own = [note for note in notes if note.failed and note.topic == VISIT_TIMES]
+    return str(max(own, key=lambda note: note.size).cure) if own else ""
+
+
+def beyond_noise(changes: np.ndarray) -> np.ndarray:
+    """Sum the rows' `changes` (..., n) to an estimate; 0 if that may be chance.
+
+    Curves of intervals within small groups are noisy, and would move an estimate without any bias.
+    """
+    total = changes.sum(axis=-1)
+    return total * (np.abs(total) > 2.5 * changes.std(axis=-1) * np.sqrt(changes.shape[-1]))
 
 
 class Shift(NamedTuple):
@@ -36,6 +52,8 @@ class Shift(NamedTuple):
     advice: str = ""
     # Where `censoring=` is refused, the advice is all of the cure.
     takes_columns: bool = True
+    # What to do, if the visits of one of those groups say nothing of the time.
+    undated: str = ""
 
     def cure(self, columns: list[Column]) -> str:
         """Say what to do, if these `columns` are at fault."""
@@ -81,7 +99,7 @@ def check_censoring_unrelated(
     return Finding(
         f"The time for which subjects are followed depends on {name_columns(found)}, which moves "
         f"{shift.what} by about {shift.size:.1f} standard errors.",
-        shift.cure(allowed + found),
+        f"{shift.cure(allowed + found)} {shift.undated}".strip(),
         size=shift.size,
     )
 

@@ -3,7 +3,7 @@
 import numpy as np
 from sklearn.exceptions import ConvergenceWarning
 
-from skcr._checks.dependence import MATERIAL, Mover, Shift, name_columns
+from skcr._checks.dependence import MATERIAL, VISIT_TIMES, Mover, Shift, name_columns
 from skcr._checks.finding import Finding, check
 from skcr._design import Censoring
 from skcr._input import in_replicate, within
@@ -16,7 +16,7 @@ from skcr.exceptions import CensoringWarning, InferenceWarning, ModelWarning
 from skcr.outcomes import Outcome
 
 
-@check("Timing of the visits", CensoringWarning)
+@check(VISIT_TIMES, CensoringWarning)
 def check_visits(sample: Sample, fit: SieveFit) -> Finding:
     """Between the ends of the intervals, a curve is only the spline's guess."""
     outcome, ends, size = (
@@ -73,7 +73,7 @@ def _blind_stretch(
 _GUESSED = 0.25
 
 
-@check("Timing of the visits", CensoringWarning, replicates=False)
+@check(VISIT_TIMES, CensoringWarning, replicates=False)
 def check_dated(
     masses: Masses, cause: int | None, times: np.ndarray, marks: np.ndarray, area: bool = False
 ) -> Finding | None:
@@ -92,6 +92,23 @@ def check_dated(
         else "Use larger groups, or SieveCIFRegressor, which shares one shape among them.",
         tuple(f"time {own:g}" for own in times[shares > _GUESSED][:5]),
         size=time,
+    )
+
+
+@check(VISIT_TIMES, CensoringWarning, replicates=False)
+def check_cases_ordered(risks: np.ndarray, concordance: float, error: float) -> Finding | None:
+    """Cases that are found together cannot be ordered, so their pairs count as half right.
+
+    `risks` is the curve at the times that are determined. In simulations of proportional hazards, a
+    concordance c is then too low by about 2 (c - 1/2)^3 times the share of such pairs.
+    """
+    together = (np.diff(risks, prepend=0) ** 2).sum() / max(risks[-1] * (2 - risks[-1]), 1e-9)
+    if (bias := 2 * together * abs(concordance - 0.5) ** 3) <= max(MATERIAL * error, 0.002):
+        return None
+    return Finding(
+        f"The visits do not tell the order of the cases in {together:.0%} of the pairs, so the "
+        f"concordance is about {bias:.3f} too near 0.5.",
+        "Use the AUC, which needs only the horizon.",
     )
 
 
@@ -143,9 +160,15 @@ def check_visits_unrelated(sample: Sample, censoring: Censoring, moved: Mover) -
         z[unnamed[part]] = spacing_z(visits, standardize(as_dense(X[:, unnamed[part]]))[0])
     suspects = np.argsort(-z)[: min(20, (z > clear_z(len(unnamed))).sum())]
     shift = moved(sample.by_spacing(X[:, suspects]), suspects) if len(suspects) else Shift(0, "")
-    if not shift.size > MATERIAL:
+    if not (shift.size > MATERIAL or shift.undated):
         return Finding("The visits do not depend on the terms enough to move the results.")
     found = list(dict.fromkeys(name for k in suspects for name in censoring.terms[k]))
+    if shift.undated:
+        return Finding(
+            f"The time between visits depends on {name_columns(found)}. Some kinds of subject are "
+            "seen too seldom to tell their risk at this time, and borrow the others' timing.",
+            f"{shift.undated} {shift.cure(censoring.columns + found)}",
+        )
     return Finding(
         f"The time between visits depends on {name_columns(found)}, which moves {shift.what} by "
         f"about {shift.size:.1f} standard errors.",

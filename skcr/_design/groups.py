@@ -2,7 +2,10 @@
 
 from typing import Any
 
-from skcr._input import MAX_GROUPS, Table, crossed
+import numpy as np
+from sklearn.base import BaseEstimator
+
+from skcr._input import MAX_GROUPS, Label, Table, crossed, encode_groups, is_frame
 
 
 def group_labels(table: Table, columns: list[int], argument: str = "by") -> Any:
@@ -13,3 +16,11 @@ def group_labels(table: Table, columns: list[int], argument: str = "by") -> Any:
         return table.column(columns[0])
     own = {table.names[k]: table.column(k) for k in columns}
     return crossed(own, argument, MAX_GROUPS if argument == "by" else None)
+
+
+def read_groups(group: Any, name: str = "group") -> tuple[np.ndarray, list[Label]]:
+    """Code groups that are given as one column, or as a table of several."""
+    if is_frame(group) or np.ndim(group) == 2:
+        table = Table(BaseEstimator(), group, reset=True)
+        group = group_labels(table, list(range(len(table.names))), name)
+    return encode_groups(group, name)

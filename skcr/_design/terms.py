@@ -1,7 +1,7 @@
 """The terms of a regression, and the strata beside them."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import chain
 from typing import Any, NamedTuple
 
@@ -18,6 +18,7 @@ from skcr._input import (
     Table,
     TimeTerms,
     as_list,
+    check_number,
     encode_groups,
     is_position,
     label_array,
@@ -58,6 +59,20 @@ class Design(Stored, stored_as="design"):
     coding: Coding | None = None
     # With a coding, the terms' covariance in the training rows.
     covariance: np.ndarray | None = None
+    # The plain terms that the time terms repeat, where they have no columns of their own.
+    repeated: list[int] | None = None
+
+    def _repeating(self, values: list) -> list:
+        return values + [values[j] for j in self.repeated or ()]
+
+    def with_changes(self, changes: list[tuple[list[int], int]]) -> "Design":
+        """Repeat some plain terms, each set for a number of functions of time."""
+        added = [(j, k, count) for terms, count in changes for k in range(count) for j in terms]
+        if not added:
+            return self
+        names = [f"{self.names[j]} x time" + f" {k + 1}" * (count > 1) for j, k, count in added]
+        own = replace(self, names=self.names + names, repeated=[j for j, *_ in added])
+        return replace(own, columns=own._repeating(self.columns))
 
     @property
     def strata_columns(self) -> list[int]:
@@ -72,19 +87,25 @@ class Design(Stored, stored_as="design"):
     @property
     def variables(self) -> list[str]:
         """What each term is part of: a factor, a spline or an interaction, or else itself."""
-        return self.names if self.coding is None else self.coding.variables
+        own = self.names if self.coding is None else self.coding.variables
+        if self.repeated is None:
+            return own
+        return own[: self.n_fixed] + [f"{own[j]} x time" for j in self.repeated]
 
     @property
     def sources(self) -> list[list[int]]:
         """The columns of X that each term is made from."""
-        return [[k] for k in self.columns] if self.coding is None else self.coding.sources
+        if self.coding is None:
+            return [[k] for k in self.columns]
+        return self._repeating(self.coding.sources)
 
     @property
     def parts(self) -> list[list[Part]]:
         """What each term is a product of."""
         if self.coding is None or self.coding.parts is None:
-            return [[Part(*own)] for own in zip(self.names, self.sources)]
-        return [[Part(*part) for part in own] for own in self.coding.parts]
+            plain = len(self.names) - len(self.repeated or ())
+            return self._repeating([[Part(*own)] for own in zip(self.names[:plain], self.sources)])
+        return self._repeating([[Part(*part) for part in own] for own in self.coding.parts])
 
     def importances(self, coef: np.ndarray, functions: np.ndarray, width: int) -> np.ndarray:
         """Give each of the `width` columns of X the standard deviation of its terms' effect.
@@ -108,7 +129,8 @@ class Design(Stored, stored_as="design"):
     def terms(self, table: Table, keep_sparse: bool = False) -> np.ndarray:
         """Give the terms of any rows, (n, p); those of time terms without their functions."""
         if self.coding is not None:
-            return self.coding.read(table)
+            terms = self.coding.read(table)
+            return terms if self.repeated is None else np.hstack([terms, terms[:, self.repeated]])
         return table.numbers(self.columns, keep_sparse=keep_sparse)
 
     def atoms(self, table: Table) -> list[list[tuple[tuple[int, ...], Any]]]:
@@ -118,8 +140,8 @@ class Design(Stored, stored_as="design"):
             formula.atoms(table) if isinstance(formula, Formula) else [],
             self.terms(table),
         )
-        rest = range(len(made), len(self.names))
-        return made + [[((self.columns[j],), terms[:, j].copy())] for j in rest]
+        rest = range(len(made), len(self.names) - len(self.repeated or ()))
+        return self._repeating(made + [[((self.columns[j],), terms[:, j].copy())] for j in rest])
 
     def settled(self, text: str | None) -> str | None:
         """Give the design's formula, in a form that keeps its knots in later fits."""
@@ -205,6 +227,25 @@ def read_design(
 def as_typed_term(name: str) -> str:
     """Spell a term without what differs between a formula as it is typed and as it is printed."""
     return "".join(name.replace("`", "").replace("**", "^").replace('"', "'").split())
+
+
+def read_varying(design: Design, table: Table, varying: Any) -> list[tuple[list[int], int]]:
+    """Find the terms of each variable in `varying`, with the degrees of freedom of its change."""
+    if varying is None:
+        return []
+    if not isinstance(varying, Mapping):
+        raise ValueError(f'varying must look like {{"stage": 2}}; received {varying!r}.')
+    columns = {
+        "variable": label_array(design.variables),
+        "columns": label_array(map(tuple, design.sources)),
+    }
+    terms, changes = pd.DataFrame(columns, design.names).assign(varying=False), []
+    for name, count in varying.items():
+        check_number(f"varying[{name!r}]", count, 1, 10, whole=True)
+        changes.append((find_terms(name, terms, table.names), int(count)))
+    if len(set(every := [j for own, _ in changes for j in own])) < len(every):
+        raise ValueError(f"varying={varying!r} names a term twice. Give each variable once.")
+    return changes
 
 
 def find_terms(feature: Column, terms: pd.DataFrame, names: list[str]) -> list[int]:

@@ -93,15 +93,15 @@ class Diagnostics(Stored, stored_as="diagnostics"):
                 "The proportionality test needs an unpenalised fit with its variance. "
                 'Refit a Fine-Gray or Cox model with `alpha=0` and `variance="sandwich"`.'
             )
-        if not k:
+        fixed = np.setdiff1d(np.arange(k), design.repeated or [])
+        if not len(fixed):
             raise ValueError("The model has no fixed terms whose effect could be tested.")
         variables = np.array(design.variables[:k], dtype=object)
-        parts = [(name, np.flatnonzero(variables == name)) for name in dict.fromkeys(variables)]
+        parts = [
+            (name, fixed[variables[fixed] == name]) for name in dict.fromkeys(variables[fixed])
+        ]
         return chi_square_table(
-            (
-                (name, score[s], covariance[np.ix_(s, s)])
-                for name, s in [*parts, ("all", np.arange(k))]
-            ),
+            ((name, score[s], covariance[np.ix_(s, s)]) for name, s in [*parts, ("all", fixed)]),
             "term",
             "a column is constant, or the model already has its product with time",
             "Read the other rows, or drop that term.",

@@ -6,10 +6,11 @@ import numpy as np
 
 from skcr._checks import (
     Shift,
+    beyond_noise,
     check_censoring_unrelated,
-    check_dated,
     check_groups_followed,
     check_visits_unrelated,
+    undated_cure,
 )
 from skcr._design import Censoring, Design, Rows, filled, loose_covariates
 from skcr._input import Table, collect_notes, in_replicate
@@ -35,7 +36,7 @@ def review_pseudo_censoring(
         censoring = censoring._replace(terms=[[own] for own in terms.column_names(sources)])
 
     def moved(finer: Sample, suspects: np.ndarray) -> Shift:
-        with collect_notes():
+        with collect_notes() as plain:
             before = last(sample)[:, 0]
         with collect_notes() as notes:
             after = last(finer)[:, 0]
@@ -43,13 +44,16 @@ def review_pseudo_censoring(
         Z = np.vstack([np.ones(len(before)), standardize(sample.rows.X[:, chosen])[0]])
         solve = pseudo_inverse(Z * sample.share @ Z.T)[0] @ Z * sample.share
         spread = sum_by(sample.cluster, (solve * (before - solve @ before @ Z)).T)
-        shifts = divide(np.abs(solve @ (after - before)), np.linalg.norm(spread, axis=0).round(12))
+        change = solve @ (after - before)
+        if sample.outcome.kind == "interval":
+            change = beyond_noise(solve * (after - before))
+        shifts = divide(np.abs(change), np.linalg.norm(spread, axis=0).round(12))
         what = ["the average", *(f"the effect of {names[k]!r}" for k in chosen)][shifts.argmax()]
-        advice = ""
-        for topic in (check_groups_followed.name, check_dated.name):
-            if own := [note for note in notes if note.failed and note.topic == topic]:
-                advice += f" {max(own, key=lambda note: note.size).cure}"
-        return Shift(shifts.max(), what, advice)
+        own = [note for note in notes if note.failed and note.topic == check_groups_followed.name]
+        advice = f" {max(own, key=lambda note: note.size).cure}" if own else ""
+        return Shift(
+            shifts.max(), what, advice, undated="" if undated_cure(plain) else undated_cure(notes)
+        )
 
     # Rarer visits also end follow-up earlier, and one fault gives one warning.
     if not check_visits_unrelated(sample, censoring, moved):

@@ -8,17 +8,18 @@ from sklearn.base import BaseEstimator
 
 from skcr._checks import (
     Shift,
+    beyond_noise,
     check_arm_events,
     check_balance,
     check_censoring_modelled,
     check_censoring_unrelated,
     check_overlap,
     check_visits_unrelated,
+    undated_cure,
 )
 from skcr._design import Censoring, Covariates, Rows, filled, find_outcome, loose_covariates
 from skcr._input import Table, collect_notes, label_array
 from skcr._numerics.core import (
-    divide,
     is_after,
     rank_values,
     scale_rows,
@@ -154,17 +155,25 @@ def _interval_shifts(
     question: Question,
     chance: np.ndarray | None,
     groups: tuple[np.ndarray, np.ndarray],
-) -> list[float]:
-    """As `_shifts`, from smooth curves."""
+) -> tuple[list[float], str]:
+    """As `_shifts`, from smooth curves. Also gives a cure, if only the finer ones are guesses."""
     weight, share = _weights(study, chance), _weights(study.before_entry(), chance)
     last = Question(question.cause, question.times.max(keepdims=True), False)
-    with collect_notes():
-        (before, terms), (after, _) = (
-            group_curves(Sample.of(study.outcome, weight, group), last) for group in groups
-        )
-    moved = np.bincount(study.arm, share * (after - before)[:, 0])
-    terms = terms[:, 0] * np.bincount(groups[0], share)[groups[0]]
-    return np.abs(divide(moved, np.sqrt(np.bincount(study.arm, terms**2)))).tolist()
+    found, cures = [], []
+    for group in groups:
+        with collect_notes() as notes:
+            found.append(group_curves(Sample.of(study.outcome, weight, group), last))
+        cures.append(undated_cure(notes))
+    # Each row's part in its arm's estimate, and in the error of that.
+    (before, terms), (after, finer) = (
+        (share * curve[:, 0], own[:, 0] * np.bincount(group, share)[group])
+        for (curve, own), group in zip(found, groups)
+    )
+    changes = after + finer - before - terms
+    return [
+        float(abs(beyond_noise(changes[rows])) / (np.linalg.norm(terms[rows]) or np.inf))
+        for rows in split_rows(study.arm)
+    ], "" if cures[0] else cures[1]
 
 
 def review_censoring(
@@ -189,9 +198,9 @@ def review_censoring(
     def moved(finer: Sample, _: np.ndarray) -> Shift:
         groups = study.censoring_group, np.asarray(finer.censoring_group)
         if outcome.kind == "interval":
-            sizes = _interval_shifts(study, question, chance, groups)
+            sizes, undated = _interval_shifts(study, question, chance, groups)
         else:
-            sizes = _shifts(study, code, time, weight, groups)
+            sizes, undated = _shifts(study, code, time, weight, groups), ""
         shifts = [Shift(own, f"the risk in arm {arm!r}") for own, arm in zip(sizes, study.labels)]
         advice = (
             " Name only what is known at the start. If some kinds are not followed that long, "
@@ -200,7 +209,9 @@ def review_censoring(
         if outcome.staggered:
             advice = "With delayed entry, give only"
         advice += f" `estimator={study.model_name}()`."
-        return max(shifts)._replace(advice=advice, takes_columns=not outcome.staggered)
+        return max(shifts)._replace(
+            advice=advice, takes_columns=not outcome.staggered, undated=undated
+        )
 
     sample = replace(
         study.sample, rows=Rows(filled(columns)), censoring_group=study.censoring_group

@@ -11,6 +11,7 @@ from skcr.estimators._multiple_imputation import MultipleImputationRegressor, fi
 from skcr.estimators._pseudo_obs import PseudoObsRegressor
 from skcr.estimators._relative_survival import RelativeSurvivalCIF
 from skcr.estimators._sieve import SieveCIFRegressor
+from skcr.estimators._spline_hazard import SplineHazardRegressor
 
 __all__ = [
     "AalenJohansenCIF",
@@ -23,4 +24,5 @@ __all__ = [
     "PseudoObsRegressor",
     "RelativeSurvivalCIF",
     "SieveCIFRegressor",
+    "SplineHazardRegressor",
 ]

@@ -44,6 +44,10 @@ class IntervalValues:
             factor[rows] = fit.source()
         return factor
 
+    def determined(self, times: np.ndarray, cause: int) -> np.ndarray:
+        """Mark the times at which no group's curve is a guess."""
+        return np.all([fit.independent.determined(cause, times) for *_, fit in self._parts], axis=0)
+
     def review(self, times: np.ndarray, cause: int, area: bool) -> None:
         """Warn where the visits do not determine what is read."""
         for _, visits, fit in () if in_replicate() else self._parts:

@@ -15,7 +15,7 @@ from skcr._checks import (
     without,
 )
 from skcr._input import check_result_size
-from skcr._numerics.core import divide, is_after
+from skcr._numerics.core import as_counts, divide, is_after, quantile
 from skcr._sample import Sample, Span
 from skcr.inference import IntervalValues, compute_pseudo_values, scorable
 from skcr.metrics._snapshot import Snapshot
@@ -58,6 +58,12 @@ class _Values:
         curve, influence = self._curves.read(times, self._cause, False)
         influence /= self.factor[:, None]
         return np.add(curve, influence, out=influence)
+
+    def determined(self, times: np.ndarray) -> np.ndarray:
+        """Mark the times at which the data say who is a case."""
+        if self._curves is None:
+            return np.ones(len(times), dtype=bool)
+        return self._curves.determined(times, self._cause)
 
     def review(self, times: np.ndarray, area: bool) -> None:
         """Judge whether intervals say enough of some times, or of the `area` up to them."""
@@ -105,11 +111,14 @@ class PseudoTruth(Truth):
         return self.values(times)[:, self._among]
 
     def path(self, horizon: float, count: int) -> np.ndarray:
-        """Give the values up to `horizon`, at `count` times between which the cases are alike."""
+        """Give about `count` times up to `horizon`, between which there are equally many cases."""
         outcome, end = self.outcome, self._within(np.array([horizon]))
-        found = outcome.midpoint[self.found(horizon)]
-        inner = np.quantile(np.append(found, end), np.arange(count - 1) / (count - 1))
-        return self.cases(np.unique(np.append(np.minimum(inner, end), end)))
+        found = self.found(horizon)
+        within = np.linspace(outcome.time[found], outcome.last_seen[found], 7)
+        ends = np.append(within, end)
+        counts = np.append(np.tile(as_counts(self.weight)[found], len(within)), 1)
+        inner = quantile(ends, np.arange(count) / count, counts)
+        return np.unique(np.append(np.minimum(inner, end), end))
 
     def found(self, time: float) -> np.ndarray:
         """Mark who most likely was a case by a time. With a life table, it is all who died."""
@@ -155,6 +164,7 @@ class PseudoTruth(Truth):
 
         def within(own: Sample) -> tuple[np.ndarray, np.ndarray]:
             values = self.values if own is sample else _Values(own, self.code - 1, self._life_table)
+            values.review(at[k : k + 1], False)
             return values(at[k : k + 1])[0], own.share * values.factor
 
         check_follow_up_ignores_risk(sample, risk.reshape(len(risk), -1)[:, k], at[k], within)

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from skcr._checks import check_pairs
+from skcr._checks import check_cases_ordered, check_pairs
 from skcr._input import (
     Label,
     OutcomeLike,
@@ -46,11 +46,15 @@ def auc(truth: Truth, risk: np.ndarray, times: np.ndarray) -> np.ndarray:
 def pseudo_concordance(
     truth: PseudoTruth, risk: np.ndarray, horizon: float
 ) -> tuple[float, np.ndarray]:
-    """Give the concordance, and the influences on it, from pseudo-values at 20 times.
+    """Give the concordance, and the influences on it, from pseudo-values at 40 times.
 
     A case is compared with all who have not had the cause by then, so one cause's values suffice.
     """
-    value, influence = stepwise_concordance(risk, truth.path(horizon, 20), truth.share)
+    times = truth.path(horizon, 40)
+    values, share = truth.cases(times), truth.share
+    value, influence = stepwise_concordance(risk, values, share)
+    known = np.append(truth.values.determined(times[:-1]), True)
+    check_cases_ordered((values @ share)[known], value, float(np.linalg.norm(influence)))
     return float(np.clip(value, 0, 1)), influence
 
 

@@ -13,6 +13,7 @@ from skcr.outcomes._builders import (
 )
 from skcr.outcomes._causes import RELATIVE_CAUSES, cause_position, name_cause
 from skcr.outcomes._cohort import in_life_table, outcome_kind
+from skcr.outcomes._demographics import demographic_columns, read_people, refuse_other_people
 from skcr.outcomes._events import events_to_y
 from skcr.outcomes._life_table import LifeTable
 from skcr.outcomes._parse import Kind, Outcome, has_intervals, parse_y

@@ -226,17 +226,15 @@ def test_pseudo_values_give_the_risk_difference_and_briers_score():
 
 
 def test_visits_that_depend_on_a_term_give_a_warning_whose_cure_works():
-    X, y = study(40_000, (0.25, 2))
-    # In two groups of one size, any biases would cancel.
-    kept = ((X["x"] == 0) | (X.index < 10_000)).to_numpy()
-    X, y, truth = X[kept], y[kept], risk(2, 1) - risk(2, 0)
-    with pytest.warns(CensoringWarning, match=r"between visits depends on 'x'.*censoring=\['x'\]"):
-        plain = PseudoObsRegressor(times=[2]).fit(X, y)
-    cured = PseudoObsRegressor(times=[2], censoring="x").fit(X, y)
-    assert abs(cured.coef_[0] - truth) < 3 * cured.standard_errors_[-1]
-    assert cured.standard_errors_[-1] > plain.standard_errors_[-1]
-    groups = skcr.pseudo_observations(y, [2], groups=X["x"])[:, 0]
+    X, y = study(6000, (0.5, 3), fixed=True)
+    with pytest.warns(CensoringWarning, match=r"between visits depends on 'x'.*such as 3.*\['x'\]"):
+        PseudoObsRegressor(times=[1.5]).fit(X, y)
+    cured = PseudoObsRegressor(times=[3], censoring="x").fit(X, y)
+    assert abs(cured.coef_[0] - (risk(3, 1) - risk(3, 0))) < 3 * cured.standard_errors_[-1]
+    groups = skcr.pseudo_observations(y, [3], groups=X["x"])[:, 0]
     assert cured.coef_[0] == pytest.approx(groups[X["x"] == 1].mean() - groups[X["x"] == 0].mean())
+    # Visits that differ, but date the events of both groups well, do no harm.
+    PseudoObsRegressor(times=[2]).fit(*study(6000, (0.25, 2)))
 
 
 def test_intervals_that_are_all_exact_keep_the_jackknife():

@@ -114,12 +114,26 @@ def test_scorers_and_displays_take_both_kinds(relative):
 
 
 def test_visits_that_depend_on_the_risk_give_a_warning_whose_cure_works():
-    X, y = study(40_000, (0.25, 2))
+    X, y = study(6000, (0.5, 3), fixed=True)
     options = {"metrics": "observed_expected"}
-    with pytest.warns(CensoringWarning, match="time between visits depends on the risks"):
-        plain = metrics.evaluate(y, risk(2, X["x"]), [2], **options).scores.iloc[0]
-    cured = metrics.evaluate(y, risk(2, X["x"]), [2], censoring=X, **options).scores.iloc[0]
-    assert cured["lower"] < 1 < cured["upper"] and cured["std_error"] > plain["std_error"]
+    with pytest.warns(CensoringWarning, match="depends on the risks"):
+        metrics.evaluate(y, risk(1.5, X["x"]), [1.5], **options)
+    with pytest.warns(CensoringWarning, match="do not determine the risk by time 1.5.*such as 3"):
+        metrics.evaluate(y, risk(1.5, X["x"]), [1.5], censoring=X, **options)
+    cured = metrics.evaluate(y, risk(3, X["x"]), [3], censoring=X, **options).scores.iloc[0]
+    assert cured["lower"] < 1 < cured["upper"]
+
+
+def test_cases_that_the_visits_cannot_order_give_the_concordance_a_warning():
+    rng = np.random.default_rng(0)
+    time = rng.exponential(np.exp(-2.5 * (x := rng.normal(size=2000))))
+    y = skcr.make_interval_y(
+        np.floor(time).clip(0, 4), np.where(time < 4, np.floor(time) + 1, np.inf), 1 * (time < 4)
+    )
+    with pytest.warns(CensoringWarning, match="order of the cases.*Use the AUC"):
+        metrics.concordance_index(y, x, 3)
+    exact = skcr.make_y(time.clip(0, 4), 1 * (time < 4))
+    assert_allclose(*(metrics.time_dependent_auc(own, x, [3]) for own in (y, exact)), atol=0.003)
 
 
 def test_times_that_the_visits_do_not_reach_or_determine_give_warnings():

@@ -5,9 +5,9 @@ from typing import Self
 
 import numpy as np
 
-from skcr._numerics.core import bin_sum, distinct, divide, is_after, read_step
+from skcr._numerics.core import distinct, divide, is_after, read_step
 from skcr._numerics.curves import AtRisk, RiskTable
-from skcr._numerics.registry.population import Cohort, Locator, Steps, accumulate_rows
+from skcr._numerics.registry.population import Cohort, Locator, Steps, cumulative_hazards
 
 # The weights are reviewed four times a year.
 _REVIEW = 0.25
@@ -104,13 +104,7 @@ class _Sums:
         """Add one block."""
         nodes, n, g = self._nodes, len(time), len(self._nodes)
         died, time = died & (time <= self._end), np.minimum(time, self._end)
-        cell = np.minimum(self._cell_of(steps.time), g - 1) * n + steps.row
-        passed, hazard = (
-            accumulate_rows(bin_sum(cell, steps.drop * value, g * n).reshape(g, n))
-            for value in (1.0, steps.time)
-        )
-        # The cumulative hazard is the sum of drop x min(its time, the node).
-        hazard += np.multiply(passed[-1] - passed, nodes[:, None], out=passed)
+        hazard = cumulative_hazards(steps, nodes, n)
         inverse = np.exp(np.minimum(hazard, 300, out=hazard), out=hazard)
         at_exit, present = weight * inverse[-1], np.flatnonzero(entry < time)
         so_far = np.bincount(steps.row, steps.drop * np.minimum(steps.time, entry[steps.row]), n)

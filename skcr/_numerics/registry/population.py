@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from skcr._numerics.core import blocks, prepend, suffix_sum
+from skcr._numerics.core import bin_sum, blocks, prepend, suffix_sum
 
 
 class MissingRate(LookupError):
@@ -59,6 +59,25 @@ class Cohort:
         band = np.searchsorted(self.age_cuts[1:], self.age + start, side="right")
         period = np.searchsorted(self.year_cuts[1:], self.year + start, side="right")
         return self.rates[self.population, band, period]
+
+    def last_rates(self) -> np.ndarray:
+        """Give each subject's hazard just before its follow-up ends."""
+        at = np.maximum(self.time - 1e-9, 0)
+        return replace(self, entry=at).first_rates()
+
+    def expected(self, weight: np.ndarray) -> float:
+        """Give the weighted number of deaths that the table expects while they are observed."""
+        return float(sum(weight[s.rows][s.row] @ (s.drop * s.time) for s in self.steps()))
+
+    def hazard_within(self, start: np.ndarray, stop: np.ndarray) -> np.ndarray:
+        """Give each subject's hazard over m windows of time, (n, m), whatever its own follow-up."""
+        ends, at = np.unique(np.append(start, stop), return_inverse=True)
+        sums, own = np.empty((len(ends), len(self.time))), np.full(len(self.time), ends[-1])
+        for steps in replace(self, time=own, entry=None).steps():
+            sums[:, steps.rows] = cumulative_hazards(
+                steps, ends, steps.rows.stop - steps.rows.start
+            )
+        return np.maximum(sums[at[len(start) :]] - sums[at[: len(start)]], 0).T
 
     def steps(self, limit: float = np.inf) -> Iterator[Steps]:
         """Follow blocks of subjects from birthday to new year, until `limit`."""
@@ -159,6 +178,18 @@ def hazard_moments(
     later, width = np.append(suffix_sum(sums[1:, 0]), 0.0), grid - starts
     plain = sums[:, 1] + later * width
     return plain, sums[:, 2] + later * width**2 / 2 + starts * plain
+
+
+def cumulative_hazards(steps: Steps, nodes: np.ndarray, n: int) -> np.ndarray:
+    """Give the cumulative hazards (g, n) of a block's n subjects, at g rising `nodes`."""
+    cell = np.searchsorted(nodes[:-1], steps.time) * n + steps.row
+    passed, hazard = (
+        accumulate_rows(bin_sum(cell, steps.drop * value, len(nodes) * n).reshape(-1, n))
+        for value in (1.0, steps.time)
+    )
+    # It is the sum of drop x min(its time, the node).
+    hazard += np.multiply(passed[-1] - passed, nodes[:, None], out=passed)
+    return hazard
 
 
 def accumulate_rows(cells: np.ndarray) -> np.ndarray:

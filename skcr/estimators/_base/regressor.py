@@ -131,6 +131,10 @@ class Regressor(IncidenceEstimator):
     def _curves(self, rows: Rows, times: np.ndarray, cause: int | None) -> np.ndarray:
         return self._fit.curves(*rows, times, cause)
 
+    def _time_functions(self, times: np.ndarray) -> np.ndarray:
+        """Give the function of each time term at m times, (m, q)."""
+        return self._design.functions(getattr(self, "time_terms", None), times)
+
     def _check_settings(self, variances: tuple[str, ...]) -> None:
         check_option(
             "variance", self.variance, (*variances, "bootstrap", "cluster_jackknife", None)
@@ -239,7 +243,8 @@ class Regressor(IncidenceEstimator):
         if coef.ndim == 2:
             # The rows are causes, or else times.
             nearest = int(np.abs(self.times_ - self.horizon_).argmin())
-            coef = coef[self._position() if self._models_all_causes else nearest]
+            own = min(self._position(), len(coef) - 1)
+            coef = coef[own if self._models_all_causes else nearest]
         return self._design.importances(coef, functions, getattr(self, "n_features_in_", 0))
 
     @property
@@ -322,7 +327,9 @@ class Regressor(IncidenceEstimator):
         """Label the fit's `parameters`. A model with intercepts among them overrides this."""
         if self.coef_.ndim == 1:
             return pd.Index(self.term_names_, name="term")
-        return pd.MultiIndex.from_product([self.causes_, self.term_names_], names=["cause", "term"])
+        return pd.MultiIndex.from_product(
+            [self.causes_[: len(self.coef_)], self.term_names_], names=["cause", "term"]
+        )
 
     def summary(self, level: float = 0.95) -> pd.DataFrame:
         """Tabulate the coefficients.

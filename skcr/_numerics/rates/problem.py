@@ -1,0 +1,102 @@
+"""Maximise the likelihood of smooth hazards: of each cause alone, or for intervals of all."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.linalg import block_diag
+
+from skcr._numerics.core import Solution, independent_columns, inverse_on, maximize, sum_by
+from skcr._numerics.rates.clock import Clock
+from skcr._numerics.rates.integrals import Grid
+from skcr._numerics.rates.likelihood import Histories, RateLikelihood, RatePoint, cut
+
+
+@dataclass(frozen=True)
+class RateSolution:
+    """The maxima `found`, for terms that are standardised, of which some are `free` (p,).
+
+    Weights were divided by `unit`.
+    """
+
+    clocks: list[Clock]
+    found: list[Solution[RatePoint]]
+    free: np.ndarray
+    unit: float
+
+    def by_cause(self, values: np.ndarray) -> list[np.ndarray]:
+        """Split something that each parameter has."""
+        return np.split(values, np.cumsum([len(clock.which) for clock in self.clocks])[:-1])
+
+    @property
+    def theta(self) -> list[np.ndarray]:
+        """Each cause's parameters."""
+        return self.by_cause(np.concatenate([own.point.coef for own in self.found]))
+
+    @property
+    def moving(self) -> list[np.ndarray]:
+        """Mark those that had not settled."""
+        return self.by_cause(np.concatenate([own.moving for own in self.found]))
+
+    @property
+    def log_likelihood(self) -> float:
+        return sum(own.point.value for own in self.found) * self.unit
+
+    def inverse(self, point: RatePoint) -> np.ndarray:
+        """Invert the information at one of the maxima."""
+        return inverse_on(point.observed, _free(point.likelihood, self.free))
+
+    def covariance(self, robust: bool, cluster: np.ndarray | None) -> np.ndarray:
+        """Give that of all parameters: the inverse information, or if `robust` the sandwich."""
+        points = [own.point for own in self.found]
+        if not robust:
+            return block_diag(*map(self.inverse, points))
+        terms = [own.likelihood.scores_times(own.coef, self.inverse(own)) for own in points]
+        terms = [sum_by(cluster, own) for own in terms]
+        return np.block([[a.T @ b for b in terms] for a in terms])
+
+
+def _free(likelihood: RateLikelihood, free: np.ndarray) -> np.ndarray:
+    parts = (np.append(np.ones(len(c.which) - len(free), bool), free) for c in likelihood.clocks)
+    return np.concatenate(list(parts))
+
+
+def _starts(data: Histories, clocks: list[Clock]) -> list[np.ndarray]:
+    """Start from constant hazards. An excess gets what the life table leaves, or some."""
+    time = np.where(data.status > 0, (data.left + data.right) / 2, data.left)
+    exposure = data.weight * (time - (0 if data.entry is None else data.entry))
+    events = np.bincount(data.status, data.weight, len(clocks) + 1)[1:]
+    if data.population is not None:
+        events = np.maximum(events - 0.7 * exposure @ data.population, 0.2 * events)
+    levels = np.log(events / exposure.sum())
+    return [level * clock.bare for level, clock in zip(levels, clocks)]
+
+
+def solve_rates(
+    Z: np.ndarray,
+    data: Histories,
+    clocks: list[Clock],
+    spans: np.ndarray,
+    max_iter: int,
+    tol: float,
+) -> RateSolution:
+    """Fit to standardised terms Z (p, n). `spans` are log times between which the events lie."""
+    unit = float(data.weight.mean())
+    data, free = data._replace(weight=data.weight / unit), np.ones(len(Z), dtype=bool)
+    for own in (clocks[0].timing == k for k in np.unique(clocks[0].timing)):
+        centred = Z[own] - Z[own].mean(axis=1, keepdims=True)
+        free[own] = independent_columns(centred @ centred.T, Z.shape[1])
+    ends = np.append(data.left[data.status > 0], data.right[data.status > 0])
+    grid = Grid.around(
+        np.concatenate([spans, *(clock.knots for clock in clocks), *clocks[0].varying]),
+        ends[ends > 0].min(),
+        0.0 if data.entry is None else data.entry.min(),
+        data.right.max(),
+    )
+    blocks, causes, found = cut(data, Z, grid, len(clocks)), range(len(clocks)), []
+    starts = _starts(data, clocks)
+    for chosen in [list(causes)] if data.wide.any() else [[k] for k in causes]:
+        likelihood = RateLikelihood([clocks[k] for k in chosen], chosen, grid, blocks)
+        start = likelihood(np.concatenate([starts[k] for k in chosen]))
+        own = _free(likelihood, free)
+        found.append(maximize(likelihood, start, own, unit=1.0, max_iter=max_iter, tol=tol))
+    return RateSolution(clocks, found, free, unit)
