@@ -27,6 +27,7 @@ from skcr.inference import (
     gray_test,
     logrank_test,
     net_survival,
+    net_survival_test,
     pseudo_observations,
 )
 from skcr.outcomes import (
@@ -85,6 +86,7 @@ __all__ = [
     "metrics",
     "model_selection",
     "net_survival",
+    "net_survival_test",
     "plotting",
     "predict_cumulative_incidence",
     "pseudo_observations",

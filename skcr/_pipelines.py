@@ -207,7 +207,28 @@ def settings(model: BaseEstimator, table: Table) -> tuple[list[int], list[int] |
     """Find the columns that a regressor takes as `strata`, and as `fixed`."""
     given = getattr(model, "fixed", None)
     fixed = None if given is None else [table.position(own, "fixed") for own in as_list(given)]
+    people = getattr(model, "demographics", None)
+    if isinstance(people, Mapping) and "date" in people and model.formula is None:
+        date = table.position(people["date"], "demographics")
+        fixed = [k for k in range(len(table.names)) if k != date]
     return table.positions(getattr(model, "strata", None), "strata"), fixed
+
+
+def timed_columns(model: BaseEstimator, table: Table) -> set[int]:
+    """Find the columns whose effects a regressor lets change with time."""
+    terms = (getattr(model, "time_terms", None) or {}).values()
+    found = {table.position(own[0], "time_terms") for own in terms}
+    for name in getattr(model, "varying", None) or ():
+        if isinstance(name, str) and name not in table.names:
+            found = found.union(*formula_terms(name, table.names, [], None).values())
+        else:
+            found.add(table.position(name, "varying"))
+    return found
+
+
+def extrapolates(model: BaseEstimator | None) -> bool:
+    """Tell whether an estimator, fitted or not, predicts beyond the follow-up."""
+    return model is not None and hasattr(final_step(model, fitted=False), "predict_hazard")
 
 
 def used_columns(estimator: BaseEstimator, table: Table, aside: Collection[int] = ()) -> set[int]:
@@ -223,10 +244,7 @@ def used_columns(estimator: BaseEstimator, table: Table, aside: Collection[int] 
     terms = formula_terms(
         getattr(estimator, "formula", None), table.names, [*strata, *aside], fixed
     )
-    timed = [
-        table.position(own[0], "time_terms")
-        for own in (getattr(estimator, "time_terms", None) or {}).values()
-    ]
+    timed = timed_columns(estimator, table)
     followed = censoring_positions(table, getattr(estimator, "censoring", None))
     return {*strata, *timed, *followed}.union(*terms.values())
 

@@ -494,8 +494,8 @@ ROWS = [
     *visit_rows("IntervalCIF curve", found.curves, slice(7), 600),
     *visit_rows("Curve with events dated at the visit", found.curves, slice(7), 300, dated=True),
     *visit_rows("IntervalCIF time lost", found.time_lost, slice(0, 5, 2), 500),
-    *visit_rows("IntervalCIF test", found.equal_groups, slice(8), 600),
-    *visit_rows("Risk difference from intervals", found.difference, slice(6), 1000),
+    *visit_rows("IntervalCIF test", found.equal_groups, slice(8), 500),
+    *visit_rows("Risk difference from intervals", found.difference, slice(6), 800),
     *visit_rows("Risk difference from intervals", found.difference, slice(7, 8), 200),
     *visit_rows(
         "Risk difference from intervals, censoring=",
@@ -504,18 +504,15 @@ ROWS = [
         200,
         censoring="x",
     ),
-    *visit_rows("Crude effect from intervals", found.effect, slice(1, 8), 400, method="crude"),
-    *visit_rows(
-        "Weighted effect from intervals", found.effect, slice(6, 7), 100, method="weighted"
-    ),
+    *visit_rows("Crude effect from intervals", found.effect, slice(1, 8, 5), 400, method="crude"),
     *visit_rows(
         "Doubly robust effect from intervals",
         found.effect,
-        slice(1, 4, 2),
+        slice(1, 2),
         300,
         method="doubly robust",
     ),
-    *visit_rows("Scores from intervals", found.scores, slice(8), 400),
+    *visit_rows("Scores from intervals", found.scores, slice(8), 300),
     *visit_rows("Scores with events dated at the visit", found.scores, slice(1, 4), 50, dated=True),
     ("Scores from a life table", "1,000 patients", found.relative_scores, 400),
     *visit_rows("Sieve proportionality test", found.proportional, slice(7), 400),

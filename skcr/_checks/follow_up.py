@@ -47,7 +47,8 @@ def check_followed(
     return Finding(
         f"Time {time:g} is past the last follow-up, {_at_most(last)}"
         f"{within(next(iter(names), None))}, with subjects still event-free. {result}",
-        f"Use times up to {_at_most(last)}{' there' * bool(names)}.",
+        f"Use times up to {_at_most(last)}{' there' * bool(names)}. For later ones, "
+        "SplineHazardRegressor continues the hazards.",
         names,
         -last,
     )
@@ -77,8 +78,8 @@ def check_groups_followed(outcome: Outcome, group: np.ndarray, time: float) -> F
         "the risks and effects are biased, or rest on one or two subjects.",
         f"Use times up to {_at_most(last)}, and such a horizon, or leave out the kinds of "
         "subject who could not be followed that long. Or use "
-        f"{'CauseSpecificCoxRegressor' if outcome.upper is None else 'SieveCIFRegressor'}, which "
-        "needs no groups.",
+        f"{'CauseSpecificCoxRegressor' if outcome.upper is None else 'SplineHazardRegressor'}, "
+        "which needs no groups.",
         size=-last,
     )
 

@@ -86,3 +86,15 @@ def check_net_weights(net: NetSurvival, part: float, name: str | None) -> Findin
         name,
         -last,
     )
+
+
+@check("Weights of the oldest patients", FollowUpWarning)
+def check_net_test_weights(share: float, time: float, outcome: Outcome) -> Finding | None:
+    """One death, at `time`, must not carry a large `share` of the variance of a test of many."""
+    if share < max(0.1, 5 / max(int(np.count_nonzero(outcome.status)), 1)):
+        return None
+    return Finding(
+        f"One death, at {time:.3g} years, has {share:.0%} of the variance of the test: a very old "
+        "patient late in follow-up stands for many. The p-value is unreliable.",
+        "Set an earlier `horizon=`, such as 5 or 10, or leave out the oldest patients.",
+    )

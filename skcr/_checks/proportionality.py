@@ -1,5 +1,7 @@
 """An effect that the model holds constant does not change with time."""
 
+from collections.abc import Collection
+
 import numpy as np
 import pandas as pd
 
@@ -31,10 +33,13 @@ def check_shared_slopes(
 
 
 @check("Proportional hazards", ModelWarning)
-def check_proportionality(tests: dict[Label, pd.DataFrame], has_time_terms: bool) -> Finding | None:
+def check_proportionality(
+    tests: dict[Label, pd.DataFrame], arguments: Collection[str]
+) -> Finding | None:
     """Read each cause's `proportionality_test`, at the 5% level for all of them together.
 
-    A test rejects one sound analysis in twenty, so this is tabulated on request and never warns.
+    The cure is one that the estimator has the `arguments` for. A test rejects one sound analysis in
+    twenty, so this is tabulated on request and never warns.
     """
     overall = {cause: table["p_value"].iloc[-1] for cause, table in tests.items()}
     if not (overall := {cause: p for cause, p in overall.items() if not np.isnan(p)}):
@@ -50,7 +55,9 @@ def check_proportionality(tests: dict[Label, pd.DataFrame], has_time_terms: bool
         f"{text} The effect of {terms.idxmin()!r} changes most clearly (p = {terms.min():.2g}), "
         "so its ratio is an average over the follow-up.",
         "Let it change with `time_terms`, or if it is a factor, make it the `strata`."
-        if has_time_terms
+        if "time_terms" in arguments
+        else "Let it change with `varying`."
+        if "varying" in arguments
         else "Try another `link`, or give each time its own effect with PseudoObsRegressor and "
         '`slopes="by_time"`.',
     )

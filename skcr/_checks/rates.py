@@ -81,7 +81,8 @@ def check_excess(sample: Sample, expected: float, n_parameters: int) -> Finding:
         return Finding(f"About {text} exceed the life table's.")
     if z < 3:
         return Finding(
-            f"The life table expects {expected * died.sum():.0f} of the {died.sum()} deaths, so "
+            f"There are {died.sum()} deaths, and the life table expects "
+            f"{expected * died.sum():.0f}, so "
             "there is no clear excess. A hazard cannot be negative, so the fitted one is too high, "
             "and its ratios mean little.",
             "Use `net_survival` or RelativeSurvivalCIF, which allow for no excess.",
@@ -108,7 +109,9 @@ def check_unrounded(sample: Sample) -> Finding | None:
     table = RiskTable(outcome.last_seen, status, 2, weight, outcome.entry)
     tied = np.bincount(table.position, status == 1, len(table.times)) >= 10
     jumps = table.mass * table.counts[1] * tied
-    if (half := jumps.max() / 2) < max(0.01, 0.25 / np.sqrt(effective_count(weight))):
+    half, size = jumps.max() / 2, effective_count(weight)
+    # A small gap counts only if it is five errors of the jump itself.
+    if half < max(0.01 if half * size > 50 else 0.02, 0.25 / np.sqrt(size)):
         return None
     cure = "Spread each time at random over the stretch that it stands for."
     if outcome.kind != "relative" and outcome.subject is None:
@@ -134,6 +137,6 @@ def check_rate_knots(causes: list[Label], solution: RateSolution, reviews: list[
     df = [max(2 * own, 4) if move >= 0.015 else own for own, move in zip(_degrees(solution), moves)]
     return Finding(
         f"The hazard of cause {causes[moves.argmax()]!r} has too few degrees of freedom: more fit "
-        f"clearly better, and move a typical risk by about {moves.max():.2f}.",
+        f"clearly better, and may move a typical risk by {moves.max():.2f}.",
         f"Set `{_setting(causes, df)}`, or compare others by `aic_`.",
     )

@@ -6,7 +6,8 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from skcr._input import Label
+from skcr._input import Label, preview
+from skcr._numerics.core import critical_value, two_sided_p
 from skcr._printing.numbers import (
     decimals,
     format_count,
@@ -134,3 +135,42 @@ class NetSurvivalTable(EstimateTable):
     to_html = pd.DataFrame.to_html
     to_latex = pd.DataFrame.to_latex
     to_excel = pd.DataFrame.to_excel
+
+    def differences(self, reference: Label = None) -> pd.DataFrame:
+        """Give each group's net survival less that of one group, at each time.
+
+        Parameters
+        ----------
+        reference : label, default=None
+            That group. None is the first.
+
+        Returns
+        -------
+        DataFrame of shape ((n_groups - 1) * n_times, 8)
+            Columns `group`, `reference`, `time`, `estimate`, `std_error`, `lower`, `upper` and
+            `p_value`. The limits have the table's level.
+        """
+        groups = list(dict.fromkeys(self["group"])) if "group" in self else []
+        reference = groups[0] if reference is None and groups else reference
+        if len(groups) < 2 or reference not in groups:
+            raise ValueError(
+                "Differences need two or more groups from `net_survival(group=)`, and a "
+                f"`reference` among them. The table has {preview(groups, 10) or 'none'}."
+            )
+        numbers = pd.DataFrame(self[["group", "time", "estimate", "std_error"]])
+        first = np.array([own == reference for own in numbers["group"]])
+        base = numbers[first].drop_duplicates("time")
+        both = numbers[~first].merge(base, "left", "time", suffixes=("", "_0"))
+        gap, error = (
+            both["estimate"] - both["estimate_0"],
+            np.hypot(both["std_error"], both["std_error_0"]),
+        )
+        margin = critical_value(self.attrs.get("level", 0.95)) * error
+        columns = {
+            "estimate": gap,
+            "std_error": error,
+            "lower": gap - margin,
+            "upper": gap + margin,
+        }
+        table = both[["group", "group_0", "time"]].rename(columns={"group_0": "reference"})
+        return table.assign(**columns, p_value=two_sided_p((gap / error).to_numpy(), np.inf))

@@ -24,7 +24,7 @@ from skcr._input import (
     refuse_rows,
 )
 from skcr._numerics.core import between, divide, rubin
-from skcr._pipelines import analysis_of, final_step, imputes
+from skcr._pipelines import analysis_of, extrapolates, final_step, imputes
 from skcr._resampling import Resampling, draw_entropy
 from skcr.effects._constraints import review_imputation, unshrunk_risks, with_free_arms
 from skcr.effects._diagnostics import (
@@ -79,7 +79,8 @@ def _read_analysis(
             "With delayed entry, `censoring=` needs a model of the outcome. Give "
             f"`estimator={study.model_name}()` with those columns, and no `propensity`."
         )
-    study.check_followed(at)
+    beyond = propensity is None and extrapolates(estimator)
+    study.check_followed(np.minimum(at, study.last_followed()) if beyond else at)
     return Analysis(
         Question(cause, at, area),
         None if estimator is None else prepared(estimator, cause),

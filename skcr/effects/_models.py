@@ -59,6 +59,8 @@ class Question:
                     'Ask for that, with measure="time_lost", or give it measure="incidence".'
                 )
             return model.predict(X)[:, None]
+        if self.area and hasattr(model, "predict_time_lost"):
+            return model.predict_time_lost(X, self.times, cause=self.cause)
         if hasattr(model, "slopes"):
             check_grid(model.times_, self.times, self.area)
         (grid, combine), n = self.quadrature(model.times_, 500), count_rows(X)

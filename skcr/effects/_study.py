@@ -156,7 +156,9 @@ class Study:
     def model_name(self) -> str:
         """Name the model of this kind of outcome that needs no censoring groups."""
         return (
-            "SieveCIFRegressor" if self.outcome.kind == "interval" else "CauseSpecificCoxRegressor"
+            "SplineHazardRegressor"
+            if self.outcome.kind == "interval"
+            else "CauseSpecificCoxRegressor"
         )
 
     @property
@@ -232,6 +234,10 @@ class Study:
             return np.ones((len(self.labels), len(times)), dtype=bool)
         return ~Span.of(self.sample).early(times[:, None]).T
 
+    def last_followed(self) -> float:
+        """Give the last time at which every arm is followed."""
+        return min(float(self.outcome.last_seen[rows].max()) for rows in split_rows(self.arm))
+
     def check_followed(self, times: np.ndarray) -> None:
         """Refuse times at which an arm has nobody at risk, unless all of it has had an event."""
         outcome, failed = self.outcome, (self.outcome.status > 0).astype(np.intp)
@@ -244,7 +250,8 @@ class Study:
             if table.survival[-1] > 0 or (table.mass[-1] > 0.05 and not failed[rows].all()):
                 raise ValueError(
                     f"Nobody in arm {label!r} is at risk at time {times.max():g}: its follow-up "
-                    f"ends at {last:.10g}. Choose earlier times."
+                    f"ends at {last:.10g}. Choose earlier times, or give only "
+                    "`estimator=SplineHazardRegressor()`, which continues the hazards."
                 )
         if outcome.delayed:
             span = Span.of(sample := self.sample)

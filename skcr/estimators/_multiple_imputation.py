@@ -29,14 +29,33 @@ from skcr._input import (
     reviewed,
 )
 from skcr._resampling import draw_entropy, seeded_clone
-from skcr.estimators._imputed import Draw, Draws, Plan, PooledCoefficients, PooledCurves, run_each
+from skcr.estimators._imputed import (
+    Draw,
+    Draws,
+    Plan,
+    PooledCoefficients,
+    PooledCurves,
+    PooledHazards,
+    run_each,
+)
 from skcr.inference import pseudo_score
 from skcr.outcomes import parse_y
 
 # What the tables and figures ask of a model, and is the same in every imputation.
-_SETTINGS = {"alpha", "by", "formula", "life_table", "measure", "slopes", "strata", "time_terms"}
+_SETTINGS = {
+    "alpha",
+    "by",
+    "formula",
+    "life_table",
+    "measure",
+    "slopes",
+    "strata",
+    "time_terms",
+    "varying",
+}
 _FITTED = {
     "factor_levels_",
+    "reference_time_",
     "groups_",
     "has_curve_limits_",
     "ratio_name_",
@@ -47,7 +66,7 @@ _FITTED = {
 _AVERAGED = {"alpha_", "origin_"}
 
 
-class MultipleImputationRegressor(PooledCoefficients, PooledCurves):
+class MultipleImputationRegressor(PooledCoefficients, PooledCurves, PooledHazards):
     """Impute missing covariates and unknown causes several times, and pool an estimator's fits.
 
     The imputations respect the outcome, and the estimator's own splines, interactions, strata and

@@ -29,6 +29,7 @@ from skcr._input import (
     in_replicate,
 )
 from skcr._numerics.rates import RateFit, RateSolution, RateVariance, review_rates
+from skcr._pipelines import settings
 from skcr._sample import Sample
 from skcr._solvers import Diagnostics, RateSolver, proportionality_by_cause
 from skcr.estimators._base import SmoothPredictions
@@ -110,7 +111,7 @@ class SplineHazardRegressor(SmoothPredictions):
     >>> X, y = load_mgus2(return_X_y=True)
     >>> model = SplineHazardRegressor(formula="age + sex", cause="death").fit(X, y)
     >>> model.predict_cumulative_incidence(X[:1], [60, 120]).round(2).tolist()
-    [[0.0, 0.0]]
+    [[0.55, 0.81]]
     """
 
     _takes_pieces = True
@@ -176,8 +177,8 @@ class SplineHazardRegressor(SmoothPredictions):
         outcome = self._read_outcome(X, y, pseudo_kind(y, self.life_table), sample_weight, cluster)
         design, rows, changes = self._read_terms(X, outcome)
         sample = self._make_sample(rows, outcome, sample_weight, cluster)
-        settings = self.life_table, self.max_iter, self.tol
-        solver = RateSolver.of(sample, self.df, changes, self.horizon_, *settings)
+        options = self.life_table, self.max_iter, self.tol
+        solver = RateSolver.of(sample, self.df, changes, self.horizon_, *options)
         estimate = solver(sample)
         fit, solution, whole = estimate.fit, estimate.solution, None
         causes = self.causes_[: len(fit.coef)].tolist()
@@ -221,14 +222,12 @@ class SplineHazardRegressor(SmoothPredictions):
         ):
             forget_features(self)
             return Design([], [], 0), Rows(np.empty((len(outcome), 0))), []
-        table, fixed = Table(self, X, reset=True), None
+        table = Table(self, X, reset=True)
         if self.demographics is not None and self.life_table is not None:
             self._people = demographic_columns(self.demographics, table, self.life_table)
             people = read_people({name: table.column(k) for name, k in self._people.items()})
             refuse_other_people(people, outcome, self.life_table)
-            if self.formula is None:
-                fixed = [k for k in range(len(table.names)) if k != self._people["date"]]
-        design, rows = self._read_design(X, outcome, fixed=fixed)
+        design, rows = self._read_design(X, outcome, fixed=settings(self, table)[1])
         changes = read_varying(design, table, self.varying)
         design = design.with_changes(changes)
         return design, Rows(design.terms(table)) if changes else rows, changes

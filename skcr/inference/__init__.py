@@ -10,6 +10,7 @@ from skcr.inference._gray import gray_table, gray_test
 from skcr.inference._interval_values import IntervalValues
 from skcr.inference._logrank import logrank_table, logrank_test
 from skcr.inference._net_survival import net_survival
+from skcr.inference._net_test import net_survival_test
 from skcr.inference._provenance import Origin, review_pipeline, trace_columns, transforming_steps
 from skcr.inference._pseudo import (
     MEASURES,
@@ -19,6 +20,7 @@ from skcr.inference._pseudo import (
     pseudo_score,
     scorable,
 )
+from skcr.inference._standards import Standard
 from skcr.inference._sums import coefficient_block, coefficient_sums
 from skcr.inference._tables import (
     about,
@@ -41,6 +43,7 @@ __all__ = [
     "gray_test",
     "logrank_test",
     "net_survival",
+    "net_survival_test",
     "pseudo_observations",
     "regression_table",
 ]

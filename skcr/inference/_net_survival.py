@@ -1,5 +1,6 @@
 """Net survival, overall or standardised for age."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -7,14 +8,16 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from skcr._checks import check_net_followed, check_net_weights, follow, review_sample
+from skcr._design import read_groups
 from skcr._input import (
+    DAYS_PER_YEAR,
     AgeStandard,
     OutcomeLike,
+    as_durations,
     as_query_times,
     as_weights,
     check_aligned,
     check_result_size,
-    encode_groups,
     label_array,
     refuse_rows,
     reviewed,
@@ -34,7 +37,7 @@ from skcr._numerics.registry import Cohort, NetSurvival
 from skcr._printing import NetSurvivalTable
 from skcr._sample import Groups, Sample, Span
 from skcr.inference._standards import Standard
-from skcr.outcomes import LifeTable, Outcome, outcome_kind, parse_y
+from skcr.outcomes import LifeTable, Outcome, observed_within, outcome_kind, parse_y, read_period
 
 
 def _name(group: str | None, standard: Standard | None, k: int) -> str | None:
@@ -72,15 +75,12 @@ def _one_group(
 ) -> dict[str, np.ndarray]:
     """Give a group's columns, as the weighted sum over its age groups; NaN where `unknown`."""
     ages = np.zeros(len(outcome), dtype=np.intp) if standard is None else standard.group(cohort.age)
+    if standard is not None:
+        standard.refuse_empty(ages, group or "the group")
     estimate, variance, most, down, up = np.zeros((5, len(times)))
     numbers = np.zeros((2, len(times)))
     for k, part in enumerate([1.0] if standard is None else standard.weights):
         rows, name = np.flatnonzero(ages == k), _name(group, standard, k)
-        if standard and not len(rows):
-            raise ValueError(
-                f"There is nobody in {name}, so that age group has no survival. To go on, "
-                f"{standard.merging(np.bincount(ages, minlength=len(standard.ages))[None] > 0)}."
-            )
         # In order of time, neighbours share their cells of the grid.
         rows = rows[np.argsort(outcome.time[rows])]
         own = outcome.take(rows), cohort.take(rows), take_rows(weight, rows)
@@ -111,6 +111,28 @@ def _one_group(
     return {"time": times, **counts, "estimate": estimate, "std_error": error, **limits}
 
 
+def read_registry(
+    user: str,
+    y: OutcomeLike,
+    life_table: LifeTable,
+    sample_weight: ArrayLike | None,
+    period: Sequence | None,
+    given: float = 0.0,
+) -> tuple[Outcome, np.ndarray, np.ndarray | None]:
+    """Give the follow-up that counts, the rows of y that it is of, and their weights."""
+    if outcome_kind(life_table) != "relative":
+        raise ValueError(f"{user} needs `life_table=`. Build one with LifeTable.from_frame.")
+    outcome = parse_y(y, accept=("relative",), user=user)
+    check_aligned(y=y, sample_weight=sample_weight)
+    weight, rows = as_weights(sample_weight, len(outcome)), np.arange(len(outcome))
+    if weight is not None:
+        outcome = outcome.take(rows := np.flatnonzero(weight))
+    if period is not None or given:
+        outcome, kept = observed_within(outcome, period, given)
+        rows = rows[kept]
+    return outcome, rows, take_rows(weight, rows)
+
+
 @reviewed
 def net_survival(
     y: OutcomeLike,
@@ -121,11 +143,13 @@ def net_survival(
     standard: AgeStandard | None = None,
     level: float = 0.95,
     sample_weight: ArrayLike | None = None,
+    given: float | None = None,
+    period: Sequence | None = None,
 ) -> pd.DataFrame:
     """Estimate the survival that patients would have if only their disease could kill them.
 
-    This is the Pohar Perme estimator, in continuous time. With `entry` in `y` it is the period
-    estimate. It can rise, and be above 1, where patients die more slowly than the population.
+    This is the Pohar Perme estimator, in continuous time. It can rise, and be above 1, where
+    patients die more slowly than the population.
 
     Parameters
     ----------
@@ -135,8 +159,8 @@ def net_survival(
         Years since diagnosis, in any order.
     life_table : LifeTable
         Death rates of the general population.
-    group : array-like of shape (n_samples,), default=None
-        Groups that each get their own estimate.
+    group : array-like of shape (n_samples,) or (n_samples, n_columns), default=None
+        Groups that each get their own estimate. Several columns give their combinations.
     standard : {"icss1", "icss2", "icss3"} or dict, default=None
         Standardise for age at diagnosis: by an International Cancer Survival Standard, or by
         weights for lower age limits, as in ``{15: 0.4, 65: 0.6}``. They are scaled to add to 1.
@@ -145,6 +169,12 @@ def net_survival(
         With under five deaths, the lower one is Poisson's.
     sample_weight : array-like of shape (n_samples,), default=None
         Sampling weights.
+    given : float, default=None
+        For conditional survival: only for those who are alive so many years after diagnosis.
+        `times` still count from diagnosis.
+    period : pair of dates or years, default=None
+        For the period estimate: use only the follow-up from the first until the second. Years are
+        New Year's Days, so (2008, 2013) is the five years 2008 to 2012.
 
     Returns
     -------
@@ -152,7 +182,7 @@ def net_survival(
         Columns `group` (if any), `time`, `n_at_risk`, `estimate`, `std_error`, `lower` and
         `upper`. With weights `n_at_risk` is their sum, and `n_subjects_at_risk` counts the people.
         It prints, and `to_docx` writes it, as a journal's table; `formatted()` gives that to the
-        other writers.
+        other writers. `differences()` compares its groups.
 
     Examples
     --------
@@ -163,25 +193,22 @@ def net_survival(
     [0.86]
     """
     critical_value(level)
-    if outcome_kind(life_table) != "relative":
-        raise ValueError("net_survival needs `life_table=`. Build one with LifeTable.from_frame.")
-    outcome = parse_y(y, accept=("relative",), user="net_survival")
-    check_aligned(y=y, group=group, sample_weight=sample_weight)
+    start = 0.0 if given is None else float(as_durations([given], "given", DAYS_PER_YEAR)[0])
+    outcome, kept, weight = read_registry(
+        "net_survival", y, life_table, sample_weight, period, start
+    )
+    check_aligned(y=y, group=group)
     at = as_query_times(times, "times", outcome.days_per_unit)
     refuse_rows(
         (at < 0) | (at > 130), "times is not from 0 to 130", "Give years since diagnosis.", at
     )
-    weight, ages = (
-        as_weights(sample_weight, len(outcome)),
-        None if standard is None else Standard(standard),
-    )
-    codes, labels = (None, [None]) if group is None else encode_groups(group, "group")
+    refuse_rows(at < start, f"times is before given={start:g}", "Count them from diagnosis.", at)
+    ages = None if standard is None else Standard(standard)
+    codes, labels = (None, [None]) if group is None else read_groups(group)
+    codes = take_rows(codes, kept)
     check_result_size(
         len(labels) * (1 if ages is None else len(ages.ages)), len(at), 4, "curves", 8
     )
-    if weight is not None and not weight.all():
-        kept = np.flatnonzero(weight)
-        outcome, codes, weight = outcome.take(kept), take_rows(codes, kept), weight[kept]
     parts = []
     names = [None if group is None else f"group {label!r}" for label in labels]
     with follow(outcome, life_table) as cohort:
@@ -190,7 +217,12 @@ def net_survival(
             cell = ages.group(cohort.age) + (0 if codes is None else codes * count)
         cells = [_name(name, ages, k) for name in names for k in range(count)]
         sample = replace(Sample.of(outcome, weight, cell, Groups(None, cells)), n_strata=len(cells))
-        review_sample(sample)
+        since = (
+            replace(outcome, time=outcome.time - start, entry=np.asarray(outcome.entry) - start)
+            if start
+            else outcome
+        )
+        review_sample(replace(sample, outcome=since))
         span = Span.of(sample)
         reached = ~is_after(at.max(), span.last + span.grace).reshape(-1, count)
         merging = None if ages is None else ages.merging(reached)
@@ -206,6 +238,10 @@ def net_survival(
             named = {} if group is None else {"group": label_array([label] * len(at))}
             parts.append(pd.DataFrame(named | columns))
     measure = "Net survival" if standard is None else "Age-standardised net survival"
+    if period is not None:
+        measure += ", from {:.6g} until {:.6g}".format(*read_period(period))
+    more: dict = {"origin": start} if start else {}
+    more |= {"by": list(group.columns)} if isinstance(group, pd.DataFrame) else {}
     return NetSurvivalTable._of(
         pd.concat(parts, ignore_index=True),
         standardised=standard is not None,
@@ -213,4 +249,5 @@ def net_survival(
         level=level,
         unit="years",
         weighted=weight is not None,
+        **more,
     )

@@ -128,6 +128,7 @@ def review_pipeline(fitted: BaseEstimator, origins: dict[str, Origin]) -> None:
         "formula",
         "fixed",
         "time_terms",
+        "varying",
     }
     choosers += [
         type(search).__name__

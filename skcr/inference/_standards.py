@@ -43,6 +43,14 @@ class Standard:
         end = f"to under {self.ages[k + 1]:g}" if k + 1 < len(self.ages) else "and over"
         return f"aged {self.ages[k]:g} {end}"
 
+    def refuse_empty(self, ages: np.ndarray, group: str) -> None:
+        """Refuse a `group` whose patients, by their age groups, leave one of those empty."""
+        if not (present := np.bincount(ages, minlength=len(self.ages)) > 0).all():
+            raise ValueError(
+                f"There is nobody in {group} {self.name(int(present.argmin()))}, so that age group "
+                f"has no survival. To go on, {self.merging(present[None])}."
+            )
+
     def merging(self, usable: np.ndarray) -> str | None:
         """Say how to join age groups until each has a `usable` part in all groups, (groups, ages).
 

@@ -17,6 +17,7 @@ from skcr.outcomes._demographics import demographic_columns, read_people, refuse
 from skcr.outcomes._events import events_to_y
 from skcr.outcomes._life_table import LifeTable
 from skcr.outcomes._parse import Kind, Outcome, has_intervals, parse_y
+from skcr.outcomes._periods import observed_within, read_period
 from skcr.outcomes._pieces import end_pieces, repeat_rows, subjects_of, with_subjects
 from skcr.outcomes._splitting import split_follow_up
 from skcr.outcomes._unknown import UNKNOWN

@@ -38,9 +38,10 @@ _WHO_TAKES = {
     "make_relative_y, or use AalenJohansenCIF, IntervalCIF, a regressor or a metric without a "
     "life table.",
     "interval": "y is interval-censored. IntervalCIF gives the curves of such outcomes and a test, "
-    "and SieveCIFRegressor and PseudoObsRegressor fit them.",
+    "and SieveCIFRegressor, SplineHazardRegressor and PseudoObsRegressor fit them.",
     "relative": "y has `age` and `year`, so it is a relative-survival outcome. Use "
-    "RelativeSurvivalCIF, PseudoObsRegressor or a metric, with `life_table=`. "
+    "RelativeSurvivalCIF, SplineHazardRegressor, PseudoObsRegressor or a metric, with "
+    "`life_table=`. "
     "If the causes are known, build y with make_y.",
 }
 

@@ -168,6 +168,21 @@ def label(artist: "Artist", text: Label) -> None:
     _labelled.add(artist)
 
 
+def mark_follow_up(ax: "Axes", end: float) -> None:
+    """Shade what is drawn after the `end` of the data, once."""
+    text = "Beyond follow-up"
+    if end < ax.dataLim.x1 * (1 - 1e-9) and text not in labels_on(ax):
+        from matplotlib.patches import Rectangle
+
+        look: dict = {
+            "color": "0.92",
+            "linewidth": 0,
+            "zorder": -1,
+            "transform": ax.get_xaxis_transform(),
+        }
+        label(ax.add_artist(Rectangle((end, 0), ax.dataLim.x1 - end, 1, **look)), text)
+
+
 def labels_on(ax: "Axes") -> list[str]:
     """List what displays have named on these axes."""
     return [str(artist.get_label()) for artist in ax.get_children() if artist in _labelled]

@@ -18,11 +18,13 @@ from skcr._input import (
     TableLike,
     as_list,
     as_query_times,
+    count_rows,
     match_labels,
     preview,
+    refuse_rows,
 )
 from skcr._numerics.core import round_times
-from skcr._pipelines import analysis_of
+from skcr._pipelines import analysis_of, extrapolates
 from skcr.outcomes import cause_position
 
 # In a stack, survival stands beside the causes.
@@ -46,6 +48,8 @@ class Curve:
     by: tuple = ()
     # The times and values of a model's curve for the same subjects.
     fitted: tuple[np.ndarray, np.ndarray] | None = None
+    # Where the data end, if the curve goes on.
+    followed: float = np.inf
 
 
 def table_curves(table: pd.DataFrame, steps: bool = True) -> list[Curve]:
@@ -73,7 +77,7 @@ def chosen_causes(model: BaseEstimator, cause: Labels) -> list[Label]:
     return [causes[cause_position(c, causes)] for c in as_list(cause)]
 
 
-def _read_times(model: BaseEstimator, times: ArrayLike | None) -> np.ndarray:
+def read_times(model: BaseEstimator, times: ArrayLike | None) -> np.ndarray:
     days = 1.0 if getattr(model, "life_table", None) is None else DAYS_PER_YEAR
     return np.unique(as_query_times(times, "times", days))
 
@@ -116,14 +120,14 @@ def group_curves(
         causes, table = chosen_causes(model, cause), model.curve_table(level_, counts=counts)
         read = partial(model.summary, counts=counts)
     end = table["time"][table["group"].isin(chosen) if "group" in table else table.index].max()
-    chosen_ticks = None if ticks is None else _read_times(model, ticks)
+    chosen_ticks = None if ticks is None else read_times(model, ticks)
     # At a landmark most enter together. A first entry among many has no tick of its own.
     size = table["n_at_risk"]
     landmark = size[table["time"] == model.origin_].max() >= size.max() / 2
     usual = partial(landmark_ticks if landmark else round_times, model.origin_)
     ticks = usual(end)
     if times is not None or chosen_ticks is not None:
-        ticks = _read_times(model, chosen_ticks if times is None else times)
+        ticks = read_times(model, chosen_ticks if times is None else times)
         end = ticks[-1]
         ticks = ticks if 1 < len(ticks) <= 12 else usual(end)
     if chosen_ticks is not None:
@@ -155,6 +159,13 @@ def group_curves(
     return curves, by_group("n_at_risk"), people
 
 
+def row_names(X: TableLike) -> list[Label]:
+    """Name the rows of X by its index, or else by their positions."""
+    if isinstance(X, pd.DataFrame) and X.index.is_unique:
+        return [f"row {k}" if isinstance(k, int) else k for k in X.index.tolist()]
+    return [None] if X is None else [f"row {k}" for k in range(count_rows(X))]
+
+
 def row_curves(
     model: BaseEstimator,
     X: TableLike,
@@ -164,22 +175,31 @@ def row_curves(
     level: float | None,
     survival: bool = False,
 ) -> list[Curve]:
-    """Give a regressor's predicted curves for the rows of X. Their `survival` has no limits."""
+    """Give a regressor's curves for the rows of X. Only smooth `survival` has limits."""
     steps = hasattr(type(analysis_of(model)), "baseline_cumulative_hazard_")
     span, has_limits = model.follow_up_span(X), getattr(model, "has_curve_limits_", False)
     starts, ends = span["start"].to_numpy(), np.where(span["complete"], np.inf, span["end"])
+    last = span["end"].to_numpy() if extrapolates(model) else np.full(len(ends), np.inf)
+    ends = np.where(np.isfinite(last), np.inf, ends)
     grid = np.union1d(starts, model.times_)
     # Limits are 0 at the origin only, so a step of them begins just after it.
     grid = np.union1d(grid, starts + 1e-6 * grid[-1] * (steps and has_limits))
     if times is not None:
-        given = _read_times(model, times)
+        given = read_times(model, times)
         grid = np.union1d(given, grid[grid < given[-1]])
+        if extrapolates(model):
+            refuse_rows(np.isinf(given), "times is infinite", "Give the time at which to stop.")
+            grid = np.union1d(
+                grid, starts[0] + (given[-1] - starts[0]) * np.linspace(0, 1, 150) ** 2
+            )
     grid, curves = np.union1d(grid, ends[ends < grid[-1]]), []
     for label in [None] if survival else chosen_causes(model, cause):
         # Nothing is drawn outside a stratum's follow-up.
         with without(check_followed, check_entered):
             if survival:
                 bands = [model.predict_survival(X, grid)]
+                if level is not None and has_limits and extrapolates(model):
+                    bands += model.predict_interval(X, grid, level=level, measure="survival")
             else:
                 bands = [model.predict_cumulative_incidence(X, grid, cause=label)]
             if level is not None and has_limits and not survival:
@@ -188,7 +208,9 @@ def row_curves(
             if (shown := (grid >= starts[k]) & (grid <= ends[k])).any():
                 estimate, *limits = (band[k, shown] for band in bands)
                 own = (limits[0], limits[1]) if limits else None
-                curves.append(Curve(label, name, grid[shown], estimate, own, steps))
+                curves.append(
+                    Curve(label, name, grid[shown], estimate, own, steps, followed=last[k])
+                )
     if not curves:
         raise ValueError("Nobody has entered by the last of `times`. Give later ones.")
     return curves

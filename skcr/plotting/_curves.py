@@ -8,10 +8,10 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator
 
-from skcr._input import Label, Labels, TableLike, as_query_times, count_rows, preview
+from skcr._input import Label, Labels, TableLike, as_query_times, preview
 from skcr.plotting import _canvas as canvas
 from skcr.plotting._count_table import CountTable
-from skcr.plotting._curve_data import Curve, landmark_ticks, row_curves, table_curves
+from skcr.plotting._curve_data import Curve, landmark_ticks, row_curves, row_names, table_curves
 from skcr.plotting._curve_styles import CurveStyles
 from skcr.plotting._panel import MOST_IN_LEGEND, Item, Panel, count_columns, lay_out
 from skcr.plotting._panel_notes import PValues, count_table, event_tables, p_text
@@ -53,10 +53,7 @@ class CurveDisplay:
         """Collect a regressor's curves for X, which it sees as `rows`."""
         if groups is not None:
             raise ValueError("A regressor has no `groups`. Choose its curves with X.")
-        names = [None] if X is None else [f"row {k}" for k in range(count_rows(X))]
-        if isinstance(X, pd.DataFrame) and X.index.is_unique:
-            names = [f"row {k}" if isinstance(k, int) else k for k in X.index.tolist()]
-        return cls(row_curves(model, rows, names, times, cause, level, cls._survival))
+        return cls(row_curves(model, rows, row_names(X), times, cause, level, cls._survival))
 
     @classmethod
     def _of_arrays(

@@ -1,5 +1,6 @@
 """Draw net survival, with numbers at risk."""
 
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
@@ -18,7 +19,7 @@ from skcr._input import (
 from skcr._numerics.core import round_times
 from skcr.inference import net_survival
 from skcr.outcomes import LifeTable
-from skcr.plotting._curve_data import table_curves
+from skcr.plotting._curve_data import landmark_ticks, table_curves
 from skcr.plotting._incidence import CumulativeIncidenceDisplay
 
 if TYPE_CHECKING:
@@ -60,13 +61,15 @@ class NetSurvivalDisplay:
         standard: AgeStandard | None = None,
         level: float = 0.95,
         sample_weight: ArrayLike | None = None,
+        given: float | None = None,
+        period: Sequence | None = None,
         **options: Any,
     ) -> Self:
         """Estimate net survival from diagnosis to `horizon` years, and draw it.
 
         Parameters
         ----------
-        y, life_table, group, standard, level, sample_weight
+        y, life_table, group, standard, level, sample_weight, given, period
             As in `skcr.net_survival`.
         horizon : float
             Where the curves end.
@@ -78,9 +81,11 @@ class NetSurvivalDisplay:
         NetSurvivalDisplay
         """
         end, ticks = as_horizon(horizon, DAYS_PER_YEAR), options.get("ticks")
-        ticks = round_times(0, end) if ticks is None else as_query_times(ticks, "ticks")
+        start = 0.0 if given is None else as_horizon(given, DAYS_PER_YEAR)
+        ticks = landmark_ticks(start, end) if ticks is None else as_query_times(ticks, "ticks")
         shared: dict = {"group": group, "standard": standard, "sample_weight": sample_weight}
-        times = np.union1d(np.linspace(0, end, 241), ticks)
+        shared |= {"given": given, "period": period}
+        times = np.union1d(np.linspace(start, end, 241), ticks)
         return cls(net_survival(y, times, life_table=life_table, level=level, **shared)).plot(
             **options
         )

@@ -63,6 +63,7 @@ class Panel:
 
         ax = self.ax
         self._draw_stack() if self.stacked else self._draw_lines(marks)
+        canvas.mark_follow_up(ax, min(curve.followed for curve, *_ in self.items))
         if self.title:
             self.set_title()
         # A curve at 100% is not cut in half.

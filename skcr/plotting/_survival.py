@@ -97,7 +97,8 @@ class SurvivalDisplay(CurveDisplay):
                 f"{type(model).__name__} models one cause, and so no survival. Use "
                 "AalenJohansenCIF or CauseSpecificCoxRegressor."
             )
-        name = "Survival" if len(model.causes_) == 1 else "Event-free survival"
+        deaths = len(model.causes_) == 1 or getattr(model, "life_table", None) is not None
+        name = "Survival" if deaths else "Event-free survival"
         if hasattr(model, "survival_curves"):
             asked = times, None, groups, level, options.get("ticks"), True
             display = cls(*group_curves(model, rows, *asked, survival=True))

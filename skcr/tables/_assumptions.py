@@ -9,6 +9,7 @@ from skcr._checks import check_proportionality, check_ranking, check_search
 from skcr._input import FitParams, OutcomeLike, TableLike, collect_notes, merge_notes, report
 from skcr._pipelines import (
     analysis_of,
+    extrapolates,
     final_feature_names,
     final_params,
     final_step,
@@ -19,7 +20,7 @@ from skcr._pipelines import (
     unwrap,
 )
 from skcr._resampling import refuse_frozen, seeded_clone
-from skcr.inference import review_pipeline, trace_columns
+from skcr.inference import coefficient_rows, review_pipeline, trace_columns
 
 
 def _fit(
@@ -45,7 +46,13 @@ def _test_proportionality(
 ) -> None:
     if not hasattr(model, "proportionality_test") or is_penalised(model):
         return
-    if model.terms_["varying"].all():
+    terms = model.terms_
+    changing = {own.removesuffix(" x time") for own in terms["variable"][terms["varying"]]}
+    if terms["varying"].all() or (
+        extrapolates(model) and set(terms["variable"][~terms["varying"]]) <= changing
+    ):
+        return
+    if extrapolates(model) and not model.converged_:
         return
     with collect_notes():
         if analysis_of(model).variance is None:
@@ -54,8 +61,8 @@ def _test_proportionality(
         table = model.proportionality_test()
     tests = {model.cause_: table}
     if table.index.nlevels > 1:
-        tests = {cause: table.loc[cause] for cause in model.causes_.tolist()}
-    check_proportionality(tests, hasattr(analysis_of(model), "time_terms"))
+        tests = {cause: table.loc[cause] for cause in coefficient_rows(model)[1]}
+    check_proportionality(tests, analysis_of(model).get_params(deep=False))
 
 
 def check_assumptions(
@@ -104,12 +111,16 @@ def check_assumptions(
     refuse_foreign(final_step(estimator, fitted=False))
     with collect_notes() as notes:
         model, rows = _fit(estimator, X, y, params or {})
-        if times is None:
-            model.predict(rows)
-        elif getattr(model, "measure", None) != "time_lost":
-            model.predict_cumulative_incidence(rows, times)
-        if getattr(model, "has_curve_limits_", False):
-            model.predict_interval(rows, [model.horizon_] if times is None else times)
+        at = [model.horizon_] if times is None else times
+        if hasattr(model, "predict_net_survival") and analysis_of(model).demographics is None:
+            model.predict_net_survival(rows, at)
+        else:
+            if times is None:
+                model.predict(rows)
+            elif getattr(model, "measure", None) != "time_lost":
+                model.predict_cumulative_incidence(rows, times)
+            if getattr(model, "has_curve_limits_", False):
+                model.predict_interval(rows, at)
         _test_proportionality(model, rows, y, final_params(estimator, params or {}))
     found = merge_notes(note for note in notes if note.topic)
     cells = {note.topic: (not note.failed, note.full_finding, note.cure or "") for note in found}

@@ -119,11 +119,13 @@ def _one_at_a_time(
     estimator: BaseEstimator, X: TableLike, origins: dict[str, Origin]
 ) -> Iterator[tuple[BaseEstimator, TableLike]]:
     """Set up each variable alone, with any strata. An encoder's columns of one go together."""
-    if getattr(estimator, "time_terms", None):
-        raise ValueError("univariable=True takes no `time_terms`. Tabulate that model by itself.")
+    for name in ("time_terms", "varying"):
+        if getattr(estimator, name, None):
+            raise ValueError(f"univariable=True takes no `{name}`. Tabulate that model by itself.")
     table = Table(BaseEstimator(), X, reset=True)
     (strata, fixed), columns = settings(estimator, table), range(len(table.names))
-    estimator = estimator if fixed is None else clone(estimator).set_params(fixed=None)
+    unset = {name: None for name in ("fixed", "demographics") if hasattr(estimator, name)}
+    estimator = clone(estimator).set_params(**unset)
     if (formula := getattr(estimator, "formula", None)) is not None:
         for part in formula_parts(formula, table.names, strata, fixed):
             yield clone(estimator).set_params(formula=part), X

@@ -149,6 +149,9 @@ class Meanings:
         held, remarks = self._conditions(j)
         at = dict.fromkeys((part.name, value) for part, value, _ in held)
         levels = (part.level for part in self.parts[j] if (part.name, part.level) not in at)
+        if self.varying[j] and hasattr(self.model, "reference_time_"):
+            count = self.model.term_names_[j].rpartition(" x time")[2]
+            remarks += [f"term{count}"] * bool(count)
         return Caption(":".join(filter(None, levels)), tuple(at), tuple(dict.fromkeys(remarks)))
 
     def rows(self, j: int, table: Table) -> np.ndarray:
@@ -175,6 +178,8 @@ class Meanings:
         """Say what the estimate is, if it is not a plain ratio or difference."""
         twice = "ratio of ratios" if self.model.ratio_name_ else "difference of differences"
         beside = [k for k in self._users[min(self.sources[j])] if not self.varying[k]]
+        if self.varying[j] and hasattr(self.model, "reference_time_"):
+            return "one term of its change with time"
         if self.varying[j]:
             return f"{twice}, " * bool(beside) + "per unit of f(t)"
         parts, alike = (
@@ -190,6 +195,8 @@ class Meanings:
 
 def _when(model: BaseEstimator, names: list[str]) -> str:
     """Say at which times the functions of some time terms are all 0."""
+    if hasattr(model, "reference_time_"):
+        return f"at time {model.reference_time_:.4g}"
     functions = [own[1] for name, own in model.time_terms.items() if str(name) in names]
 
     def values(times: np.ndarray) -> np.ndarray:

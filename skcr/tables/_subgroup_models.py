@@ -26,7 +26,15 @@ from skcr._input import (
     find_gaps,
     take_rows,
 )
-from skcr._pipelines import analysis_of, final_params, final_step, imputes, refuse_foreign, settings
+from skcr._pipelines import (
+    analysis_of,
+    final_params,
+    final_step,
+    imputes,
+    refuse_foreign,
+    settings,
+    timed_columns,
+)
 from skcr.estimators import CauseSpecificCoxRegressor
 from skcr.inference import review_pipeline
 from skcr.outcomes import UNKNOWN, Outcome, cause_position
@@ -99,10 +107,7 @@ class Interactions:
         if imputes(final):
             imputer = clone(final).set_params(auxiliary=[table.names[k] for k in aside])
         terms = formula_terms(model.formula, table.names, [*strata, *aside], fixed)
-        timed = {
-            table.position(own[0], "time_terms")
-            for own in (getattr(model, "time_terms", None) or {}).values()
-        }
+        timed = timed_columns(model, table)
         for used in terms.values():
             if used & set(mixed) or (used & set(treats) and used - set(treats)):
                 timed |= set(treats + mixed)
@@ -117,7 +122,7 @@ class Interactions:
             for text, used in terms.items()
             if not used & set(treats)
         }
-        model = clone(model).set_params(**{"fixed": None} if fixed is not None else {})
+        model = clone(model).set_params(**{"fixed": None} if hasattr(model, "fixed") else {})
         if strata:
             model.set_params(strata=[table.names[k] for k in strata])
         if isinstance(model, CauseSpecificCoxRegressor) and imputer is None:

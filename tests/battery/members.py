@@ -8,6 +8,7 @@ from sklearn.linear_model import LinearRegression
 import skcr
 
 TABLE = skcr.datasets.load_us_life_table()
+MEN = skcr.LifeTable.from_frame(TABLE.to_frame().query("sex == 'male'").drop(columns="sex"))
 
 
 @dataclass(frozen=True)
@@ -67,5 +68,15 @@ MEMBERS = {
         skcr.PseudoObsRegressor(times=2, life_table=TABLE), "relative", **JACKKNIFE
     ),
     "Relative survival": Member(skcr.RelativeSurvivalCIF(life_table=TABLE, by=ARM), "relative", BY),
+    "Spline hazards": Member(skcr.SplineHazardRegressor(df=2)),
+    "Spline hazards, intervals": Member(
+        skcr.SplineHazardRegressor(df=1, varying={0: 1}), "intervals"
+    ),
+    "Spline hazards, life table": Member(
+        skcr.SplineHazardRegressor(
+            df=2, life_table=MEN, demographics={"age": "age", "date": "date"}
+        ),
+        "relative",
+    ),
     "Fine-Gray, imputing": Member(skcr.MultipleImputationRegressor(skcr.FineGrayRegressor())),
 }

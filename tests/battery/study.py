@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 from numpy.lib.recfunctions import append_fields
 from sklearn.base import clone
+from sklearn.compose import ColumnTransformer
 from sklearn.pipeline import Pipeline
 from sklearn.preprocessing import MaxAbsScaler
 
@@ -69,9 +70,15 @@ class Study:
             rows = cut(whole, 0.3, np.resize([0.5, -0.5, 0.0], len(whole)))
         return cls(member, outcome, frozenset(options), rows, whole[:12])
 
+    @property
+    def _has_people(self):
+        return getattr(self.member.model, "demographics", None) is not None
+
     def _columns(self, rows):
         names = ["a", "b", "arm", *["centre"] * ("strata" in self.options)]
         X = rows[names + ["ward"] * ("formula" in self.options)]
+        if self._has_people:
+            X = X.assign(age=rows["age"], date=1970 + rows["a"])
         if "pipeline" in self.options:
             return X
         # With other labels of the causes, the strata get others too, in the opposite order.
@@ -153,9 +160,13 @@ class Study:
         model = clone(self.member.model).set_params(estimator=model) if wraps else model
         if "pipeline" not in self.options:
             return model
-        return Pipeline(
-            [("scale", MaxAbsScaler().set_output(transform="pandas")), ("model", model)]
-        )
+        scaler = MaxAbsScaler()
+        if self._has_people:
+            steps = [("scale", scaler, ["a", "b"])]
+            scaler = ColumnTransformer(
+                steps, remainder="passthrough", verbose_feature_names_out=False
+            )
+        return Pipeline([("scale", scaler.set_output(transform="pandas")), ("model", model)])
 
     @cached_property
     def fitted(self):

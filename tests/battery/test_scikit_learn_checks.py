@@ -61,7 +61,7 @@ def expected_failures(model):
             "check_sample_weight_equivalence_on_dense_data": folds,
             "check_sample_weight_equivalence_on_sparse_data": folds,
         }
-    if isinstance(model, skcr.SieveCIFRegressor):
+    if isinstance(model, skcr.SieveCIFRegressor | skcr.SplineHazardRegressor):
         no_maximum = "with more columns than rows there is no maximum to agree on"
         return {
             "check_estimators_empty_data_messages": "no columns is a valid model",

@@ -226,6 +226,11 @@ def net_survival(study):
     return {"estimate": table["estimate"], "spread": table["std_error"]}
 
 
+def net_survival_test(study):
+    options = {"life_table": TABLE} | _given(study, "sample_weight", "cluster")
+    return {"spread": skcr.net_survival_test(study.y, study.X["arm"], **options)}
+
+
 def evaluate(study):
     risk, names = 1 / (1 + np.exp(1 - study.X[["a"]] / 2)), ["brier", "auc", "observed_expected"]
     options = {"cause": study.cause, "metrics": names} | _given(study, "sample_weight", "cluster")
@@ -280,6 +285,7 @@ OF_DATA = {
     "survival_table": survival_table,
     "pseudo_observations": pseudo_observations,
     "net_survival": net_survival,
+    "net_survival_test": net_survival_test,
     "evaluate": evaluate,
     "f_incidence": screen,
     "treatment_effect, crude": crude_effect,

@@ -26,6 +26,7 @@ X = X[["age", "sex"]].reset_index(drop=True)
 RELATIVE = load_mgus2(relative=True).target[::8]
 WEIGHT, CLUSTER = 1.0 + np.arange(len(X)) % 3, np.arange(len(X)) // 4
 ROW = np.arange(len(X))
+PEOPLE = pd.DataFrame({"age": RELATIVE["age"], "date": RELATIVE["year"], "sex": RELATIVE["sex"]})
 RESAMPLED = {"variance": "bootstrap", "n_bootstrap": 4, "random_state": 0, "cause": "death"}
 
 
@@ -175,6 +176,36 @@ def plans():
         "interval curves": (skcr.IntervalCIF(by="sex"), X, "intervals", clusters),
         "interval curves, npmle": (skcr.IntervalCIF(method="npmle"), X, "intervals", {}),
         "pseudo, intervals": (pseudo(times=2), X, "intervals", {}),
+        "sieve, with its test": (sieve(knots=1), X, "intervals", {}),
+        "spline hazards": (
+            skcr.SplineHazardRegressor(df=2, varying={"age": 1}, **death),
+            X,
+            "text",
+            clusters,
+        ),
+        "spline hazards, intervals": (
+            skcr.SplineHazardRegressor(df=1, formula="age"),
+            X,
+            "intervals",
+            {},
+        ),
+        "spline hazards, excess": (
+            skcr.SplineHazardRegressor(
+                df=1,
+                formula="age",
+                demographics={name: name for name in ("age", "date", "sex")},
+                **relative,
+            ),
+            PEOPLE,
+            "relative",
+            {},
+        ),
+        "crude, standardised": (
+            skcr.RelativeSurvivalCIF(standard={0: 1, 70: 1}, period=(1960, 1995), **relative),
+            X,
+            "relative",
+            {},
+        ),
         "pipeline": (make_pipeline(StandardScaler(), fine_gray(**death)), X, "text", {}),
     }
 

@@ -1,7 +1,7 @@
 """Net survival, by the estimator of Pohar Perme, Stare and Esteve (2012)."""
 
 from dataclasses import dataclass, replace
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -41,20 +41,8 @@ class NetSurvival:
         W is exact at entry, exit and the nodes, and straight between them. In small data every
         exit is a node.
         """
-        end, n = min(times.max(), table.times[-1]), len(table.position)
-        entry = np.zeros(n) if table.entry is None else table.entry
-        grid = distinct(np.r_[0.0, table.times, () if table.entry is None else entry])
-        grid, reviewed = grid[~is_after(grid, end)], np.arange(1, end // _REVIEW + 1) * _REVIEW
-        end = max(end, grid[-1])
-        grid = np.union1d(grid, np.clip(times, 0, end))
-        fine = grid if len(grid) * n <= 2e6 else np.arange(0, end, _REVIEW / 3)
-        nodes = np.unique(np.r_[fine, reviewed, end])
-        grid = np.union1d(grid, nodes)
-        sums = _Sums(grid, nodes, end)
-        for steps in replace(cohort, entry=None).steps(end):
-            rows = steps.rows
-            weight = np.ones(rows.stop - rows.start) if table.weight is None else table.weight[rows]
-            sums.add(steps, entry[rows], cohort.time[rows], table.status[rows] > 0, weight)
+        grid, nodes, reviewed = _grids(table, times)
+        sums = _Sums.of(table, cohort, grid, nodes)
         before, after = sums.at_risk(AtRisk.of(table))
         lost = np.minimum(divide(sums.deaths, before), 1)
         emptied = (read_step(table.times, table.survivors, grid, 1.0) == 0) & (sums.deaths > 0)
@@ -73,6 +61,65 @@ class NetSurvival:
         )
 
 
+def _grids(table: RiskTable, times: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Give all times that matter up to the last of `times`, the nodes, and the times of review."""
+    end = min(times.max(), table.times[-1])
+    grid = distinct(np.r_[0.0, table.times, () if table.entry is None else table.entry])
+    grid, reviewed = grid[~is_after(grid, end)], np.arange(1, end // _REVIEW + 1) * _REVIEW
+    end = max(end, grid[-1])
+    grid = np.union1d(grid, np.clip(times, 0, end))
+    fine = grid if len(grid) * len(table.position) <= 2e6 else np.arange(0, end, _REVIEW / 3)
+    nodes = np.unique(np.r_[fine, reviewed, end])
+    return np.union1d(grid, nodes), nodes, reviewed
+
+
+class NetScore(NamedTuple):
+    """Each group's observed less expected excess deaths, and their covariance.
+
+    Each death's part in the trace of that, at most, is `largest`, at the time `when`.
+    """
+
+    score: np.ndarray
+    covariance: np.ndarray
+    largest: float
+    when: float
+
+
+def net_score(
+    table: RiskTable, cohort: Cohort, group: np.ndarray, count: int, end: float
+) -> NetScore:
+    """Compare `count` groups up to a time, by the test of Graffeo et al. (2016).
+
+    It is the log-rank test with Pohar Perme's weights. A group's excess is its weighted deaths less
+    the growth of its weight at risk, which is its weighted population hazard.
+    """
+    grid, nodes, _ = _grids(table, np.array([end]))
+    before, after, deaths, squares = np.zeros((4, count, len(grid)))
+    for k in np.unique(group).tolist():
+        rows = np.flatnonzero(group == k)
+        weight, entry = (None if a is None else a[rows] for a in (table.weight, table.entry))
+        own = RiskTable(cohort.time[rows], table.status[rows], 1, weight, entry)
+        sums = _Sums.of(own, cohort.take(rows), grid, nodes)
+        (before[k], after[k]), deaths[k], squares[k] = (
+            sums.at_risk(AtRisk.of(own)),
+            sums.deaths,
+            sums.squares,
+        )
+    share, between = (
+        divide(own, own.sum(axis=0)) for own in (before, before[:, 1:] + after[:, :-1])
+    )
+    growth, total = before[:, 1:] - after[:, :-1], squares.sum(axis=0)
+    score = deaths.sum(axis=1) - share @ deaths.sum(axis=0)
+    score -= growth.sum(axis=1) - between @ growth.sum(axis=0)
+    cross = squares @ share.T
+    covariance = np.diag(squares.sum(axis=1)) - cross - cross.T + share * total @ share.T
+    # Among equal weights, this is one death's square.
+    single = divide(squares, deaths) ** 2 * (1 - 2 * share + (share**2).sum(axis=0))
+    return NetScore(
+        score, covariance, float(single.max()), float(grid[single.max(axis=0).argmax()])
+    )
+
+
 class _Sums:
     """Adds up the weights of blocks of subjects on a `grid` that has all `nodes`, up to `end`."""
 
@@ -83,6 +130,17 @@ class _Sums:
         self._changes, self._everybody = np.zeros((2, len(grid))), 0.0
         self.deaths, self.squares = np.zeros((2, len(grid)))
         self.largest = np.zeros((2, len(nodes)))
+
+    @classmethod
+    def of(cls, table: RiskTable, cohort: Cohort, grid: np.ndarray, nodes: np.ndarray) -> Self:
+        """Add up all subjects of `table`, who are those of `cohort`."""
+        sums, n = cls(grid, nodes, nodes[-1]), len(table.position)
+        entry = np.zeros(n) if table.entry is None else table.entry
+        weight = np.ones(n) if table.weight is None else table.weight
+        for steps in replace(cohort, entry=None).steps(nodes[-1]):
+            rows = steps.rows
+            sums.add(steps, entry[rows], cohort.time[rows], table.status[rows] > 0, weight[rows])
+        return sums
 
     def _add_lines(
         self, start: np.ndarray, stop: np.ndarray, first: np.ndarray, last: np.ndarray

@@ -114,6 +114,7 @@ class IncidenceEstimator(RegressorMixin, BaseEstimator):
     ) -> Sample:
         """As `make_sample`; also check it, and settle `causes_`, `cause_` and `horizon_`."""
         sample = make_sample(rows, given, *columns, user=None if self._takes_pieces else self)
+        sample = self._counted(sample)
         sample, causes = replace(sample, groups=groups or Groups()), sample.outcome.causes
         self.causes_ = label_array(causes)
         self.cause_ = causes[cause_position(self.cause, causes)]
@@ -132,6 +133,10 @@ class IncidenceEstimator(RegressorMixin, BaseEstimator):
             self.horizon_ = float(event_quantiles(sample, 0.75, found=self._horizon_at_visit))
         else:
             self.horizon_ = as_horizon(self.horizon, self._days_per_unit)
+        return sample
+
+    def _counted(self, sample: Sample) -> Sample:
+        """Keep the follow-up that this estimator's arguments ask for."""
         return sample
 
     def _position(self, cause: Label = None) -> int:

@@ -41,12 +41,12 @@ from skcr._numerics.core import (
 )
 from skcr._numerics.curves import AalenJohansenFit, RiskTable
 from skcr._numerics.intervals import IntervalFit
-from skcr._numerics.registry import CrudeFit
+from skcr._numerics.registry import CrudeFit, StandardisedCrude
 from skcr._sample import Groups, Sample, Span
 from skcr.estimators._base.estimator import IncidenceEstimator
 from skcr.outcomes import Kind
 
-GroupFit = AalenJohansenFit | CrudeFit | IntervalFit
+GroupFit = AalenJohansenFit | CrudeFit | StandardisedCrude | IntervalFit
 _COLUMNS = ("estimate", "std_error", "lower", "upper")
 
 

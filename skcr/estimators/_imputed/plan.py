@@ -25,6 +25,7 @@ from skcr._input import (
     check_number,
     collect_notes,
     encode_clusters,
+    is_position,
 )
 from skcr._numerics.imputation import Chain, Filler, spread_causes
 from skcr._pipelines import analysis_of, used_columns
@@ -61,6 +62,14 @@ def _by_name(estimator: BaseEstimator, table: Table) -> BaseEstimator:
             name: (table.names[table.position(own[0], "time_terms")], *own[1:])
             for name, own in terms.items()
         }
+    if isinstance(varying := given.get("varying"), Mapping):
+        named["varying"] = {
+            table.names[table.position(name, "varying")] if is_position(name) else name: own
+            for name, own in varying.items()
+        }
+    if isinstance(people := given.get("demographics"), Mapping):
+        positions = {name: table.position(own, "demographics") for name, own in people.items()}
+        named["demographics"] = {name: table.names[k] for name, k in positions.items()}
     return estimator.set_params(**named)
 
 

@@ -1,6 +1,7 @@
 """Predict with the fits to all imputations, for rows that may have gaps."""
 
 from collections.abc import Callable, Iterable, Iterator
+from functools import partial
 from itertools import cycle
 from typing import Any
 
@@ -199,6 +200,7 @@ class PooledPredictions(IncidenceEstimator):
         *,
         cause: Label = None,
         level: float = 0.95,
+        measure: str = "incidence",
     ) -> tuple[np.ndarray, np.ndarray]:
         """Pool the fits' pointwise limits by Rubin's rules.
 
@@ -215,11 +217,15 @@ class PooledPredictions(IncidenceEstimator):
             None means `cause_`.
         level : float, default=0.95
             The confidence level.
+        measure : str, default="incidence"
+            With a `SplineHazardRegressor`, any of its other predictions.
 
         Returns
         -------
         lower, upper : ndarray of shape (n_samples, n_times)
         """
+        if measure != "incidence":
+            return self._other_limits(X, times, cause, level, measure)
         at, area = self._times(X, times, 20), getattr(self.estimator, "measure", "") == "time_lost"
         unit = self.horizon_ if area else 1.0
 
@@ -233,6 +239,24 @@ class PooledPredictions(IncidenceEstimator):
             return np.array([own, *limits]) / unit
 
         lower, upper = unit * self._pool(X, ask, lambda own: pooled_limits(own, level), 1)
+        return lower, upper
+
+    def _other_limits(
+        self, X: TableLike, times: ArrayLike | None, cause: Label, level: float, measure: str
+    ) -> tuple[np.ndarray, np.ndarray]:
+        if not hasattr(self.estimator, "predict_hazard"):
+            raise ValueError("Only a SplineHazardRegressor has limits of another `measure`.")
+        # Hazards are pooled as logs.
+        logged = measure == "hazard"
+
+        def ask(fit: BaseEstimator, rows: Any, _: Index) -> np.ndarray:
+            limits = fit.predict_interval(rows, times, cause=cause, level=level, measure=measure)
+            found = np.array([fit._predict(measure, rows, times, cause), *limits])
+            return np.log(np.maximum(found, 1e-300)) if logged else found
+
+        pool = partial(pooled_limits, level=level, bounded=measure.endswith("survival"))
+        limits = self._pool(X, ask, pool, 1)
+        lower, upper = np.exp(limits) if logged else np.maximum(limits, 0)
         return lower, upper
 
     def follow_up_span(self, X: TableLike) -> pd.DataFrame:

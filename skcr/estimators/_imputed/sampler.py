@@ -57,8 +57,8 @@ def _courses(
     left = untied(outcome.entry, outcome.time, outcome.last_seen, failed)
     K = 1 if outcome.kind == "relative" else len(outcome.causes) - (UNKNOWN in outcome.causes)
     timed = 0 if design is None else len(design.names) - design.n_fixed
-    if timed and design is not None:
-        functions = design.functions(model.time_terms, np.unique(outcome.time[failed]))
+    if timed:
+        functions = model._time_functions(np.unique(outcome.time[failed]))
     # Pseudo-values are about what happens by their last time.
     stop = float(model.times_[-1]) if hasattr(model, "slopes") else np.inf
     courses = [
