@@ -4,15 +4,19 @@ Deaths of unknown cause
 
 How much of the mortality of patients with monoclonal gammopathy exceeds that of the general
 population? We follow the four steps of the tutorial of Kipourou, Pohar Perme, Rachet and
-Belot, with no causes of death, and then set net survival beside them.
+Belot, with no causes of death, and then set net survival and a model of the excess hazard
+beside them.
 """
 
 from skcr import (
     PseudoObsRegressor,
     RelativeSurvivalCIF,
+    SplineHazardRegressor,
     make_relative_y,
     net_survival,
+    net_survival_test,
     pseudo_observations,
+    regression_table,
 )
 from skcr.datasets import load_mgus2, load_us_life_table
 from skcr.plotting import CumulativeIncidenceDisplay, NetSurvivalDisplay
@@ -78,3 +82,13 @@ net = net_survival(y, [5, 10], life_table=table).set_index("time")
 crude = curves.summary([5, 10]).pivot(index="time", columns="cause", values="estimate")
 print(crude.assign(one_minus_net=1 - net["estimate"]).round(3))
 NetSurvivalDisplay.from_outcome(y, 10, life_table=table, group=patients["sex"], standard="icss1")
+print(net_survival_test(y, patients["sex"], life_table=table, horizon=10).round(3))
+
+# %%
+# Excess mortality ratios, and the loss in life expectancy
+# --------------------------------------------------------
+X = X.assign(age=y["age"], date=y["year"], sex=y["sex"])
+people = {name: name for name in ("age", "date", "sex")}
+model = SplineHazardRegressor(formula="decades + male", df=8, life_table=table, demographics=people)
+print(regression_table(model, X, y))
+print(model.fit(X, y).predict_average(X, measure="life_lost", group=X["sex"]).round(1))

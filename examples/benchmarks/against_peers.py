@@ -114,6 +114,15 @@ def beside_the_sieve(job):
     return best_time(lambda: job(y))[0], sieve(X, y)[0], np.nan
 
 
+def smooth_hazard():
+    """The peer's spline is of the log cumulative hazard, so the coefficients differ a little."""
+    X, y = make_competing_risks(100_000, 10, random_state=0)
+    y = skcr.make_y(y["time"], 1 * (y["status"] == 1))
+    seconds, model = best_time(lambda: skcr.SplineHazardRegressor().fit(X, y))
+    peer_seconds, answer = run_r("stpm2", as_frame(X, y))
+    return seconds, peer_seconds, agree(model.coef_, answer, 0.003)
+
+
 def hiv_cohort():
     return skcr.visits_to_intervals(published("hiv_visits.csv"), id="id", time="t", status="c")
 
@@ -322,6 +331,7 @@ JOBS = [
         1,
         lambda: beside_the_sieve(lambda y: skcr.pseudo_observations(y, [0.5, 1, 2])),
     ),
+    ("Smooth hazard of one cause, 100,000 x 10", "rstpm2::stpm2", 20, smooth_hazard),
     ("Pseudo-values, 10,000 rows x 5 times", "prodlim::jackknife", 2000, pseudo_values),
     (
         "Relative-survival pseudo-values, 1,000 rows",

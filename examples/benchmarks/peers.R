@@ -25,6 +25,11 @@ job <- switch(args[1],
     formula <- reformulate(colnames(X), "Event(time, status)")
     function() { fit <- cifreg(formula, d, cause = 1, propodds = NULL); c(fit$coef, fit$se.coef) }
   },
+  stpm2 = {
+    need("rstpm2")
+    formula <- reformulate(colnames(X), "Surv(time, status)")
+    function() coef(stpm2(formula, d, df = 4))[colnames(X)]
+  },
   cuminc = {
     need("cmprsk")
     function() {

@@ -179,6 +179,7 @@ JOBS = {
         skcr.CauseSpecificCoxRegressor(time_terms=LOG_TIME)
     ),
     "HazardBoostingRegressor": fitting(skcr.HazardBoostingRegressor(random_state=0)),
+    "SplineHazardRegressor": fitting(skcr.SplineHazardRegressor()),
     "IntervalCIF": of_intervals(skcr.IntervalCIF()),
     "PseudoObsRegressor, intervals": of_intervals(skcr.PseudoObsRegressor()),
     "SieveCIFRegressor": sieve,
@@ -270,8 +271,8 @@ def plot(results, path):
     for k, (name, own) in enumerate(results[results["job"].isin(JOBS)].groupby("job", sort=False)):
         style = {
             "color": colors[k % 5],
-            "marker": "os^DvPX"[k // 5],
-            "linestyle": ["-", "--", ":", "-.", (0, (5, 3)), (0, (1, 3)), (0, (7, 1))][k // 5],
+            "marker": "os^DvPX*"[k // 5],
+            "linestyle": ["-", "--", ":", "-.", (0, (5, 3)), (0, (1, 3)), (0, (7, 1))][k // 5 % 7],
         }
         ax.loglog(own["rows"], own["seconds"], label=name, markersize=4, **style)
     ax.loglog([1e4, 1e6], [2e-4, 2e-2], color="0.5", label="slope of linear growth")

@@ -14,6 +14,7 @@ import imputation_trials as gaps
 import matplotlib.pyplot as plt
 import numpy as np
 import paper_trials as paper
+import rate_trials as rates
 import score_trials
 import visit_trials as found
 from designs import COEF, LIFE_TABLE, Accrual, Registry, Study, Visits
@@ -224,6 +225,12 @@ def imputation_rows(interval, trial, studies, count, complete_cases=False):
 def visit_rows(interval, trial, part, count, **options):
     studies = list(found.STUDIES.items())[part]
     return [(interval, name, partial(trial, own, **options), count) for name, own in studies]
+
+
+def rate_rows(what, trial, part, **options):
+    studies = list(rates.STUDIES.items())[part]
+    own = [(name, partial(trial, study, **options)) for name, study in studies]
+    return [(f"Spline {what}", *pair, 300 if pair[0] == "intervals" else 500) for pair in own]
 
 
 def regression_rows(name, kind):
@@ -523,6 +530,18 @@ ROWS = [
         400,
         method="marginal",
     ),
+    *rate_rows("coefficient", rates.coefficients, slice(4)),
+    *rate_rows("risk", rates.predictions, slice(5), measure="incidence"),
+    *rate_rows("hazard", rates.predictions, slice(4), measure="hazard"),
+    *rate_rows("time lost", rates.predictions, slice(1), measure="time_lost"),
+    *rate_rows(
+        "risk at twice the follow-up", rates.predictions, slice(1), measure="incidence", times=[20]
+    ),
+    *rate_rows("net survival", rates.predictions, slice(3, 4), measure="net_survival"),
+    *rate_rows(
+        "loss in life expectancy", rates.predictions, slice(3, 4), measure="life_lost", times=[100]
+    ),
+    ("Test of net survival", "groups by age", rates.equal_net_survival, 1000),
     *imputation_rows("Coefficient", gaps.coefficients, list(gaps.STUDIES)[:6], 500, True),
     *imputation_rows("Coefficient", gaps.coefficients, list(gaps.STUDIES)[6:10], 200, True),
     *imputation_rows("Aalen-Johansen curve", gaps.curves, list(gaps.STUDIES)[10:11], 200, True),

@@ -172,7 +172,7 @@ def check_net_followed(
         return None
     late = late[np.argsort(span.last[late])]
     names, last = tuple(filter(None, _names(groups, late))), span.last[late[0]]
-    period = "use period analysis: add patients who were diagnosed earlier, with `entry=`"
+    period = "use period analysis: add patients who were diagnosed earlier, and set `period=`"
     first = times[span.late(times[:, None])[:, late[0]]].min()
     return Finding(
         f"Net survival is undefined (NaN) at {first:g} years: "

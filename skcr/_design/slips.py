@@ -2,12 +2,21 @@
 
 from collections.abc import Iterable
 from itertools import chain
+from typing import Any
 
 from skcr._design.factors import padded
 from skcr._design.leaks import warn_of_outcome
 from skcr._design.terms import Design
 from skcr._input import Table, as_series, distinct_values, preview, warn_of_input
 from skcr.outcomes import Outcome
+
+
+def _are_levels(table: Table, values: Any) -> bool:
+    """Where all of a frame is text, that says nothing. Beside numbers, it was likely meant."""
+    if not table.is_frame or not 2 < len(values) <= 10:
+        return False
+    digits = all(isinstance(own, str) and own.isdigit() for own in values)
+    return digits and any(dtype.kind in "iuf" for dtype in table.data.dtypes)
 
 
 def _warn_of_codes(table: Table, columns: Iterable[int]) -> None:
@@ -19,6 +28,13 @@ def _warn_of_codes(table: Table, columns: Iterable[int]) -> None:
                 "like a code, but it is used as a number.",
                 f"For one effect a code, write C({name}) in `formula=`, or put a letter before "
                 "each. For a slope, use `astype(float)`.",
+            )
+        elif column.dtype.kind in "OU" and _are_levels(table, distinct_values(column, "X")[1]):
+            warn_of_input(
+                f"Column {name!r} of X is text with a few whole numbers, like the levels of a "
+                "factor, but it is used as a number.",
+                f"For one effect a level, write C({name}) in `formula=`. For a slope, use "
+                "`astype(float)`.",
             )
 
 

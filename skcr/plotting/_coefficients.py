@@ -9,7 +9,7 @@ from sklearn.base import BaseEstimator
 from sklearn.utils.validation import check_is_fitted
 
 from skcr._input import Columns, Label, Labels, as_list, check_aligned, label_array, reviewed
-from skcr._pipelines import final_step, is_penalised
+from skcr._pipelines import extrapolates, final_step, is_penalised
 from skcr.inference import coefficient_rows, effect_name, review_pipeline, transforming_steps
 from skcr.outcomes import name_cause
 from skcr.plotting import _canvas as canvas
@@ -110,6 +110,9 @@ class CoefficientDisplay:
         if not np.size(getattr(model, "coef_", ())):
             raise ValueError(f"This {type(model).__name__} has no coefficients to draw.")
         names, terms = chosen_terms(estimator, features)
+        if features is None and extrapolates(model):
+            # A spline's single terms would be read as ratios.
+            terms = np.flatnonzero(~model.terms_["varying"]).tolist()
         meanings = Meanings(estimator, {})
         for j in set(terms):
             remarks = filter(None, [str(meanings.caption(j).text("", {})), meanings.note(j)])

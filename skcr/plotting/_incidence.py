@@ -108,6 +108,8 @@ class CumulativeIncidenceDisplay(CurveDisplay):
             return cls._of_rows(fit, X, rows, groups, times, cause, level).plot(**options)
         if model is not None and cause is None:
             cause = chosen_causes(final_step(model), None)
+        if getattr(fit, "standard", None) is not None:
+            options.setdefault("ylabel", "Age-standardised crude probability")
         counts = bool(options.get("events") or options.get("censor_marks"))
         asked = times, cause, groups, level, options.get("ticks"), counts
         curves, numbers, people = group_curves(fit, rows, *asked)

@@ -149,9 +149,7 @@ class Meanings:
         held, remarks = self._conditions(j)
         at = dict.fromkeys((part.name, value) for part, value, _ in held)
         levels = (part.level for part in self.parts[j] if (part.name, part.level) not in at)
-        if self.varying[j] and hasattr(self.model, "reference_time_"):
-            count = self.model.term_names_[j].rpartition(" x time")[2]
-            remarks += [f"term{count}"] * bool(count)
+
         return Caption(":".join(filter(None, levels)), tuple(at), tuple(dict.fromkeys(remarks)))
 
     def rows(self, j: int, table: Table) -> np.ndarray:

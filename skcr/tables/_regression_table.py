@@ -20,6 +20,7 @@ from skcr._input import (
 )
 from skcr._numerics.core import critical_value
 from skcr._pipelines import (
+    extrapolates,
     final_step,
     is_penalised,
     term_names,
@@ -44,7 +45,7 @@ from skcr.tables._fitting import (
     traced,
     univariable_fits,
 )
-from skcr.tables._meaning import Meanings
+from skcr.tables._meaning import Caption, Meanings
 from skcr.tables._printing import DROPPED, RegressionTable
 
 _COLUMNS = (
@@ -117,6 +118,16 @@ def _rows(
                 "p_value"
             ].to_numpy()[-len(blocks) :]
         name = names[own[0]] if terms.index[own[0]] == variable else variable
+        if extrapolates(model) and terms["varying"].iloc[own[0]]:
+            # A spline's single terms mean nothing, and would be read as ratios.
+            for block, test, case in zip(blocks, tests, events):
+                counts = _subjects(subject, counted), case[counted].sum()
+                blank = [np.nan] * 4
+                yield (
+                    (block, variable, Caption("")),
+                    [*counts, *blank, test, False, "Changes with time", "", 0],
+                )
+            continue
         for block, values, test, case in zip(blocks, cells[:, own], tests, events):
             reference = [[float(ratio), np.nan, np.nan, np.nan]] * has_reference
             for k, (caption, rows, row) in enumerate(zip(captions, members, [*reference, *values])):

@@ -35,7 +35,7 @@ from skcr._pipelines import (
     settings,
     timed_columns,
 )
-from skcr.estimators import CauseSpecificCoxRegressor
+from skcr.estimators import CauseSpecificCoxRegressor, SplineHazardRegressor
 from skcr.inference import review_pipeline
 from skcr.outcomes import UNKNOWN, Outcome, cause_position
 from skcr.tables._fitting import Fitted, Steps, fit_available, gaps_in, made_from
@@ -125,7 +125,8 @@ class Interactions:
         model = clone(model).set_params(**{"fixed": None} if hasattr(model, "fixed") else {})
         if strata:
             model.set_params(strata=[table.names[k] for k in strata])
-        if isinstance(model, CauseSpecificCoxRegressor) and imputer is None:
+        rates = isinstance(model, CauseSpecificCoxRegressor | SplineHazardRegressor)
+        if rates and imputer is None and outcome.kind == "exact":
             # The other causes have no part in this one's fit, and their faults none in its table.
             causes = outcome.observed().causes
             check_default_cause(causes if model.cause is None else ())

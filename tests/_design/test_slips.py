@@ -151,3 +151,11 @@ def test_stray_marks_in_a_level():
             model.fit(marked, Y)
     with pytest.warns(DataWarning, match="has 'late.', where the model knows 'late'"):
         boosting().fit(clean, Y).predict(marked)
+
+
+def test_text_of_a_few_whole_numbers_beside_true_numbers_gives_a_warning():
+    X, y = skcr.datasets.make_competing_risks(200, 1, random_state=0)
+    X = pd.DataFrame({"x": X[:, 0], "stage": np.resize(["1", "2", "3", "99"], 200)})
+    with pytest.warns(UserWarning, match=r"few whole numbers.*C\(stage\)"):
+        skcr.FineGrayRegressor().fit(X, y)
+    assert skcr.FineGrayRegressor(formula="x + C(stage)").fit(X, y).coef_.shape == (4,)

@@ -63,20 +63,20 @@ def _score(study, model, X, y, **weight):
     return model.score(X, y, **weight) + share * np.log(study.unit)
 
 
+def _scored(study, name):
+    """A score of pseudo-values is as close to that of repeated rows as they are."""
+    return name if study.outcome == "exact" else f"spread of {name}"
+
+
 def score(study):
     weight = {} if study.weight is None else {"sample_weight": study.weight}
-    # A score of pseudo-values is as close to that of repeated rows as they are.
-    name = (
-        "score"
-        if study.outcome == "exact" or "Sieve" in repr(study.member.model)
-        else "spread of score"
-    )
+    name = "score" if "Sieve" in repr(study.member.model) else _scored(study, "score")
     return {name: _score(study, study.fitted, study.X, study.y, **weight)}
 
 
 def incidence_scorer(study):
     scorer = metrics.incidence_scorer("auc")
-    return {"auc": scorer(study.fitted, study.X, study.y, study.weight)}
+    return {_scored(study, "auc"): scorer(study.fitted, study.X, study.y, study.weight)}
 
 
 def regression_table(study):
@@ -178,7 +178,9 @@ def CalibrationDisplay(study):
 def DecisionCurveDisplay(study):
     asked = {"sample_weight": study.weight, "thresholds": [0.21, 0.33]}
     return {
-        "benefit": _shown(plotting.DecisionCurveDisplay, study, study.X, study.y, **asked).table
+        _scored(study, "benefit"): _shown(
+            plotting.DecisionCurveDisplay, study, study.X, study.y, **asked
+        ).table
     }
 
 
@@ -236,7 +238,7 @@ def evaluate(study):
     options = {"cause": study.cause, "metrics": names} | _given(study, "sample_weight", "cluster")
     options |= {"life_table": TABLE} if study.outcome == "relative" else {}
     table = metrics.evaluate(study.y, risk, study.horizon, **options).scores
-    return {"estimate": table["estimate"], "spread": table["std_error"]}
+    return {_scored(study, "estimate"): table["estimate"], "spread": table["std_error"]}
 
 
 def screen(study):

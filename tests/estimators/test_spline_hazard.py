@@ -172,7 +172,10 @@ def test_a_ratio_that_changes_is_found_tested_tabulated_and_drawn():
     assert ((shown["lower"] < 2 * shown["time"]) & (2 * shown["time"] < shown["upper"])).all()
     table = skcr.regression_table(model, X, y).loc[1]
     assert table.loc[("arm", "b, at time 1"), "estimate"] == pytest.approx(shown["estimate"][1])
-    assert table.loc["arm x time"].index.tolist() == ["b, term 1", "b, term 2"]
+    assert table.loc["arm x time", "text"].tolist() == ["Changes with time"]
+    assert skcr.plotting.CoefficientDisplay.from_estimator(model).table["coef"].size == 2
+    line = model.set_params(df=1, varying={"arm": 1}).fit(X, y).summary().loc[(1, "arm[b] x time")]
+    assert line["lower"] < 1 < line["upper"] < 1.2
 
 
 def test_covariates_that_change_give_coxs_ratio():

@@ -64,7 +64,9 @@ class Clock(Stored, stored_as="clock"):
 
     def changes(self, u: np.ndarray) -> np.ndarray:
         """Give the constant and the functions of the terms, (1 + v, m)."""
-        splines = [cardinal(own, np.append(u, self.reference))[1:] for own in self.varying]
+        # On this scale, a change of one degree of freedom is per unit of log time.
+        at = np.append(u, self.reference)
+        splines = [cardinal(own, at)[1:] * np.ptp(own) for own in self.varying]
         return np.vstack([np.ones(len(u)), *(own[:, :-1] - own[:, -1:] for own in splines)])
 
     def functions(self, u: np.ndarray) -> np.ndarray:

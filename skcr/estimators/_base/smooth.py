@@ -114,6 +114,9 @@ class SmoothPredictions(Regressor):
             )
         if measure in ("hazard", "time_lost"):
             refuse_rows(np.isposinf(at), "times is infinite", "Give finite times.")
+        if table is not None:
+            beyond = (at > _LIFETIME) & np.isfinite(at)
+            refuse_rows(beyond, "times is over 130", "Give years, or np.inf for the lifetime.", at)
         people = self._read_people(X) if crude else None
         if crude and measure != "time_lost":
             at = np.minimum(at, _LIFETIME)
