@@ -100,7 +100,7 @@ def check_reverse_start(curve: np.ndarray, size: np.ndarray) -> Finding | None:
 def _start_later(outcome: Outcome, start: float) -> str:
     """Say how to begin at `start`, in the way that is right for this kind of outcome."""
     if outcome.kind == "relative":
-        return "Widen the period, or merge groups. For survivors of some years, use `net_survival(given=)`."
+        return "Widen the period, or merge groups. For survivors, use `net_survival(given=)`."
     # Round up to about a thousandth of the span of the times.
     unit = 10.0 ** (np.floor(np.log10(np.ptp(outcome.midpoint) or 1.0)) - 2)
     start = float(np.ceil(start / unit - 1e-9) * unit)

@@ -129,12 +129,15 @@ def check_unrounded(sample: Sample) -> Finding | None:
 
 
 @check(_SHAPE, ModelWarning, replicates=False)
-def check_rate_knots(causes: list[Label], solution: RateSolution, reviews: list[Review]) -> Finding:
+def check_rate_knots(
+    causes: list[Label], solution: RateSolution, reviews: list[Review], most: list[int]
+) -> Finding:
     """More knots must not both fit clearly better and move the risks."""
-    moves = np.array([own.move * (own.p_value < 0.001) for own in reviews])
+    now = np.array(_degrees(solution))
+    moves = np.array([own.move * (own.p_value < 0.001) for own in reviews]) * (now < most)
     if moves.max() < 0.015:
         return Finding("More knots would not clearly change the risks.")
-    df = [max(2 * own, 4) if move >= 0.015 else own for own, move in zip(_degrees(solution), moves)]
+    df = np.where(moves >= 0.015, np.minimum(np.maximum(2 * now, 4), most), now).tolist()
     return Finding(
         f"The hazard of cause {causes[moves.argmax()]!r} has too few degrees of freedom: more fit "
         f"clearly better, and may move a typical risk by {moves.max():.2f}.",

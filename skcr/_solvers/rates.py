@@ -53,11 +53,13 @@ def _histories(sample: Sample, life_table: LifeTable | None, instant: float) -> 
 class RateSolver:
     """All that the main sample settles, so that resamples have the same parameters.
 
-    `spans` (K, 2) has the log times between which nearly all events of each cause lie.
+    `spans` (K, 2) has the log times between which nearly all events of each cause lie, and `most`
+    the degrees of freedom that they can bear.
     """
 
     clocks: list[Clock]
     spans: np.ndarray
+    most: list[int]
     center: np.ndarray
     scale: np.ndarray
     instant: float
@@ -84,31 +86,31 @@ class RateSolver:
             raise ValueError("All times are 0, so there is no hazard to fit. Check the times of y.")
         data = _histories(sample, life_table, instant := float(ends[ends > 0].min() / 2))
         every = _log_ends(data, data.status > 0)
-        if (most := len(np.unique(every[0])) - 1) < max((count for _, count in changes), default=0):
+        if (room := len(np.unique(every[0])) - 1) < max((count for _, count in changes), default=0):
             raise ValueError(
-                f"The events have only {most + 1} distinct time(s), which allow `varying` at most "
-                f"{most} degrees of freedom. Lower it, or leave it out."
+                f"The events have only {room + 1} distinct time(s), which allow `varying` at most "
+                f"{room} degrees of freedom. Lower it, or leave it out."
             )
         varying = [place_knots(*every, count) for _, count in changes]
         widths = [len(terms) for terms, count in changes for _ in range(count)]
         timing = np.repeat(np.arange(1 + len(widths)), [X.shape[1] - sum(widths), *widths])
         at = float(np.log(np.clip(reference, instant, ends.max())))
         causes = list(outcome.causes[: 1 if life_table is not None else None])
-        clocks, spans, wanted, used = [], [], _read_df(df, causes), []
+        clocks, spans, wanted, most = [], [], _read_df(df, causes), []
         for k, own in enumerate(wanted):
             u, counts = _log_ends(data, event := data.status == k + 1)
             events = int(as_counts(data.weight)[event].sum())
-            used.append(
-                min(own, len(np.unique(u)) - 1, max(events // _EVENTS_PER_DF, int(events > 2)))
-            )
-            clocks.append(Clock(place_knots(u, counts, used[-1]), timing, varying, at))
+            most.append(min(len(np.unique(u)) - 1, max(events // _EVENTS_PER_DF, int(events > 2))))
+            clocks.append(Clock(place_knots(u, counts, min(own, most[-1])), timing, varying, at))
             spans.append(quantile(u, np.array([0.02, 0.98]), counts))
-        check_df_supported(causes, wanted, used, np.bincount(data.status)[1:])
+        check_df_supported(
+            causes, wanted, list(map(min, wanted, most)), np.bincount(data.status)[1:]
+        )
         center, scale = sample.share @ X, column_scales(X, sample.share)
         # A constant column becomes 0, whatever the round-off in its mean.
         constant = scale <= 1e-9 * np.abs(center)
         center, scale = np.where(constant, X[0], center), np.where(constant, 1.0, scale)
-        return cls(clocks, np.array(spans), center, scale, instant, life_table, max_iter, tol)
+        return cls(clocks, np.array(spans), most, center, scale, instant, life_table, max_iter, tol)
 
     def __call__(
         self, sample: Sample, start: np.ndarray | None = None

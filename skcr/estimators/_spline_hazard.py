@@ -246,7 +246,7 @@ class SplineHazardRegressor(SmoothPredictions):
         reviews = review_rates(solution, solver.spans, robust, sample.cluster)
         self._checks = [Diagnostics(None, own.score, own.covariance) for own in reviews]
         if not rounded:
-            check_rate_knots(self.causes_.tolist(), solution, reviews)
+            check_rate_knots(self.causes_.tolist(), solution, reviews, solver.most)
 
     def _read_rows(self, X: TableLike) -> Rows:
         if not len(self.term_names_):

@@ -287,3 +287,18 @@ def test_imputation_pools_every_prediction():
         assert ((lower < whole) & (whole < upper) & (upper < 1.4 * lower)).all()
     average = pooled.predict_average(gappy, [5])
     assert average["lower"][0] < own.predict_average(X, [5])["estimate"][0] < average["upper"][0]
+
+
+def test_far_beyond_the_data_limits_follow_the_tails_slope():
+    X, y = registry(1500, 0.02)
+    with collect_notes():
+        model = SplineHazardRegressor(formula="x", **PEOPLE).fit(X, y)
+    fit, row = model._fit, X[:1].assign(age=50.0)
+    (lower,), (upper,) = model.predict_interval(row, measure="life_lost")
+    drawn, rng = [], np.random.default_rng(0)
+    for step in rng.multivariate_normal(
+        0 * fit.theta[0], model._uncertainty.curves.covariance, 100
+    ):
+        model._fit = fit.moved(step)
+        drawn.append(model.predict_life_lost(row)[0, 0])
+    assert np.mean((lower < drawn) & (drawn < upper)) >= 0.9 and upper < 1.5 * max(drawn)

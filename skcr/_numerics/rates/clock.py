@@ -74,6 +74,11 @@ class Clock(Stored, stored_as="clock"):
         changes = self.changes(u)
         return np.vstack([changes[:1], cardinal(self.knots, u), changes[1:]])
 
+    def tail_slope(self) -> np.ndarray:
+        """Give what turns the parameters into the slope after the last knot, for terms of 0."""
+        slope = np.diff(cardinal(self.knots, self.knots[-1] + np.arange(2)))[:, 0]
+        return np.append(slope, np.zeros(len(self.timing)))
+
     def columns(self, Z: np.ndarray) -> np.ndarray:
         """Give each parameter's column, (P, n), from the terms (p, n)."""
         return np.vstack([np.ones((len(self.knots), Z.shape[1])), Z])

@@ -1,10 +1,11 @@
 """Fitted smooth hazards, and the derivatives of what they predict."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
+from scipy.linalg import block_diag
 
 from skcr._numerics.core import Fit, Stored, blocks
 from skcr._numerics.rates.clock import Clock, log_time
@@ -12,8 +13,8 @@ from skcr._numerics.rates.curves import Cells, Question
 from skcr._numerics.registry import Cohort
 
 _STEP = 1e-6
-# A block of rows, its answers (rows, T), and any derivatives (P, rows, T).
-Answers = Iterator[tuple[slice, np.ndarray, np.ndarray | None]]
+# A block of rows, and its answers with any derivatives, (1 or 1 + P, rows, T).
+Answers = Iterator[tuple[slice, np.ndarray]]
 
 
 def _slope(
@@ -69,6 +70,22 @@ class RateFit(Fit, stored_as="smooth hazards"):
         scale = np.tile(self.scale, len(self.coef))
         return whole[np.ix_(own, own)] / scale / scale[:, None]
 
+    def tail_moves(self, covariance: np.ndarray) -> np.ndarray:
+        """Give independent moves (r, P) of `theta` that take the tails' slopes one error up."""
+        moves, rest = [], covariance
+        for slope in block_diag(*(clock.tail_slope() for clock in self.clocks)):
+            if (variance := slope @ rest @ slope) > 1e-12:
+                moves.append(rest @ slope / np.sqrt(variance))
+                rest = rest - np.outer(moves[-1], moves[-1])
+        return np.reshape(moves, (-1, len(covariance)))
+
+    def moved(self, step: np.ndarray) -> "RateFit":
+        """Add a `step` (P,) to `theta`."""
+        parts = np.split(step, np.cumsum([len(clock.which) for clock in self.clocks])[:-1])
+        levels = [own + part[: len(own)] for own, part in zip(self.levels, parts)]
+        steps = np.array([part[len(own) :] for own, part in zip(self.levels, parts)])
+        return replace(self, levels=levels, coef=self.coef + steps / self.scale)
+
     def changes(self, times: np.ndarray) -> np.ndarray:
         """Give the functions (m, q) that multiply the last q terms."""
         clock = self.clocks[0]
@@ -84,10 +101,10 @@ class RateFit(Fit, stored_as="smooth hazards"):
     ) -> Answers:
         """Answer for blocks of rows. A `cohort` of the same rows gives the population's hazard."""
         theta, times = self.theta, question.times
-        size = 1 + sum(map(len, theta)) * slopes
+        size = 1 + sum(map(len, theta))
         if question.measure == "hazard":
             for rows in blocks(len(X), len(times) * size, cells=2**22):
-                yield rows, *self._hazards((X[rows] - self.center) / self.scale, question, slopes)
+                yield rows, self._hazards((X[rows] - self.center) / self.scale, question, slopes)
             return
         cells = Cells(min(c.knots[0] for c in self.clocks), self.origin, self.last, times)
         for rows in blocks(
@@ -111,11 +128,9 @@ class RateFit(Fit, stored_as="smooth hazards"):
                         clock.which, _STEP * np.eye(len(columns)), columns
                     )
                 ]
-            yield rows, value, np.array(found) if slopes else None
+            yield rows, np.array([value, *found])
 
-    def _hazards(
-        self, Z: np.ndarray, question: Question, slopes: bool
-    ) -> tuple[np.ndarray, np.ndarray | None]:
+    def _hazards(self, Z: np.ndarray, question: Question, slopes: bool) -> np.ndarray:
         k, theta = question.cause or 0, self.theta
         clock = self.clocks[k]
         functions, columns = (
@@ -124,7 +139,7 @@ class RateFit(Fit, stored_as="smooth hazards"):
         )
         value = np.exp(np.minimum(columns.T * theta[k] @ functions, 300)) * (question.times >= 0)
         if not slopes:
-            return value, None
+            return value[None]
         found, start = np.zeros((sum(map(len, theta)), *value.shape)), sum(map(len, theta[:k]))
         found[start : start + len(columns)] = columns[:, :, None] * functions[:, None] * value
-        return value, found
+        return np.concatenate([value[None], found])

@@ -99,9 +99,14 @@ def _review(
     # Each new direction, less what the fitted parameters can do of it.
     turn[old] -= inverse @ point.observed[old]
     score, information = point.gradient @ turn, turn.T @ point.observed @ turn
-    covariance = information
-    if robust:
-        terms = sum_by(cluster, likelihood.scores_times(coef, turn))
+    covariance, first = information, plain.blocks[0].data
+    # Where times or causes are hidden, the curvature in new directions is erratic, or negative.
+    hidden = first.population is not None or any(len(own.wide) for own in plain.blocks)
+    if robust or hidden:
+        terms = likelihood.scores_times(coef, turn)
+        weight = np.concatenate([own.data.weight for own in plain.blocks])
+        information = terms.T / weight @ terms if hidden else information
+        terms = sum_by(cluster, terms)
         covariance = terms.T @ terms
     reviews = []
     for clock, part, basis in zip(clocks, likelihood.parts, likelihood.bases):
@@ -120,5 +125,5 @@ def _review(
         # A term that changes already, or is constant, has nothing left to test.
         known = information.diagonal()[trends] > 1e-8 * np.abs(point.observed.diagonal()[trends])
         own = covariance[np.ix_(trends, trends)] * known * known[:, None]
-        reviews.append(Review(score[trends] * known, own, p_value, move))
+        reviews.append(Review(score[trends] * known, own, p_value, min(move, 1)))
     return reviews

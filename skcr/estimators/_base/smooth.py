@@ -25,8 +25,8 @@ from skcr._input import (
     preview,
     refuse_rows,
 )
-from skcr._numerics.core import critical_value, divide, one_hot
-from skcr._numerics.rates import Question, RateFit, RateVariance
+from skcr._numerics.core import critical_value, one_hot
+from skcr._numerics.rates import Question, RateFit, RateVariance, answer_limits
 from skcr._sample import Span
 from skcr.estimators._base.regressor import Regressor
 from skcr.outcomes import LifeTable, Outcome, in_life_table, read_people
@@ -51,20 +51,6 @@ def has_life_table(model: BaseEstimator) -> bool:
 def _shown(measure: str, values: np.ndarray) -> np.ndarray:
     """Survival is worked out as a risk. Limits (2, ...) of that swap places."""
     return 1 - values if measure.endswith("survival") else values
-
-
-def _limits(measure: str, times: np.ndarray, value: np.ndarray, margin: np.ndarray) -> np.ndarray:
-    """Give limits (2, n, T), on the log scale for a hazard or a loss of life, else cloglog."""
-    signs = np.array([-1.0, 1.0])[:, None, None]
-    with np.errstate(all="ignore"):
-        if measure in ("hazard", "life_lost"):
-            found = value * np.exp(signs * np.minimum(divide(margin, value), 300))
-            return np.minimum(found, times if measure == "life_lost" else np.inf)
-        unit = np.maximum(times, 0) if measure == "time_lost" else np.ones(len(times))
-        risk = np.minimum(divide(value, unit), 1 - 1e-16)
-        hazard = -np.log1p(-risk)
-        spread = np.minimum(divide(divide(margin, unit), hazard * (1 - risk)), 300)
-        return np.sort(_shown(measure, -np.expm1(-hazard * np.exp(signs * spread)) * unit), axis=0)
 
 
 class SmoothPredictions(Regressor):
@@ -95,9 +81,13 @@ class SmoothPredictions(Regressor):
         return read_people({name: table.column(k) for name, k in self._people.items()})
 
     def _answers(
-        self, measure: str, X: TableLike, times: ArrayLike | None, cause: Label, slopes: bool
-    ) -> tuple[int, np.ndarray, Iterator]:
-        """Give the number of rows, the times, and the answers as `RateFit.answers` does."""
+        self, measure: str, X: TableLike, times: ArrayLike | None, cause: Label, level: float | None
+    ) -> tuple[int, Question, Iterator[tuple[slice, np.ndarray]]]:
+        """Give the number of rows, the question, and blocks of rows with their answers.
+
+        Those are (1, rows, T), or with a `level` what `answer_limits` takes.
+        """
+        slopes = level is not None
         check_option("measure", measure, MEASURES)
         table, (asked, of_one) = self.life_table, MEASURES[measure]
         if table is None and measure in ("net_survival", "life_lost"):
@@ -121,28 +111,43 @@ class SmoothPredictions(Regressor):
         if crude and measure != "time_lost":
             at = np.minimum(at, _LIFETIME)
 
-        def answers() -> Iterator:
+        question, fits = Question(asked, position, at), [self._fit]
+        if level is not None:
+            covariance = cast(RateVariance, self._uncertainty.curves).covariance
+            moves = self._critical(level) * self._fit.tail_moves(covariance)
+            fits += map(self._fit.moved, [*moves, *-moves])
+
+        def answers() -> Iterator[tuple[slice, np.ndarray]]:
             with ExitStack() as stack:
                 cohort = None
                 if people is not None and table is not None:
                     cohort = stack.enter_context(in_life_table(people, table))
-                yield from self._fit.answers(rows.X, Question(asked, position, at), cohort, slopes)
+                each = (
+                    own.answers(rows.X, question, cohort, slopes and own is self._fit)
+                    for own in fits
+                )
+                for parts in zip(*each):
+                    yield parts[0][0], np.concatenate([found for _, found in parts])
 
-        return len(rows.X), at, answers()
+        return len(rows.X), question, answers()
 
     def _predict(
         self, measure: str, X: TableLike, times: ArrayLike | None, cause: Label = None
     ) -> np.ndarray:
-        n, at, answers = self._answers(measure, X, times, cause, False)
-        result = np.empty((n, len(at)))
-        for rows, value, _ in answers:
+        n, question, answers = self._answers(measure, X, times, cause, None)
+        result = np.empty((n, len(question.times)))
+        for rows, (value,) in answers:
             result[rows] = _shown(measure, value)
         return result
 
-    def _errors(self, slopes: np.ndarray) -> np.ndarray:
+    def _limits(
+        self, question: Question, measure: str, answers: np.ndarray, z: float
+    ) -> tuple[np.ndarray, np.ndarray]:
         covariance = cast(RateVariance, self._uncertainty.curves).covariance
-        variance = np.einsum("jnt,jnt->nt", slopes, np.tensordot(covariance, slopes, 1))
-        return np.sqrt(np.maximum(variance, 0))
+        error, limits = answer_limits(
+            question, answers, covariance, self._fit.tail_moves(covariance), z
+        )
+        return error, np.sort(_shown(measure, limits), axis=0)
 
     def _critical(self, level: float) -> float:
         return float(critical_value(level, np.min(self._uncertainty.df, initial=np.inf)))
@@ -289,10 +294,10 @@ class SmoothPredictions(Regressor):
         -------
         lower, upper : ndarray of shape (n_samples, n_times)
         """
-        n, at, answers = self._answers(measure, X, times, cause, True)
-        limits, z = np.empty((2, n, len(at))), self._critical(level)
-        for rows, value, slopes in answers:
-            limits[:, rows] = _limits(measure, at, value, z * self._errors(slopes))
+        n, question, answers = self._answers(measure, X, times, cause, level)
+        limits, z = np.empty((2, n, len(question.times))), self._critical(level)
+        for rows, found in answers:
+            limits[:, rows] = self._limits(question, measure, found, z)[1]
         return limits[0], limits[1]
 
     def predict_average(
@@ -327,24 +332,19 @@ class SmoothPredictions(Regressor):
                 "A mean of hazards is not the hazard of the rows together. Use `predict_hazard`."
             )
         check_aligned(X=X, group=group, sample_weight=sample_weight)
-        n, at, answers = self._answers(measure, X, times, cause, True)
+        n, question, answers = self._answers(measure, X, times, cause, level)
+        at = question.times
         codes, labels = (np.zeros(n, np.intp), [None]) if group is None else read_groups(group)
         weight = np.ones(n) if (given := as_weights(sample_weight, n)) is None else given
         totals = np.bincount(codes, weight)
         share = weight / np.where(totals > 0, totals, np.nan)[codes]
         total: np.ndarray = np.zeros(1)
-        for rows, value, slopes in answers:
-            both = (
-                np.concatenate([value[None], slopes]).transpose(1, 0, 2) * share[rows, None, None]
-            )
+        for rows, own in answers:
+            both = own.transpose(1, 0, 2) * share[rows, None, None]
             total = total + one_hot(codes[rows], len(labels)) @ both.reshape(len(both), -1)
         total = total.reshape(len(labels), -1, len(at)).transpose(1, 0, 2)
-        value, error = total[0], self._errors(total[1:])
-        found = (
-            _shown(measure, value),
-            error,
-            *_limits(measure, at, value, self._critical(level) * error),
-        )
+        error, limits = self._limits(question, measure, total, self._critical(level))
+        found = _shown(measure, total[0]), error, *limits
         asked = np.where(at < _LIFETIME, at, np.inf) if measure == "life_lost" else at
         columns = {} if group is None else {"group": label_array(labels).repeat(len(at))}
         columns |= {"time": np.tile(asked, len(labels))}
