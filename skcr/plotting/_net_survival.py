@@ -1,6 +1,7 @@
 """Draw net survival, with numbers at risk."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
@@ -16,7 +17,7 @@ from skcr._input import (
     label_array,
     reviewed,
 )
-from skcr._numerics.core import round_times
+from skcr._printing import name_time
 from skcr.inference import net_survival
 from skcr.outcomes import LifeTable
 from skcr.plotting._curve_data import landmark_ticks, table_curves
@@ -141,8 +142,10 @@ class NetSurvivalDisplay:
         table = self.table.assign(time=self.table["time"].round(9))
         table = table.drop_duplicates(table.columns.intersection(["group", "time"]))
         curves, times = table_curves(table, steps=False), np.unique(table["time"])
+        origin, by = table.attrs.get("origin", 0), tuple(table.attrs.get("by", ()))
+        curves = [replace(curve, by=by) for curve in curves]
         if ticks is None:
-            ticks = np.intersect1d(round_times(0, times[-1]), times)
+            ticks = np.intersect1d(landmark_ticks(origin, times[-1]), times)
             ticks = ticks if len(ticks) > 2 else times[:: 1 + len(times) // 8]
         numbers = [
             pd.DataFrame(
@@ -159,7 +162,7 @@ class NetSurvivalDisplay:
                 "Age-standardised net survival"
                 if table.attrs.get("standardised")
                 else "Net survival"
-            )
+            ) + f", if alive at {name_time(origin, 'years')}" * bool(origin)
         shared: dict = {"at_risk": at_risk, "ticks": ticks, "xlabel": xlabel, "ylabel": ylabel}
         drawn = CumulativeIncidenceDisplay(curves, *numbers).plot(ax, **shared, **options)
         self.ax_, self.figure_, self.table_axes_ = drawn.ax_, drawn.figure_, drawn.table_axes_

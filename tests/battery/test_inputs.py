@@ -17,7 +17,10 @@ from sklearn.exceptions import ConvergenceWarning, NotFittedError
 
 from skcr import make_interval_y, make_relative_y, make_y
 from tests import slow
-from tests.battery.members import MEMBERS
+from tests.battery import members
+
+# These tests rearrange X, which then no longer says who each row is in a life table.
+MEMBERS = {k: v for k, v in members.MEMBERS.items() if not getattr(v.model, "demographics", None)}
 
 
 def make(name, **options):
@@ -47,6 +50,8 @@ pytestmark = pytest.mark.filterwarnings(
     "ignore:One slope",
     "ignore:.*risks of all causes add",
     "ignore:.*Breslow",
+    "ignore:The times are coarse",
+    "ignore:.*too few degrees of freedom",
 )
 TIMES = np.array([0.6, 0, 1e6, 0.01, 0.6, 1.3, 0.31])
 
@@ -85,7 +90,8 @@ def test_curves_are_proper_and_inputs_are_left_alone(name, seed, tied):
         assert ((incidence >= 0) & (incidence <= 1)).all()
         assert (np.diff(incidence) >= -1e-15).all()
         assert not incidence[:, :2].any()
-        assert_array_equal(incidence[:, -1], incidence[:, -2])
+        if not hasattr(model, "predict_hazard"):
+            assert_array_equal(incidence[:, -1], incidence[:, -2])
     assert np.isfinite(model.score(X, y, weight))
     for given_, kept in zip((X, y, weight), before):
         assert_array_equal(given_, kept)

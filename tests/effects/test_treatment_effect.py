@@ -258,7 +258,7 @@ def test_bad_requests_name_their_cure():
         (X, Y, {"estimator": skcr.AalenJohansenCIF()}, "never sees the treatment"),
         (X, Y, {"propensity": LOGISTIC, "variance": "influence"}, "bootstraps this one"),
         (X.assign(ward="a"), Y, {"propensity": LOGISTIC}, "need an encoder"),
-        (X, make_interval_censored(500)[1], {}, "SieveCIFRegressor"),
+        (X, skcr.datasets.load_mgus2(relative=True).target[:500], {}, "life_table="),
     ):
         with pytest.raises(ValueError, match=message):
             effect(rows, y, **options)

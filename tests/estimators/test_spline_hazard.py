@@ -237,7 +237,7 @@ def test_what_runs_away_is_named():
     last = np.sort(y["time"][y["status"] == 1])[50]
     X["rare"] = (X["rare"] & (y["time"] < last)) | (y["time"] == last)
     with pytest.warns(ConvergenceWarning, match="'rare x time'.*`varying`"):
-        SplineHazardRegressor(varying={"rare": 1}).fit(X, y)
+        SplineHazardRegressor(df=1, varying={"rare": 1}, max_iter=50).fit(X, y)
     assert SplineHazardRegressor().fit(X, y).converged_
 
 

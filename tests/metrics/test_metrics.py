@@ -5,7 +5,7 @@ from sklearn.calibration import calibration_curve as binary_calibration
 from sklearn.metrics import brier_score_loss, roc_auc_score
 
 from skcr import AalenJohansenCIF, make_y
-from skcr.datasets import make_competing_risks, make_interval_censored
+from skcr.datasets import load_us_life_table, make_competing_risks
 from skcr.metrics import (
     brier_score,
     calibration_curve,
@@ -141,7 +141,7 @@ def test_bad_input(r):
         ((r.y, risk * np.nan, r.times), {}, "missing or infinite"),
         ((r.y, risk, r.times), {"cause": 9}, "Unknown cause 9"),
         ((r.y, risk[:, 0], [1]), {}, "span a range"),
-        ((make_interval_censored(120)[1], risk, r.times), {}, "SieveCIFRegressor"),
+        ((r.y, risk, r.times), {"life_table": load_us_life_table()}, "without a life table"),
     ):
         with pytest.raises(ValueError, match=message):
             integrated_brier_score(*arguments, **options)

@@ -28,7 +28,7 @@ class Question(NamedTuple):
 class Cells:
     """Cuts time from the `origin` on, in a way that does not depend on the `times` asked for.
 
-    The windows are the whole cells before the last time, and then each time's part of its cell.
+    The windows are the whole cells up to the last time, and then each time's part of its cell.
     """
 
     def __init__(self, first: float, origin: float, last: float, times: np.ndarray) -> None:
@@ -47,7 +47,7 @@ class Cells:
         edges = edges[edges >= low]
         u = np.clip(log_time(times), edges[0], edges[-1])
         self.cell = np.searchsorted(edges[1:-1], u)
-        edges = edges[: self.cell.max() + 1]
+        edges = edges[: self.cell.max() + 2]
         start, stop = np.append(edges[:-1], edges[self.cell]), np.append(edges[1:], u)
         half, self.count = (stop - start)[:, None] / 2, len(edges) - 1
         self.nodes, self._weights = (start[:, None] + half * (1 + _NODES)).ravel(), half * _WEIGHTS
@@ -84,6 +84,8 @@ class Cells:
         if cause is None or len(hazards) == 1:
             return -np.expm1(-passed), rise
         rise *= divide(hazards[cause], total)
+        # Under a huge hazard a cause's share may fall within a cell, but its risk must not.
+        np.minimum(rise[:, self.count :], rise[:, self.cell], out=rise[:, self.count :])
         return self.before(rise), rise
 
     def _area(self, hazards: list[np.ndarray], cause: int | None) -> np.ndarray:

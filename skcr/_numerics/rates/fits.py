@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 from scipy.linalg import block_diag
 
-from skcr._numerics.core import Fit, Stored, blocks
+from skcr._numerics.core import Fit, Stored, blocks, divide
 from skcr._numerics.rates.clock import Clock, log_time
 from skcr._numerics.rates.curves import Cells, Question
 from skcr._numerics.registry import Cohort
@@ -71,13 +71,14 @@ class RateFit(Fit, stored_as="smooth hazards"):
         return whole[np.ix_(own, own)] / scale / scale[:, None]
 
     def tail_moves(self, covariance: np.ndarray) -> np.ndarray:
-        """Give independent moves (r, P) of `theta` that take the tails' slopes one error up."""
-        moves, rest = [], covariance
-        for slope in block_diag(*(clock.tail_slope() for clock in self.clocks)):
-            if (variance := slope @ rest @ slope) > 1e-12:
-                moves.append(rest @ slope / np.sqrt(variance))
-                rest = rest - np.outer(moves[-1], moves[-1])
-        return np.reshape(moves, (-1, len(covariance)))
+        """Give independent moves (r, P) of `theta`, each of about one error in one tail's slope."""
+        slopes = block_diag(*(clock.tail_slope() for clock in self.clocks))
+        errors = np.sqrt(np.maximum(np.einsum("rj,rj->r", slopes @ covariance, slopes), 0))
+        slopes = slopes[errors > 1e-6] / errors[errors > 1e-6, None]
+        # The symmetric root does not depend on the order of the causes.
+        values, vectors = np.linalg.eigh(slopes @ covariance @ slopes.T)
+        root = vectors * divide(1.0, np.sqrt(values * (values > 1e-9))) @ vectors.T
+        return root @ slopes @ covariance
 
     def moved(self, step: np.ndarray) -> "RateFit":
         """Add a `step` (P,) to `theta`."""
