@@ -44,12 +44,14 @@ def check_rates_settled(
     causes: list[Label], names: list[str], solution: RateSolution, max_iter: int
 ) -> Finding | None:
     """Say which `df` to give up, where a hazard or its change with time has no best fit."""
-    stuck = [own.diverged or own.n_iter >= 50 for own in solution.found]
-    if not max_iter or not any(stuck):
+    stuck = any(own.diverged or own.n_iter >= 50 for own in solution.found)
+    steep = solution.steep
+    if not max_iter or not (stuck or np.any(steep)):
         return None
     df = _degrees(solution)
     for k, (clock, moving) in enumerate(zip(solution.clocks, solution.moving)):
-        levels, terms = np.split(moving, [len(clock.knots)])
+        levels, terms = np.split(moving * stuck, [len(clock.knots)])
+        terms |= steep[k]
         if terms[clock.timing == 0].any() and not terms[clock.timing > 0].any():
             continue
         text = f"The hazard of cause {causes[k]!r} has no best fit:"

@@ -38,6 +38,15 @@ class RateSolution:
         return self.by_cause(np.concatenate([own.moving for own in self.found]))
 
     @property
+    def steep(self) -> np.ndarray:
+        """Mark the changes with time (K, p) that only the width of the grid's cells holds back."""
+        clock = self.clocks[0]
+        ranges = [np.full(len(own) - 1, np.ptp(own)) for own in clock.varying]
+        reach = np.concatenate([[0], *ranges])[clock.timing]
+        # It is the change of the log ratio for one standard deviation of the term.
+        return np.array([np.abs(own[len(own) - len(reach) :]) * reach > 15 for own in self.theta])
+
+    @property
     def log_likelihood(self) -> float:
         return sum(own.point.value for own in self.found) * self.unit
 
