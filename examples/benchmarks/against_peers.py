@@ -111,7 +111,8 @@ def marginal_sieve(X, y):
 
 def beside_the_sieve(job):
     X, y = make_interval_censored(100_000, random_state=0)
-    return best_time(lambda: job(y))[0], sieve(X, y)[0], np.nan
+    peer_seconds = best_time(lambda: skcr.SieveCIFRegressor(link="logit").fit(X, y))[0]
+    return best_time(lambda: job(y))[0], peer_seconds, np.nan
 
 
 def smooth_hazard():

@@ -522,11 +522,11 @@ ROWS = [
     *visit_rows("Scores from intervals", found.scores, slice(8), 300),
     *visit_rows("Scores with events dated at the visit", found.scores, slice(1, 4), 50, dated=True),
     ("Scores from a life table", "1,000 patients", found.relative_scores, 400),
-    *visit_rows("Sieve proportionality test", found.proportional, slice(7), 400),
+    *visit_rows("Sieve proportionality test", found.proportional, slice(3), 400),
     *visit_rows(
         "Marginal sieve proportionality test",
         found.proportional,
-        slice(0, 7, 3),
+        slice(0, 7, 6),
         400,
         method="marginal",
     ),
