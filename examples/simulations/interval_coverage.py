@@ -10,144 +10,23 @@ from functools import partial
 
 import core_trials as core
 import effect_trials as effects
+import estimator_trials as basic
 import imputation_trials as gaps
-import matplotlib.pyplot as plt
 import numpy as np
 import paper_trials as paper
 import rate_trials as rates
 import score_trials
 import visit_trials as found
-from designs import COEF, LIFE_TABLE, Accrual, Registry, Study, Visits
+from designs import Accrual, Registry, Study, Visits
+from estimator_trials import CLOGLOG, COX, FINE_GRAY, PSEUDO, SIEVE
 from runner import repeat, update
 from sklearn.linear_model import LinearRegression
-from sklearn.pipeline import make_pipeline
-from sklearn.preprocessing import StandardScaler
 
 import skcr
-from skcr.datasets import make_interval_censored
-from skcr.metrics import calibration_curve
-from skcr.plotting import EffectDisplay
 
-TIMES, PATIENTS = [0.5, 1, 2], np.array([[0, 0.5], [1, -0.5]])
-FINE_GRAY, COX, PSEUDO = (
-    skcr.FineGrayRegressor,
-    skcr.CauseSpecificCoxRegressor,
-    skcr.PseudoObsRegressor,
-)
-SIEVE = partial(skcr.SieveCIFRegressor, link="logit")
 MARGINAL = skcr.SieveCIFRegressor(method="marginal")
-CLOGLOG = partial(PSEUDO, link="cloglog", times=TIMES)
-BY_TIME = partial(PSEUDO, slopes="by_time", times=TIMES)
 EFRON, RESAMPLED = {"ties": "efron"}, {"variance": "bootstrap", "random_state": 0}
 JACKKNIFE = {"variance": "cluster_jackknife"}
-
-
-def inside(truth, limits):
-    lower, upper = limits if isinstance(limits, tuple) else (limits["lower"], limits["upper"])
-    return (np.ravel(lower) <= np.ravel(truth)) & (np.ravel(truth) <= np.ravel(upper))
-
-
-def fit(model, study, seed, columns=slice(None)):
-    X, y, arguments = study.draw(seed)
-    return model.fit(X[:, columns], y, **arguments)
-
-
-def curves(study, seed, times=TIMES, **options):
-    table = fit(skcr.AalenJohansenCIF(by=0, **options), study, seed).summary(times)
-    return inside(study.group_risk(times), table[table["cause"] == 1])
-
-
-def time_lost(study, seed):
-    table = fit(skcr.AalenJohansenCIF(by=0), study, seed).time_lost(2)
-    return inside(study.group_time_lost(2), table[table["cause"] == 1])
-
-
-def calibration(study, seed):
-    X, y, arguments = study.draw(seed)
-    censoring = X if study.drop_out else None
-    table = calibration_curve(y, study.risk(X, [1])[:, 0], 1, 4, censoring=censoring, **arguments)
-    return inside(table["predicted"], table)
-
-
-def coefficients(study, seed, kind, **options):
-    table = fit(kind(cause=1, **options), replace(study, cox=kind is COX), seed).summary()
-    return inside(COEF, table[:2] if kind is COX else table[-2:])
-
-
-def predictions(study, seed, kind, **options):
-    study = replace(study, cox=kind is COX)
-    model = fit(kind(cause=1, **options), study, seed)
-    return inside(study.risk(PATIENTS, TIMES), model.predict_interval(PATIENTS, TIMES))
-
-
-def differences(study, seed, **options):
-    table = fit(BY_TIME(**options), study, seed, [0]).summary()
-    return inside(np.diff(study.group_risk(TIMES), axis=0), table[-len(TIMES) :])
-
-
-def group_predictions(study, seed, times=TIMES, **options):
-    model = fit(PSEUDO(times=times, **options), study, seed, [0])
-    return inside(study.group_risk(times), model.predict_interval([[0], [1]]))
-
-
-def lost_difference(study, seed):
-    table = fit(PSEUDO(measure="time_lost", horizon=2), study, seed, [0]).summary()
-    return inside(np.diff(study.group_time_lost(2)), table[-1:])
-
-
-def effect_band(study, seed):
-    X, y, _ = study.draw(seed)
-    model = FINE_GRAY(formula="x0 + rcs(x1, 4)").fit(X, y)
-    table = EffectDisplay.from_estimator(model, X, 1, values=[-1.5, 1], reference=0).table
-    plt.close()
-    return inside(np.exp(COEF[1] * table["value"]), table)
-
-
-def average(study, seed):
-    X, y, _ = study.draw(seed)
-    return inside(study.risk(X, TIMES).mean(axis=0), CLOGLOG().fit(X, y).predict_average(X))
-
-
-def whole_pipeline(study, seed, **options):
-    X, y, arguments = study.draw(seed)
-    model = make_pipeline(StandardScaler(with_std=False), FINE_GRAY())
-    return inside(
-        COEF, skcr.bootstrap(model, X, y, random_state=0, **arguments, **options).summary()
-    )
-
-
-def visits(n, seed, weights=False, curves=False, **options):
-    X, y, truth = make_interval_censored(n, random_state=seed, return_truth=True)
-    weight = np.random.default_rng([seed, 1]).uniform(1, 4, n) if weights else None
-    model = SIEVE(**options).fit(X, y, weight)
-    if curves or model.variance == "bootstrap":
-        limits = model.predict_interval(PATIENTS, TIMES)
-        return inside(truth.cumulative_incidence(PATIENTS, TIMES), limits)
-    return inside(truth.coef, model.summary())
-
-
-def sieve(study, seed, **options):
-    model = fit(SIEVE(link=study.link, **options), study, seed)
-    if model.variance == "bootstrap":
-        return inside(study.risk(PATIENTS, TIMES), model.predict_interval(PATIENTS, TIMES))
-    return inside(COEF, model.summary()[:2])
-
-
-def crude(study, seed, cause, area=False):
-    model = fit(skcr.RelativeSurvivalCIF(life_table=LIFE_TABLE), study, seed)
-    covered = []
-    for time in (1, 5, 10):
-        table = model.time_lost(time) if area else model.summary([time])
-        covered.append(inside(study.risk(time, area), table)[cause])
-    return covered
-
-
-def crude_difference(study, seed):
-    table = fit(BY_TIME(times=[2, 5], life_table=LIFE_TABLE), study, seed).summary()
-    young, old = ([study.risk(t, ages=ages)[0] for t in (2, 5)] for ages in ((50, 70), (70, 90)))
-    return inside(np.subtract(old, young), table[-2:])
-
-
 STUDIES = {
     "plain": Study(),
     "300 rows": Study(n=300),
@@ -234,8 +113,8 @@ def rate_rows(what, trial, part, **options):
 
 
 def regression_rows(name, kind):
-    common = partial(rows, trial=coefficients, kind=kind)
-    risks = partial(rows, trial=predictions, kind=kind, count=1000)
+    common = partial(rows, trial=basic.coefficients, kind=kind)
+    risks = partial(rows, trial=basic.predictions, kind=kind, count=1000)
     return [
         *common(f"{name} coefficient", studies=[*HAZARDS, "whole years, 6,000 rows"]),
         *common(f"{name} coefficient, Efron", studies=YEARS, **EFRON),
@@ -275,7 +154,7 @@ def corner_rows(name, study, trial, count=2000, **options):
 
 def censoring_rows():
     named, own = {"censoring": "auto"}, partial(rows, trial=core.coefficients, count=1000)
-    sieve, seen = (
+    marginal, seen = (
         skcr.SieveCIFRegressor(method="marginal", **named),
         [f"{k}, visits" for k in FOLLOW_UP],
     )
@@ -284,7 +163,7 @@ def censoring_rows():
         *own("Fine-Gray coefficient", studies=list(FOLLOW_UP)[:4], model=FINE_GRAY()),
         *own("Fine-Gray coefficient, censoring=", studies=FOLLOW_UP, model=FINE_GRAY(**named)),
         *rows("FineGrayCV coefficient, censoring=", core.path, FOLLOW_UP, 500),
-        *own("Marginal sieve coefficient, censoring=", studies=seen, model=sieve, count=500),
+        *own("Marginal sieve coefficient, censoring=", studies=seen, model=marginal, count=500),
         *own(
             "Pseudo-value coefficient, censoring=",
             studies=[k for k in FOLLOW_UP if "entry" not in k],
@@ -353,13 +232,13 @@ DROP_OUT = ["confounded, drop-out by sickness"]
 BAND = {"simultaneous": True, "times": np.linspace(0.3, 3, 15)}
 SCORED = [*USUAL, "120 clusters", "8 clusters", "drop-out by a covariate"]
 ROWS = [
-    *rows("Aalen-Johansen curve", curves, [*USUAL, YEARS[1], "all enter late"]),
-    *rows("Aalen-Johansen curve, delta method", curves, ["plain"], variance="delta"),
-    *rows("Aalen-Johansen curve, early", curves, ["rare cause"], times=[0.05, 0.1]),
+    *rows("Aalen-Johansen curve", basic.curves, [*USUAL, YEARS[1], "all enter late"]),
+    *rows("Aalen-Johansen curve, delta method", basic.curves, ["plain"], variance="delta"),
+    *rows("Aalen-Johansen curve, early", basic.curves, ["rare cause"], times=[0.05, 0.1]),
     *paper_rows(),
-    *rows("Time lost", time_lost, ["plain", *USUAL[2:]]),
-    *rows("Calibration bin", calibration, ["plain", "weights"]),
-    *rows("Calibration bin, with censoring=", calibration, SCORED[-1:], 1000),
+    *rows("Time lost", basic.time_lost, ["plain", *USUAL[2:]]),
+    *rows("Calibration bin", basic.calibration, ["plain", "weights"]),
+    *rows("Calibration bin, with censoring=", basic.calibration, SCORED[-1:], 1000),
     *rows("Calibration band", score_trials.smooth_band, SCORED, 300),
     *(row for m in score_trials.ANALYTIC for row in score_rows(f"Score: {m}", [m], ["plain"])),
     *score_rows("Score: those six", score_trials.ANALYTIC, SCORED[1:], 500),
@@ -367,64 +246,72 @@ ROWS = [
     *score_rows("Score: concordance", ["concordance"], ["plain", "delayed entry"], 300),
     *score_rows("Score: ici", ["ici"], ["plain", "weights", SCORED[-1]], 300),
     *regression_rows("Fine-Gray", FINE_GRAY),
-    *rows("Fine-Gray spline, EffectDisplay", effect_band, ["plain"], 500),
+    *rows("Fine-Gray spline, EffectDisplay", basic.effect_band, ["plain"], 500),
     *risk_rows("Fine-Gray", FINE_GRAY),
     *censoring_rows(),
     *regression_rows("Cox", COX),
     *risk_rows("Cox", COX),
     *rows(
-        "Cox coefficient, information", coefficients, ["plain"], kind=COX, variance="information"
+        "Cox coefficient, information",
+        basic.coefficients,
+        ["plain"],
+        kind=COX,
+        variance="information",
     ),
     *rows(
         "Pseudo-value coefficient",
-        coefficients,
+        basic.coefficients,
         ["plain", "whole years", "weights", "rare cause", "120 clusters", "8 clusters"],
         kind=CLOGLOG,
     ),
     *rows(
         "Pseudo-value coefficient, jackknife",
-        coefficients,
+        basic.coefficients,
         ["plain"],
         kind=CLOGLOG,
         variance="jackknife",
     ),
     *rows(
         "Pseudo-value coefficient, cluster jackknife",
-        coefficients,
+        basic.coefficients,
         ["8 clusters"],
         kind=CLOGLOG,
         **JACKKNIFE,
     ),
-    *rows("Pseudo-value risk difference, by time", differences, ["plain", "weights", "rare cause"]),
-    *rows("Pseudo-value difference in time lost", lost_difference, ["plain"]),
-    *rows("Pseudo-value curve", predictions, ["plain"], kind=CLOGLOG),
-    *rows("Pseudo-value curve, by time", group_predictions, ["plain"], slopes="by_time"),
+    *rows(
+        "Pseudo-value risk difference, by time",
+        basic.differences,
+        ["plain", "weights", "rare cause"],
+    ),
+    *rows("Pseudo-value difference in time lost", basic.lost_difference, ["plain"]),
+    *rows("Pseudo-value curve", basic.predictions, ["plain"], kind=CLOGLOG),
+    *rows("Pseudo-value curve, by time", basic.group_predictions, ["plain"], slopes="by_time"),
     *rows(
         "Pseudo-value curve, shared risk difference",
-        group_predictions,
+        basic.group_predictions,
         ["whole years, 6,000 rows"],
         times=[0.25, 1, 2],
     ),
     *rows(
         "Pseudo-value curve, any regressor",
-        group_predictions,
+        basic.group_predictions,
         ["300 rows"],
         500,
         times=[1],
         estimator=LinearRegression(),
         **RESAMPLED,
     ),
-    *rows("Pseudo-value average", average, ["plain"]),
-    *rows("Pseudo-value excess risk difference", crude_difference, ["registry"]),
-    *rows("Joint sieve coefficient", visits, ["400 with visits"]),
-    *rows("Joint sieve coefficient, with weights", visits, ["400 with visits"], weights=True),
-    *rows("Joint sieve curve, bootstrap", visits, ["400 with visits"], 200, **RESAMPLED),
-    *rows("Joint sieve coefficient", sieve, VISITS, 200),
-    *rows("Marginal sieve coefficient", sieve, VISITS, 1000, method="marginal"),
-    *rows("Marginal sieve coefficient", visits, ["400 with visits"], 1000, method="marginal"),
+    *rows("Pseudo-value average", basic.average, ["plain"]),
+    *rows("Pseudo-value excess risk difference", basic.crude_difference, ["registry"]),
+    *rows("Joint sieve coefficient", basic.visits, ["400 with visits"]),
+    *rows("Joint sieve coefficient, with weights", basic.visits, ["400 with visits"], weights=True),
+    *rows("Joint sieve curve, bootstrap", basic.visits, ["400 with visits"], 200, **RESAMPLED),
+    *rows("Joint sieve coefficient", basic.sieve, VISITS, 200),
+    *rows("Marginal sieve coefficient", basic.sieve, VISITS, 1000, method="marginal"),
+    *rows("Marginal sieve coefficient", basic.visits, ["400 with visits"], 1000, method="marginal"),
     *rows(
         "Marginal sieve curve, bootstrap",
-        sieve,
+        basic.sieve,
         ["400 with visits, cloglog"],
         200,
         method="marginal",
@@ -434,7 +321,7 @@ ROWS = [
     *corner_rows("Joint sieve", "1,500 with visits", core.risks, 1000, model=SIEVE()),
     *rows(
         "Joint sieve risk, with weights",
-        visits,
+        basic.visits,
         ["400 with visits"],
         1000,
         weights=True,
@@ -448,12 +335,17 @@ ROWS = [
         1000,
         model=MARGINAL,
     ),
-    *rows("Excess death", crude, ["registry", "registry, weights", "registry, no excess"], cause=0),
-    *rows("Population death", crude, ["registry", "registry, weights"], cause=1),
-    *rows("Years lost to excess death", crude, ["registry"], cause=0, area=True),
-    *rows("Years lost to population death", crude, ["registry"], cause=1, area=True),
-    *rows("Excess death", crude, ["registry, period"], 1000, cause=0),
-    *rows("Population death", crude, ["registry, period"], 1000, cause=1),
+    *rows(
+        "Excess death",
+        basic.crude,
+        ["registry", "registry, weights", "registry, no excess"],
+        cause=0,
+    ),
+    *rows("Population death", basic.crude, ["registry", "registry, weights"], cause=1),
+    *rows("Years lost to excess death", basic.crude, ["registry"], cause=0, area=True),
+    *rows("Years lost to population death", basic.crude, ["registry"], cause=1, area=True),
+    *rows("Excess death", basic.crude, ["registry, period"], 1000, cause=0),
+    *rows("Population death", basic.crude, ["registry, period"], 1000, cause=1),
     *rows("Net survival", effects.net, ["patients", "patients, weights", "patients, period"], 1000),
     *rows(
         "Net survival, standardised",
@@ -490,10 +382,10 @@ ROWS = [
         "doubly robust, wrong propensity", **BOTH | {"propensity": effects.WRONG_LOGISTIC}
     ),
     *effect_rows("doubly robust, band", **BOTH, **BAND),
-    *rows("Coefficient from bootstrap()", whole_pipeline, ["300 rows", "8 clusters"], 300),
+    *rows("Coefficient from bootstrap()", basic.whole_pipeline, ["300 rows", "8 clusters"], 300),
     *rows(
         "Coefficient from bootstrap(), cluster jackknife",
-        whole_pipeline,
+        basic.whole_pipeline,
         ["8 clusters"],
         1000,
         cluster_jackknife=True,
