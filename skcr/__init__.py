@@ -14,6 +14,7 @@ from skcr.estimators import (
     FineGrayCV,
     FineGrayRegressor,
     HazardBoostingRegressor,
+    IllnessDeathRegressor,
     IntervalCIF,
     MultipleImputationRegressor,
     PseudoObsRegressor,
@@ -33,10 +34,12 @@ from skcr.inference import (
 from skcr.outcomes import (
     LifeTable,
     events_to_y,
+    make_illness_death_y,
     make_interval_y,
     make_relative_y,
     make_y,
     split_follow_up,
+    visits_to_illness_death,
     visits_to_intervals,
 )
 from skcr.tables import (
@@ -60,6 +63,7 @@ __all__ = [
     "FineGrayCV",
     "FineGrayRegressor",
     "HazardBoostingRegressor",
+    "IllnessDeathRegressor",
     "IntervalCIF",
     "JournalTable",
     "LifeTable",
@@ -80,6 +84,7 @@ __all__ = [
     "gray_test",
     "incidence_table",
     "logrank_test",
+    "make_illness_death_y",
     "make_interval_y",
     "make_relative_y",
     "make_y",
@@ -95,6 +100,7 @@ __all__ = [
     "subgroup_table",
     "survival_table",
     "treatment_effect",
+    "visits_to_illness_death",
     "visits_to_intervals",
     "write_docx",
 ]

@@ -2,6 +2,7 @@
 
 import itertools
 from collections import Counter
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -184,3 +185,12 @@ def concordance(time, status, risk, horizon, weight):
                 pairs += pair
                 agreeing += pair * (np.sign(risk[i] - risk[j]) + 1) / 2
     return agreeing / pairs
+
+
+def moved(fit, step):
+    """Add a step to the standardised parameters of smooth hazards."""
+    *parts, rest = np.split(step, np.cumsum([len(clock.which) for clock in fit.clocks]))
+    levels = [own + part[: len(own)] for own, part in zip(fit.levels, parts)]
+    slopes = np.array([part[len(own) :] for own, part in zip(fit.levels, parts)])
+    onset = {"onset": fit.onset + rest / fit.onset_scale} if len(rest) else {}
+    return replace(fit, levels=levels, coef=fit.coef + slopes / fit.scale, **onset)

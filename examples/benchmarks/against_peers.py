@@ -4,6 +4,7 @@ A job returns skcr's seconds, the peer's seconds, and the largest difference in 
 """
 
 import multiprocessing
+import warnings
 from concurrent.futures import ProcessPoolExecutor
 from functools import cache, partial
 from unittest import mock
@@ -122,6 +123,25 @@ def smooth_hazard():
     seconds, model = best_time(lambda: skcr.SplineHazardRegressor().fit(X, y))
     peer_seconds, answer = run_r("stpm2", as_frame(X, y))
     return seconds, peer_seconds, agree(model.coef_, answer, 0.003)
+
+
+def illness_death():
+    """Each side starts from the table of visits."""
+    visits, states = (
+        skcr.datasets.load_cav().frame,
+        {name: name for name in ("well", "ill", "dead")},
+    )
+
+    def job():
+        X, y = skcr.visits_to_illness_death(
+            visits, id="id", time="time", status="status", covariates=["donor_age"], **states
+        )
+        return skcr.IllnessDeathRegressor(df=0).fit(X, y)
+
+    with warnings.catch_warnings(action="ignore"):
+        seconds, model = best_time(job)
+    peer_seconds, answer = run_r("msm", visits)
+    return seconds, peer_seconds, agree(model.coef_, answer, 1e-4)
 
 
 def hiv_cohort():
@@ -333,6 +353,7 @@ JOBS = [
         lambda: beside_the_sieve(lambda y: skcr.pseudo_observations(y, [0.5, 1, 2])),
     ),
     ("Smooth hazard of one cause, 100,000 x 10", "rstpm2::stpm2", 20, smooth_hazard),
+    ("Illness and death with constant hazards, cav", "msm", 10, illness_death),
     ("Pseudo-values, 10,000 rows x 5 times", "prodlim::jackknife", 2000, pseudo_values),
     (
         "Relative-survival pseudo-values, 1,000 rows",

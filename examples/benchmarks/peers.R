@@ -25,6 +25,16 @@ job <- switch(args[1],
     formula <- reformulate(colnames(X), "Event(time, status)")
     function() { fit <- cifreg(formula, d, cause = 1, propodds = NULL); c(fit$coef, fit$se.coef) }
   },
+  msm = {
+    need("msm")
+    d$state <- match(d$status, c("well", "ill", "dead"))
+    allowed <- rbind(c(0, 1, 1), c(0, 0, 1), 0)
+    function() {
+      fit <- msm(state ~ time, id, d, qmatrix = allowed, gen.inits = TRUE, deathexact = 3,
+                 covariates = ~ donor_age)
+      log(hazard.msm(fit)$donor_age[, "HR"])
+    }
+  },
   stpm2 = {
     need("rstpm2")
     formula <- reformulate(colnames(X), "Surv(time, status)")

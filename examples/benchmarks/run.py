@@ -2,7 +2,8 @@
 
     python examples/benchmarks/run.py [peers] [scaling] [--only TEXT]
 
-Peers that are not installed are skipped. With --only, nothing is written.
+Peers that are not installed are skipped. With --only, the other rows keep their last figures, and
+the plot is not drawn.
 """
 
 import argparse
@@ -54,8 +55,13 @@ def main():
 
     def report(name, table):
         print(table.to_string(index=False), flush=True)
-        if len(table) and not arguments.only:
-            table.to_csv(RESULTS / f"{name}.csv", index=False)
+        path, keys = RESULTS / f"{name}.csv", ["Job", "Peer"][: 1 + (name == "speed")]
+        if len(table) and arguments.only:
+            last = pd.read_csv(path, dtype=str, keep_default_na=False)
+            table = pd.concat([last, table[table["Job"].str.contains(arguments.only, regex=False)]])
+            table = table.groupby(keys, sort=False, as_index=False).last()
+        if len(table):
+            table.to_csv(path, index=False)
 
     if "peers" in arguments.parts:
         report("speed", compare(arguments.only))

@@ -125,6 +125,16 @@ def imputing(n, settings=()):
     return lambda: skcr.MultipleImputationRegressor(model, *settings, random_state=0).fit(X, y)
 
 
+def illness_death(n):
+    """The first cause is the illness, and each death of the second may hide one."""
+    X, y = skcr.datasets.make_interval_censored(n, random_state=0)
+    ill, after = y["status"] == 1, np.random.default_rng(1).exponential(size=n)
+    end = np.where(y["status"] > 0, y["upper"], y["time"]) + np.minimum(after, 1) * ill
+    dead = np.where(ill, after < 1, y["status"] > 0)
+    y = skcr.make_illness_death_y(y["time"], np.where(ill, y["upper"], np.nan), end, dead)
+    return lambda: skcr.IllnessDeathRegressor().fit(X, y)
+
+
 def net(n):
     _, y, table = simulate_registry(n)
     return lambda: skcr.net_survival(y, [1, 5, 10], life_table=table)
@@ -180,6 +190,7 @@ JOBS = {
     ),
     "HazardBoostingRegressor": fitting(skcr.HazardBoostingRegressor(random_state=0)),
     "SplineHazardRegressor": fitting(skcr.SplineHazardRegressor()),
+    "IllnessDeathRegressor": illness_death,
     "IntervalCIF": of_intervals(skcr.IntervalCIF()),
     "PseudoObsRegressor, intervals": of_intervals(skcr.PseudoObsRegressor()),
     "SieveCIFRegressor": sieve,
@@ -215,7 +226,7 @@ def measure(name, n):
     job = (WIDE[name][0] if name in WIDE else JOBS[name])(n)
     # These are long enough for one run to serve for both time and memory.
     long, budget = (
-        any(map(name.count, ("Boosting", "Path", "imputation"))),
+        any(map(name.count, ("Boosting", "Path", "imputation", "Illness"))),
         0.3 if n < 100_000 else 1,
     )
     seconds = np.inf if long else best_time(job, budget)[0]

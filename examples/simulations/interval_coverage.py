@@ -16,6 +16,7 @@ import numpy as np
 import paper_trials as paper
 import rate_trials as rates
 import score_trials
+import state_trials as states
 import visit_trials as found
 from designs import Accrual, Registry, Study, Visits
 from estimator_trials import CLOGLOG, COX, FINE_GRAY, PSEUDO, SIEVE
@@ -110,6 +111,11 @@ def rate_rows(what, trial, part, **options):
     studies = list(rates.STUDIES.items())[part]
     own = [(name, partial(trial, study, **options)) for name, study in studies]
     return [(f"Spline {what}", *pair, 300 if pair[0] == "intervals" else 500) for pair in own]
+
+
+def state_rows(interval, trial, part, count=300, **options):
+    studies = list(states.STUDIES.items())[part]
+    return [(interval, name, partial(trial, own, **options), count) for name, own in studies]
 
 
 def regression_rows(name, kind):
@@ -425,6 +431,7 @@ ROWS = [
     *rate_rows("coefficient", rates.coefficients, slice(4)),
     *rate_rows("risk", rates.predictions, slice(5), measure="incidence"),
     *rate_rows("hazard", rates.predictions, slice(4), measure="hazard"),
+    *rate_rows("hazard", rates.predictions, slice(5, 6), measure="hazard", times=[1, 2.5, 5, 8]),
     *rate_rows("time lost", rates.predictions, slice(1), measure="time_lost"),
     *rate_rows(
         "risk at twice the follow-up", rates.predictions, slice(1), measure="incidence", times=[20]
@@ -434,6 +441,33 @@ ROWS = [
         "loss in life expectancy", rates.predictions, slice(3, 4), measure="life_lost", times=[100]
     ),
     ("Test of net survival", "groups by age", rates.equal_net_survival, 1000),
+    *state_rows("Illness-death coefficient", states.coefficients, slice(7)),
+    *state_rows("Sieve's coefficient of illness", states.sieve, slice(3), 100, risk=False),
+    *state_rows("Illness-death risk of illness", states.predictions, slice(3), measure="incidence"),
+    *state_rows(
+        "Illness-death risk of illness", states.predictions, slice(5, 8, 2), measure="incidence"
+    ),
+    *state_rows("Sieve's risk of illness", states.sieve, slice(3), 100, risk=True),
+    *state_rows("Illness-death states", states.predictions, slice(0, 7, 2), measure="states"),
+    *state_rows(
+        "Illness-death time in states", states.predictions, slice(1, 2), measure="time_in_states"
+    ),
+    *state_rows(
+        "Illness-death states, later well",
+        states.predictions,
+        slice(2, 3),
+        measure="states",
+        later="well",
+    ),
+    *state_rows(
+        "Illness-death states, later ill",
+        states.predictions,
+        slice(0, 7, 6),
+        measure="states",
+        later="ill",
+    ),
+    *state_rows("Illness-death test of the onset", states.no_onset_effect, slice(5, 7), 500),
+    *state_rows("Illness-death coefficient, imputed", states.imputed, slice(1), 100),
     *imputation_rows("Coefficient", gaps.coefficients, list(gaps.STUDIES)[:6], 500, True),
     *imputation_rows("Coefficient", gaps.coefficients, list(gaps.STUDIES)[6:10], 200, True),
     *imputation_rows("Aalen-Johansen curve", gaps.curves, list(gaps.STUDIES)[10:11], 200, True),

@@ -16,14 +16,20 @@ GRID = np.linspace(0, 1, 20_001)[1:] ** 4 * 100
 
 @dataclass(frozen=True)
 class Rates:
-    """The hazard is Weibull's of shape 0.8, or with a `hump` log-logistic of shape 2.5."""
+    """The hazard is Weibull's of shape 0.8, or with a `hump` log-logistic of shape 2.5.
+
+    With a `cure`, it is 0.6 exp(-t).
+    """
 
     kind: str = "exact"
     n: int = 600
     hump: bool = False
     entry: bool = False
+    cure: bool = False
 
     def cumulative(self, t):
+        if self.cure:
+            return -0.6 * np.expm1(-t)
         return 0.4 * np.log1p((t / 2) ** 2.5) if self.hump else 0.2 * t**0.8
 
     def other(self, age, t):
@@ -87,6 +93,7 @@ STUDIES = {
     "intervals": Rates("intervals"),
     "a life table, 1,000 patients": Rates("relative", 1000),
     "exact times, delayed entry": Rates(n=800, entry=True),
+    "a life table, with cure": Rates("relative", 1000, cure=True),
 }
 
 

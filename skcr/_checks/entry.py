@@ -53,6 +53,7 @@ def review_entry(sample: Sample, rates: bool) -> None:
 
 def _within_one_visit(thin: ThinStart, outcome: Outcome) -> bool:
     """After any start, subjects enter at their next visits. No later one would be less thin."""
+    outcome = outcome.first_events()
     widths = (outcome.last_seen - outcome.time)[outcome.last_seen > outcome.time]
     return bool(len(widths) and thin.by - np.min(np.asarray(outcome.entry)) < np.median(widths))
 
@@ -107,7 +108,12 @@ def _start_later(outcome: Outcome, start: float) -> str:
     how = (
         f"keep the rows with time > {start:.10g}, and set entry to np.maximum(entry, {start:.10g})"
     )
-    if outcome.upper is not None and (outcome.last_seen > outcome.time).any():
+    if outcome.kind == "illness-death":
+        how = (
+            "let each subject enter at the first time from then on at which its state is known, as "
+            f"`visits_to_illness_death(..., entry={start:.10g})` does"
+        )
+    elif outcome.upper is not None and (outcome.last_seen > outcome.time).any():
         # Whoever is kept for a later event-free visit could not have failed until that visit.
         how = (
             "let each subject enter at the first event-free visit from then on, as "

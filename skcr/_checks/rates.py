@@ -26,7 +26,7 @@ def _degrees(solution: RateSolution) -> list[int]:
 
 @check("Events for the knots", SmallSampleWarning)
 def check_df_supported(
-    causes: list[Label], wanted: list[int], used: list[int], events: np.ndarray
+    causes: list[Label], wanted: list[int], used: list[int], events: list[int]
 ) -> Finding:
     """Each degree of freedom needs five events, and a distinct time."""
     if wanted == used:
@@ -48,15 +48,15 @@ def check_rates_settled(
     steep = solution.steep
     if not max_iter or not (stuck or np.any(steep)):
         return None
-    df = _degrees(solution)
+    df, timing = _degrees(solution), solution.clocks[0].timing
     for k, (clock, moving) in enumerate(zip(solution.clocks, solution.moving)):
-        levels, terms = np.split(moving * stuck, [len(clock.knots)])
-        terms |= steep[k]
-        if terms[clock.timing == 0].any() and not terms[clock.timing > 0].any():
+        levels = moving[: len(clock.knots)] * stuck
+        terms = solution.of_terms(solution.moving)[k] * stuck | steep[k]
+        if terms[timing == 0].any() and not terms[timing > 0].any():
             continue
         text = f"The hazard of cause {causes[k]!r} has no best fit:"
         if terms.any():
-            name = names[np.flatnonzero(terms & (clock.timing > 0))[0]]
+            name = names[np.flatnonzero(terms & (timing > 0))[0]]
             return Finding(
                 f"{text} {name!r} runs away, as when a level has no events early or late.",
                 "Give that variable fewer degrees of freedom in `varying`, or leave it out of it.",
@@ -99,7 +99,7 @@ def check_excess(sample: Sample, expected: float, n_parameters: int) -> Finding:
 @check(_SHAPE, ModelWarning, replicates=False)
 def check_unrounded(sample: Sample) -> Finding | None:
     """A smooth curve passes through the middle of each jump that tied times make."""
-    outcome = sample.outcome
+    outcome = sample.outcome.first_events()
     exact = np.flatnonzero((outcome.status > 0) & (outcome.time == outcome.last_seen))
     counts = np.unique(outcome.time[exact], return_counts=True)[1]
     if counts.max(initial=0) < max(10, len(exact) / 50):
@@ -116,7 +116,7 @@ def check_unrounded(sample: Sample) -> Finding | None:
     if half < max(0.01 if half * size > 50 else 0.02, 0.25 / np.sqrt(size)):
         return None
     cure = "Spread each time at random over the stretch that it stands for."
-    if outcome.kind != "relative" and outcome.subject is None:
+    if sample.outcome.kind in ("exact", "interval") and outcome.subject is None:
         cure = (
             "Give each event the interval that it stands for, such as "
             "`make_interval_y(time - 1, time, status)` for whole years that were rounded up; a "

@@ -76,9 +76,9 @@ def merge_notes(notes: Iterable[Note]) -> list[Note]:
     return merged
 
 
-def warn_of_input(fault: str, cure: str) -> None:
+def warn_of_input(fault: str, cure: str, category: type[Warning] = DataWarning) -> None:
     """Warn of what looks like a slip in the input. Results are judged by `skcr._checks` alone."""
-    report([Note(None, DataWarning, fault, cure)])
+    report([Note(None, category, fault, cure)])
 
 
 @contextmanager

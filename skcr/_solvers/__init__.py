@@ -17,4 +17,5 @@ from skcr._solvers.pseudo_censoring import review_pseudo_censoring
 from skcr._solvers.rates import RateSolver
 from skcr._solvers.sieve import SieveSolver, read_links, refuse_absent_causes
 from skcr._solvers.solver import Solver
+from skcr._solvers.states import StateSolver, read_courses
 from skcr._solvers.uncertainty import Uncertainty, mask_covariance, refit

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
@@ -27,13 +27,23 @@ def _read_df(df: Any, causes: list[Label]) -> list[int]:
     return list(map(int, wanted))
 
 
-def _log_ends(data: Histories, event: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Give the log times of some events, or both ends of their intervals, and the counts."""
-    rows, wide = np.flatnonzero(event), np.flatnonzero(event & data.wide & (data.left > 0))
-    counts = as_counts(data.weight)
-    return np.log(np.append(data.right[rows], data.left[wide])), np.append(
-        counts[rows], counts[wide]
-    )
+class Events(NamedTuple):
+    """The log times `u` of one hazard's events, or of both ends of their intervals.
+
+    Each has one of the `counts`. The events fill some `rows`, which count as `total`.
+    """
+
+    u: np.ndarray
+    counts: np.ndarray
+    rows: int
+    total: int
+
+    @classmethod
+    def of(cls, data: Histories, event: np.ndarray) -> Self:
+        """Gather those that are marked."""
+        rows, wide = np.flatnonzero(event), np.flatnonzero(event & data.wide & (data.left > 0))
+        u, counts = np.log(np.append(data.right[rows], data.left[wide])), as_counts(data.weight)
+        return cls(u, np.append(counts[rows], counts[wide]), len(rows), int(counts[rows].sum()))
 
 
 def _histories(sample: Sample, life_table: LifeTable | None, instant: float) -> Histories:
@@ -84,54 +94,58 @@ class RateSolver:
         ends = np.append(outcome.time, outcome.last_seen)
         if not ends.any():
             raise ValueError("All times are 0, so there is no hazard to fit. Check the times of y.")
-        data = _histories(sample, life_table, instant := float(ends[ends > 0].min() / 2))
-        every = _log_ends(data, data.status > 0)
+        events = cls._events(sample, life_table, instant := float(ends[ends > 0].min() / 2))
+        every = [np.concatenate([own[k] for own in events.values()]) for k in range(2)]
         if (room := len(np.unique(every[0])) - 1) < max((count for _, count in changes), default=0):
             raise ValueError(
                 f"The events have only {room + 1} distinct time(s), which allow `varying` at most "
                 f"{room} degrees of freedom. Lower it, or leave it out."
             )
-        varying = [place_knots(*every, count) for _, count in changes]
+        varying = [place_knots(every[0], every[1], count) for _, count in changes]
         widths = [len(terms) for terms, count in changes for _ in range(count)]
         timing = np.repeat(np.arange(1 + len(widths)), [X.shape[1] - sum(widths), *widths])
         at = float(np.log(np.clip(reference, instant, ends.max())))
-        causes = list(outcome.causes[: 1 if life_table is not None else None])
-        clocks, spans, wanted, most = [], [], _read_df(df, causes), []
-        for k, own in enumerate(wanted):
-            u, counts = _log_ends(data, event := data.status == k + 1)
-            events = int(as_counts(data.weight)[event].sum())
-            most.append(min(len(np.unique(u)) - 1, max(events // _EVENTS_PER_DF, int(events > 2))))
+        clocks, spans, wanted, most = [], [], _read_df(df, list(events)), []
+        for own, (u, counts, _, total) in zip(wanted, events.values()):
+            most.append(min(len(np.unique(u)) - 1, max(total // _EVENTS_PER_DF, int(total > 2))))
             clocks.append(Clock(place_knots(u, counts, min(own, most[-1])), timing, varying, at))
             spans.append(quantile(u, np.array([0.02, 0.98]), counts))
-        check_df_supported(
-            causes, wanted, list(map(min, wanted, most)), np.bincount(data.status)[1:]
-        )
+        rows = [own.rows for own in events.values()]
+        check_df_supported(list(events), wanted, list(map(min, wanted, most)), rows)
         center, scale = sample.share @ X, column_scales(X, sample.share)
         # A constant column becomes 0, whatever the round-off in its mean.
         constant = scale <= 1e-9 * np.abs(center)
         center, scale = np.where(constant, X[0], center), np.where(constant, 1.0, scale)
         return cls(clocks, np.array(spans), most, center, scale, instant, life_table, max_iter, tol)
 
+    @classmethod
+    def _events(
+        cls, sample: Sample, life_table: LifeTable | None, instant: float
+    ) -> dict[Label, Events]:
+        data = _histories(sample, life_table, instant)
+        causes = sample.outcome.causes[: 1 if life_table is not None else None]
+        return {own: Events.of(data, data.status == k + 1) for k, own in enumerate(causes)}
+
+    def _standardised(self, sample: Sample) -> np.ndarray:
+        Z = (sample.rows.X - self.center).T
+        Z /= self.scale[:, None]
+        return Z
+
+    def _fields(self, solution: RateSolution, origin: float, last: float) -> tuple:
+        """Give those of a `RateFit`."""
+        levels = [own[: len(clock.knots)].copy() for own, clock in zip(solution.theta, self.clocks)]
+        coef, excess = solution.of_terms(solution.theta) / self.scale, self.life_table is not None
+        return coef, self.center, self.scale, levels, self.clocks, origin, last, excess
+
+    def _estimate(self, fit: RateFit, solution: RateSolution) -> Estimate:
+        free, moving = solution.of_terms(solution.free), solution.of_terms(solution.moving)
+        return Estimate.of(fit, solution, self.scale, free, moving, solution.found)
+
     def __call__(
         self, sample: Sample, start: np.ndarray | None = None
     ) -> Estimate[RateFit, RateSolution]:
-        data, Z = _histories(sample, self.life_table, self.instant), (sample.rows.X - self.center).T
-        Z /= self.scale[:, None]
+        data, Z = _histories(sample, self.life_table, self.instant), self._standardised(sample)
         solution = solve_rates(Z, data, self.clocks, self.spans.ravel(), self.max_iter, self.tol)
-        sizes = [len(clock.knots) for clock in self.clocks]
-        levels = [own[:q].copy() for own, q in zip(solution.theta, sizes)]
-        coef, moving = (
-            np.array([own[q:] for own, q in zip(values, sizes)])
-            for values in (solution.theta, solution.moving)
-        )
-        span = 0.0 if data.entry is None else float(data.entry.min()), float(data.right.max())
-        fit = RateFit(
-            coef / self.scale,
-            self.center,
-            self.scale,
-            levels,
-            self.clocks,
-            *span,
-            self.life_table is not None,
-        )
-        return Estimate.of(fit, solution, self.scale, solution.free, moving, solution.found)
+        origin = 0.0 if data.entry is None else float(data.entry.min())
+        fit = RateFit(*self._fields(solution, origin, float(data.right.max())))
+        return self._estimate(fit, solution)

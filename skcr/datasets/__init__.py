@@ -2,6 +2,7 @@
 
 from skcr.datasets._loaders import (
     load_bmt,
+    load_cav,
     load_colon,
     load_mgus2,
     load_pbc_visits,
@@ -13,6 +14,7 @@ from skcr.datasets._simulators import TrueCurves, make_competing_risks, make_int
 __all__ = [
     "TrueCurves",
     "load_bmt",
+    "load_cav",
     "load_colon",
     "load_mgus2",
     "load_pbc_visits",

@@ -8,8 +8,15 @@ import numpy as np
 import pandas as pd
 from sklearn.utils import Bunch
 
-from skcr._input import DAYS_PER_YEAR
-from skcr.outcomes import LifeTable, events_to_y, make_relative_y, make_y, visits_to_intervals
+from skcr._input import DAYS_PER_YEAR, collect_notes
+from skcr.outcomes import (
+    LifeTable,
+    events_to_y,
+    make_relative_y,
+    make_y,
+    visits_to_illness_death,
+    visits_to_intervals,
+)
 
 
 def _read(name: str) -> pd.DataFrame:
@@ -148,7 +155,8 @@ def load_pbc_visits(*, return_X_y: bool = False) -> Bunch | tuple:
     ascites. `frame` has one row a visit at which ascites was assessed, up to the first
     event, and a row for the end of follow-up: `id`, `time` in years, and `status`
     ("none", "ascites", "transplant" or "death"). Transplant and death are dated exactly.
-    Ascites is seen only at visits, and taken to be absent after the last of them.
+    Ascites is seen only at visits, and taken to be absent after the last of them. Some of
+    those who died will have had it, so its risk is too low; `visits_to_intervals` warns of that.
     Covariates are from the start: `treated` (1 for D-penicillamine), `age`, `male`,
     `edema`, `bilirubin`, `albumin` and `protime`. The table is `pbcseq` of R's survival
     package (LGPL-2.0-or-later).
@@ -183,10 +191,55 @@ def load_pbc_visits(*, return_X_y: bool = False) -> Bunch | tuple:
             "status": pd.Categorical.from_codes(rows["ascites"].astype(int), labels),
         }
     ).merge(start[["id", *covariates]], on="id")
-    X, y = visits_to_intervals(
-        frame, id="id", time="time", status="status", censored="none", exact=labels[2:]
-    )
+    # The description says what is assumed after the last visit.
+    with collect_notes():
+        X, y = visits_to_intervals(
+            frame, id="id", time="time", status="status", censored="none", exact=labels[2:]
+        )
     return _result(load_pbc_visits, X, y, frame, return_X_y)
+
+
+def load_cav(*, return_X_y: bool = False) -> Bunch | tuple:
+    """Load the angiograms of 622 people with a heart transplant (Sharples et al., 2003).
+
+    `frame` has one row a visit or death: `id`, `time` in years since the transplant, and `status`
+    ("well", "ill" or "dead"). The illness is cardiac allograft vasculopathy of any grade, and
+    counts from the first visit that found it. Covariates are from the transplant: `age`,
+    `donor_age`, `sex` and `diagnosis`, which 8 lack. Survivors end at their last visit, though some
+    deaths come long after one, so the rates of death are somewhat too high;
+    `visits_to_illness_death` warns of that. The table is `cav` of R's msm package
+    (GPL-2.0-or-later).
+
+    Parameters
+    ----------
+    return_X_y : bool, default=False
+        Return ``(X, y)`` instead of a Bunch.
+
+    Returns
+    -------
+    Bunch or tuple
+        `data` (622, 4) and `target` (622,), as `visits_to_illness_death` makes them of `frame`;
+        also `feature_names` and `DESCR`.
+    """
+    raw = _read("cav.csv")
+    worst = raw.groupby("PTNUM")["state"].cummax()
+    frame = pd.DataFrame(
+        {
+            "id": raw["PTNUM"],
+            "time": raw["years"],
+            "status": worst.map({1: "well", 2: "ill", 3: "ill", 4: "dead"}),
+            "age": raw.groupby("PTNUM")["age"].transform("first"),
+            "donor_age": raw["dage"],
+            "sex": raw["sex"].map({0: "male", 1: "female"}),
+            "diagnosis": raw["pdiag"],
+        }
+    )
+    # The description says how follow-up ends.
+    with collect_notes():
+        X, y = visits_to_illness_death(
+            frame, id="id", time="time", status="status", well="well", ill="ill", dead="dead"
+        )
+    return _result(load_cav, X, y, frame, return_X_y)
 
 
 def load_us_life_table() -> LifeTable:

@@ -65,6 +65,11 @@ def _read_analysis(
         raise ValueError(
             "With this relative outcome, pass `estimator=PseudoObsRegressor(life_table=...)`."
         )
+    if outcome.kind == "illness-death" and (estimator is None or propensity is not None):
+        raise ValueError(
+            "With this illness-death outcome, pass `estimator=IllnessDeathRegressor()` and no "
+            "`propensity`. Weights go in `sample_weight`."
+        )
     if propensity is not None and not hasattr(propensity, "predict_proba"):
         raise TypeError(
             f"propensity must be a classifier with `predict_proba`, such as LogisticRegression(); "

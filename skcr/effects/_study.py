@@ -30,7 +30,7 @@ from skcr._numerics.core import is_after, kish_count, split_rows
 from skcr._numerics.curves import RiskTable, source_weights
 from skcr._resampling import Units, by_appearance, deal_clusters
 from skcr._sample import Groups, Sample, Span
-from skcr.outcomes import Outcome, parse_y
+from skcr.outcomes import ANY_KIND, Outcome, parse_y
 
 _MOST_ARMS = 10
 
@@ -73,7 +73,7 @@ class Study:
         cluster: ArrayLike | None,
     ) -> Self:
         """Check the user's data."""
-        outcome = parse_y(y, accept=("exact", "interval", "relative"), user="treatment_effect")
+        outcome = parse_y(y, accept=ANY_KIND, user="treatment_effect")
         check_aligned(X=X, y=y, sample_weight=sample_weight, cluster=cluster)
         table, weight = (
             Table(BaseEstimator(), X, reset=True),
@@ -155,11 +155,8 @@ class Study:
     @property
     def model_name(self) -> str:
         """Name the model of this kind of outcome that needs no censoring groups."""
-        return (
-            "SplineHazardRegressor"
-            if self.outcome.kind == "interval"
-            else "CauseSpecificCoxRegressor"
-        )
+        names = {"interval": "SplineHazardRegressor", "illness-death": "IllnessDeathRegressor"}
+        return names.get(self.outcome.kind, "CauseSpecificCoxRegressor")
 
     @property
     def sample(self) -> Sample:

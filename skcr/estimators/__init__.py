@@ -5,6 +5,7 @@ from skcr.estimators._cox import CauseSpecificCoxRegressor
 from skcr.estimators._fine_gray import FineGrayRegressor
 from skcr.estimators._fine_gray_cv import FineGrayCV
 from skcr.estimators._hazard_boosting import HazardBoostingRegressor
+from skcr.estimators._illness_death import IllnessDeathRegressor
 from skcr.estimators._imputed import Draw, Plan, run_each
 from skcr.estimators._interval_cif import IntervalCIF
 from skcr.estimators._multiple_imputation import MultipleImputationRegressor, fit_in_turn
@@ -19,6 +20,7 @@ __all__ = [
     "FineGrayCV",
     "FineGrayRegressor",
     "HazardBoostingRegressor",
+    "IllnessDeathRegressor",
     "IntervalCIF",
     "MultipleImputationRegressor",
     "PseudoObsRegressor",

@@ -35,11 +35,11 @@ from skcr.estimators._imputed import (
     Plan,
     PooledCoefficients,
     PooledCurves,
-    PooledHazards,
+    PooledStates,
     run_each,
 )
 from skcr.inference import pseudo_score
-from skcr.outcomes import parse_y
+from skcr.outcomes import ANY_KIND, parse_y
 
 # What the tables and figures ask of a model, and is the same in every imputation.
 _SETTINGS = {
@@ -48,6 +48,7 @@ _SETTINGS = {
     "formula",
     "life_table",
     "measure",
+    "onset_term",
     "slopes",
     "strata",
     "time_terms",
@@ -62,11 +63,12 @@ _FITTED = {
     "strata_",
     "survival_name_",
     "term_names_",
+    "transitions_",
 }
-_AVERAGED = {"alpha_", "origin_"}
+_AVERAGED = {"alpha_", "onset_coef_", "origin_", "reference_onset_"}
 
 
-class MultipleImputationRegressor(PooledCoefficients, PooledCurves, PooledHazards):
+class MultipleImputationRegressor(PooledCoefficients, PooledCurves, PooledStates):
     """Impute missing covariates and unknown causes several times, and pool an estimator's fits.
 
     The imputations respect the outcome, and the estimator's own splines, interactions, strata and
@@ -264,8 +266,7 @@ class MultipleImputationRegressor(PooledCoefficients, PooledCurves, PooledHazard
             Higher is better.
         """
         check_is_fitted(self)
-        kinds: Any = "exact", "interval", "relative"
-        outcome = parse_y(y, accept=kinds, user=type(self).__name__, pieces=True, unknown=True)
+        outcome = parse_y(y, accept=ANY_KIND, user=type(self).__name__, pieces=True, unknown=True)
         if outcome.unknown.any():
             few = clone(self).set_params(
                 n_imputations=4, n_iter=4, n_jobs=1, random_state=0, verbose=0
@@ -276,7 +277,7 @@ class MultipleImputationRegressor(PooledCoefficients, PooledCurves, PooledHazard
         area = getattr(self.estimator, "measure", "") == "time_lost"
         if area or getattr(self.estimator, "life_table", None) is not None:
             return pseudo_score(self, X, y, sample_weight, area)
-        if outcome.kind != "interval" or not hasattr(self.estimator, "_log_likelihoods"):
+        if outcome.kind == "exact" or not hasattr(self.estimator, "_log_likelihoods"):
             return super().score(X, y, sample_weight)
         check_aligned(X=X, y=y, sample_weight=sample_weight)
         values = self._pool(

@@ -1,22 +1,16 @@
 """Smooth hazards of all causes, or a smooth excess hazard."""
 
 from collections.abc import Mapping
-from dataclasses import replace
 from typing import Self
 
 import numpy as np
-import pandas as pd
 from numpy.typing import ArrayLike
 from sklearn.utils.validation import check_is_fitted
 
 from skcr._checks import (
     check_excess,
-    check_rate_knots,
-    check_rates_settled,
-    check_unrounded,
     follow,
 )
-from skcr._design import Design, Rows, read_varying
 from skcr._input import (
     Column,
     Label,
@@ -24,20 +18,14 @@ from skcr._input import (
     Seed,
     Table,
     TableLike,
-    count_rows,
-    forget_features,
-    in_replicate,
 )
-from skcr._numerics.rates import RateFit, RateSolution, RateVariance, review_rates
-from skcr._pipelines import settings
-from skcr._sample import Sample
-from skcr._solvers import Diagnostics, RateSolver, proportionality_by_cause
-from skcr.estimators._base import SmoothPredictions
+from skcr._solvers import RateSolver
+from skcr.estimators._base import SmoothHazards
 from skcr.inference import pseudo_kind, pseudo_score
 from skcr.outcomes import LifeTable, Outcome, demographic_columns, read_people, refuse_other_people
 
 
-class SplineHazardRegressor(SmoothPredictions):
+class SplineHazardRegressor(SmoothHazards):
     """Models of each cause's hazard, whose logs are natural cubic splines in log time.
 
     It takes exact times, intervals, and with a life table relative outcomes, whose excess hazard it
@@ -175,107 +163,32 @@ class SplineHazardRegressor(SmoothPredictions):
         """
         self._check_settings(("information", "sandwich"))
         outcome = self._read_outcome(X, y, pseudo_kind(y, self.life_table), sample_weight, cluster)
+        self._people = self._read_demographics(X, outcome)
         design, rows, changes = self._read_terms(X, outcome)
         sample = self._make_sample(rows, outcome, sample_weight, cluster)
         options = self.life_table, self.max_iter, self.tol
         solver = RateSolver.of(sample, self.df, changes, self.horizon_, *options)
-        estimate = solver(sample)
-        fit, solution, whole = estimate.fit, estimate.solution, None
-        causes = self.causes_[: len(fit.coef)].tolist()
-        robust = self.variance == "sandwich" or not (sample_weight is None and cluster is None)
-        if self.variance in ("information", "sandwich"):
-            whole = solution.covariance(robust, sample.cluster)
-        curves = None if whole is None else RateVariance(whole)
-        self._record(
-            design,
-            sample,
-            solver,
-            estimate,
-            None if whole is None else fit.coef_covariance(whole),
-            curves,
-        )
-        if replicates := self._uncertainty.replicates:
-            draws = [np.concatenate(own.theta) for own in replicates if isinstance(own, RateFit)]
-            whole = self._uncertainty.covariance_of(draws, np.concatenate(fit.theta))
-            self._uncertainty = replace(self._uncertainty, curves=RateVariance(whole))
-        size = sum(map(len, fit.levels)) + len(causes) * int(solution.free.sum())
-        check_rates_settled(causes, design.names, solution, self.max_iter)
-        self._review(sample, solver, solution, robust, size)
-        self.knots_ = {own: np.exp(clock.knots) for own, clock in zip(causes, fit.clocks)}
-        self.log_likelihood_ = solution.log_likelihood
-        self.aic_ = 2 * (size - self.log_likelihood_ / solution.unit)
-        self.reference_time_ = float(np.exp(fit.clocks[0].reference))
-        self.times_ = np.linspace(fit.origin, fit.last, 101)
-        return self
-
-    def _read_terms(self, X: TableLike, outcome: Outcome) -> tuple[Design, Rows, list]:
-        """Read the terms, those that vary with time, and who each row is in any life table."""
-        self._people = None
-        if self.demographics is not None and (self.life_table is None or X is None):
-            raise ValueError(
-                "`demographics` needs a `life_table=` and X. Give both, or leave it out."
-            )
-        if (
-            self.formula is None
-            and not self.varying
-            and (X is None or getattr(X, "shape", ())[1:] == (0,))
-        ):
-            forget_features(self)
-            return Design([], [], 0), Rows(np.empty((len(outcome), 0))), []
-        table = Table(self, X, reset=True)
-        if self.demographics is not None and self.life_table is not None:
-            self._people = demographic_columns(self.demographics, table, self.life_table)
-            people = read_people({name: table.column(k) for name, k in self._people.items()})
-            refuse_other_people(people, outcome, self.life_table)
-        design, rows = self._read_design(X, outcome, fixed=settings(self, table)[1])
-        changes = read_varying(design, table, self.varying)
-        design = design.with_changes(changes)
-        return design, Rows(design.terms(table)) if changes else rows, changes
-
-    def _review(
-        self, sample: Sample, solver: RateSolver, solution: RateSolution, robust: bool, size: int
-    ) -> None:
-        self._checks = None
+        solution = self._solve(design, sample, solver, sample_weight, cluster)[0]
         if self.life_table is not None:
             with follow(sample.outcome, self.life_table) as cohort:
                 died = sample.share @ (sample.outcome.status > 0)
-                check_excess(sample, cohort.expected(sample.share) / died, size)
-        rounded = check_unrounded(sample)
-        if self.variance is None or not self.converged_ or in_replicate():
-            return
-        reviews = review_rates(solution, solver.spans, robust, sample.cluster)
-        self._checks = [Diagnostics(None, own.score, own.covariance) for own in reviews]
-        if not rounded:
-            check_rate_knots(self.causes_.tolist(), solution, reviews, solver.most)
+                check_excess(sample, cohort.expected(sample.share) / died, solution.size)
+        self.times_ = np.linspace(self._fit.origin, self._fit.last, 101)
+        return self
 
-    def _read_rows(self, X: TableLike) -> Rows:
-        if not len(self.term_names_):
-            return Rows(np.empty((1 if X is None else count_rows(X), 0)))
-        return super()._read_rows(X)
-
-    def _time_functions(self, times: np.ndarray) -> np.ndarray:
-        return self._fit.changes(times)
-
-    def proportionality_test(self) -> pd.DataFrame:
-        """Test whether each effect that the model holds constant changes with log time.
-
-        It is the score test for adding that variable to `varying` with one degree of freedom. For
-        a variable that is there, use `wald_test` with a name such as "stage x time".
-
-        Returns
-        -------
-        DataFrame of shape (n_causes * (n_constant + 1), 3)
-            Columns `statistic`, `df` and `p_value`. For each cause, one row a variable, such as a
-            whole factor, and then the global test, "all".
-        """
-        check_is_fitted(self)
-        if self._checks is None:
+    def _read_demographics(self, X: TableLike, outcome: Outcome) -> dict[str, int] | None:
+        """Find the columns that say who each row is in the life table."""
+        if self.demographics is None:
+            return None
+        if self.life_table is None or X is None:
             raise ValueError(
-                "The proportionality test needs a fit that has converged, with its variance. Refit "
-                'with `variance="information"`, and heed any warning.'
+                "`demographics` needs a `life_table=` and X. Give both, or leave it out."
             )
-        causes = self.causes_[: len(self.coef_)].tolist()
-        return proportionality_by_cause(self._checks, self._design, causes)
+        table = Table(self, X, reset=True)
+        columns = demographic_columns(self.demographics, table, self.life_table)
+        people = read_people({name: table.column(k) for name, k in columns.items()})
+        refuse_other_people(people, outcome, self.life_table)
+        return columns
 
     def score(self, X: TableLike, y: OutcomeLike, sample_weight: ArrayLike | None = None) -> float:
         """Give minus the Brier score of `cause_`, averaged over [0, `horizon_`].

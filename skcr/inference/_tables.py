@@ -97,7 +97,7 @@ def coefficient_rows(model: BaseEstimator) -> tuple[str, list[Label]]:
     """Say what the rows of a two-dimensional `coef_` stand for, and list them."""
     if hasattr(model, "predict_survival"):
         # Of the two causes that a life table gives, only the excess has coefficients.
-        return "cause", model.causes_[: len(model.coef_)].tolist()
+        return "cause", getattr(model, "transitions_", model.causes_)[: len(model.coef_)].tolist()
     if hasattr(model, "times_"):
         return "time", model.times_.tolist()
     return "row", list(range(len(model.coef_)))

@@ -7,7 +7,7 @@ from skcr.inference import pseudo_kind
 from skcr.metrics._pseudo import PseudoTruth
 from skcr.metrics._truth import Truth
 from skcr.metrics._weighted import WeightedTruth
-from skcr.outcomes import LifeTable
+from skcr.outcomes import LifeTable, first_events
 
 
 def read_truth(
@@ -22,6 +22,6 @@ def read_truth(
     by_time: bool = False,
 ) -> Truth:
     """Weight exact times for censoring, and give all else its pseudo-values."""
-    kind = pseudo_kind(y, life_table)
+    kind = pseudo_kind(y := first_events(y, user), life_table)
     given = y, kind, cause, sample_weight, user, trusted, censoring, by_time
     return WeightedTruth(*given) if kind == "exact" else PseudoTruth(*given, life_table=life_table)

@@ -13,7 +13,7 @@ from sklearn.model_selection import (
 from skcr._input import Folds, OutcomeLike, TableLike, check_aligned, factorize
 from skcr._numerics.core import Index, rank_values, run_starts
 from skcr._resampling import CopiesTogether, Split
-from skcr.outcomes import Outcome, end_pieces, parse_y, with_subjects
+from skcr.outcomes import ANY_KIND, Outcome, end_pieces, parse_y, with_subjects
 
 # Not one that simulated data are likely to share.
 _SEED = 7_340_033
@@ -21,9 +21,7 @@ _SEED = 7_340_033
 
 def parse_any(y: OutcomeLike, user: str) -> Outcome:
     """Read an outcome of any kind."""
-    return parse_y(
-        y, accept=("exact", "interval", "relative"), user=user, pieces=True, unknown=True
-    )
+    return parse_y(y, accept=ANY_KIND, user=user, pieces=True, unknown=True)
 
 
 def _last_pieces(outcome: Outcome) -> Index:

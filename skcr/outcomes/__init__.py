@@ -15,8 +15,11 @@ from skcr.outcomes._causes import RELATIVE_CAUSES, cause_position, name_cause
 from skcr.outcomes._cohort import in_life_table, outcome_kind
 from skcr.outcomes._demographics import demographic_columns, read_people, refuse_other_people
 from skcr.outcomes._events import events_to_y
+from skcr.outcomes._illness import STATES, TRANSITIONS, make_illness_death_y
+from skcr.outcomes._illness_visits import visits_to_illness_death
 from skcr.outcomes._life_table import LifeTable
-from skcr.outcomes._parse import Kind, Outcome, has_intervals, parse_y
+from skcr.outcomes._outcome import Kind, Outcome
+from skcr.outcomes._parse import ANY_KIND, first_events, has_intervals, parse_y
 from skcr.outcomes._periods import observed_within, read_period
 from skcr.outcomes._pieces import end_pieces, repeat_rows, subjects_of, with_subjects
 from skcr.outcomes._splitting import split_follow_up
@@ -26,9 +29,11 @@ from skcr.outcomes._visits import visits_to_intervals
 __all__ = [
     "LifeTable",
     "events_to_y",
+    "make_illness_death_y",
     "make_interval_y",
     "make_relative_y",
     "make_y",
     "split_follow_up",
+    "visits_to_illness_death",
     "visits_to_intervals",
 ]

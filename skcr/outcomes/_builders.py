@@ -20,7 +20,8 @@ CAUSE_NUMBER = "cause_number"
 LABEL_CODE = np.int16
 
 
-def _check_columns(**columns: Any) -> None:
+def check_columns(**columns: Any) -> None:
+    """Refuse columns of an outcome that are empty, or that do not line up."""
     given = {name: values for name, values in columns.items() if values is not None}
     lengths = [len(as_series(values, name)) for name, values in given.items()]
     check_aligned(**given)
@@ -28,7 +29,7 @@ def _check_columns(**columns: Any) -> None:
         raise ValueError("The outcome has no rows. Give at least one subject.")
 
 
-def _for_each_row(entry: Any, time: Any, name: str) -> Any:
+def for_each_row(entry: Any, time: Any, name: str) -> Any:
     """Repeat one time of entry, which then holds for everybody."""
     entry = entry[()] if isinstance(entry, np.ndarray) and not entry.ndim else entry
     if isinstance(entry, bool) or not isinstance(entry, Real | timedelta | np.timedelta64):
@@ -141,8 +142,8 @@ def make_y(
     >>> y["status"].tolist()
     [2, 0, 1]
     """
-    entry = _for_each_row(entry, time, "time")
-    _check_columns(time=time, status=status, entry=entry, subject=subject)
+    entry = for_each_row(entry, time, "time")
+    check_columns(time=time, status=status, entry=entry, subject=subject)
     coded, fields = encode_status(status, censored, unknown=unknown), exact_fields(time, entry)
     if subject is not None:
         fields["subject"] = key_field(subject, "subject")
@@ -191,8 +192,8 @@ def make_interval_y(
     >>> make_interval_y([0, 2, 4], [1, 2, None], [1, 2, 0]).tolist()
     [(0.0, 1.0, 1), (2.0, 2.0, 2), (4.0, inf, 0)]
     """
-    entry = _for_each_row(entry, left, "left")
-    _check_columns(left=left, right=right, status=status, entry=entry)
+    entry = for_each_row(entry, left, "left")
+    check_columns(left=left, right=right, status=status, entry=entry)
     coded = encode_status(status, censored, unknown=unknown)
     return pack(interval_fields(left, right, entry, coded.codes > 0), coded)
 
@@ -255,8 +256,8 @@ def make_relative_y(
             f"{reserved} cannot be a life-table key: the name belongs to a field of y. "
             "The year goes in `date`."
         )
-    entry = _for_each_row(entry, time, "time")
-    _check_columns(time=time, dead=dead, age=age, date=date, entry=entry, **keys)
+    entry = for_each_row(entry, time, "time")
+    check_columns(time=time, dead=dead, age=age, date=date, entry=entry, **keys)
     died = as_vital_status(dead, censored)
     fields = {**relative_fields(time, age, date, entry), "status": died}
     return pack(fields | {name: key_field(keys[name], name) for name in keys})

@@ -8,7 +8,7 @@ import numpy as np
 from skcr._input import plain_spelling, preview, refuse_rows
 from skcr._numerics.registry import Cohort, MissingRate
 from skcr.outcomes._life_table import LifeTable, combine_keys, name_cell
-from skcr.outcomes._parse import Kind, Outcome
+from skcr.outcomes._outcome import Kind, Outcome
 
 
 def _populations_of(table: LifeTable, outcome: Outcome) -> np.ndarray:

@@ -9,7 +9,8 @@ from skcr._input import Table, plain_spelling, preview, refuse_rows
 from skcr.outcomes._builders import make_relative_y
 from skcr.outcomes._cohort import in_life_table
 from skcr.outcomes._life_table import LifeTable
-from skcr.outcomes._parse import Outcome, parse_y
+from skcr.outcomes._outcome import Outcome
+from skcr.outcomes._parse import parse_y
 
 
 def demographic_columns(demographics: Any, table: Table, life_table: LifeTable) -> dict[str, int]:

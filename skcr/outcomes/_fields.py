@@ -46,7 +46,8 @@ def merge_round_off(fields: Fields) -> Fields:
     return merged
 
 
-def _check_one_unit(**columns: Any) -> None:
+def check_one_unit(**columns: Any) -> None:
+    """Refuse timedeltas beside plain numbers."""
     given = {name: values for name, values in columns.items() if values is not None}
     if len(given) < 2:
         return
@@ -72,7 +73,7 @@ def _refuse_late_entry(late: np.ndarray, entry: np.ndarray) -> None:
 
 def exact_fields(time: Any, entry: Any) -> Fields:
     """Check right-censored times, with optional delayed entry."""
-    _check_one_unit(time=time, entry=entry)
+    check_one_unit(time=time, entry=entry)
     fields = {"time": as_durations(time, "time")}
     if entry is not None:
         fields["entry"] = as_durations(entry, "entry")
@@ -84,7 +85,7 @@ def exact_fields(time: Any, entry: Any) -> Fields:
 
 def interval_fields(left: Any, right: Any, entry: Any, event: np.ndarray) -> Fields:
     """Check intervals (left, right], with optional delayed entry."""
-    _check_one_unit(left=left, right=right, entry=entry)
+    check_one_unit(left=left, right=right, entry=entry)
     low, high = as_stored_numbers(left, "left"), as_stored_numbers(right, "right")
     # An exact time must stay exact when only one of its ends is, or looks, of single precision.
     single = any(getattr(end, "dtype", None) == np.float32 for end in (left, right))
@@ -155,7 +156,7 @@ def relative_fields(time: Any, age: Any, date: Any, entry: Any = None) -> Fields
         cure,
         follow_up,
     )
-    _check_one_unit(time=time, entry=entry)
+    check_one_unit(time=time, entry=entry)
     times = {} if entry is None else {"entry": as_durations(entry, "entry", DAYS_PER_YEAR)}
     times = merge_round_off({"time": follow_up} | times)
     if entry is not None:

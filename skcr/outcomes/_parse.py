@@ -1,36 +1,34 @@
-"""The one parser of `y`, and the checked outcome that it returns."""
+"""The one parser of `y`."""
 
-from dataclasses import dataclass, field, replace
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from skcr._input import (
-    DAYS_PER_YEAR,
     Label,
     OutcomeLike,
     as_finite,
     as_frame,
     as_numbers,
     collect_notes,
-    differ,
     is_frame,
     preview,
     refuse_rows,
     warn_of_input,
 )
-from skcr._numerics.core import Index, is_after
-from skcr.outcomes._builders import CAUSE_NUMBER, FIELD_ORDER, LABEL_CODE, pack
+from skcr._numerics.core import is_after
+from skcr.outcomes._builders import CAUSE_NUMBER, FIELD_ORDER, LABEL_CODE
 from skcr.outcomes._causes import RELATIVE_CAUSES
 from skcr.outcomes._codes import warn_of_time_codes
 from skcr.outcomes._fields import exact_fields, interval_fields, relative_fields
-from skcr.outcomes._pieces import consecutive, end_pieces, read_subjects
-from skcr.outcomes._status import Status, as_vital_status, encode_status
+from skcr.outcomes._illness import ONSET_FIELDS, TRANSITIONS, illness_fields
+from skcr.outcomes._outcome import Kind, Outcome
+from skcr.outcomes._pieces import read_subjects
+from skcr.outcomes._status import as_vital_status, encode_status
 from skcr.outcomes._unknown import UNKNOWN, UNKNOWN_FIELD
 
-Kind = Literal["exact", "interval", "relative"]
-
+ANY_KIND: tuple[Kind, ...] = ("exact", "interval", "relative", "illness-death")
 
 _ALIASES = {"status": "event", "time": "duration"}
 _WHO_TAKES = {
@@ -43,153 +41,10 @@ _WHO_TAKES = {
     "RelativeSurvivalCIF, SplineHazardRegressor, PseudoObsRegressor or a metric, with "
     "`life_table=`. "
     "If the causes are known, build y with make_y.",
+    "illness-death": "y has `last_well` and `first_ill`, so it is an illness-death outcome. "
+    "IllnessDeathRegressor fits it, and has its curves, tests and `score`. For the first event "
+    "alone, where death hides no illness, build y with make_y or make_interval_y.",
 }
-
-
-@dataclass(frozen=True)
-class Outcome:
-    """A checked outcome. `status` is 0 for censored and k for ``causes[k - 1]``.
-
-    `causes` may name causes without events, as in a fold of a larger data set. For
-    relative survival `status` is 1 for any death. `subject` is None unless some have pieces.
-    """
-
-    time: np.ndarray
-    status: np.ndarray
-    causes: tuple[Label, ...]
-    labelled: bool = False
-    entry: np.ndarray | None = None
-    upper: np.ndarray | None = None
-    age: np.ndarray | None = None
-    year: np.ndarray | None = None
-    keys: dict[str, np.ndarray] = field(default_factory=dict)
-    subject: np.ndarray | None = None
-
-    def __len__(self) -> int:
-        return len(self.time)
-
-    @property
-    def kind(self) -> Kind:
-        if self.age is not None:
-            return "relative"
-        return "exact" if self.upper is None else "interval"
-
-    @property
-    def days_per_unit(self) -> float:
-        """Days in the unit of time, for reading timedeltas."""
-        return DAYS_PER_YEAR if self.kind == "relative" else 1.0
-
-    @property
-    def grace(self) -> float:
-        """How far past the last follow-up a time still counts as followed.
-
-        Registries count whole days, so that ten years of follow-up are 9.999.
-        """
-        return 1 / DAYS_PER_YEAR if self.kind == "relative" else 0.0
-
-    @property
-    def delayed(self) -> bool:
-        """Whether anybody enters after time 0."""
-        return self.entry is not None and bool(self.entry.any())
-
-    @property
-    def staggered(self) -> bool:
-        """Whether entry selects among the subjects. One time for all only moves the origin.
-
-        With a life table it always matters, since the population's hazard runs from diagnosis.
-        """
-        if self.entry is None or self.kind == "relative":
-            return self.delayed
-        return bool(self.entry.min() < self.entry.max())
-
-    @property
-    def last_seen(self) -> np.ndarray:
-        """When each row's follow-up ended: for an event in an interval, at its right end."""
-        return self.time if self.upper is None else np.where(self.status > 0, self.upper, self.time)
-
-    @property
-    def midpoint(self) -> np.ndarray:
-        """The times, with each event in the middle of its interval."""
-        return self.time if self.upper is None else (self.time + self.last_seen) / 2
-
-    def take(self, rows: Index) -> "Outcome":
-        """Select rows."""
-        arrays = {name: getattr(self, name) for name in (*FIELD_ORDER, "subject")}
-        return replace(
-            self,
-            keys={name: values[rows] for name, values in self.keys.items()},
-            **{name: a[rows] for name, a in arrays.items() if a is not None},
-        )
-
-    def as_y(self, subject: np.ndarray | None = None) -> np.ndarray:
-        """Write times or intervals as a builder would, with any labels of the `subject`."""
-        status = (
-            Status(self.status, self.causes, False)
-            if self.labelled
-            else Status.of(self.status, self.causes)
-        )
-        subject = self.subject if subject is None else subject
-        fields = {"time": self.time, "upper": self.upper, "entry": self.entry, "subject": subject}
-        with collect_notes():
-            return pack({name: own for name, own in fields.items() if own is not None}, status)
-
-    @property
-    def unknown(self) -> np.ndarray:
-        """Mark the events whose cause is not known."""
-        return self.status == (len(self.causes) if UNKNOWN in self.causes else -1)
-
-    def alone(self, codes: list[int], cause: Label) -> "Outcome":
-        """Make some status `codes` the one `cause`, and censor the other events."""
-        status = np.isin(self.status, codes).astype(np.intp)
-        return replace(self, status=status, causes=(cause,), labelled=isinstance(cause, str))
-
-    def whole(self, user: str) -> tuple["Outcome", np.ndarray]:
-        """Join each subject's pieces. Also gives the row of each one's first piece."""
-        if self.subject is None or self.entry is None:
-            return self, np.arange(len(self))
-        earlier, later = consecutive(self.subject, self.time)
-        refuse_rows(
-            np.isin(np.arange(len(self)), later[self.entry[later] > self.time[earlier]]),
-            f"{user} cannot use a gap between a subject's pieces, as there is",
-            "End follow-up at the gap, or close it. CauseSpecificCoxRegressor takes gaps.",
-        )
-        first, last = end_pieces(self.subject, self.time)
-        entry = self.entry[first] if self.entry[first].any() else None
-        return replace(self.take(last), entry=entry, subject=None), first
-
-    def changes(self, values: Any) -> np.ndarray:
-        """Mark the columns of `values` (n, ...) that differ between some subject's pieces."""
-        if self.subject is None or values is None:
-            return np.zeros(1, dtype=bool)
-        return differ(values, *consecutive(self.subject, self.time), axis=0)
-
-    def stretches(self, *columns: Any) -> tuple[np.ndarray, np.ndarray]:
-        """Give the first and last piece of each stretch with no gap, and no change in `columns`."""
-        if self.subject is None or self.entry is None:
-            return (np.arange(len(self)),) * 2
-        order = np.lexsort((self.time, self.subject))
-        a, b = order[:-1], order[1:]
-        new = (self.subject[a] != self.subject[b]) | (self.entry[b] > self.time[a])
-        for values in columns:
-            new |= values is not None and differ(values, a, b, axis=1)
-        first, last = order[np.append(True, new)], order[np.append(new, True)]
-        return np.sort(first), last[np.argsort(first)]
-
-    def observed(self) -> "Outcome":
-        """Forget the causes that have no events."""
-        seen = np.bincount(self.status, minlength=len(self.causes) + 1)[1:] > 0
-        if not seen.any():
-            raise ValueError(
-                f"y has no events: all {len(self)} rows are censored. Check `status` "
-                "and `censored=`, or use more rows."
-            )
-        if seen.all() or self.kind == "relative":
-            return self
-        return replace(
-            self,
-            status=np.concatenate([[0], np.cumsum(seen)])[self.status],
-            causes=tuple(cause for cause, kept in zip(self.causes, seen) if kept),
-        )
 
 
 def _columns_of(y: OutcomeLike) -> dict[str, Any]:
@@ -285,6 +140,16 @@ def parse_y(
     exact pass where only exact times are. Events of `unknown` cause pass only if that is set.
     """
     columns = _columns_of(y)
+    if columns.keys() >= set(ONSET_FIELDS):
+        if "illness-death" not in accept:
+            raise ValueError(f"{user} cannot use this y: {_WHO_TAKES['illness-death']}")
+        return _parse_illness(columns)
+    if accept == ("illness-death",):
+        raise ValueError(
+            f"{user} cannot use this y: it does not say what happened after the illness. Build it "
+            "with make_illness_death_y or visits_to_illness_death. For first events alone, use "
+            "SplineHazardRegressor."
+        )
     if "age" in columns and "year" in columns:
         if "relative" not in accept:
             raise ValueError(f"{user} cannot use this y: {_WHO_TAKES['relative']}")
@@ -356,6 +221,43 @@ def _parse_relative(columns: dict[str, Any]) -> Outcome:
         keys={k: np.asarray(v) for k, v in columns.items() if k not in FIELD_ORDER},
         **fields,
     )
+
+
+def _parse_illness(columns: dict[str, Any]) -> Outcome:
+    if "subject" in columns and not pd.Index(columns["subject"]).is_unique:
+        raise ValueError(
+            "An illness-death outcome cannot come in pieces of follow-up. Give one row a subject."
+        )
+    dead = as_vital_status(columns["status"]) > 0
+    left, right = (columns[name] for name in ONSET_FIELDS)
+    fields = illness_fields(left, right, columns["time"], columns.get("entry"), dead)
+    right, end = fields["first_ill"], fields["time"]
+    status = np.where(np.isfinite(right), 1, 2 * dead)
+    upper = np.where(status == 2, end, right)
+    return Outcome(
+        fields["last_well"],
+        status,
+        TRANSITIONS[:2],
+        True,
+        fields.get("entry"),
+        upper,
+        end=end,
+        dead=dead,
+    )
+
+
+def first_events(y: OutcomeLike, user: str) -> OutcomeLike:
+    """Give an illness-death outcome as one of competing risks, if death hides no illness."""
+    if not _columns_of(y).keys() >= set(ONSET_FIELDS):
+        return y
+    outcome = _parse_illness(_columns_of(y))
+    if outcome.prevalent.any() or ((outcome.status == 2) & (outcome.time < outcome.upper)).any():
+        raise ValueError(
+            f"{user} needs each subject's first event, but in this y death may hide an illness, or "
+            "some are ill on entering. Compare models by the `score` of IllnessDeathRegressor, "
+            "which is the log-likelihood."
+        )
+    return outcome.first_events().as_y()
 
 
 def has_intervals(y: OutcomeLike) -> bool:

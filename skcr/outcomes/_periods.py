@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from skcr._input import as_calendar_years, as_list
-from skcr.outcomes._parse import Outcome
+from skcr.outcomes._outcome import Outcome
 
 # Less than this, in years, is round-off.
 _HAIR = 1e-9

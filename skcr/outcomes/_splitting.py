@@ -31,7 +31,8 @@ from skcr.outcomes._builders import key_field, unit_of, warn_of_unit, with_unit
 from skcr.outcomes._events import warn_of_unmasked
 from skcr.outcomes._fields import merge_round_off
 from skcr.outcomes._measurements import find_subjects, last_measured, refuse_conflicts, warn_of_ids
-from skcr.outcomes._parse import Outcome, parse_y
+from skcr.outcomes._outcome import Outcome
+from skcr.outcomes._parse import parse_y
 
 
 def _subjects(frame: pd.DataFrame, y: OutcomeLike, column: Label, count: int) -> pd.Series:

@@ -240,8 +240,8 @@ def _warn_of_missing_codes(causes: list[Label]) -> None:
 _VITAL = dict.fromkeys(["true", "yes", "y", "dead", "died", "death", "deceased"], 1)
 _VITAL |= dict.fromkeys(["false", "no", "n", "alive", "living", "censored"], 0)
 _VITAL_CURE = (
-    "Name the labels of those who did not die with `censored=` of `make_relative_y`, or pass a "
-    "bool."
+    "Name the labels of those who did not die with `censored=` of the function that builds y, or "
+    "pass a bool."
 )
 
 

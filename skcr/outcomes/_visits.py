@@ -9,40 +9,19 @@ from skcr._input import (
     Frame,
     Label,
     Labels,
-    as_durations,
-    as_frame,
     as_list,
-    as_numbers,
-    as_query_times,
     as_text,
-    describe_rows,
-    encode_groups,
     preview,
     reviewed,
     warn_of_input,
 )
 from skcr._numerics.core import is_after
+from skcr.exceptions import CensoringWarning
 from skcr.outcomes._builders import pack
-from skcr.outcomes._fields import interval_fields, merge_round_off
+from skcr.outcomes._fields import Fields, interval_fields
 from skcr.outcomes._status import Status, encode_status
 from skcr.outcomes._unknown import UNKNOWN
-
-
-def _drop_undated(visits: pd.DataFrame, id: Label, time: Label) -> tuple[pd.DataFrame, np.ndarray]:
-    times = as_numbers(visits[time], f"time ({time!r})")
-    undated = np.isnan(times)
-    if undated.all():
-        raise ValueError(f"No row of visits has a time in column {time!r}.")
-    as_durations(np.where(undated, 0.0, times), f"time ({time!r})")
-    if undated.any():
-        lost = visits[id].nunique() - visits.loc[~undated, id].nunique()
-        warn_of_input(
-            f"Left out the visits with a missing time: {describe_rows(undated)}, with "
-            f"any event recorded there. {lost} subject(s) had no other visit and are "
-            "left out with them.",
-            "Fill in those times, or remove the rows yourself.",
-        )
-    return visits[~undated], merge_round_off({"time": times[~undated]})["time"]
+from skcr.outcomes._visit_table import read_entry, read_visits, warn_of_changes, warn_of_late_starts
 
 
 def _codes_of(names: Labels, status: Status, vague: Labels) -> list:
@@ -54,58 +33,6 @@ def _codes_of(names: Labels, status: Status, vague: Labels) -> list:
             f"exact names {preview(unknown)}, but the causes are {preview(status.causes, 10)}."
         )
     return names if status.numbered else [status.causes.index(name) + 1 for name in names]
-
-
-def _warn_of_changes(covariates: pd.DataFrame, subject: np.ndarray, first: np.ndarray) -> None:
-    changes = []
-    for name, column in covariates.items():
-        codes = pd.factorize(column)[0]
-        changed = (codes != codes[first][subject]) & (codes >= 0) & (codes[first][subject] >= 0)
-        if changed.any():
-            changes.append(f"{name!r} for {len(np.unique(subject[changed]))} subject(s)")
-    if changes:
-        warn_of_input(
-            f"Covariates change between visits: {', '.join(changes)}. The values of "
-            "the first visit are used.",
-            "Leave those columns out, or give each subject one value.",
-        )
-
-
-def _warn_of_late_starts(times: np.ndarray, again: np.ndarray, event: np.ndarray) -> None:
-    """People were probably recruited at first visits that are very late, or never find an event.
-
-    The rows are the visits up to each subject's first event. `again` marks all but the first.
-    """
-    gaps, first = np.diff(times)[again[1:]], times[~again]
-    if (gaps > 0).sum() < 10:
-        return
-    late = first[first > 3 * np.quantile(gaps[gaps > 0], 0.9)]
-    if len(late) < max(5, len(first) / 20):
-        due = -np.expm1(-first * event[again].sum() / gaps.sum()).sum()
-        if due < 10 or event[~again & (times > 0)].sum() > due / 100:
-            return
-        late = first[first > 0]
-    warn_of_input(
-        f"The first visit of {len(late)} subject(s) is well after time 0, typically at "
-        f"{np.median(late):.3g}, but they count as followed from 0. If only those who were "
-        "event-free then could join, as on the scale of age, all risks are too low.",
-        'Pass entry="first". If they were in the study from time 0, add a visit at 0 that found '
-        "no event.",
-    )
-
-
-def _read_entry(entry: float | str) -> float:
-    """Give the time from which subjects enter."""
-    if isinstance(entry, str) and entry == "first":
-        return 0.0
-    one = not isinstance(entry, str | bool) and not np.ndim(entry)
-    if not (one and 0 <= (start := as_query_times(entry, "entry")[0]) < np.inf):
-        raise ValueError(
-            f'entry must be "first", or one finite time of 0 or more; received {preview([entry])}. '
-            "For times of entry in a column, add each as a visit that found no event, and pass "
-            '"first".'
-        )
-    return float(start)
 
 
 def _entry_times(
@@ -131,6 +58,31 @@ def _entry_times(
             "visit.",
         )
     return entry
+
+
+def _warn_of_hidden(fields: Fields, cause: np.ndarray, unseen: np.ndarray, exact: list) -> None:
+    """An exact event long after the last visit may have come after one that only visits find.
+
+    `unseen` is the time from the last event-free visit to the end of each subject's follow-up.
+    """
+    dated = np.isin(cause, exact)
+    found = np.count_nonzero((cause > 0) & ~dated)
+    if not (found and dated.any()):
+        return
+    watched = (fields["time"] - fields.get("entry", 0) - unseen * dated + unseen * ~dated / 2).sum()
+    # So many are missed if illness does not hasten death, and more if it does.
+    hidden = -np.expm1(-found / max(watched, 1e-300) * unseen[dated]).sum()
+    if hidden > max(0.02 * found, 0.3 * np.sqrt(found), 2):
+        warn_of_input(
+            f"The {dated.sum()} events in `exact` come on average {unseen[dated].mean():.3g} after "
+            "the last visit, and count as having had no other event since. If those are deaths, "
+            f"they hide about {hidden:.0f} illnesses beside the {found} found, or more if illness "
+            "hastens death. Risks are then too low, and whatever acts on death seems to act on the "
+            "illness.",
+            "Use `visits_to_illness_death` and IllnessDeathRegressor. If an illness would have "
+            "been found at the death, add a visit at that time that found no event.",
+            CensoringWarning,
+        )
 
 
 @reviewed
@@ -163,7 +115,8 @@ def visits_to_intervals(
     censored : int, str, list of them or None, default=0
         The status of a visit that found no event.
     exact : collection, default=()
-        Causes, such as death, that happened at the recorded time itself.
+        Causes, such as death, that happened at the recorded time itself. They must not hide another
+        event since the last visit; if they may, it warns, and `visits_to_illness_death` is right.
     entry : "first", float or None, default=None
         None follows everyone from time 0, and warns if first visits are well after that. With
         "first", each subject enters at its first visit, and with a time, at its first visit at or
@@ -187,17 +140,8 @@ def visits_to_intervals(
     >>> visits_to_intervals(visits, id="id", time="t", status="found")[1].tolist()
     [(1.0, 3.0, 1), (2.0, inf, 0)]
     """
-    visits, start = as_frame(visits, "visits"), None if entry is None else _read_entry(entry)
-    if covariates is None:
-        covariates = [name for name in visits if name not in (id, time, status)]
-    covariates = as_list(covariates)
-    if absent := [c for c in (id, time, status, *covariates) if c not in visits]:
-        raise ValueError(
-            f"visits has no column {preview(absent)}; it has {preview(visits, 20)}. If "
-            "the file was misread, check `sep=` and `skiprows=` of `pd.read_csv`."
-        )
-    visits, times = _drop_undated(visits, id, time)
-    subject, ids = encode_groups(visits[id], f"id ({id!r})", limit=None)
+    start = read_entry(entry)
+    visits, covariates, subject, ids, times = read_visits(visits, id, time, status, covariates)
     coded = encode_status(visits[status], censored, unknown=unknown)
 
     # Within one visit an event sorts first, so that the row before it is earlier.
@@ -223,21 +167,25 @@ def visits_to_intervals(
             f"{len(np.unique(subject[late]))} subject(s).",
             "If that is right, remove those rows first.",
         )
-    _warn_of_changes(visits[covariates].iloc[order], subject, first)
+    warn_of_changes(visits[covariates].iloc[order], subject, first)
 
-    entered = None
+    entered, last_free = None, np.zeros(len(first))
+    np.maximum.at(last_free, subject, times * ((codes == 0) & ~late))
     if start is None:
         used = np.arange(len(codes)) <= final[subject]
-        _warn_of_late_starts(times[used], same_subject[used], codes[used] > 0)
+        warn_of_late_starts(times[used], same_subject[used], codes[used] > 0)
     else:
         free = (codes == 0) & (np.arange(len(codes)) <= final[subject])
         entered = _entry_times(start, subject, times, free, ids)
         kept = np.isfinite(entered)
-        first, final, end, cause, entered = (a[kept] for a in (first, final, end, cause, entered))
+        first, final, end, cause, entered, last_free = (
+            a[kept] for a in (first, final, end, cause, entered, last_free)
+        )
 
     previous = np.where(same_subject[final], times[final - 1], 0.0)
-    dated = np.isin(cause, [0, *_codes_of(exact, coded, unknown)])
+    dated = np.isin(cause, [0, *(exact := _codes_of(exact, coded, unknown))])
     fields = interval_fields(np.where(dated, end, previous), end, entered, cause > 0)
+    _warn_of_hidden(fields, cause, end - last_free, exact)
     X = visits[covariates].iloc[order[first]]
     X = X.set_axis(pd.Index(visits[id].iloc[order[first]], name=id))
     # A cause that is only ever seen after a first event is no cause of this outcome.

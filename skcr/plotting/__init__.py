@@ -9,6 +9,7 @@ from skcr.plotting._imputation import ImputationDisplay
 from skcr.plotting._incidence import CumulativeIncidenceDisplay
 from skcr.plotting._net_survival import NetSurvivalDisplay
 from skcr.plotting._residuals import ResidualDisplay
+from skcr.plotting._states import StateDisplay
 from skcr.plotting._survival import SurvivalDisplay
 from skcr.plotting._treatment import TreatmentEffectDisplay
 
@@ -22,6 +23,7 @@ __all__ = [
     "ImputationDisplay",
     "NetSurvivalDisplay",
     "ResidualDisplay",
+    "StateDisplay",
     "SurvivalDisplay",
     "TreatmentEffectDisplay",
 ]

@@ -193,15 +193,15 @@ def count_labelled(ax: "Axes") -> int:
     return len(labels_on(ax))
 
 
-def add_legend(ax: "Axes", inches: float = np.inf, **options: Any) -> None:
+def add_legend(ax: "Axes", inches: float = np.inf, host: Any = None, **options: Any) -> None:
     """Draw a legend of all that is named on the axes, with the names as typed.
 
-    Names wider than `inches` are broken into lines.
+    Names wider than `inches` are broken into lines. A figure may be its `host`.
     """
     handles = [artist for artist in ax.get_children() if artist in _labelled]
     handles += [h for h in ax.get_legend_handles_labels()[0] if h not in handles]
     if handles:
-        legend = ax.legend(handles, ["x"] * len(handles), frameon=False, **options)
+        legend = (host or ax).legend(handles, ["x"] * len(handles), frameon=False, **options)
         for text, handle in zip(legend.get_texts(), handles):
             text.set(
                 text=wrap(str(handle.get_label()), inches, float(text.get_fontsize())), **LITERAL

@@ -74,6 +74,7 @@ def chosen_causes(model: BaseEstimator, cause: Labels) -> list[Label]:
     causes = model.causes_.tolist()
     if cause is None:
         return causes if hasattr(model, "predict_survival") else [model.cause_]
+    causes = getattr(model, "transitions_", model.causes_).tolist()
     return [causes[cause_position(c, causes)] for c in as_list(cause)]
 
 

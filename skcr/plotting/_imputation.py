@@ -27,7 +27,7 @@ from skcr._input import (
     warn_of_input,
 )
 from skcr._pipelines import final_step, imputes, transform_rows
-from skcr.outcomes import name_cause, parse_y
+from skcr.outcomes import ANY_KIND, name_cause, parse_y
 from skcr.plotting import _canvas as canvas
 
 if TYPE_CHECKING:
@@ -66,13 +66,7 @@ def _describe(name: str, sets: list[pd.Series]) -> pd.DataFrame:
 
 
 def _causes(y: OutcomeLike) -> tuple[pd.Series, np.ndarray]:
-    outcome = parse_y(
-        y,
-        accept=("exact", "interval", "relative"),
-        user="ImputationDisplay",
-        pieces=True,
-        unknown=True,
-    )
+    outcome = parse_y(y, accept=ANY_KIND, user="ImputationDisplay", pieces=True, unknown=True)
     events = outcome.status > 0
     names = label_array(map(name_cause, outcome.causes))
     return pd.Series(pd.Categorical.from_codes(outcome.status[events] - 1, names)), outcome.unknown[

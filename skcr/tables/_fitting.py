@@ -34,7 +34,7 @@ from skcr._pipelines import (
 )
 from skcr.estimators import fit_in_turn
 from skcr.inference import Origin, effect_name, trace_columns
-from skcr.outcomes import Outcome, cause_position
+from skcr.outcomes import TRANSITIONS, Outcome, cause_position
 
 
 class Fitted(NamedTuple):
@@ -48,9 +48,21 @@ class Fitted(NamedTuple):
 def cases(model: BaseEstimator, outcome: Outcome, kind: str, block: Any) -> np.ndarray:
     """Mark the events that one block of coefficients is about. With a life table, the deaths."""
     cause = block if kind == "cause" else model.cause_
+    if outcome.dead is not None:
+        ill = outcome.status == 1
+        return (ill & ~outcome.prevalent, outcome.dead & ~ill, outcome.dead & ill)[
+            TRANSITIONS.index(cause)
+        ]
     code = 1 if outcome.kind == "relative" else cause_position(cause, outcome.causes) + 1
     end = block if kind == "time" else model.times_[-1] if hasattr(model, "slopes") else np.inf
     return (outcome.status == code) & ~is_after(outcome.time, end)
+
+
+def at_risk(outcome: Outcome, block: Any) -> np.ndarray:
+    """Mark the rows that are seen at risk of a block's events: all, but for illness and death."""
+    if outcome.dead is None:
+        return np.ones(len(outcome), dtype=bool)
+    return outcome.status == 1 if block == TRANSITIONS[-1] else ~outcome.prevalent
 
 
 def table_attrs(
@@ -119,7 +131,7 @@ def _one_at_a_time(
     estimator: BaseEstimator, X: TableLike, origins: dict[str, Origin]
 ) -> Iterator[tuple[BaseEstimator, TableLike]]:
     """Set up each variable alone, with any strata. An encoder's columns of one go together."""
-    for name in ("time_terms", "varying"):
+    for name in ("time_terms", "varying", "onset_term"):
         if getattr(estimator, name, None):
             raise ValueError(f"univariable=True takes no `{name}`. Tabulate that model by itself.")
     table = Table(BaseEstimator(), X, reset=True)

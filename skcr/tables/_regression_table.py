@@ -35,8 +35,9 @@ from skcr.inference import (
     labelled_table,
     review_pipeline,
 )
-from skcr.outcomes import Outcome, parse_y
+from skcr.outcomes import ANY_KIND, Outcome, parse_y
 from skcr.tables._fitting import (
+    at_risk,
     cases,
     fit_available,
     gaps_in,
@@ -88,6 +89,7 @@ def _rows(
     lacking, design = np.isnan(design), np.nan_to_num(design)
     subject = np.arange(len(outcome)) if outcome.subject is None else outcome.subject
     events = [cases(model, outcome, kind, block) for block in blocks]
+    exposed = [at_risk(outcome, block) & counted for block in blocks]
 
     for variable in dict.fromkeys(terms["variable"]):
         own = np.flatnonzero(terms["variable"] == variable).tolist()
@@ -120,18 +122,18 @@ def _rows(
         name = names[own[0]] if terms.index[own[0]] == variable else variable
         if extrapolates(model) and terms["varying"].iloc[own[0]]:
             # A spline's single terms mean nothing, and would be read as ratios.
-            for block, test, case in zip(blocks, tests, events):
-                counts = _subjects(subject, counted), case[counted].sum()
+            for block, test, case, risk in zip(blocks, tests, events, exposed):
+                counts = _subjects(subject, risk), case[counted].sum()
                 blank = [np.nan] * 4
                 yield (
                     (block, variable, Caption("")),
                     [*counts, *blank, test, False, "Changes with time", "", 0],
                 )
             continue
-        for block, values, test, case in zip(blocks, cells[:, own], tests, events):
+        for block, values, test, case, risk in zip(blocks, cells[:, own], tests, events, exposed):
             reference = [[float(ratio), np.nan, np.nan, np.nan]] * has_reference
             for k, (caption, rows, row) in enumerate(zip(captions, members, [*reference, *values])):
-                counts = _subjects(subject, rows), case[rows].sum()
+                counts = _subjects(subject, rows & risk), case[rows].sum()
                 first = has_reference and k == 0
                 text = "Reference" if first else format_interval(row[0], row[1], row[2], ratio)
                 if not first and is_penalised(model) and row[0] == float(ratio):
@@ -140,6 +142,15 @@ def _rows(
                     (block, name, caption),
                     [*counts, *row, test, first, text, notes[k], _subjects(subject, gaps)],
                 )
+    if getattr(model, "onset_term", False):
+        (block, name), row = next(model.summary(level).iterrows())
+        ratios = row[["ratio", "ratio_lower", "ratio_upper"]].tolist()
+        counts = _subjects(subject, exposed[-1]), events[-1][counted].sum()
+        text = format_interval(ratios[0], ratios[1], ratios[2], True)
+        yield (
+            (block, name, Caption("")),
+            [*counts, *ratios, *[row["p_value"]] * 2, False, text, "", 0],
+        )
 
 
 def _relabelled(keys: list[tuple], labels: Mapping[Label, Label]) -> list[tuple]:
@@ -194,7 +205,7 @@ def regression_table(
     Parameters
     ----------
     estimator : estimator
-        A Fine-Gray, Cox, sieve or pseudo-value regressor, perhaps within a
+        Any regressor with coefficients, perhaps within a
         `MultipleImputationRegressor`, or a pipeline that ends in one. It is cloned, and not
         changed.
     X : array-like of shape (n_samples, n_features)
@@ -221,7 +232,8 @@ def regression_table(
         A DataFrame indexed by `variable` and `level` ("" for a number), after `cause` or `time`
         where there are several. A level says if its row holds only for some, as in "Lev, at sex =
         F". `n` and `n_events` count subjects and events, without weights or imputed values, and in
-        a pseudo-value model up to its time. `estimate`, `lower` and `upper` are of the ratio,
+        a pseudo-value model up to its time; for death after illness, of those seen ill.
+        `estimate`, `lower` and `upper` are of the ratio,
         where there is one, and per unit of X even after a scaler. `p_value` is the row's, and
         `global_p_value` is of all terms that use the variable, its interactions too. `reference`
         marks reference levels, and `text` is like "1.45 (1.28, 1.63)". If any estimate is a ratio
@@ -242,13 +254,7 @@ def regression_table(
     check_aligned(X=X, y=y)
     params = dict(params or {})
     found: dict[tuple, list] = {}
-    outcome = parse_y(
-        y,
-        accept=("exact", "interval", "relative"),
-        user="regression_table",
-        pieces=True,
-        unknown=True,
-    )
+    outcome = parse_y(y, accept=ANY_KIND, user="regression_table", pieces=True, unknown=True)
     weight = weight_among(params, len(outcome))
     counted = np.ones(len(outcome), dtype=bool) if weight is None else weight > 0
     gaps = gaps_in(X) if available_rows else None
@@ -274,7 +280,10 @@ def regression_table(
     blocks = list(dict.fromkeys(key[0] for key in found))
     order = sorted(found, key=lambda key: blocks.index(key[0]))
     labels, several = dict(labels or {}), model.coef_.ndim == 2
-    causes = {own: labels.pop(("cause", own), own) for own in model.causes_.tolist()}
+    causes = {
+        own: labels.pop(("cause", own), own)
+        for own in getattr(model, "transitions_", model.causes_).tolist()
+    }
     keys = _relabelled(order, labels)
     if several and coefficient_rows(model)[0] == "cause":
         keys = [(causes[key[0]], *key[1:]) for key in keys]

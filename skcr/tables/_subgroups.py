@@ -36,8 +36,9 @@ from skcr.inference import (
     coefficient_sums,
     labelled_table,
 )
-from skcr.outcomes import Outcome, parse_y
+from skcr.outcomes import ANY_KIND, Outcome, parse_y
 from skcr.tables._fitting import (
+    at_risk,
     cases,
     imputation_attrs,
     table_attrs,
@@ -88,7 +89,7 @@ def _rows(
     case, subject, counted = (
         cases(model, outcome, "time" * _by_time(model), model.horizon_)[rows],
         subject[rows],
-        counted[rows],
+        (counted & at_risk(outcome, model.cause_))[rows],
     )
 
     weight = weight[rows]
@@ -227,13 +228,7 @@ def subgroup_table(
     """
     critical_value(level)
     check_aligned(X=X, y=y)
-    outcome = parse_y(
-        y,
-        accept=("exact", "interval", "relative"),
-        user="subgroup_table",
-        pieces=True,
-        unknown=True,
-    )
+    outcome = parse_y(y, accept=ANY_KIND, user="subgroup_table", pieces=True, unknown=True)
     table, names, params = Table(BaseEstimator(), X, reset=True), Names(labels), dict(params or {})
     arm, columns = table.position(treatment, "treatment"), table.positions(subgroups, "subgroups")
     if not columns or arm in columns:

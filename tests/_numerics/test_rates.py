@@ -26,8 +26,13 @@ def problem(kind, varying):
     timing, changes = np.array([0, 0, 1, 2][: len(Z)]), [np.array([-1, 0, 1.5])] * varying
     clocks = [Clock(np.array([-1, 0.2 * k, 1.5]), timing, changes, 0.3) for k in range(K)]
     grid = Grid.around(np.array([-1, 0, 0.2, 1.5]), 0.01, 0, right.max())
-    likelihood = RateLikelihood(clocks, list(range(K)), grid, cut(data, Z, grid, K))
-    return likelihood, rng.normal(0, 0.1, likelihood.size) - np.tile(clocks[0].bare, K), data, Z
+    likelihood = RateLikelihood(clocks, list(range(K)), [grid] * K, cut(data, Z, grid, K))
+    return (
+        likelihood,
+        rng.normal(0, 0.1, likelihood.parts[-1].stop) - np.tile(clocks[0].bare, K),
+        data,
+        Z,
+    )
 
 
 CASES = [(kind, varying) for kind in ("exact", "intervals", "relative") for varying in (0, 1)]

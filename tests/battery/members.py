@@ -78,5 +78,6 @@ MEMBERS = {
         ),
         "relative",
     ),
+    "Illness and death": Member(skcr.IllnessDeathRegressor(df=1), "illness"),
     "Fine-Gray, imputing": Member(skcr.MultipleImputationRegressor(skcr.FineGrayRegressor())),
 }

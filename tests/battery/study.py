@@ -13,7 +13,7 @@ from sklearn.preprocessing import MaxAbsScaler
 
 import skcr
 
-OUTCOMES = ("exact", "intervals", "relative")
+OUTCOMES = ("exact", "intervals", "relative", "illness")
 OPTIONS = ("weights", "clusters", "strata", "entry", "pieces", "formula", "penalty", "pipeline")
 
 
@@ -109,6 +109,12 @@ class Study:
             return skcr.make_y(time, subject=rows["subject"] if pieces else None, **coded)
         if self.outcome == "intervals":
             y = skcr.make_interval_y(np.where(status == 1, left, time), time, **coded)
+        elif self.outcome == "illness":
+            # The ill are followed on, and most of them die.
+            ill, more = status == 1, (rows["age"].to_numpy() - 60) / 20 * self.unit
+            dead = np.where(ill, rows["cluster"] % 4 > 0, status > 0)
+            ends = np.where(status > 0, left, time), np.where(ill, time, np.nan), time + more * ill
+            y = skcr.make_illness_death_y(*ends, dead, entry=entry)
         else:
             patients = {"age": rows["age"], "date": 1970 + rows["a"], "sex": ["male"] * len(rows)}
             y = skcr.make_relative_y(time, status > 0, entry=entry, **patients)
@@ -116,7 +122,7 @@ class Study:
 
     @property
     def cause(self):
-        return "excess" if self.outcome == "relative" else self.labels[1]
+        return {"relative": "excess", "illness": "illness"}.get(self.outcome, self.labels[1])
 
     @property
     def horizon(self):

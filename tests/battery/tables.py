@@ -11,7 +11,12 @@ from tests.battery.uses import OF_DATA, OF_ESTIMATORS, methods
 
 FOLDER = Path(__file__).parents[2] / "docs" / "results"
 _OF_DATA = ("weights", "clusters", "entry", "pieces")
-_FOR_OUTCOME = {"exact": "Cox", "intervals": "Joint sieve", "relative": "Pseudo-values, life table"}
+_FOR_OUTCOME = {
+    "exact": "Cox",
+    "intervals": "Joint sieve",
+    "relative": "Pseudo-values, life table",
+    "illness": "Illness and death",
+}
 
 
 def _marks(names, found, exceptions):

@@ -13,7 +13,7 @@ from scipy import sparse
 from sklearn.base import clone
 from sklearn.exceptions import ConvergenceWarning, NotFittedError
 
-from skcr import make_interval_y, make_relative_y, make_y
+from skcr import make_illness_death_y, make_interval_y, make_relative_y, make_y
 from tests import slow
 from tests.battery import members
 
@@ -61,6 +61,14 @@ def data(name, seed=0, tied=False, outcome=None):
         return X, make_relative_y(time, status > 0, **patients)
     if outcome == "intervals":
         return X, make_interval_y(time * np.where(status == 1, 0.7, 1), time, status)
+    if outcome == "illness":
+        ill = status == 1
+        ends = (
+            time * np.where(status > 0, 0.7, 1),
+            time.where(ill),
+            time - np.log((d["weight"] - 0.5) / 2.5) * ill,
+        )
+        return X, make_illness_death_y(*ends, np.where(ill, d["stratum"] > 0, status > 0))
     return X, make_y(time, status)
 
 
@@ -184,9 +192,8 @@ def test_constant_and_collinear_columns_are_named_and_left_out(name):
 @pytest.mark.parametrize("kind", ["no events", "ordered times"])
 def test_separation_names_the_runaway_column_or_gives_a_finite_fit(name, kind):
     X, y = data(name)
-    X = X.assign(
-        bad=(y["status"] == 2) * (np.arange(150) % 2) if kind == "no events" else y["time"]
-    )
+    other = y["status"] == 2 if "last_well" not in y.dtype.names else np.isinf(y["first_ill"])
+    X = X.assign(bad=other * (np.arange(150) % 2) if kind == "no events" else y["time"])
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", UserWarning)
         model = MODELS[name]().fit(X, y)

@@ -22,6 +22,10 @@ def as_outcome(model, y):
     if isinstance(model, skcr.RelativeSurvivalCIF):
         return skcr.make_relative_y(time, 1 + 0 * y, age=60 + 0 * y, date=2000 + 0 * y)
     status = 1 + (np.floor(y * 997) % 3 == 2)
+    if isinstance(model, skcr.IllnessDeathRegressor):
+        # Targets may have only two values, too few for three transitions.
+        onset = np.where(np.arange(len(y)) % 2, time / 2, np.nan)
+        return skcr.make_illness_death_y(np.fmin(onset, time), onset, time, 1 + 0 * y)
     if isinstance(model, skcr.SieveCIFRegressor):
         return skcr.make_interval_y(time / 2, time, status)
     return skcr.make_y(time, status)
@@ -45,6 +49,8 @@ def adapted():
         )
         if base is skcr.HazardBoostingRegressor:
             yield own(max_iter=5)
+        elif base is skcr.IllnessDeathRegressor:
+            yield own(df=0, max_iter=10, variance=None)
         elif base is skcr.MultipleImputationRegressor:
             yield own(skcr.FineGrayRegressor(), 2, 1)
         elif base in (skcr.FineGrayCV, skcr.RelativeSurvivalCIF):
@@ -61,7 +67,9 @@ def expected_failures(model):
             "check_sample_weight_equivalence_on_dense_data": folds,
             "check_sample_weight_equivalence_on_sparse_data": folds,
         }
-    if isinstance(model, skcr.SieveCIFRegressor | skcr.SplineHazardRegressor):
+    if isinstance(
+        model, skcr.SieveCIFRegressor | skcr.SplineHazardRegressor | skcr.IllnessDeathRegressor
+    ):
         no_maximum = "with more columns than rows there is no maximum to agree on"
         return {
             "check_estimators_empty_data_messages": "no columns is a valid model",

@@ -44,6 +44,11 @@ def methods(study):
     found = {"curves": curves}
     if hasattr(model, "predict_survival"):
         found["survival"] = model.predict_survival(rows, times)
+    if hasattr(model, "predict_states"):
+        found["states"] = model.predict_states(rows, times)
+        found["time ill"] = (
+            model.predict_time_in_states(rows, times, given=times[1], state="ill") / study.unit
+        )
     if getattr(model, "has_curve_limits_", hasattr(model, "by")):
         found["spread of curves"] = model.predict_interval(rows, times)
     if hasattr(model, "coef_") and np.isfinite(model.standard_errors_).all():
@@ -59,6 +64,7 @@ def _score(study, model, X, y, **weight):
     """A log-likelihood has a density for each exact time, which is per unit of time."""
     sieve = isinstance(study.member.model, skcr.SieveCIFRegressor)
     exact = y["upper"] == y["time"] if sieve else np.zeros(len(y))
+    exact = y["status"] if study.outcome == "illness" else exact
     share = np.average(exact, weights=weight.get("sample_weight"))
     return model.score(X, y, **weight) + share * np.log(study.unit)
 
@@ -145,6 +151,11 @@ def CumulativeIncidenceDisplay(study):
 def SurvivalDisplay(study):
     curves = _shown(plotting.SurvivalDisplay, study, study.X_new[:3], times=study.times).curves
     return {"ends": sorted(curve.estimate[-1] for curve in curves)}
+
+
+def StateDisplay(study):
+    table = _shown(plotting.StateDisplay, study, study.X_new, times=study.times).table
+    return {"states": table["estimate"]}
 
 
 def HazardDisplay(study):
@@ -272,6 +283,7 @@ OF_ESTIMATORS = {
         cross_val_predict_incidence,
         CumulativeIncidenceDisplay,
         SurvivalDisplay,
+        StateDisplay,
         HazardDisplay,
         CoefficientDisplay,
         ResidualDisplay,

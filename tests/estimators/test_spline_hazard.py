@@ -12,6 +12,7 @@ from skcr._input import collect_notes
 from skcr.datasets import load_mgus2, make_competing_risks
 from skcr.exceptions import ConvergenceWarning, FollowUpWarning, ModelWarning, SmallSampleWarning
 from skcr.plotting import CumulativeIncidenceDisplay, HazardDisplay
+from tests import slow
 from tests.conftest import read_answers
 
 R = read_answers("hazards.json")
@@ -299,6 +300,39 @@ def test_far_beyond_the_data_limits_follow_the_tails_slope():
     for step in rng.multivariate_normal(
         0 * fit.theta[0], model._uncertainty.curves.covariance, 100
     ):
-        model._fit = fit.moved(step)
+        model._fit = slow.moved(fit, step)
         drawn.append(model.predict_life_lost(row)[0, 0])
     assert np.mean((lower < drawn) & (drawn < upper)) >= 0.9 and upper < 1.5 * max(drawn)
+
+
+def test_the_limits_of_an_excess_that_has_ended_reach_zero():
+    X, y = registry(1500, 1e-9)
+    early = np.random.default_rng(1).exponential(size=len(y))
+    dies = (early < y["time"]) & (np.arange(len(y)) % 2 == 0)
+    y["time"], y["status"] = np.where(dies, early, y["time"]), y["status"] | dies
+    model = SplineHazardRegressor(formula="x", **PEOPLE).fit(X, y)
+    (lower,), _ = model.predict_interval(X[:1], [0.5, 8], measure="hazard")
+    assert 0.3 < lower[0] < 0.38 and lower[1] == 0
+
+
+def test_within_the_data_limits_are_the_delta_methods_even_between_sparse_visits():
+    rng = np.random.default_rng(0)
+    time, visits = (
+        rng.exponential(25, 1000),
+        rng.uniform(-0.7, 0.7, (1000, 3)) + np.array([3, 6, 9]),
+    )
+    passed = visits < time[:, None]
+    ends = np.where(passed, visits, 0).max(axis=1), np.where(passed, np.inf, visits).min(axis=1)
+    model = SplineHazardRegressor().fit(None, skcr.make_interval_y(*ends, ~passed.all(axis=1)))
+    table = model.predict_average(None, [3, 9])
+    assert_allclose(table["upper"] - table["lower"], 3.92 * table["std_error"], rtol=0.02)
+
+
+@pytest.mark.filterwarnings("ignore:.*too few")
+def test_imputation_takes_changing_effects_on_intervals():
+    X, y = skcr.datasets.make_interval_censored(300, random_state=0)
+    model = SplineHazardRegressor(df=1, varying={0: 1})
+    whole = model.fit(X, y).coef_
+    X[::9, 1] = np.nan
+    pooled = skcr.MultipleImputationRegressor(model, 2, 2, random_state=0).fit(X, y)
+    assert (np.abs(pooled.coef_ - whole) < pooled.standard_errors_).all()

@@ -59,7 +59,9 @@ def test_every_builder_takes_it():
     assert read(pieces)[1::2] == expected
 
 
-@pytest.mark.parametrize("name", [n for n in MEMBERS if MEMBERS[n].outcome != "relative"])
+@pytest.mark.parametrize(
+    "name", [n for n in MEMBERS if MEMBERS[n].outcome in ("exact", "intervals")]
+)
 def test_the_other_estimators_refuse_it(name):
     y = skcr.make_y(TIME, [0, 1, 9, 2, 9, 1], unknown=9)
     if not isinstance(model := MEMBERS[name].model, skcr.MultipleImputationRegressor):

@@ -44,6 +44,13 @@ def outcomes():
         "bools": skcr.make_y(time, status > 0),
         "entry": skcr.make_y(time, labels, censored="alive", entry=time / 2 * (CLUSTER % 3 == 0)),
         "intervals": skcr.make_interval_y(time * 0.8, right, status + 1, censored=1),
+        "illness": skcr.make_illness_death_y(
+            time * 0.6,
+            np.where(ROW % 3, np.nan, time * 0.8),
+            time,
+            status > 0,
+            entry=time / 2 * (ROW % 4 == 0),
+        ),
         "relative": RELATIVE,
         "period": skcr.make_relative_y(
             *(RELATIVE[name] for name in ("time", "status")),
@@ -200,6 +207,12 @@ def plans():
             "relative",
             {},
         ),
+        "illness and death": (
+            skcr.IllnessDeathRegressor(df=1, onset_term=True),
+            X,
+            "illness",
+            clusters,
+        ),
         "crude, standardised": (
             skcr.RelativeSurvivalCIF(standard={0: 1, 70: 1}, period=(1960, 1995), **relative),
             X,
@@ -240,6 +253,10 @@ def answers(model, X, y):
         "survival table": lambda: final.survival_summary(times),
         "follow-up": lambda: final.median_follow_up(),
         "residual table": lambda: final.residual_table(),
+        "states": lambda: final.predict_states(rows, times),
+        "limits of the ill": lambda: final.predict_interval(
+            rows, times, measure="states", given=12, state="ill"
+        ),
         "wald": lambda: final.wald_test(0),
         "proportionality": lambda: final.proportionality_test(),
     }
@@ -261,6 +278,8 @@ def describe(y):
     if "unknown_cause" in y.dtype.names:
         return describe(y[~y["unknown_cause"]][["time", "status"]].repeat(2)[: len(X)].copy())
     model = skcr.SieveCIFRegressor(knots=1) if "upper" in y.dtype.names else None
+    if "first_ill" in y.dtype.names:
+        model = skcr.IllnessDeathRegressor(df=0)
     if {"year", "entry"} <= set(y.dtype.names):
         with warnings.catch_warnings(action="ignore"):
             return as_plain(skcr.net_survival(y, [5], life_table=life_table()))

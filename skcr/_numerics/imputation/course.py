@@ -127,8 +127,11 @@ class Course:
 
     def _place(self) -> None:
         self._exposure = self._overlap(self.entry, self.time)
-        self._bin = np.minimum(np.searchsorted(self.edges, self.time), len(self.edges) - 1)
+        self._bin = self._bin_of(self.time)
         self._order = np.argsort(self.time, kind="stable")
+
+    def _bin_of(self, times: np.ndarray) -> np.ndarray:
+        return np.minimum(np.searchsorted(self.edges, times), len(self.edges) - 1)
 
     @property
     def n_fixed(self) -> int:

@@ -79,6 +79,13 @@ class Clock(Stored, stored_as="clock"):
         slope = np.diff(cardinal(self.knots, self.knots[-1] + np.arange(2)))[:, 0]
         return np.append(slope, np.zeros(len(self.timing)))
 
+    def early_bend(self) -> np.ndarray:
+        """Give what turns them into the slope before the first knot, less that to the last."""
+        first, last = self.knots[[0, -1]]
+        before, start, end = cardinal(self.knots, np.array([first - 1, first, last])).T
+        bend = start - before - (end - start) / (last - first or 1)
+        return np.append(bend, np.zeros(len(self.timing)))
+
     def columns(self, Z: np.ndarray) -> np.ndarray:
         """Give each parameter's column, (P, n), from the terms (p, n)."""
         return np.vstack([np.ones((len(self.knots), Z.shape[1])), Z])

@@ -1,7 +1,7 @@
 """What hazards imply: risks, survival and areas, on a fine grid of cells."""
 
 from collections.abc import Callable
-from typing import NamedTuple
+from dataclasses import dataclass
 
 import numpy as np
 from numpy.polynomial import legendre
@@ -13,7 +13,8 @@ from skcr._numerics.rates.integrals import DEPTH, widening
 _NODES, _WEIGHTS = legendre.leggauss(3)
 
 
-class Question(NamedTuple):
+@dataclass(frozen=True)
+class Question:
     """A `measure` of the `cause` at that position, or of all for None, at some `times`.
 
     It is "incidence", "time_lost" or "hazard". With a life table, which is then the last cause, it
@@ -23,6 +24,11 @@ class Question(NamedTuple):
     measure: str
     cause: int | None
     times: np.ndarray
+
+    @property
+    def bound(self) -> np.ndarray:
+        """The most that a risk or an area can be."""
+        return np.maximum(self.times, 0) if self.measure.endswith("lost") else np.ones(1)
 
 
 class Cells:
@@ -70,13 +76,23 @@ class Cells:
 
         return integrate
 
+    def opening(self, first: float, values: np.ndarray) -> np.ndarray:
+        """Give a curve at each window's start, from its `first` value and those at their ends."""
+        known = np.hstack([np.full((len(values), 1), first), values[:, : self.count]])
+        return np.hstack([known[:, :-1], known[:, self.cell]])
+
+    def area(self, means: np.ndarray) -> np.ndarray:
+        """Give the area under a curve up to each time, from its mean in each window."""
+        parts = means * (self.stop - self.start)
+        return (self.before(parts) + parts)[:, self.count :]
+
     def before(self, values: np.ndarray) -> np.ndarray:
         """Sum values (n, windows) over the whole cells before each window."""
         sums = np.zeros((len(values), self.count + 1))
         np.cumsum(values[:, : self.count], axis=1, out=sums[:, 1:])
         return np.hstack([sums[:, :-1], sums[:, self.cell]])
 
-    def _risk(self, hazards: list[np.ndarray], cause: int | None) -> tuple[np.ndarray, np.ndarray]:
+    def risk(self, hazards: list[np.ndarray], cause: int | None) -> tuple[np.ndarray, np.ndarray]:
         """Give the risk at each window's start, and its rise, shared by the causes' hazards."""
         total = sum(hazards[1:], hazards[0])
         passed = self.before(total)
@@ -89,9 +105,8 @@ class Cells:
         return self.before(rise), rise
 
     def _area(self, hazards: list[np.ndarray], cause: int | None) -> np.ndarray:
-        start, rise = self._risk(hazards, cause)
-        area = (start + rise / 2) * (self.stop - self.start)
-        return (self.before(area) + area)[:, self.count :]
+        start, rise = self.risk(hazards, cause)
+        return self.area(start + rise / 2)
 
     def read(self, hazards: list[np.ndarray], question: Question) -> np.ndarray:
         """Answer a question, (n, T), from each cause's hazard in each window."""
@@ -99,5 +114,5 @@ class Cells:
             return np.maximum(self._area(hazards, None) - self._area(hazards[1:], None), 0)
         if question.measure == "time_lost":
             return self._area(hazards, question.cause)
-        start, rise = self._risk(hazards, question.cause)
+        start, rise = self.risk(hazards, question.cause)
         return np.minimum(start[:, self.count :] + rise[:, self.count :], 1)

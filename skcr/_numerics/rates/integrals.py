@@ -40,12 +40,16 @@ def widening(width: float, growth: float, length: float) -> np.ndarray:
 
 
 class Grid:
-    """Gauss's nodes in cells of log time. Within a cell, a hazard is their polynomial."""
+    """Gauss's nodes in cells of log time. Within a cell, a hazard is their polynomial.
 
-    def __init__(self, edges: np.ndarray) -> None:
-        self.edges, half = edges, np.diff(edges)[:, None] / 2
+    With `backward`, integrals count from the last edge. That suits windows that all start late, of
+    a hazard that may be huge before them.
+    """
+
+    def __init__(self, edges: np.ndarray, backward: bool = False) -> None:
+        self.edges, self.backward, half = edges, backward, np.diff(edges)[:, None] / 2
         self.nodes = (edges[:-1, None] + half * (1 + _NODES)).ravel()
-        before = np.tri(len(edges), len(half), -1).repeat(len(_NODES), axis=1)
+        before = np.tri(len(edges), len(half), -1).repeat(len(_NODES), axis=1) - backward
         # It turns values at the nodes into the integrals up to each edge, and the values again.
         self.spread = np.vstack([before * (half * _WEIGHTS).ravel(), np.eye(len(self.nodes))])
 
@@ -66,8 +70,8 @@ class Grid:
 
     def _upto(self, times: np.ndarray) -> sparse.csr_array:
         edges, u = self.edges, log_time(times)
-        begun = u > edges[0]
-        u = np.minimum(u[begun], edges[-1])
+        begun = (u > edges[0]) | self.backward
+        u = np.clip(u[begun], edges[0], edges[-1])
         cell = np.searchsorted(edges[1:-1], u)
         half = np.diff(edges)[cell] / 2
         values = np.ones((len(u), 1 + len(_NODES)))

@@ -1,7 +1,7 @@
 """The likelihood of smooth hazards, for exact times, intervals and deaths of any cause."""
 
-from collections.abc import Iterator, Sequence
-from itertools import pairwise
+from collections.abc import Iterator
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -9,9 +9,10 @@ from numpy.polynomial import legendre
 from scipy import sparse
 from scipy.special import expit, softmax
 
-from skcr._numerics.core import Index, cholesky
+from skcr._numerics.core import Index
 from skcr._numerics.rates.clock import log_time
 from skcr._numerics.rates.integrals import Cumulative, Functions, Grid, Rate
+from skcr._numerics.rates.objective import Likelihood, Sums
 
 _ROWS = 8192
 _NODES, _WEIGHTS = legendre.leggauss(5)
@@ -45,6 +46,7 @@ class Block:
 
     def __init__(self, data: Histories, Z: np.ndarray, grid: Grid, n_causes: int) -> None:
         self.data, self.Z, wide = data, np.ascontiguousarray(Z), data.wide
+        self.weight, self.hidden = data.weight, data.population is not None or bool(wide.any())
         self.followed = grid.windows(data.entry, data.left)
         self.dated = [np.flatnonzero((data.status == k + 1) & ~wide) for k in range(n_causes)]
         width = np.where(wide | (data.right == data.left), 1, data.right - data.left)
@@ -73,10 +75,8 @@ def cut(data: Histories, Z: np.ndarray, grid: Grid, n_causes: int) -> list[Block
     return [Block(data.take(rows), Z[:, rows], grid, n_causes) for rows in parts]
 
 
-class RateLikelihood:
-    """The weighted log-likelihood; call it with the parameters of all `clocks` in a row.
-
-    They are those of the `causes`, which with intervals must be all.
+class RateLikelihood(Likelihood):
+    """That of competing `causes`, which with intervals must be all.
 
     With S the chance of no event since entry, and h the hazards, a row gives::
 
@@ -88,20 +88,15 @@ class RateLikelihood:
     So the chances add to 1 whatever the error of those integrals, and one cause needs none.
     """
 
-    def __init__(
-        self, clocks: Sequence[Functions], causes: list[int], grid: Grid, blocks: list[Block]
-    ) -> None:
-        self.clocks, self.causes, self.grid, self.blocks = clocks, causes, grid, blocks
-        self.bases = [clock.functions(grid.nodes) for clock in clocks]
-        ends = np.cumsum([0, *(len(clock.which) for clock in clocks)]).tolist()
-        self.parts, self.size = [slice(*own) for own in pairwise(ends)], ends[-1]
-        self.at_events = [[b.at_events(*own) for own in zip(clocks, causes)] for b in blocks]
+    blocks: list[Block]
 
-    def terms(self, coef: np.ndarray, curved: bool) -> Iterator["_Terms"]:
-        """Yield each block's part: with its information if `curved`, and else its rows' scores."""
-        every = zip(self.clocks, self.bases, self.parts)
-        rates = [Rate(clock, self.grid, basis, coef[part]) for clock, basis, part in every]
-        for block, at_events in zip(self.blocks, self.at_events):
+    @cached_property
+    def _at_events(self) -> list[list[tuple[np.ndarray, np.ndarray]]]:
+        return [[b.at_events(*own) for own in zip(self.clocks, self.causes)] for b in self.blocks]
+
+    def terms(self, coef: np.ndarray, curved: bool) -> Iterator[Sums]:
+        rates = self.rates(coef)
+        for block, at_events in zip(self.blocks, self._at_events):
             with np.errstate(all="ignore"):
                 terms = _Terms(block, rates, self.parts, curved)
                 terms.add_followed()
@@ -110,37 +105,7 @@ class RateLikelihood:
                     terms.add_within()
                 if len(block.wide) and len(rates) > 1:
                     terms.add_shares()
-            yield terms
-
-    def scores_times(self, coef: np.ndarray, matrix: np.ndarray) -> np.ndarray:
-        """Multiply the rows' weighted scores (n, P) by a matrix."""
-        parts = self.terms(coef, curved=False)
-        return np.concatenate([(own.scores * own.block.data.weight).T @ matrix for own in parts])
-
-    def __call__(self, coef: np.ndarray) -> "RatePoint":
-        return RatePoint(self, coef)
-
-
-class RatePoint:
-    """The likelihood at `coef`. `observed` is its information, which may not be positive."""
-
-    def __init__(self, likelihood: RateLikelihood, coef: np.ndarray) -> None:
-        self.likelihood, self.coef, self.value = likelihood, coef, 0.0
-        self.gradient, (complete, missing) = (
-            np.zeros(len(coef)),
-            np.zeros((2, len(coef), len(coef))),
-        )
-        for own in likelihood.terms(coef, curved=True):
-            if not (np.isfinite(own.value) and np.isfinite(own.complete + own.missing).all()):
-                self.value = -np.inf
-                break
-            self.value += own.value
-            self.gradient += own.scores
-            complete, missing = complete + own.complete, missing + own.missing
-        self.observed = complete - missing
-        # Far from the maximum, not knowing the causes can bend the likelihood upwards.
-        steps = (complete - share * missing for share in (1, 0.9, 0.6))
-        self.information = next((own for own in steps if cholesky(own) is not None), complete)
+            yield Sums(terms.value, terms.scores, terms.complete, terms.missing)
 
 
 class _Terms:

@@ -8,19 +8,20 @@ from scipy.linalg import block_diag
 from skcr._numerics.core import Solution, independent_columns, inverse_on, maximize, sum_by
 from skcr._numerics.rates.clock import Clock
 from skcr._numerics.rates.integrals import Grid
-from skcr._numerics.rates.likelihood import Histories, RateLikelihood, RatePoint, cut
+from skcr._numerics.rates.likelihood import Histories, RateLikelihood, cut
+from skcr._numerics.rates.objective import Likelihood, RatePoint
 
 
 @dataclass(frozen=True)
 class RateSolution:
-    """The maxima `found`, for terms that are standardised, of which some are `free` (p,).
+    """The maxima `found`, for terms that are standardised.
 
-    Weights were divided by `unit`.
+    `free` marks each cause's parameters that are not held at 0. Weights were divided by `unit`.
     """
 
     clocks: list[Clock]
     found: list[Solution[RatePoint]]
-    free: np.ndarray
+    free: list[np.ndarray]
     unit: float
 
     def by_cause(self, values: np.ndarray) -> list[np.ndarray]:
@@ -37,6 +38,10 @@ class RateSolution:
         """Mark those that had not settled."""
         return self.by_cause(np.concatenate([own.moving for own in self.found]))
 
+    def of_terms(self, values: list[np.ndarray]) -> np.ndarray:
+        """Take from what each cause's parameters have the part of the terms, (K, p)."""
+        return np.array([own[len(own) - len(self.clocks[0].timing) :] for own in values])
+
     @property
     def steep(self) -> np.ndarray:
         """Mark the changes with time (K, p) that only the width of the grid's cells holds back."""
@@ -44,15 +49,22 @@ class RateSolution:
         ranges = [np.full(len(own) - 1, np.ptp(own)) for own in clock.varying]
         reach = np.concatenate([[0], *ranges])[clock.timing]
         # It is the change of the log ratio for one standard deviation of the term.
-        return np.array([np.abs(own[len(own) - len(reach) :]) * reach > 15 for own in self.theta])
+        return np.abs(self.of_terms(self.theta)) * reach > 15
+
+    @property
+    def size(self) -> int:
+        """The number of parameters that were fitted."""
+        return int(np.concatenate(self.free).sum())
 
     @property
     def log_likelihood(self) -> float:
-        return sum(own.point.value for own in self.found) * self.unit
+        return sum(own.point.log_likelihood for own in self.found) * self.unit
 
     def inverse(self, point: RatePoint) -> np.ndarray:
         """Invert the information at one of the maxima."""
-        return inverse_on(point.observed, _free(point.likelihood, self.free))
+        return inverse_on(
+            point.observed, np.concatenate([self.free[k] for k in point.likelihood.causes])
+        )
 
     def covariance(self, robust: bool, cluster: np.ndarray | None) -> np.ndarray:
         """Give that of all parameters: the inverse information, or if `robust` the sandwich."""
@@ -64,9 +76,29 @@ class RateSolution:
         return np.block([[a.T @ b for b in terms] for a in terms])
 
 
-def _free(likelihood: RateLikelihood, free: np.ndarray) -> np.ndarray:
-    parts = (np.append(np.ones(len(c.which) - len(free), bool), free) for c in likelihood.clocks)
-    return np.concatenate(list(parts))
+def free_terms(timing: np.ndarray, Z: np.ndarray) -> np.ndarray:
+    """Mark the terms Z (p, n) that are neither constant nor collinear with earlier ones."""
+    free = np.ones(len(Z), dtype=bool)
+    for own in (timing == k for k in np.unique(timing)):
+        centred = Z[own] - Z[own].mean(axis=1, keepdims=True)
+        free[own] = independent_columns(centred @ centred.T, Z.shape[1])
+    return free
+
+
+def ascend(
+    likelihood: Likelihood,
+    start: np.ndarray,
+    free: np.ndarray,
+    max_iter: int,
+    tol: float,
+    prior: np.ndarray | None = None,
+) -> Solution[RatePoint]:
+    """Take Newton's steps in the `free` parameters, which may have a `prior`'s precision."""
+
+    def objective(coef: np.ndarray) -> RatePoint:
+        return likelihood(coef).on(free, prior)
+
+    return maximize(objective, objective(start), free, unit=1.0, max_iter=max_iter, tol=tol)
 
 
 def _starts(data: Histories, clocks: list[Clock]) -> list[np.ndarray]:
@@ -90,10 +122,8 @@ def solve_rates(
 ) -> RateSolution:
     """Fit to standardised terms Z (p, n). `spans` are log times between which the events lie."""
     unit = float(data.weight.mean())
-    data, free = data._replace(weight=data.weight / unit), np.ones(len(Z), dtype=bool)
-    for own in (clocks[0].timing == k for k in np.unique(clocks[0].timing)):
-        centred = Z[own] - Z[own].mean(axis=1, keepdims=True)
-        free[own] = independent_columns(centred @ centred.T, Z.shape[1])
+    data, terms = data._replace(weight=data.weight / unit), free_terms(clocks[0].timing, Z)
+    free = [np.append(np.ones(len(clock.knots), bool), terms) for clock in clocks]
     ends = np.append(data.left[data.status > 0], data.right[data.status > 0])
     grid = Grid.around(
         np.concatenate([spans, *(clock.knots for clock in clocks), *clocks[0].varying]),
@@ -104,8 +134,9 @@ def solve_rates(
     blocks, causes, found = cut(data, Z, grid, len(clocks)), range(len(clocks)), []
     starts = _starts(data, clocks)
     for chosen in [list(causes)] if data.wide.any() else [[k] for k in causes]:
-        likelihood = RateLikelihood([clocks[k] for k in chosen], chosen, grid, blocks)
-        start = likelihood(np.concatenate([starts[k] for k in chosen]))
-        own = _free(likelihood, free)
-        found.append(maximize(likelihood, start, own, unit=1.0, max_iter=max_iter, tol=tol))
+        likelihood = RateLikelihood(
+            [clocks[k] for k in chosen], chosen, [grid] * len(chosen), blocks
+        )
+        start, own = (np.concatenate([values[k] for k in chosen]) for values in (starts, free))
+        found.append(ascend(likelihood, start, own, max_iter, tol))
     return RateSolution(clocks, found, free, unit)

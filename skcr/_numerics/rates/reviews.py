@@ -8,8 +8,8 @@ from scipy.special import chdtrc
 
 from skcr._numerics.core import pseudo_inverse, sum_by
 from skcr._numerics.rates.clock import Clock, cardinal
-from skcr._numerics.rates.integrals import Cumulative, Rate
-from skcr._numerics.rates.likelihood import RateLikelihood, RatePoint
+from skcr._numerics.rates.integrals import Cumulative
+from skcr._numerics.rates.objective import RatePoint
 from skcr._numerics.rates.problem import RateSolution
 
 _MOST_KNOTS = 9
@@ -19,12 +19,15 @@ class Review(NamedTuple):
     """One cause's `score` (f,) for each fixed term x log time, and its `covariance`.
 
     More knots would fit better with the `p_value`, and `move` a typical row's risk by so much.
+    `held` (2, p) has the score of each coefficient, and its variance; both are 0 unless it was
+    held.
     """
 
     score: np.ndarray
     covariance: np.ndarray
     p_value: float
     move: float
+    held: np.ndarray
 
 
 @dataclass(frozen=True)
@@ -91,7 +94,7 @@ def _review(
 ) -> list[Review]:
     plain = fitted.likelihood
     clocks = [_Extended.of(cast(Clock, c), spans[k]) for c, k in zip(plain.clocks, plain.causes)]
-    likelihood = RateLikelihood(clocks, plain.causes, plain.grid, plain.blocks)
+    likelihood = plain.with_clocks(clocks)
     old = np.concatenate([np.arange(len(c.which)) < len(c.clock.which) for c in clocks])
     coef = np.zeros(len(old))
     coef[old] = fitted.coef
@@ -99,17 +102,17 @@ def _review(
     # Each new direction, less what the fitted parameters can do of it.
     turn[old] -= inverse @ point.observed[old]
     score, information = point.gradient @ turn, turn.T @ point.observed @ turn
-    covariance, first = information, plain.blocks[0].data
+    covariance = information
     # Where times or causes are hidden, the curvature in new directions is erratic, or negative.
-    hidden = first.population is not None or any(len(own.wide) for own in plain.blocks)
+    hidden = any(own.hidden for own in plain.blocks)
     if robust or hidden:
         terms = likelihood.scores_times(coef, turn)
-        weight = np.concatenate([own.data.weight for own in plain.blocks])
+        weight = np.concatenate([own.weight for own in plain.blocks])
         information = terms.T / weight @ terms if hidden else information
         terms = sum_by(cluster, terms)
         covariance = terms.T @ terms
     reviews = []
-    for clock, part, basis in zip(clocks, likelihood.parts, likelihood.bases):
+    for clock, part, rate in zip(clocks, likelihood.parts, likelihood.rates(coef)):
         trends = np.arange(part.stop - clock.n_fixed, part.stop)
         knots = part.stop - clock.n_fixed - 1 - np.arange(len(clock.added))
         inverted, df = pseudo_inverse(covariance[np.ix_(knots, knots)])
@@ -117,13 +120,15 @@ def _review(
         step = turn[:, knots] @ pseudo_inverse(information[np.ix_(knots, knots)])[0] @ score[knots]
         times = np.exp(np.linspace(clock.finer[0], clock.finer[-1], 25))
         typical = Cumulative(
-            Rate(clock, plain.grid, basis, coef[part]),
-            plain.grid.windows(None, times),
+            rate,
+            rate.grid.windows(np.full_like(times, times[0]) if rate.grid.backward else None, times),
             np.zeros((len(clock.clock.timing), len(times))),
         )
         move = float(np.abs(step[part] @ typical.slopes() * np.exp(-typical.value)).max())
         # A term that changes already, or is constant, has nothing left to test.
         known = information.diagonal()[trends] > 1e-8 * np.abs(point.observed.diagonal()[trends])
         own = covariance[np.ix_(trends, trends)] * known * known[:, None]
-        reviews.append(Review(score[trends] * known, own, p_value, min(move, 1)))
+        terms = part.start + np.flatnonzero(clock.clock.bare == 0)
+        held = np.array([score[terms], covariance.diagonal()[terms]])
+        reviews.append(Review(score[trends] * known, own, p_value, min(move, 1), held))
     return reviews

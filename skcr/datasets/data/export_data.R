@@ -1,4 +1,4 @@
-# Writes the bundled tables from R's survival package. Run it in skcr/datasets/data.
+# Writes the bundled tables from R's survival and msm packages. Run it in skcr/datasets/data.
 library(survival)
 save <- function(frame, name) write.csv(frame, name, row.names = FALSE, na = "", quote = FALSE)
 
@@ -18,3 +18,6 @@ save(cbind(death[c("id", "rx", "sex", "age", "obstruct", "perfor", "adhere", "no
 us <- expand.grid(dimnames(survexp.us))
 us$rate <- signif(as.vector(survexp.us) * 365.241, 10)
 save(us, "us_life_table.csv")
+
+save(transform(msm::cav, years = round(years, 10), age = round(age, 10))[c("PTNUM", "years", "age",
+     "dage", "sex", "pdiag", "state")], "cav.csv")

@@ -7,5 +7,6 @@ layer to it. The rest is composed: a sample goes into a solver, which gives a fi
 from skcr.estimators._base.estimator import IncidenceEstimator
 from skcr.estimators._base.nonparametric import GroupFit, Nonparametric
 from skcr.estimators._base.regressor import Regressor
-from skcr.estimators._base.smooth import SmoothPredictions, has_life_table
+from skcr.estimators._base.smooth_fit import SmoothHazards
+from skcr.estimators._base.states import StatePredictions
 from skcr.estimators._base.survival import KaplanMeier, SurvivalTables

@@ -52,6 +52,8 @@ class IncidenceEstimator(RegressorMixin, BaseEstimator):
     times_: np.ndarray
     # Whether `_curves` can give every cause, or only `cause_`.
     _models_all_causes = True
+    # What `cause` may name beside `causes_`.
+    _later_causes: tuple[Label, ...] = ()
     # Whether covariates may change between a subject's pieces, which are otherwise joined.
     _takes_pieces = False
     # Whether the default horizon of intervals is the time of a visit.
@@ -117,7 +119,7 @@ class IncidenceEstimator(RegressorMixin, BaseEstimator):
         sample = self._counted(sample)
         sample, causes = replace(sample, groups=groups or Groups()), sample.outcome.causes
         self.causes_ = label_array(causes)
-        self.cause_ = causes[cause_position(self.cause, causes)]
+        self.cause_ = self._known_causes[cause_position(self.cause, self._known_causes)]
         if self.cause is None:
             check_first_cause(given.causes[0], self.cause_)
             if not self._models_all_causes:
@@ -139,10 +141,14 @@ class IncidenceEstimator(RegressorMixin, BaseEstimator):
         """Keep the follow-up that this estimator's arguments ask for."""
         return sample
 
+    @property
+    def _known_causes(self) -> list[Label]:
+        return [*self.causes_.tolist(), *self._later_causes]
+
     def _position(self, cause: Label = None) -> int:
         """Find a cause among `causes_`; None is the estimator's own."""
-        own = cause_position(self.cause_, self.causes_)
-        position = own if cause is None else cause_position(cause, self.causes_)
+        own = cause_position(self.cause_, self._known_causes)
+        position = own if cause is None else cause_position(cause, self._known_causes)
         if position != own and not self._models_all_causes:
             raise ValueError(
                 f"This {type(self).__name__} models only cause {self.cause_!r}. Fit "

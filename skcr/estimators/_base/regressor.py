@@ -3,6 +3,7 @@
 from copy import deepcopy
 from dataclasses import replace
 from functools import partial
+from itertools import compress
 
 import numpy as np
 import pandas as pd
@@ -176,8 +177,8 @@ class Regressor(IncidenceEstimator):
         check_distinct_terms(design.names, estimate.free)
         if self.max_iter:
             name, moving = type(self).__name__, np.atleast_2d(estimate.moving)
-            if self._models_all_causes and moving.any() and len(moving) == len(self.causes_):
-                name += f" for cause {preview(self.causes_[moving.any(axis=1)])}"
+            if self._models_all_causes and moving.any() and len(moving) == len(self._known_causes):
+                name += f" for cause {preview(compress(self._known_causes, map(np.any, moving)))}"
             check_convergence(name, design.names, estimate)
         uncertainty = replace(self._resample(sample, solver, estimate), curves=curves)
         if uncertainty.replicates:
@@ -328,7 +329,8 @@ class Regressor(IncidenceEstimator):
         if self.coef_.ndim == 1:
             return pd.Index(self.term_names_, name="term")
         return pd.MultiIndex.from_product(
-            [self.causes_[: len(self.coef_)], self.term_names_], names=["cause", "term"]
+            [label_array(self._known_causes[: len(self.coef_)]), self.term_names_],
+            names=["cause", "term"],
         )
 
     def summary(self, level: float = 0.95) -> pd.DataFrame:

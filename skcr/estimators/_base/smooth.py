@@ -1,8 +1,8 @@
 """What smooth hazards predict, with limits from the delta method."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import ExitStack
-from typing import cast
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 import pandas as pd
@@ -20,6 +20,7 @@ from skcr._input import (
     as_weights,
     check_aligned,
     check_option,
+    check_result_size,
     is_frame,
     label_array,
     preview,
@@ -48,9 +49,26 @@ def has_life_table(model: BaseEstimator) -> bool:
     return getattr(model, "life_table", None) is not None
 
 
-def _shown(measure: str, values: np.ndarray) -> np.ndarray:
-    """Survival is worked out as a risk. Limits (2, ...) of that swap places."""
-    return 1 - values if measure.endswith("survival") else values
+class Query(NamedTuple):
+    """A checked `question` about the rows with the terms `X`, who may be `people` of a life table.
+
+    Where it is `turned`, as for survival, the answer is taken from its bound. `names` has any
+    further columns (T,) that tell the answers apart.
+    """
+
+    X: np.ndarray
+    question: Question
+    turned: np.ndarray | bool = False
+    people: Outcome | None = None
+    names: Mapping[str, np.ndarray] = {}
+
+    def shown(self, values: np.ndarray) -> np.ndarray:
+        """Give values (..., T) as they were asked for. Turned limits swap places."""
+        return (
+            np.where(self.turned, self.question.bound - values, values)
+            if np.any(self.turned)
+            else values
+        )
 
 
 class SmoothPredictions(Regressor):
@@ -80,22 +98,13 @@ class SmoothPredictions(Regressor):
         table: Table = self._table(X)
         return read_people({name: table.column(k) for name, k in self._people.items()})
 
-    def _answers(
-        self, measure: str, X: TableLike, times: ArrayLike | None, cause: Label, level: float | None
-    ) -> tuple[int, Question, Iterator[tuple[slice, np.ndarray]]]:
-        """Give the number of rows, the question, and blocks of rows with their answers.
-
-        Those are (1, rows, T), or with a `level` what `answer_limits` takes.
-        """
-        slopes = level is not None
+    def _query(self, measure: str, X: TableLike, times: ArrayLike | None, cause: Label) -> Query:
         check_option("measure", measure, MEASURES)
         table, (asked, of_one) = self.life_table, MEASURES[measure]
         if table is None and measure in ("net_survival", "life_lost"):
             raise ValueError(f"measure={measure!r} needs a model with a `life_table=`.")
         times = [np.inf] if times is None and measure == "life_lost" else times
-        rows, at = self._read_query(X, times, 7 if slopes else 2.2)
-        if slopes and not self.has_curve_limits_:
-            raise ValueError(self._why_no_limits())
+        rows, at = self._read_query(X, times)
         position = self._asked(cause) if of_one else None
         crude = table is not None and measure not in ("hazard", "net_survival")
         if table is not None and measure == "hazard" and position:
@@ -110,47 +119,92 @@ class SmoothPredictions(Regressor):
         people = self._read_people(X) if crude else None
         if crude and measure != "time_lost":
             at = np.minimum(at, _LIFETIME)
+        return Query(rows.X, Question(asked, position, at), measure.endswith("survival"), people)
 
-        question, fits = Question(asked, position, at), [self._fit]
-        if level is not None:
-            covariance = cast(RateVariance, self._uncertainty.curves).covariance
-            moves = self._critical(level) * self._fit.tail_moves(covariance)
-            fits += map(self._fit.moved, [*moves, *-moves])
+    def _answers(self, query: Query, level: float | None) -> Iterator[tuple[slice, np.ndarray]]:
+        """Yield blocks of answers (1, rows, T); with a `level`, what `answer_limits` takes."""
+        moves, cohort = None if level is None else self._tail_moves(level), None
+        with ExitStack() as stack:
+            if query.people is not None:
+                table = cast(LifeTable, self.life_table)
+                cohort = stack.enter_context(in_life_table(query.people, table))
+            yield from self._fit.answers(query.X, query.question, cohort, moves)
 
-        def answers() -> Iterator[tuple[slice, np.ndarray]]:
-            with ExitStack() as stack:
-                cohort = None
-                if people is not None and table is not None:
-                    cohort = stack.enter_context(in_life_table(people, table))
-                each = (
-                    own.answers(rows.X, question, cohort, slopes and own is self._fit)
-                    for own in fits
-                )
-                for parts in zip(*each):
-                    yield parts[0][0], np.concatenate([found for _, found in parts])
+    @property
+    def _whole_covariance(self) -> np.ndarray:
+        if not self.has_curve_limits_:
+            raise ValueError(self._why_no_limits())
+        return cast(RateVariance, self._uncertainty.curves).covariance
 
-        return len(rows.X), question, answers()
+    def _tail_moves(self, level: float) -> np.ndarray:
+        return self._critical(level) * self._fit.tail_moves(self._whole_covariance)
 
     def _predict(
-        self, measure: str, X: TableLike, times: ArrayLike | None, cause: Label = None
+        self, measure: str, X: TableLike, times: ArrayLike | None, cause: Label = None, **start: Any
     ) -> np.ndarray:
-        n, question, answers = self._answers(measure, X, times, cause, None)
-        result = np.empty((n, len(question.times)))
-        for rows, (value,) in answers:
-            result[rows] = _shown(measure, value)
+        query = self._query(measure, X, times, cause, **start)
+        result = np.empty((len(query.X), len(query.question.times)))
+        for rows, (value,) in self._answers(query, None):
+            result[rows] = query.shown(value)
         return result
 
     def _limits(
-        self, question: Question, measure: str, answers: np.ndarray, z: float
+        self, query: Query, answers: np.ndarray, level: float
     ) -> tuple[np.ndarray, np.ndarray]:
-        covariance = cast(RateVariance, self._uncertainty.curves).covariance
-        error, limits = answer_limits(
-            question, answers, covariance, self._fit.tail_moves(covariance), z
+        variance = self._whole_covariance, self._tail_moves(level), self._critical(level)
+        error, limits = answer_limits(query.question, answers, *variance)
+        if self.life_table is not None and query.question.measure == "hazard":
+            # Among the population's deaths an excess can be 0, which no limit of its log reaches.
+            limits[0] = np.maximum(answers[0] - variance[-1] * error, 0)
+        return error, np.sort(query.shown(limits), axis=0)
+
+    def _interval(self, query: Query, level: float) -> np.ndarray:
+        check_result_size(len(query.X), len(query.question.times), 7)
+        limits = np.empty((2, len(query.X), len(query.question.times)))
+        for rows, found in self._answers(query, level):
+            limits[:, rows] = self._limits(query, found, level)[1]
+        return limits
+
+    def _average(
+        self,
+        query: Query,
+        group: ArrayLike | None,
+        sample_weight: ArrayLike | None,
+        level: float | None,
+    ) -> pd.DataFrame:
+        n, measure, at = len(query.X), query.question.measure, query.question.times
+        if measure == "hazard":
+            raise ValueError(
+                "A mean of hazards is not the hazard of the rows together. Use `predict_hazard`."
+            )
+        codes, labels = (np.zeros(n, np.intp), [None]) if group is None else read_groups(group)
+        weight = np.ones(n) if (given := as_weights(sample_weight, n)) is None else given
+        totals = np.bincount(codes, weight)
+        share = weight / np.where(totals > 0, totals, np.nan)[codes]
+        total: np.ndarray = np.zeros(1)
+        for rows, own in self._answers(query, level):
+            both = own.transpose(1, 0, 2) * share[rows, None, None]
+            total = total + one_hot(codes[rows], len(labels)) @ both.reshape(len(both), -1)
+        total = total.reshape(len(labels), -1, len(at)).transpose(1, 0, 2)
+        found = [query.shown(total[0])]
+        if level is not None:
+            error, limits = self._limits(query, total, level)
+            found += [error, *limits]
+        asked = np.where(at < _LIFETIME, at, np.inf) if measure == "life_lost" else at
+        columns = {} if group is None else {"group": label_array(labels).repeat(len(at))}
+        columns |= {
+            k: np.tile(own, len(labels)) for k, own in {"time": asked, **query.names}.items()
+        }
+        return pd.DataFrame(
+            columns | dict(zip(("estimate", "std_error", "lower", "upper"), map(np.ravel, found)))
         )
-        return error, np.sort(_shown(measure, limits), axis=0)
+
+    @property
+    def _least_df(self) -> float:
+        return float(np.min(self._uncertainty.df, initial=np.inf))
 
     def _critical(self, level: float) -> float:
-        return float(critical_value(level, np.min(self._uncertainty.df, initial=np.inf)))
+        return float(critical_value(level, self._least_df))
 
     def predict_cumulative_incidence(
         self, X: TableLike, times: ArrayLike | None = None, *, cause: Label = None
@@ -294,11 +348,8 @@ class SmoothPredictions(Regressor):
         -------
         lower, upper : ndarray of shape (n_samples, n_times)
         """
-        n, question, answers = self._answers(measure, X, times, cause, level)
-        limits, z = np.empty((2, n, len(question.times))), self._critical(level)
-        for rows, found in answers:
-            limits[:, rows] = self._limits(question, measure, found, z)[1]
-        return limits[0], limits[1]
+        lower, upper = self._interval(self._query(measure, X, times, cause), level)
+        return lower, upper
 
     def predict_average(
         self,
@@ -309,14 +360,14 @@ class SmoothPredictions(Regressor):
         cause: Label = None,
         group: ArrayLike | None = None,
         sample_weight: ArrayLike | None = None,
-        level: float = 0.95,
+        level: float | None = 0.95,
     ) -> pd.DataFrame:
         """Average a prediction over some rows, with limits that take those rows as given.
 
         Parameters
         ----------
         X, times, measure, cause, level
-            As in `predict_interval`. Hazards have no such average.
+            As in `predict_interval`. Hazards have no such average. `level=None` skips the limits.
         group : array-like of shape (n_samples,) or (n_samples, n_columns), default=None
             Groups that each get their own average.
         sample_weight : array-like of shape (n_samples,), default=None
@@ -327,27 +378,5 @@ class SmoothPredictions(Regressor):
         DataFrame of shape (n_groups * n_times, 5 or 6)
             Columns `group` (if any), `time`, `estimate`, `std_error`, `lower` and `upper`.
         """
-        if measure == "hazard":
-            raise ValueError(
-                "A mean of hazards is not the hazard of the rows together. Use `predict_hazard`."
-            )
         check_aligned(X=X, group=group, sample_weight=sample_weight)
-        n, question, answers = self._answers(measure, X, times, cause, level)
-        at = question.times
-        codes, labels = (np.zeros(n, np.intp), [None]) if group is None else read_groups(group)
-        weight = np.ones(n) if (given := as_weights(sample_weight, n)) is None else given
-        totals = np.bincount(codes, weight)
-        share = weight / np.where(totals > 0, totals, np.nan)[codes]
-        total: np.ndarray = np.zeros(1)
-        for rows, own in answers:
-            both = own.transpose(1, 0, 2) * share[rows, None, None]
-            total = total + one_hot(codes[rows], len(labels)) @ both.reshape(len(both), -1)
-        total = total.reshape(len(labels), -1, len(at)).transpose(1, 0, 2)
-        error, limits = self._limits(question, measure, total, self._critical(level))
-        found = _shown(measure, total[0]), error, *limits
-        asked = np.where(at < _LIFETIME, at, np.inf) if measure == "life_lost" else at
-        columns = {} if group is None else {"group": label_array(labels).repeat(len(at))}
-        columns |= {"time": np.tile(asked, len(labels))}
-        return pd.DataFrame(
-            columns | dict(zip(("estimate", "std_error", "lower", "upper"), map(np.ravel, found)))
-        )
+        return self._average(self._query(measure, X, times, cause), group, sample_weight, level)

@@ -11,7 +11,7 @@ from sklearn.utils.validation import check_is_fitted
 from skcr._input import Label, TableLike, reviewed
 from skcr._numerics.core import pooled_limits, rubin
 from skcr._printing import LIMITS
-from skcr.estimators._imputed.predictions import PooledPredictions, inner_has
+from skcr.estimators._imputed.predictions import CHANCES, PooledPredictions, inner_has
 
 
 class PooledHazards(PooledPredictions):
@@ -113,10 +113,12 @@ class PooledHazards(PooledPredictions):
         tables = [fit.predict_average(own, times, **options) for fit, own in zip(fits, rows)]
         if len(tables) == 1:
             return tables[0]
+        if "std_error" not in tables[0]:
+            return tables[0].assign(estimate=np.mean([own["estimate"] for own in tables], axis=0))
         found = np.array([own[[*LIMITS, "std_error"]].to_numpy().T for own in tables])
         pooled, bounded = (
             rubin(found[:, 0], found[:, 3] ** 2),
-            "lost" not in options.get("measure", ""),
+            options.get("measure", "incidence") in CHANCES,
         )
         lower, upper = pooled_limits(found[:, :3], options.get("level", 0.95), bounded)
         columns = {"std_error": np.sqrt(pooled.variance), "lower": lower, "upper": upper}

@@ -33,7 +33,7 @@ from skcr._resampling import run_jobs, seeded_clone, skip_variance
 from skcr.estimators._imputed.columns import MOST_LEVELS, Column, NewRows, Subjects
 from skcr.estimators._imputed.review import review, review_auxiliary
 from skcr.estimators._imputed.sampler import Data, start_chain
-from skcr.outcomes import UNKNOWN, parse_y, unit_of, with_subjects, with_unit
+from skcr.outcomes import ANY_KIND, UNKNOWN, parse_y, unit_of, with_subjects, with_unit
 
 _FILLER_ROWS = 20_000
 
@@ -104,8 +104,7 @@ class Plan:
         check_number("n_iter", model.n_iter, 1, whole=True)
         template, user = analysis_of(model), type(model).__name__
         params = {name: own for name, own in params.items() if own is not None}
-        kinds: Any = "exact", "interval", "relative"
-        outcome = parse_y(y, accept=kinds, user=user, pieces=True, unknown=True)
+        outcome = parse_y(y, accept=ANY_KIND, user=user, pieces=True, unknown=True)
         check_aligned(X=X, y=y, **params)
         if UNKNOWN in (outcome := outcome.observed()).causes and len(outcome.causes) < 3:
             raise ValueError(

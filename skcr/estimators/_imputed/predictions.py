@@ -19,6 +19,7 @@ from skcr._input import (
     any_frame,
     as_frame,
     as_query_times,
+    check_aligned,
     check_result_size,
     count_rows,
     feature_names,
@@ -31,6 +32,7 @@ from skcr.estimators._imputed.columns import NewRows
 
 # A row is filled at least so many times if it has one gap, and if it has several.
 _FILLINGS = {1: 20, 2: 80}
+CHANCES = ("incidence", "survival", "net_survival", "states")
 # Takes a fit, some rows, and their positions in X.
 Ask = Callable[[BaseEstimator, Any, Index], np.ndarray]
 
@@ -38,6 +40,13 @@ Ask = Callable[[BaseEstimator, Any, Index], np.ndarray]
 def inner_has(name: str) -> Callable[[Any], bool]:
     """Make the test of `available_if`, that the wrapped estimator has a method."""
     return lambda self: hasattr(self.estimator, name)
+
+
+def start_of(start: dict[str, Any], X: TableLike, rows: Index) -> dict[str, Any]:
+    """Give the arguments of a later start for some rows, where they have a value a row of X."""
+    each = {name: own for name, own in start.items() if np.size(own) > 1}
+    check_aligned(X=X, **each)
+    return start | {name: np.asarray(own)[rows] for name, own in each.items()}
 
 
 def mean_of(results: Iterator[np.ndarray]) -> np.ndarray:
@@ -150,7 +159,7 @@ class PooledPredictions(IncidenceEstimator):
         return self._pool(X, lambda fit, rows, _: fit.predict(rows))
 
     def predict_cumulative_incidence(
-        self, X: TableLike, times: ArrayLike | None = None, *, cause: Label = None
+        self, X: TableLike, times: ArrayLike | None = None, *, cause: Label = None, **start: Any
     ) -> np.ndarray:
         """Predict the probability of having had a cause by each time, averaged as in `predict`.
 
@@ -162,6 +171,8 @@ class PooledPredictions(IncidenceEstimator):
             Times in any order. None means `times_`.
         cause : label, default=None
             None means `cause_`.
+        **start
+            With an `IllnessDeathRegressor`, a later start.
 
         Returns
         -------
@@ -169,7 +180,7 @@ class PooledPredictions(IncidenceEstimator):
         """
         at = self._times(X, times, 4)
         return self._pool(
-            X, lambda fit, rows, _: fit.predict_cumulative_incidence(rows, at, cause=cause)
+            X, lambda fit, rows, _: fit.predict_cumulative_incidence(rows, at, cause=cause, **start)
         )
 
     @available_if(inner_has("predict_survival"))
@@ -201,6 +212,7 @@ class PooledPredictions(IncidenceEstimator):
         cause: Label = None,
         level: float = 0.95,
         measure: str = "incidence",
+        **start: Any,
     ) -> tuple[np.ndarray, np.ndarray]:
         """Pool the fits' pointwise limits by Rubin's rules.
 
@@ -218,14 +230,16 @@ class PooledPredictions(IncidenceEstimator):
         level : float, default=0.95
             The confidence level.
         measure : str, default="incidence"
-            With a `SplineHazardRegressor`, any of its other predictions.
+            With smooth hazards, any of their other predictions.
+        **start
+            With an `IllnessDeathRegressor`, a later start.
 
         Returns
         -------
         lower, upper : ndarray of shape (n_samples, n_times)
         """
-        if measure != "incidence":
-            return self._other_limits(X, times, cause, level, measure)
+        if measure != "incidence" or start:
+            return self._other_limits(X, times, cause, level, measure, start)
         at, area = self._times(X, times, 20), getattr(self.estimator, "measure", "") == "time_lost"
         unit = self.horizon_ if area else 1.0
 
@@ -242,19 +256,30 @@ class PooledPredictions(IncidenceEstimator):
         return lower, upper
 
     def _other_limits(
-        self, X: TableLike, times: ArrayLike | None, cause: Label, level: float, measure: str
+        self,
+        X: TableLike,
+        times: ArrayLike | None,
+        cause: Label,
+        level: float,
+        measure: str,
+        start: dict,
     ) -> tuple[np.ndarray, np.ndarray]:
         if not hasattr(self.estimator, "predict_hazard"):
-            raise ValueError("Only a SplineHazardRegressor has limits of another `measure`.")
+            raise ValueError(
+                "Only smooth hazards have limits of another `measure`, and only an "
+                "IllnessDeathRegressor takes a later start."
+            )
         # Hazards are pooled as logs.
         logged = measure == "hazard"
 
-        def ask(fit: BaseEstimator, rows: Any, _: Index) -> np.ndarray:
-            limits = fit.predict_interval(rows, times, cause=cause, level=level, measure=measure)
-            found = np.array([fit._predict(measure, rows, times, cause), *limits])
+        def ask(fit: BaseEstimator, rows: Any, at: Index) -> np.ndarray:
+            own = start_of(start, X, at) | {"cause": cause, "measure": measure, "times": times}
+            found = np.array(
+                [fit._predict(X=rows, **own), *fit.predict_interval(rows, level=level, **own)]
+            )
             return np.log(np.maximum(found, 1e-300)) if logged else found
 
-        pool = partial(pooled_limits, level=level, bounded=measure.endswith("survival"))
+        pool = partial(pooled_limits, level=level, bounded=measure in CHANCES)
         limits = self._pool(X, ask, pool, 1)
         lower, upper = np.exp(limits) if logged else np.maximum(limits, 0)
         return lower, upper

@@ -10,7 +10,8 @@ from skcr._checks import follow
 from skcr._design import Design
 from skcr._input import Table, preview
 from skcr._numerics.core import effective_count
-from skcr._numerics.imputation import Chain, Course, Setting, Terms, untied
+from skcr._numerics.imputation import Chain, Course, IllnessCourse, Setting, Terms, untied
+from skcr._solvers import read_courses
 from skcr.estimators._imputed.columns import MOST_LEVELS, Column, Subjects
 from skcr.estimators._imputed.predictors import OF_Y, Term, further_terms, of_columns, of_outcome
 from skcr.outcomes import UNKNOWN, Outcome, end_pieces, name_cause
@@ -54,11 +55,15 @@ def _courses(
 ) -> list[Course]:
     """Give the course of the events, and of censoring if there is enough of that."""
     outcome, functions, failed = data.outcome, None, data.outcome.status > 0
-    left = untied(outcome.entry, outcome.time, outcome.last_seen, failed)
     K = 1 if outcome.kind == "relative" else len(outcome.causes) - (UNKNOWN in outcome.causes)
     timed = 0 if design is None else len(design.names) - design.n_fixed
+    if outcome.kind == "illness-death":
+        states = read_courses(outcome, None, model._fit.instant)
+        changes = model._time_functions if timed else None
+        return [IllnessCourse(states, shape, changes, bool(model.onset_term))]
+    left = untied(outcome.entry, outcome.time, outcome.last_seen, failed)
     if timed:
-        functions = model._time_functions(np.unique(outcome.time[failed]))
+        functions = model._time_functions(np.unique(outcome.last_seen[failed]))
     # Pseudo-values are about what happens by their last time.
     stop = float(model.times_[-1]) if hasattr(model, "slopes") else np.inf
     courses = [
