@@ -12,7 +12,7 @@ save(do.call(rbind, lapply(1:3, function(k) {
 })), "cox.csv")
 
 spells <- with(ebmt3, rbind(
-  data.frame(id, start = 0, stop = prtime, to = ifelse(prstat == 1, 1, 2 * rfsstat)),
+  data.frame(id, start = 0, stop = pmin(prtime, rfstime), to = ifelse(prstat == 1, 1, 2 * rfsstat)),
   data.frame(id, start = prtime, stop = rfstime, to = 2 * rfsstat)[prstat == 1, ]
 ))
 curves <- survfit(Surv(start, stop, factor(to, 0:2)) ~ 1, spells, id = id)

@@ -14,14 +14,20 @@ import pandas as pd
 import skcr
 
 HERE = Path(__file__).parent
+LEVELS = {
+    "dissub": ["AML", "ALL", "CML"],
+    "age": ["<=20", "20-40", ">40"],
+    "drmatch": ["No gender mismatch", "Gender mismatch"],
+}
 
 
 def compare(data, cox, states, df):
     """Platelet recovery is the illness, and relapse or death is the end."""
     onset = data["prtime"].where(data["prstat"] == 1)
-    y = skcr.make_illness_death_y(data["prtime"], onset, data["rfstime"], data["rfsstat"])
-    data = data.astype({"age": pd.CategoricalDtype(["<=20", "20-40", ">40"])})
-    data = data.astype({"drmatch": pd.CategoricalDtype(["No gender mismatch", "Gender mismatch"])})
+    y = skcr.make_illness_death_y(
+        onset.fillna(data["rfstime"]), onset, data["rfstime"], data["rfsstat"]
+    )
+    data = data.astype({name: pd.CategoricalDtype(own) for name, own in LEVELS.items()})
     with warnings.catch_warnings(record=True, action="always") as caught:
         model = skcr.IllnessDeathRegressor(formula="dissub + age + drmatch + tcd", df=df).fit(
             data, y

@@ -1,8 +1,12 @@
 """Studies of an illness that death can hide. x triples death after illness, and does no more."""
 
+import os
+import tempfile
 import warnings
-from dataclasses import dataclass, replace
+from dataclasses import astuple, dataclass, replace
+from pathlib import Path
 
+import joblib
 import numpy as np
 import pandas as pd
 from scipy.integrate import cumulative_trapezoid
@@ -10,6 +14,10 @@ from scipy.integrate import cumulative_trapezoid
 import skcr
 
 ROWS, TRUE = pd.DataFrame({"x": [0, 1]}), np.log([1, 1, 3])
+# The workers learn of the folder from the process that starts them.
+if "SKCR_FITS" not in os.environ:
+    os.environ["SKCR_FITS"] = (_KEPT := tempfile.TemporaryDirectory()).name
+FOLDER = os.environ["SKCR_FITS"]
 
 
 @dataclass(frozen=True)
@@ -86,6 +94,17 @@ class Cohort:
         return pd.DataFrame({"x": x}), y
 
     def fit(self, seed):
+        """Several rows of the table read one fit, so it is kept, with its warnings."""
+        path = Path(FOLDER, f"{hash(astuple(self))} {seed}")
+        if not path.exists():
+            with warnings.catch_warnings(record=True, action="always") as caught:
+                joblib.dump((self._fit(seed), [own.message for own in caught]), path)
+        model, messages = joblib.load(path)
+        for message in messages:
+            warnings.warn(message, stacklevel=1)
+        return model
+
+    def _fit(self, seed):
         (X, y), pairs = self.draw(seed), {}
         if self.related:
             pairs = {"cluster": X.index // 2, "sample_weight": 1 + X.index // 2 % 3}

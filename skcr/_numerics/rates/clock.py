@@ -1,6 +1,7 @@
 """The functions of time that a log hazard is made of."""
 
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 from scipy.interpolate import CubicSpline
@@ -24,17 +25,22 @@ def place_knots(u: np.ndarray, counts: np.ndarray | None, df: int) -> np.ndarray
     return knots if (np.diff(knots) > 1e-9).all() else np.quantile(np.unique(u), levels)
 
 
+@lru_cache(maxsize=64)
+def _splines(knots: tuple[float, ...]) -> tuple[CubicSpline, np.ndarray]:
+    spline = CubicSpline(knots, np.eye(len(knots)), bc_type="natural")
+    return spline, spline([knots[0], knots[-1]], 1)
+
+
 def cardinal(knots: np.ndarray, u: np.ndarray) -> np.ndarray:
     """Give the natural cubic splines (k, m) that are 1 at one knot, and 0 at the others."""
     if len(knots) == 1:
         return np.ones((1, len(u)))
-    spline = CubicSpline(knots, np.eye(len(knots)), bc_type="natural")
-    values, (low, high) = spline(np.clip(u, knots[0], knots[-1])).T, spline(knots[[0, -1]], 1)
-    return (
-        values
-        + np.outer(low, np.minimum(u - knots[0], 0))
-        + np.outer(high, np.maximum(u - knots[-1], 0))
-    )
+    spline, (low, high) = _splines(tuple(knots.tolist()))
+    inside = np.clip(u, knots[0], knots[-1])
+    values, beyond = spline(inside).T, u - inside
+    values[:, beyond < 0] += np.outer(low, beyond[beyond < 0])
+    values[:, beyond > 0] += np.outer(high, beyond[beyond > 0])
+    return np.ascontiguousarray(values)
 
 
 @dataclass(frozen=True)

@@ -60,6 +60,10 @@ class RateSolution:
     def log_likelihood(self) -> float:
         return sum(own.point.log_likelihood for own in self.found) * self.unit
 
+    def to_test(self, point: RatePoint) -> Likelihood:
+        """Give the likelihood in which score tests are worked out, at one of the maxima."""
+        return point.likelihood
+
     def inverse(self, point: RatePoint) -> np.ndarray:
         """Invert the information at one of the maxima."""
         return inverse_on(

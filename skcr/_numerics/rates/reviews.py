@@ -81,18 +81,18 @@ def review_rates(
     return [
         review
         for found in solution.found
-        for review in _review(found.point, solution.inverse(found.point), spans, robust, cluster)
+        for review in _review(solution, found.point, spans, robust, cluster)
     ]
 
 
 def _review(
+    solution: RateSolution,
     fitted: RatePoint,
-    inverse: np.ndarray,
     spans: np.ndarray,
     robust: bool,
     cluster: np.ndarray | None,
 ) -> list[Review]:
-    plain = fitted.likelihood
+    plain, inverse = solution.to_test(fitted), solution.inverse(fitted)
     clocks = [_Extended.of(cast(Clock, c), spans[k]) for c, k in zip(plain.clocks, plain.causes)]
     likelihood = plain.with_clocks(clocks)
     old = np.concatenate([np.arange(len(c.which)) < len(c.clock.which) for c in clocks])

@@ -1,13 +1,13 @@
 """Maximise the likelihood of illness and death, with as many nodes as its integrals need."""
 
 from dataclasses import dataclass, replace
-from itertools import pairwise
+from typing import cast
 
 import numpy as np
 from scipy.linalg import block_diag
 
-from skcr._numerics.core import Solution, as_counts
-from skcr._numerics.rates import Clock, Grid, RateSolution, ascend, free_terms
+from skcr._numerics.core import as_counts
+from skcr._numerics.rates import Clock, Grid, RatePoint, RateSolution, ascend, free_terms
 from skcr._numerics.states.fits import StateFit
 from skcr._numerics.states.likelihood import StateLikelihood
 from skcr._numerics.states.paths import Courses, Onset, cut
@@ -20,10 +20,15 @@ _BEND = 0.3
 class StateSolution(RateSolution):
     """The last clock has the onset as its first term, which may be held at 0.
 
-    `error` is how far the last doubling of the nodes moved the maximum, in standard errors.
+    `error` is how far the last doubling of the nodes moved the maximum, in standard errors. So
+    the `rough` likelihood, from before that, serves for the checks.
     """
 
     error: float
+    rough: StateLikelihood
+
+    def to_test(self, point: RatePoint) -> StateLikelihood:
+        return self.rough
 
     @property
     def order(self) -> np.ndarray:
@@ -34,8 +39,7 @@ class StateSolution(RateSolution):
 
     def chance_ill(self) -> np.ndarray:
         """Give each row's chance of having fallen ill by its end, given all that was seen of it."""
-        point = self.found[0].point
-        return point.likelihood.by_row(point.coef)[1]
+        return self.rough.by_row(self.found[0].point.coef)[1]
 
     def covariance(self, robust: bool, cluster: np.ndarray | None) -> np.ndarray:
         return super().covariance(robust, cluster)[np.ix_(self.order, self.order)]
@@ -96,25 +100,23 @@ def solve_states(
     clocks, every = _with_onset(clocks), np.concatenate(free)
     prior = _prior(data, clocks) / repeats
 
-    def fit(count: int, start: np.ndarray, steps: int, tol: float) -> Solution:
-        likelihood = StateLikelihood(clocks, [0, 1, 2], grids, cut(data, Z, onset, grids, count))
-        return ascend(likelihood, start, every, steps, tol, prior)
+    def on_nodes(count: int) -> StateLikelihood:
+        return StateLikelihood(clocks, [0, 1, 2], grids, cut(data, Z, onset, grids, count))
 
-    if not data.wide.any():
-        return StateSolution(clocks, [fit(1, _start(data, clocks), max_iter, tol)], free, unit, 0.0)
+    rough, hidden = on_nodes(_NODES[0]), data.wide.any()
     # The fewest nodes only bring the next near.
-    found = fit(_NODES[0], _start(data, clocks), max_iter, max(tol, 1e-4))
-    for fewer, count in pairwise(_NODES):
-        coef, n_iter = found.point.coef, found.n_iter
-        del found
-        found = fit(count, coef, max(max_iter - n_iter, min(max_iter, 1)), tol)
-        if not np.isfinite(found.point.value):
-            return StateSolution(clocks, [fit(fewer, coef, max_iter, tol)], free, unit, np.inf)
-        found, move = replace(found, n_iter=found.n_iter + n_iter), found.point.coef - coef
+    found = ascend(rough, _start(data, clocks), every, max_iter, max(tol, 1e-4 * hidden), prior)
+    for count in _NODES[1:] * int(hidden):
+        rough, coef = cast(StateLikelihood, found.point.likelihood), found.point.coef
+        steps = max(max_iter - found.n_iter, min(max_iter, 1))
+        finer = ascend(on_nodes(count), coef, every, steps, tol, prior)
+        if not np.isfinite(finer.point.value):
+            return StateSolution(clocks, [found], free, unit, np.inf, rough)
+        found, move = replace(finer, n_iter=found.n_iter + finer.n_iter), finer.point.coef - coef
         error = float(np.sqrt(max(move @ found.point.information @ move, 0)))
         if error < 0.05 or not found.converged:
             break
-    return StateSolution(clocks, [found], free, unit, error)
+    return StateSolution(clocks, [found], free, unit, error if hidden else 0.0, rough)
 
 
 def log_likelihoods(fit: StateFit, X: np.ndarray, data: Courses) -> np.ndarray:
