@@ -70,7 +70,7 @@ def _blind_stretch(
     return low, high, rise.max()
 
 
-_GUESSED = 0.25
+_GUESSED, _LEEWAY = 0.25, 2
 
 
 @check(VISIT_TIMES, CensoringWarning, replicates=False)
@@ -79,7 +79,11 @@ def check_dated(
 ) -> Finding | None:
     """The visits must determine a curve, or its `area`, at the times asked. `marks` may serve."""
     times = times[:: 1 + len(times) // 1000]
-    if (shares := masses.guessed(cause, times, area)).max() <= _GUESSED:
+    if (shares := masses.guessed(cause, times, area)).max() > _GUESSED and not area:
+        # With one visit each, any curve leans on its smoothness. Between close visits that is safe.
+        error = np.sqrt(masses.variance(cause, times))
+        shares = shares * (masses.leeway(cause, times) > _LEEWAY * error)
+    if shares.max() <= _GUESSED:
         return None
     time, sound = times[shares.argmax()], marks[masses.determined(cause, marks)]
     near = np.append(sound[sound < time][-1:], sound[sound >= time][:1])

@@ -37,6 +37,13 @@ class IntervalValues:
             terms[rows] = own * np.sqrt(1 + divide(doubt, (own**2).sum(axis=0)))
         return curve, terms
 
+    def gain(self, cause: int) -> np.ndarray:
+        """Give the share (n,) of a difference in risk that each row's group's influences show."""
+        gain = np.empty(self._n)
+        for rows, _, fit in self._parts:
+            gain[rows] = fit.gain(cause)
+        return gain
+
     def source(self) -> np.ndarray:
         """Give factors (n,) that undo the selection of delayed entry within each group."""
         factor = np.empty(self._n)
@@ -47,6 +54,11 @@ class IntervalValues:
     def determined(self, times: np.ndarray, cause: int) -> np.ndarray:
         """Mark the times at which no group's curve is a guess."""
         return np.all([fit.independent.determined(cause, times) for *_, fit in self._parts], axis=0)
+
+    def first_found(self, cause: int) -> float:
+        """Give the time by which enough cases have been found to tell them from later ones."""
+        ends = np.concatenate([own.right[own.status == cause + 1] for _, own, _ in self._parts])
+        return float(np.sort(ends)[int(np.sqrt(len(ends))) - 1]) if len(ends) else 0.0
 
     def review(self, times: np.ndarray, cause: int, area: bool) -> None:
         """Warn where the visits do not determine what is read."""

@@ -32,7 +32,7 @@ def _ipa(now: Snapshot, risk: np.ndarray) -> Scored:
 
 
 def _auc(now: Snapshot, risk: np.ndarray) -> Scored:
-    cases = now.weight * now.case
+    cases = now.weight * now.ranked
     cases, controls = (own / own.sum() for own in (cases, now.weight - cases))
     below, above = placements(risk, cases, controls)
     value = cases @ below

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from copy import copy
+from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
@@ -31,7 +32,7 @@ class _Values:
 
     def __init__(self, sample: Sample, cause: int, life_table: LifeTable | None) -> None:
         self.sample, self._cause, self._life_table = sample, cause, life_table
-        self._kept: dict[bytes, np.ndarray] = {}
+        self._kept: dict[tuple[bytes, bool], np.ndarray] = {}
         self.factor, self._curves = np.ones(len(sample.row)), None
         if life_table is None:
             self._curves = IntervalValues(
@@ -41,14 +42,22 @@ class _Values:
                 factor = self._curves.source()
                 self.factor = np.where(np.abs(factor) < 1e-6, 1e-6, factor)
 
-    def __call__(self, times: np.ndarray) -> np.ndarray:
-        """Give the values, (T, n). The last few are kept, since resamples ask for them again."""
-        if (key := times.tobytes()) not in self._kept:
+    def __call__(self, times: np.ndarray, ranked: bool = False) -> np.ndarray:
+        """Give the values, (T, n). The last few are kept, since resamples ask for them again.
+
+        Those of intervals are shrunk a little. A score of ranks that is near 1 has so small an
+        error that this shows, so for those that are `ranked` it is undone.
+        """
+        if (key := (times.tobytes(), ranked)) not in self._kept:
             check_result_size(len(self.factor), len(times))
-            self._kept = dict(list(self._kept.items())[-2:]) | {key: self._compute(times).T}
+            self._kept = dict(list(self._kept.items())[-2:]) | {key: self._compute(times, ranked).T}
         return self._kept[key]
 
-    def _compute(self, times: np.ndarray) -> np.ndarray:
+    @cached_property
+    def _gain(self) -> np.ndarray | float:
+        return 1.0 if self._curves is None else self._curves.gain(self._cause)
+
+    def _compute(self, times: np.ndarray, ranked: bool) -> np.ndarray:
         if self._curves is None:
             own = self.sample
             what = times, self._cause, False, self._life_table, own.weight, own.censoring_group
@@ -56,14 +65,18 @@ class _Values:
             with without(*[check_followed] * (own.censoring_group is None)):
                 return compute_pseudo_values(own.outcome, *what)
         curve, influence = self._curves.read(times, self._cause, False)
-        influence /= self.factor[:, None]
+        influence /= (self.factor * self._gain if ranked else self.factor)[:, None]
         return np.add(curve, influence, out=influence)
 
     def determined(self, times: np.ndarray) -> np.ndarray:
-        """Mark the times at which the data say who is a case."""
+        """Mark the times at which the data say who is a case.
+
+        Before the first visits they never do, however small the error of the curve is there.
+        """
         if self._curves is None:
             return np.ones(len(times), dtype=bool)
-        return self._curves.determined(times, self._cause)
+        seen = times >= self._curves.first_found(self._cause)
+        return seen & self._curves.determined(times, self._cause)
 
     def review(self, times: np.ndarray, area: bool) -> None:
         """Judge whether intervals say enough of some times, or of the `area` up to them."""
@@ -109,6 +122,10 @@ class PseudoTruth(Truth):
     def cases(self, times: np.ndarray) -> np.ndarray:
         """Give the pseudo-values, (T, n)."""
         return self.values(times)[:, self._among]
+
+    def ranked(self, times: np.ndarray) -> np.ndarray:
+        """Give those for the AUC and the concordance, (T, n)."""
+        return self.values(self._within(times), ranked=True)[:, self._among]
 
     def path(self, horizon: float, count: int) -> np.ndarray:
         """Give about `count` times up to `horizon`, between which there are equally many cases."""
@@ -186,6 +203,11 @@ class PseudoSnapshot(Snapshot):
     @property
     def share(self) -> np.ndarray:
         return self.weight
+
+    @property
+    def ranked(self) -> np.ndarray:
+        relative = self.truth.outcome.kind == "relative"
+        return self.case if relative else self.truth.ranked(np.array([self.time]))[0]
 
     @property
     def response(self) -> tuple[np.ndarray, np.ndarray]:

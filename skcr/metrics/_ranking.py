@@ -34,7 +34,7 @@ def auc(truth: Truth, risk: np.ndarray, times: np.ndarray) -> np.ndarray:
     """
     scores = np.full(len(times), np.nan)
     for k, now in truth.snapshots(times):
-        cases, own = now.weight * now.case, np.ascontiguousarray(risk[:, k])
+        cases, own = now.weight * now.ranked, np.ascontiguousarray(risk[:, k])
         scores[k] = (
             np.clip(weighted_auc(own, cases, now.weight - cases), 0, 1)
             if now.mixed
@@ -51,7 +51,7 @@ def pseudo_concordance(
     A case is compared with all who have not had the cause by then, so one cause's values suffice.
     """
     times = truth.path(horizon, 40)
-    values, share = truth.cases(times), truth.share
+    values, share = truth.ranked(times), truth.share
     value, influence = stepwise_concordance(risk, values, share)
     known = np.append(truth.values.determined(times[:-1]), True)
     check_cases_ordered((values @ share)[known], value, float(np.linalg.norm(influence)))

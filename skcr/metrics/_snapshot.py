@@ -34,6 +34,11 @@ class Snapshot(ABC):
         return float(self.weight @ self.case / self.weight.sum())
 
     @property
+    def ranked(self) -> np.ndarray:
+        """`case`, as the AUC takes it."""
+        return self.case
+
+    @property
     @abstractmethod
     def share(self) -> np.ndarray:
         """Each subject's share of the population. Late entrants are a selection from it."""

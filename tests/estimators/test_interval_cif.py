@@ -380,3 +380,21 @@ def test_a_model_is_drawn_over_the_curves_as_its_mean_in_each_group():
     X, y = study(entry=True)
     with pytest.raises(ValueError, match="delayed entry the rows are a selection"):
         CumulativeIncidenceDisplay.from_estimator(IntervalCIF().fit(X, y), X, **options)
+
+
+@pytest.mark.parametrize("yearly", [False, True])
+def test_with_one_visit_each_only_times_far_from_the_visits_give_a_warning(yearly):
+    times, leaning, covered = np.array([2.0, 3, 5]), [], []
+    for seed in range(8):
+        rng = np.random.default_rng(seed)
+        cause, time = rng.integers(1, 3, 150), rng.exponential(3, 150)
+        visit = rng.integers(2, 7, 150) if yearly else rng.uniform(1, 6, 150)
+        found = time <= visit
+        y = make_interval_y(visit * ~found, np.where(found, visit, np.inf), cause * found)
+        table = (model := IntervalCIF().fit(None, y)).summary(times)
+        truth = -np.expm1(-table["time"] / 3) / 2
+        covered.append((table["lower"] < truth) & (truth < table["upper"]))
+        leaning += [model._fits[0].masses.guessed(k, times).max() for k in (0, 1)]
+    assert max(leaning) > 0.25 and np.mean(covered) > 0.9
+    with pytest.warns(CensoringWarning, match="do not determine the risk by time 0.5"):
+        model.summary([0.5])

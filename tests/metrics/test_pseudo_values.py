@@ -8,10 +8,12 @@ from sklearn.model_selection import cross_val_score
 
 import skcr
 from skcr import metrics
+from skcr._numerics.core import as_counts
 from skcr._numerics.curves import stepwise_concordance
+from skcr._numerics.intervals import fit_smooth
 from skcr.exceptions import CensoringWarning, FollowUpWarning
 from skcr.plotting import CalibrationDisplay, DecisionCurveDisplay
-from tests.estimators.test_interval_cif import risk, study
+from tests.estimators.test_interval_cif import as_visits, risk, study
 
 SCORES = ["brier", "ipa", "auc", "concordance", "observed_expected"]
 RATE = 0.08
@@ -72,7 +74,10 @@ def test_every_metric_is_its_plain_formula_in_the_pseudo_values(relative):
     r, w = np.random.default_rng(0).uniform(0.1, 0.6, (2, len(y)))
     given = {"life_table": TABLE if relative else None, "sample_weight": w}
     theta, share = skcr.pseudo_observations(y, [3], **given)[:, 0], w / w.sum()
-    pairs = np.outer(share * theta, share * (1 - theta))
+    visits = None if relative else as_visits(y)._replace(counts=as_counts(w))
+    gain = 1 if relative else fit_smooth(visits, None).gain(0)
+    ranked = share @ theta + (theta - share @ theta) / gain
+    pairs = np.outer(share * ranked, share * (1 - ranked))
     wanted = {
         "brier": share @ (theta * (1 - 2 * r) + r**2),
         "auc": (pairs * (1 + np.sign(r[:, None] - r)) / 2).sum() / pairs.sum(),
@@ -134,6 +139,30 @@ def test_cases_that_the_visits_cannot_order_give_the_concordance_a_warning():
         metrics.concordance_index(y, x, 3)
     exact = skcr.make_y(time.clip(0, 4), 1 * (time < 4))
     assert_allclose(*(metrics.time_dependent_auc(own, x, [3]) for own in (y, exact)), atol=0.003)
+
+
+def strongly_predicted(n, gap, seed):
+    """Give a predictor, and its outcome at visits about a `gap` apart and with exact times."""
+    rng = np.random.default_rng(seed)
+    time = rng.exponential(np.exp(-3 * (x := rng.normal(size=n))) / 0.15)
+    step, seen = gap * rng.uniform(0.5, 1.5, n), 1 * (time < 4)
+    left = np.where(seen, np.floor(time / step) * step, 4)
+    y = skcr.make_interval_y(left, np.where(seen, left + step, np.inf), seen)
+    return x, y, skcr.make_y(time.clip(0, 4), seen)
+
+
+def test_cases_before_the_first_visits_are_not_taken_as_ordered():
+    x, y, exact = strongly_predicted(2000, 0.25, 0)
+    with pytest.warns(CensoringWarning, match=r"order of the cases.*about 0.00[4-7] too near"):
+        found = metrics.concordance_index(y, x, 3)
+    assert 0.003 < metrics.concordance_index(exact, x, 3) - found < 0.008
+    assert_allclose(*(metrics.time_dependent_auc(own, x, [3]) for own in (y, exact)), atol=0.002)
+
+
+def test_the_auc_of_small_folds_is_not_shrunk():
+    folds = [strongly_predicted(100, 0.1, seed) for seed in range(15)]
+    scores = [[metrics.time_dependent_auc(y, x, [3])[0] for y in both] for x, *both in folds]
+    assert abs(np.diff(scores).mean()) < 0.004
 
 
 def test_times_that_the_visits_do_not_reach_or_determine_give_warnings():

@@ -8,6 +8,7 @@ from scipy.linalg import block_diag
 from skcr._numerics.core import (
     Stored,
     blocks,
+    count_before,
     count_through,
     critical_value,
     divide,
@@ -29,7 +30,8 @@ class Masses(Stored, stored_as="masses"):
     """Curves, as the `mass` on a `basis`. Only smooth ones have a `covariance` (q, q).
 
     `doubt` is the part of it that comes from what the visits leave open, in a sample of
-    the effective `size`. `vague` lists the causes that have events in intervals.
+    the effective `size`. `vague` lists the causes that have events in intervals, and `marks`
+    has, for each of them, even quantiles of the visits that date them.
     """
 
     basis: Basis
@@ -38,6 +40,7 @@ class Masses(Stored, stored_as="masses"):
     doubt: np.ndarray | None = None
     size: float = np.inf
     vague: tuple[int, ...] = ()
+    marks: tuple[np.ndarray, ...] = ()
 
     def risk(self, cause: int | None, times: np.ndarray) -> np.ndarray:
         """Give the curve of the cause at position `cause`. None is any event."""
@@ -65,6 +68,19 @@ class Masses(Stored, stored_as="masses"):
     def determined(self, cause: int | None, times: np.ndarray) -> np.ndarray:
         """Mark the times at which the curve is clearly no guess."""
         return self.guessed(cause, times) < 0.15
+
+    def leeway(self, cause: int | None, times: np.ndarray) -> np.ndarray:
+        """Give the rise between the visits around each time, within which any shape must stay."""
+        rise = np.full(len(times), 0.0 if self.marks else np.inf)
+        for own, marks in zip(self.vague, self.marks):
+            if cause in (None, own):
+                # The third mark on each side, since a stray visit or two pin nothing down.
+                before, after = count_through(marks, times) - 3, count_before(marks, times) + 2
+                start = np.where(before < 0, 0, marks[np.maximum(before, 0)])
+                stop = marks[np.minimum(after, len(marks) - 1)]
+                between = np.abs(self.risk(own, stop) - self.risk(own, start))
+                rise += np.where(after < len(marks), between, np.inf)
+        return rise
 
     def span(self, cause: int | None, times: np.ndarray) -> np.ndarray:
         """Give the least and the most (2, T) that a curve of steps can be, wherever they are."""

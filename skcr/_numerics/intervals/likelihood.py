@@ -44,6 +44,17 @@ class Visits(NamedTuple):
         levels = (np.arange(count) + 0.5) / count * total[-1] * (1 - 1e-12)
         return ends[order[np.searchsorted(total, levels)]]
 
+    def around(self, rows: np.ndarray) -> np.ndarray:
+        """Give up to 100 even quantiles of the visits that date the events in `rows`.
+
+        If all were found at a first visit, so could any other subject's have been at theirs.
+        """
+        if (self.left[rows] > (0 if self.entry is None else self.entry[rows])).any():
+            return self.marks(rows, min(len(rows), 100))
+        seen = np.flatnonzero((self.status == 0) | (self.left < self.right))
+        last = np.where(self.status == 0, self.left, self.right)
+        return self._replace(left=last, right=last).marks(seen, min(len(seen), 100))
+
 
 def weighted_marks(codes: np.ndarray, count: int, weight: np.ndarray) -> sparse.csr_array:
     """Give the matrix (count, n) that sums rows within their `codes`, times their weights."""
@@ -79,7 +90,7 @@ class Likelihood:
 
     def __init__(self, basis: Basis, visits: Visits) -> None:
         self.basis, self.share = basis, visits.counts / visits.counts.sum()
-        left, right = visits.left, visits.right
+        self.visits, left, right = visits, visits.left, visits.right
         self.vague = tuple(k for k, own in visits.causes() if (left[own] < right[own]).any())
         rows = [np.flatnonzero(visits.status == 0)]
         parts = [basis.left(left[rows[0]])]

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 from scipy.optimize import lsq_linear
-from scipy.special import chdtrc
+from scipy.special import chdtrc, entr
 
 from skcr._numerics.core import (
     effective_count,
@@ -139,14 +139,9 @@ class Smooth:
     def curves(self, spread: np.ndarray) -> Masses:
         """Give what is kept of the fit, with errors from its `spread`."""
         doubt, size = self.doubt, effective_count(self.point.likelihood.share)
-        return Masses(
-            self.basis,
-            self.mass,
-            spread.T @ spread + doubt,
-            doubt,
-            size,
-            self.point.likelihood.vague,
-        )
+        visits, vague = self.point.likelihood.visits, self.point.likelihood.vague
+        marks = tuple(visits.around(rows) for k, rows in visits.causes() if k in vague)
+        return Masses(self.basis, self.mass, spread.T @ spread + doubt, doubt, size, vague, marks)
 
     @cached_property
     def independent(self) -> Masses:
@@ -160,6 +155,26 @@ class Smooth:
         the masses, so a row's influence on it measures the tilt. A few factors may be negative.
         """
         return 1 - self.influence(self.basis.to_masses(self.point.slopes[1])[:, None])[:, 0]
+
+    def gain(self, cause: int) -> float:
+        """Give the share of a change in a cause's hazard that the influences show.
+
+        The stiffness holds back the rest: about a subject's worth, which counts in small samples.
+        """
+        basis, visits, mass = self.basis, self.point.likelihood.visits, self.mass
+        if not len(rows := np.flatnonzero(visits.status == cause + 1)):
+            return 1.0
+        sizes = [block.size for block in basis.blocks]
+        own = np.append(np.repeat([block.cause == cause for block in basis.blocks], sizes), False)
+        left = np.clip(1 - np.append(0, np.cumsum(mass[own])), 1e-12, 1)
+        change = -mass * entr(left[-1]) / left[-1]
+        change[own] = np.diff(entr(left))
+        # Where the visits are, so that what they leave open does not count.
+        reading = basis.readings(visits.marks(rows[:: 1 + len(rows) // 10_000]), cause).mean(axis=1)
+        _, inverse, stiffness = self._system
+        held = stiffness * change @ inverse @ reading / effective_count(self.point.likelihood.share)
+        whole = change @ reading
+        return float(np.clip(1 - held / whole, 0.5, 1)) if whole > 1e-9 else 1.0
 
     def influence(self, readings: np.ndarray) -> np.ndarray:
         """Give each row's influence (n, T) on `readings` (q, T) of the masses. Its mean is 0."""
