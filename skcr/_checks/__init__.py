@@ -63,6 +63,7 @@ from skcr._checks.imputation import (
     check_observed,
     check_rare_levels,
     check_seen_everywhere,
+    check_within_range,
     review_imputed_fits,
     unknown_stretch,
 )

@@ -10,7 +10,7 @@ from skcr._checks.convergence import check_convergence
 from skcr._checks.finding import Finding, check
 from skcr._checks.terms import check_distinct_terms
 from skcr._input import Label, Note, preview, report
-from skcr._numerics.imputation import slowness
+from skcr._numerics.imputation import beyond_range, slowness
 from skcr.exceptions import ConvergenceWarning, DataWarning, InferenceWarning, SmallSampleWarning
 
 _FEWEST_OBSERVED = 20
@@ -57,6 +57,31 @@ def check_seen_everywhere(
         "on "
         "the other subjects alone, and may be far off, whatever the limits say.",
         "Leave those subjects or times out of the analysis, or find some of their values.",
+        name,
+        count,
+    )
+
+
+@check("Values to impute from", SmallSampleWarning, replicates=False)
+def check_within_range(
+    name: str, values: np.ndarray, others: np.ndarray, cells: Iterable[tuple[str, np.ndarray]]
+) -> Finding | None:
+    """No imputed value lies beyond the observed ones, even where the `others` (p, n) put it there.
+
+    In simulations the bias is about half an error once 1.2 sqrt(n) values belong there. Normal
+    scores, which suit any skew, find only about half of them.
+    """
+    chances, missing = beyond_range(values, others), np.isnan(values)
+    n, by_chance = len(values), 2 * missing.sum() / (~missing).sum()
+    if (chances.sum(axis=1) * [1, 2]).max() < max(1.2 * np.sqrt(n), 0.03 * n, 6 * by_chance):
+        return None
+    count = (chance := chances[chances.sum(axis=1).argmax()]).sum()
+    _, cell = max((chance[rows].sum() / np.sqrt(len(rows) or 1), cell) for cell, rows in cells)
+    return Finding(
+        f"Going by the other columns, about {count:.0f} of the missing values of {name} lie beyond "
+        f"all that were observed, above all where {cell}. No imputed value does, so effects may be "
+        "biased, whatever the limits say.",
+        "Leave those subjects out of the analysis, or find some of their values.",
         name,
         count,
     )

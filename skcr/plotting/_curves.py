@@ -9,6 +9,8 @@ from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator
 
 from skcr._input import Label, Labels, TableLike, as_query_times, preview
+from skcr._pipelines import imputes
+from skcr._printing import name_imputed
 from skcr.plotting import _canvas as canvas
 from skcr.plotting._count_table import CountTable
 from skcr.plotting._curve_data import Curve, landmark_ticks, row_curves, row_names, table_curves
@@ -28,6 +30,8 @@ class CurveDisplay:
     _survival: ClassVar[bool] = False
     # Displays that were saved earlier lack it.
     subjects_at_risk: pd.DataFrame | None = None
+    # What the first panel says of imputed values.
+    _imputed = ""
 
     def __init__(
         self,
@@ -81,6 +85,12 @@ class CurveDisplay:
             for k, own in enumerate(zip(*(a[:, order] for a in arrays)))
         ]
         return cls(curves)
+
+    def _of_fit(self, model: BaseEstimator) -> Self:
+        """Note what a `model` has imputed."""
+        if imputes(model) and (counts := name_imputed(model.n_imputed_, model.n_unknown_)):
+            self._imputed = f"Imputed {len(model.estimators_)} times: {counts}"
+        return self
 
     def _name(self, style: CurveStyles) -> tuple[str, bool]:
         """Label the vertical axis, and say whether that names the cause."""
@@ -195,6 +205,7 @@ class CurveDisplay:
                     tables.append(table)
             title = "" if titled is None or key is None else style.name(titled, key)
             note = "" if k and by_group else p_text(style, own, p_value, self._survival)
+            note = note if k else f"{note}\n{self._imputed}".strip()
             parts.append(
                 Panel(own, title, note, tables, listed and not (shared and k), stacked, percent)
             )

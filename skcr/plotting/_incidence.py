@@ -105,7 +105,9 @@ class CumulativeIncidenceDisplay(CurveDisplay):
                 "IntervalCIF or AalenJohansenCIF."
             )
         if not hasattr(fit, "curve_table"):
-            return cls._of_rows(fit, X, rows, groups, times, cause, level).plot(**options)
+            return (
+                cls._of_rows(fit, X, rows, groups, times, cause, level)._of_fit(fit).plot(**options)
+            )
         if model is not None and cause is None:
             cause = chosen_causes(final_step(model), None)
         if getattr(fit, "standard", None) is not None:
@@ -118,7 +120,7 @@ class CumulativeIncidenceDisplay(CurveDisplay):
         test = getattr(fit, "gray_test", None) or getattr(fit, "test", None)
         if options.get("p_value") is True and test is not None:
             options["p_value"] = test(groups=dict.fromkeys(c.group for c in curves))
-        return cls(curves, numbers, people).plot(**options)
+        return cls(curves, numbers, people)._of_fit(fit).plot(**options)
 
     @classmethod
     @reviewed

@@ -424,6 +424,33 @@ def test_what_is_never_known_in_some_rows_or_times_is_named():
         model.set_params(auxiliary="t").completed_data(X.assign(t=y["time"]), y)
 
 
+@pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
+def test_values_that_belong_beyond_the_observed_ones_give_a_warning_whose_cure_works():
+    rng, model = np.random.default_rng(0), imputing(Cox(), 2, 1)
+    z, noise = rng.normal(size=(2, 1000))
+    x, y = 0.95 * z + 0.3 * noise, make_y(rng.exponential(size=1000), rng.integers(2, size=1000))
+    # Enough of the top fifth are seen, but those of the very top are not.
+    lost = (rng.random(1000) < 0.1) | (z > 0.5) & (rng.random(1000) < 0.7) | (z > 1.1)
+    X = pd.DataFrame({"x": np.where(lost, np.nan, x), "z": z})
+    with pytest.warns(SmallSampleWarning, match="of column 'x' lie beyond.*where z is 0.7"):
+        filled = model.completed_data(X, y)[0][0]["x"]
+    assert (x > filled.max()).sum() > 30
+    filled = model.completed_data(X[kept := z < 0.7], y[kept])[0][0]["x"]
+    assert (x[kept] > filled.max()).sum() < 10
+    # Nothing lies beyond a ceiling.
+    model.completed_data(X.assign(x=X["x"].clip(upper=1)), y)
+
+
+def test_figures_of_curves_say_what_was_imputed():
+    whole, X, y, _ = study()
+    for rows, said in ((X, [f"Imputed 3 times: ward in {X['ward'].isna().sum()}"]), (whole, [])):
+        model = imputing(AalenJohansenCIF(by="ward")).fit(rows, y)
+        display = CumulativeIncidenceDisplay.from_estimator(model, panels=True)
+        assert [text.get_text() for ax in display.axes_ for text in ax.texts] == said
+    display = CumulativeIncidenceDisplay.from_estimator(fitted(), X[:1], times=[0.5])
+    assert display.ax_.texts[0].get_text().startswith("Imputed 3 times: dose in")
+
+
 def test_searches_and_folds_keep_the_inner_question():
     X, _, y, vague = study()
     X, model = X[["dose", "z"]], imputing(FineGrayRegressor(cause=2))

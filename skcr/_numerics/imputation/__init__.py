@@ -8,5 +8,5 @@ from skcr._numerics.imputation.chain import Chain, Gap, Setting, slowness
 from skcr._numerics.imputation.conditional import screen
 from skcr._numerics.imputation.course import Course, evenly, spread_causes, untied
 from skcr._numerics.imputation.filler import Filler
-from skcr._numerics.imputation.scale import Scale
+from skcr._numerics.imputation.scale import Scale, beyond_range
 from skcr._numerics.imputation.terms import Atom, Terms

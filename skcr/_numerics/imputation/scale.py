@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
-from scipy.special import ndtri
+from scipy.special import ndtr, ndtri
 
 from skcr._numerics.core import Stored
 
@@ -52,6 +52,30 @@ class Scale(Stored, stored_as="scale"):
         """Give the features (f, n) of any values. Beyond the outer centres they are level."""
         found = [np.interp(values, self.centres, own) for own in self.features]
         return np.reshape(found, (-1, len(values)))
+
+
+def beyond_range(values: np.ndarray, others: np.ndarray) -> np.ndarray:
+    """Give each NaN among the `values` (n,) its chance to lie outside the rest; the rest have 0.
+
+    The result is (2, n), from regressions of the values and of their normal scores on the `others`
+    (p, n). Neither counts at an end where it would put observed values outside too, as at a floor.
+    """
+    missing, chance = np.isnan(values), np.zeros((2, len(values)))
+    seen = np.flatnonzero(~missing)
+    distinct, rank, counts = np.unique(values[seen], return_inverse=True, return_counts=True)
+    if len(seen) < 5 * (len(others) + 1) or len(counts) <= MOST_BINS // 2:
+        return chance
+    some = slice(None, None, 1 + len(seen) // 20_000)
+    Z = np.vstack([np.ones(len(seen[some])), others[:, seen[some]]])
+    normal = ndtri((np.cumsum(counts) - counts / 2) / len(seen))
+    for k, scores in enumerate([_standardised(distinct, counts / len(seen)), normal]):
+        coef = np.linalg.lstsq(Z @ Z.T, Z @ (own := scores[rank[some]]), rcond=1e-9)[0]
+        spread = np.sqrt(((own - coef @ Z) ** 2).sum() / (len(own) - len(Z))) + 1e-9
+        mean = coef[0] + coef[1:] @ others
+        beyond = ndtr(np.array([scores[0] - mean, mean - scores[-1]]) / spread)
+        fits = (beyond[:, seen].sum(axis=1) <= 3) & (counts[[0, -1]] <= max(3, len(seen) / 100))
+        chance[k] = fits @ beyond * missing
+    return chance
 
 
 def _standardised(values: np.ndarray, shares: np.ndarray) -> np.ndarray:

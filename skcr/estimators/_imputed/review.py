@@ -5,11 +5,18 @@ from collections.abc import Iterator
 import numpy as np
 from sklearn.base import BaseEstimator
 
-from skcr._checks import check_observed, check_rare_levels, check_seen_everywhere, unknown_stretch
+from skcr._checks import (
+    check_observed,
+    check_rare_levels,
+    check_seen_everywhere,
+    check_within_range,
+    unknown_stretch,
+)
 from skcr._design import find_outcome
 from skcr._input import Table, preview, warn_of_input
 from skcr._numerics.core import split_rows
 from skcr._pipelines import used_columns
+from skcr.estimators._imputed.columns import Column
 from skcr.estimators._imputed.sampler import Data
 from skcr.outcomes import Outcome
 
@@ -53,6 +60,13 @@ def _levels(data: Data, rows: np.ndarray) -> Iterator[tuple[str, np.ndarray]]:
             yield f"{column.name} is {high:.4g} or more", np.flatnonzero(values >= high)
 
 
+def _others(data: Data, column: Column) -> np.ndarray:
+    """Give the main terms (p, subjects) of all other columns."""
+    rest = (own for own in data.columns.values() if own is not column and not own.is_wide)
+    terms = (own.features[: None if own.nominal else 1] for own in rest)
+    return np.vstack([np.empty((0, len(data.outcome))), *terms])[:, data.subjects.first]
+
+
 def review(data: Data) -> None:
     """Look for columns, levels and times of which next to nothing is known."""
     first, outcome = data.subjects.first, data.outcome
@@ -60,7 +74,10 @@ def review(data: Data) -> None:
     for column in data.columns.values():
         name = f"column {column.name!r}"
         if len(column.drawn) and not check_observed(name, len(column.donors)):
-            check_seen_everywhere(name, np.isin(first, column.drawn), cells)
+            blind = check_seen_everywhere(name, missing := np.isin(first, column.drawn), cells)
+            if not blind and column.levels is None:
+                values = np.where(missing, np.nan, column.values[column.start[first]])
+                check_within_range(name, values, _others(data, column), cells)
         if column.levels is not None and not column.is_wide:
             counts = np.bincount(column.values[column.donors].astype(np.intp))
             check_rare_levels(column.name, [column.levels[k] for k in np.flatnonzero(counts == 1)])
