@@ -231,6 +231,21 @@ def default_fit(study, seed, seen=1.0, **settings):
     return True
 
 
+def steep_gaps(share, steepness, seed, correlation=0.9, below=np.inf):
+    """A `share` of x is missing, the more the higher z is. Only z `below` a value is analysed."""
+    rng, n = np.random.default_rng([29, seed]), 1000
+    z, noise = rng.normal(size=(2, n))
+    x = correlation * z + np.sqrt(1 - correlation**2) * noise
+    end, other = np.minimum(rng.exponential(5, n), 2.5), rng.exponential(1 / 0.3, n)
+    waits = np.array([end, rng.exponential(2 * np.exp(0.5 * (z - x))), other])
+    urge, kept = steepness * z + rng.logistic(size=n), z < below
+    X = pd.DataFrame({"x": np.where(urge > np.quantile(urge, 1 - share), np.nan, x), "z": z})
+    y = skcr.make_y(waits.min(axis=0), waits.argmin(axis=0))
+    # What there is to impute from is judged before the chains run.
+    skcr.MultipleImputationRegressor(COX(), 2, 1, random_state=0).completed_data(X[kept], y[kept])
+    return True
+
+
 STUDIES = {
     "gaps in a number and a factor": Gaps(("x", "f")),
     "gaps in an interaction": Gaps(effect="interaction"),

@@ -14,7 +14,7 @@ from score_trials import ANALYTIC
 from sklearn.linear_model import LogisticRegression
 
 import skcr
-from skcr.metrics import evaluate
+from skcr.metrics import concordance_index, evaluate
 
 TIMES = np.array([2.0, 3.0, 5.0])
 METRICS = [*ANALYTIC, "concordance"]
@@ -193,3 +193,29 @@ def proportional(study, seed, **settings):
     X, y, given = replace(study, effect=0.0, slope=1e-9).draw(seed)
     table = skcr.SieveCIFRegressor(**settings).fit(X, y, **given).proportionality_test()
     return table.xs("all", level="term")["p_value"] > 0.05
+
+
+def one_visit(n, seed, yearly=False, times=TIMES):
+    """Current status: each subject is seen once, between times 1 and 6."""
+    study, rng = Visits(n), np.random.default_rng(seed)
+    *_, first, time = study.subjects(rng)
+    visit = rng.integers(1, 7, n) if yearly else rng.uniform(1, 6, n)
+    status = (2 - first) * (time <= visit)
+    y = skcr.make_interval_y(visit * (status == 0), np.where(status, visit, np.nan), status)
+    times = np.asarray(times)
+    return _judged(skcr.IntervalCIF().fit(None, y).summary(times)[: len(times)], study.risk(times))
+
+
+def between_visits(study, time, seed):
+    skcr.IntervalCIF().fit(None, study.draw(seed)[1]).summary([time])
+    return 0
+
+
+def ordering(log_ratio, gap, seed, n=1000):
+    """The concordance of a normal predictor, of which one standard deviation has a `log_ratio`."""
+    rng = np.random.default_rng(seed)
+    time = rng.exponential(np.exp(-log_ratio * (x := rng.normal(size=n))) / 0.15)
+    step, seen = gap * rng.uniform(0.5, 1.5, n), 1 * (time < 4)
+    left = np.where(seen, np.floor(time / step) * step, 4)
+    concordance_index(skcr.make_interval_y(left, np.where(seen, left + step, np.nan), seen), x, 3)
+    return 0

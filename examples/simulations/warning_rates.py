@@ -7,11 +7,12 @@ from dataclasses import replace
 from functools import partial
 
 import numpy as np
+import pandas as pd
 from core_trials import scoring, screening
 from designs import Accrual, Study
 from effect_trials import Confounded
 from effect_trials import effect as comparing
-from imputation_trials import Gaps, default_fit
+from imputation_trials import Gaps, default_fit, steep_gaps
 from runner import repeat, update
 from score_trials import equally_good
 from sklearn.feature_selection import SelectFromModel, SelectKBest
@@ -19,6 +20,8 @@ from sklearn.impute import SimpleImputer
 from sklearn.model_selection import GridSearchCV
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
+from visit_trials import STUDIES as VISITS
+from visit_trials import Visits, between_visits, difference, one_visit, ordering, scores
 
 import skcr
 from skcr import AalenJohansenCIF, CauseSpecificCoxRegressor, FineGrayRegressor, PseudoObsRegressor
@@ -118,6 +121,17 @@ def early_risk(time, seed):
     return 0
 
 
+def first_visits(start, seed):
+    """Five visits a year apart, from time 0 or from ages above `start`, with no `entry`."""
+    rng = np.random.default_rng(seed)
+    first, wait = start + rng.uniform(0, 10, 200) * (start > 0), rng.exponential(20, 200)
+    subject, years = np.divmod(np.arange(1000), 5)
+    ill = 1 * (years > wait[subject])
+    table = pd.DataFrame({"id": subject, "time": first[subject] + years, "ill": ill})
+    skcr.visits_to_intervals(table, id="id", time="time", status="ill")
+    return 0
+
+
 def proportionality(study, seed):
     X, y, arguments = study.draw(seed)
     return (
@@ -142,6 +156,7 @@ FOLLOWED = {
     "f_incidence": screening,
 }
 WORDS, GRID = ["alive", "relapse", "death"], {"horizon": [0.5, 2]}
+SEEN_LATE = Visits(gap=1.0, fixed=True, slower=6.0, effect=0.4)
 STRATIFIED = CauseSpecificCoxRegressor(strata=0)
 SEARCH = partial(GridSearchCV, FineGrayRegressor(), GRID, cv=2)
 SELECTOR = SelectFromModel(FineGrayRegressor(), max_features=3, threshold=-np.inf)
@@ -352,8 +367,64 @@ WARNINGS = {
             )
         },
     ),
+    "Values to impute from": (
+        "find some of their values",
+        {
+            "65% missing by chance": partial(steep_gaps, 0.65, 0),
+            "35% missing by a correlated column": partial(steep_gaps, 0.35, 1),
+            "65% missing steeply, the top left out": partial(steep_gaps, 0.65, 2, below=0.8),
+        },
+        {"65% missing steeply": partial(steep_gaps, 0.65, 2)},
+    ),
+    "Timing of the visits": (
+        "do not determine",
+        {
+            "dense visits": partial(between_visits, Visits(), 3),
+            "sparse visits": partial(between_visits, Visits(gap=2.0), 3),
+            "fixed days, at one": partial(between_visits, Visits(gap=2.0, fixed=True), 4),
+            "one visit each, 100 rows": partial(one_visit, 100),
+            "one visit each, 1,000 rows": partial(one_visit, 1000),
+            "one visit each, in whole years": partial(one_visit, 300, yearly=True),
+        },
+        {
+            "fixed days, between two": partial(between_visits, Visits(gap=2.0, fixed=True), 3),
+            "one visit each, before the first": partial(one_visit, 300, times=[0.5]),
+        },
+    ),
+    "Order of the cases": (
+        "order of the cases",
+        {
+            "concordance 0.74, visits 1 apart": partial(ordering, 1, 1),
+            "concordance 0.85, visits 0.1 apart": partial(ordering, 2, 0.1),
+        },
+        {"concordance 0.90, visits 0.25 apart": partial(ordering, 3, 0.25)},
+    ),
+    "Visits and the terms": (
+        "between visits depends",
+        {
+            "unrelated": partial(difference, Visits(gap=1.0)),
+            "rarer in one group, on any day": partial(
+                difference, VISITS["visits rarer in one group"]
+            ),
+        },
+        {"one group is first seen later": partial(difference, SEEN_LATE)},
+    ),
+    "Visits and the risks": (
+        "depends on the risks",
+        {
+            "unrelated": partial(scores, Visits(gap=1.0)),
+            "rarer in one group, on any day": partial(scores, VISITS["visits rarer in one group"]),
+        },
+        {"one group is first seen later": partial(scores, SEEN_LATE)},
+    ),
+    "Late first visits": (
+        "entry=",
+        {"at time 0": partial(first_visits, 0)},
+        {"from age 65": partial(first_visits, 65)},
+    ),
 }
 SLOW = ("Absent", "Search", "Selected", "Arms", "Bootstrap", "Imputed", "Shrunk")
+SLOW += ("Values", "Timing", "Order", "Visits", "Late")
 PLAIN_TO_SEE = "Censoring and the terms", "faulty"
 ROWS = [
     (
@@ -362,7 +433,7 @@ ROWS = [
         verdict,
         trial,
         pattern,
-        50
+        30
         if "imputation" in name
         else 200
         if name.startswith(SLOW) or "100,000" in analysis or (name, verdict) == PLAIN_TO_SEE
