@@ -118,7 +118,7 @@ class SurvivalDisplay(CurveDisplay):
             free = [replace(own, cause=EVENT_FREE) for own in display.curves]
             display.curves, name = free + causes, "Probability"
         display._quantity = name
-        return display.plot(**options)
+        return display._of_fit(model).plot(**options)
 
     @classmethod
     @reviewed
