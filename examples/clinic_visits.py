@@ -18,6 +18,10 @@ from skcr.plotting import CoefficientDisplay, CumulativeIncidenceDisplay
 visits = load_pbc_visits().frame
 print(visits[["id", "time", "status", "age", "bilirubin"]].head(8).round(2))
 
+# %%
+# This warns that some who died may have had ascites since their last visit, so the risk below is
+# that of ascites *being found*. :doc:`The illness-death model </illness_death>` gives that of
+# having it.
 X, y = visits_to_intervals(
     visits, id="id", time="time", status="status", censored="none", exact=["transplant", "death"]
 )

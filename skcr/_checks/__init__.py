@@ -75,6 +75,7 @@ from skcr._checks.proportionality import check_proportionality, check_shared_slo
 from skcr._checks.rates import (
     check_df_supported,
     check_excess,
+    check_only_visit,
     check_rate_knots,
     check_rates_settled,
     check_unrounded,
@@ -94,7 +95,14 @@ from skcr._checks.replicates import (
 from skcr._checks.samples import review_sample
 from skcr._checks.scores import check_pairs, check_pieces_agree, check_risks_vary
 from skcr._checks.selection import check_ranking, check_search
-from skcr._checks.states import check_hidden, check_ill_followed, check_nodes, check_onset
+from skcr._checks.states import (
+    check_hidden,
+    check_ill_followed,
+    check_nodes,
+    check_noticed,
+    check_onset,
+    check_onset_followed,
+)
 from skcr._checks.terms import check_distinct_terms, check_rank, check_variances, review_sandwich
 from skcr._checks.ties import check_ties
 from skcr._checks.visits import (

@@ -11,8 +11,8 @@ _CONVERGENCE = "Convergence"
 
 
 @check(_CONVERGENCE, ConvergenceWarning)
-def check_convergence(model: str, names: list[str], estimate: Estimate) -> Finding:
-    """Name the columns that did not settle."""
+def check_convergence(model: str, names: list[str], estimate: Estimate, cure: str) -> Finding:
+    """Name the columns that did not settle, and the `cure` for one that runs away."""
     if estimate.converged:
         return Finding(f"The fit converged in {estimate.n_iter} iterations.")
     moving = name_terms(names, estimate.moving)
@@ -20,7 +20,7 @@ def check_convergence(model: str, names: list[str], estimate: Estimate) -> Findi
         return Finding(
             f"{model} did not converge: the coefficient of {moving} is running away to infinity, "
             "as when a level has no events (separation). Its standard error is NaN.",
-            "Drop or merge that column, or use a penalised model.",
+            cure,
             moving,
             2,
         )

@@ -11,7 +11,7 @@ from skcr._numerics.core import effective_count
 from skcr._numerics.curves import RiskTable
 from skcr._numerics.rates import RateSolution, Review
 from skcr._sample import Sample
-from skcr.exceptions import ModelWarning, SmallSampleWarning
+from skcr.exceptions import CensoringWarning, ModelWarning, SmallSampleWarning
 
 _SHAPE = "Shape of the hazards"
 
@@ -70,7 +70,25 @@ def check_rates_settled(
                 f"Set `{_setting(causes, lower)}`.",
                 size=3,
             )
+        if levels.any():
+            return Finding(
+                f"{text} it runs to 0, since its events can all be explained without it.",
+                "Report only the other hazards, or against a life table `net_survival`.",
+                size=3,
+            )
     return None
+
+
+@check("Timing of the visits", CensoringWarning, replicates=False)
+def check_only_visit(visit: float | None, times: np.ndarray) -> Finding | None:
+    """One visit for all tells the risk by then, and nothing of the hazard's shape."""
+    if visit is None or np.isclose(times[times > 0], visit).all():
+        return None
+    return Finding(
+        f"All events of a cause were found at time {visit:g}. At other times its risk rests on a "
+        "constant hazard, which the data cannot check and the limits take as known.",
+        f"Ask for time {visit:g} only.",
+    )
 
 
 @check("Excess deaths", SmallSampleWarning)

@@ -8,11 +8,11 @@ from skcr._numerics.core import effective_count, two_sided_p
 from skcr._numerics.rates import Review
 from skcr._numerics.states import StateFit, StateQuestion, StateSolution
 from skcr._sample import Sample
-from skcr.exceptions import FollowUpWarning, ModelWarning, SmallSampleWarning
+from skcr.exceptions import CensoringWarning, FollowUpWarning, ModelWarning, SmallSampleWarning
 
 
 @check("Time of falling ill", ModelWarning, replicates=False)
-def check_onset(review: Review, df: float) -> Finding | None:
+def check_onset(review: Review, df: float, undated: bool, hidden: bool) -> Finding | None:
     """Death after illness must not clearly, and much, depend on when the illness began."""
     score, variance = review.held[:, 0]
     if not variance > 0:
@@ -26,29 +26,86 @@ def check_onset(review: Review, df: float) -> Finding | None:
     return Finding(
         f"Death after illness depends on when the illness began (p = {p_value:.2g}): at any one "
         f"time, those who fell ill {'later' if step > 0 else 'earlier'} die faster. The model "
-        "ignores that, so its ratios of that hazard, and its survival after illness, are off.",
-        "Set `onset_term=True`.",
+        "ignores that, so its ratios of that hazard, and its survival after illness, are off."
+        + " So is the number of hidden illnesses, which a term mends only in part."
+        * hidden,
+        "Set `onset_term=True`." + " First remove those who are ill on entering." * undated,
     )
 
 
 @check("Hidden illness", SmallSampleWarning, replicates=False)
-def check_hidden(sample: Sample, solution: StateSolution) -> Finding | None:
-    """How many fell ill unseen is told only by the times of death, which takes many cases."""
-    if not solution.found[0].converged:
+def check_hidden(sample: Sample, solution: StateSolution, unseen: float) -> Finding | None:
+    """How many fell ill unseen is told only by the times of death, which takes many cases.
+
+    They are the share `unseen` of all. The deaths that are left must carry their own hazard's
+    terms.
+    """
+    if not unseen > 0:
         return None
     share, outcome = sample.share, sample.outcome
-    found = (outcome.status == 1) & ~outcome.prevalent
-    hidden = share @ (solution.chance_ill() * (outcome.status == 2)) / (share @ found)
+    found, died = (outcome.status == 1) & ~outcome.prevalent, outcome.status == 2
+    hidden, sure = unseen / (share @ found), 1 - unseen / (share @ died)
+    left, n_terms = effective_count(share[died]) * sure, solution.of_terms(solution.free)[1].sum()
     text = (
         f"For every 100 illnesses that were found, about {100 * hidden:.0f} were hidden by a death"
     )
+    if hidden > 2:
+        return Finding(
+            f"{text}, so the risk of illness rests almost wholly on the model.",
+            "Check that all times are in one unit, and that `left` is the last time known well. "
+            "Or end each subject's follow-up when the next visit was due.",
+            size=2,
+        )
+    # Each of those deaths is itself in doubt, by as much as the share of them that is hidden.
+    if left * sure < 4 * n_terms and sure < 0.8:
+        return Finding(
+            f"{text}. That leaves about {left:.0f} of the {died.sum()} deaths without illness, too "
+            f"few for the {n_terms} term(s) of that hazard. Its ratios can take any value, and "
+            "move the others.",
+            'Give it fewer terms, or none: `only_terms={"death": []}`.',
+            size=1,
+        )
+    if not solution.found[0].converged:
+        return None
     flexible = max(len(clock.knots) for clock in solution.clocks) > 2
     if hidden < 0.15 or effective_count(share[found]) >= 150 or not flexible:
-        return Finding(f"{text}.")
+        return Finding(f"{text}, if those die as fast as the ill who were found.")
     return Finding(
         f"{text}, and only {found.sum()} were found. With so few, flexible hazards can trade "
         "illness for death, and the limits of the risks are too narrow.",
         "Set `df=1`.",
+    )
+
+
+@check("Onsets noticed at once", CensoringWarning, replicates=False)
+def check_noticed(sample: Sample, unseen: float) -> Finding | None:
+    """If some onsets are exact because they were noticed, fewer are hidden than the share `unseen`.
+
+    If they are exact because some subjects were watched throughout, so are as many of the deaths.
+    """
+    share, outcome = sample.share, sample.outcome
+    found, died = (outcome.status == 1) & ~outcome.prevalent, outcome.status == 2
+    exact, watched = (
+        np.average(outcome.time == outcome.upper, weights=share * own) for own in (found, died)
+    )
+    if not (0 < exact < 1 and unseen):
+        return None
+    hidden, count = unseen / (share @ found), effective_count(share[found])
+    # Both shares are to be of what truly happened, in which the hidden cases change sides.
+    usual = watched / max(1 - unseen / (share @ died), 1e-9)
+    more = exact / (1 + hidden) - usual
+    chance = np.sqrt(0.25 / count + 0.25 / effective_count(share[died]))
+    if more < 2.5 * chance or more * hidden < 0.4 / np.sqrt(count):
+        return Finding(
+            "Exact onsets are not clearly commoner than deaths of those watched throughout."
+        )
+    own = (exact - usual) / (exact - usual + (1 - exact) * (1 + hidden))
+    return Finding(
+        f"{exact:.0%} of the onsets are exact, but only {watched:.0%} of those who died were known "
+        "to be well until then. The model lets a death hide any illness, which overstates its risk "
+        "if some are noticed at once.",
+        f"If so, set `noticed={own:.2f}`. If they were found at visits, and dated afterwards, set "
+        "`noticed=0`.",
     )
 
 
@@ -61,6 +118,18 @@ def check_nodes(solution: StateSolution) -> Finding | None:
         "The hazards are too steep within some stretches between visits to be integrated, so the "
         "fit is not at the maximum.",
         "Lower `df`.",
+    )
+
+
+@check("Follow-up of the ill", FollowUpWarning)
+def check_onset_followed(fit: StateFit, latest: float) -> Finding | None:
+    """The term of the onset is not continued beyond the data."""
+    if not len(fit.onset) or latest <= fit.last:
+        return None
+    return Finding(
+        f"An onset at time {latest:.4g} is after the follow-up. It gets the ratio of one at its "
+        f"end, {fit.last:.4g}, and the limits do not allow for that.",
+        "Keep `given` and `onset` within the follow-up.",
     )
 
 

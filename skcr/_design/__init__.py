@@ -26,6 +26,7 @@ from skcr._design.terms import (
     Rows,
     as_typed_term,
     find_terms,
+    find_variables,
     read_design,
     read_varying,
     time_functions,

@@ -235,17 +235,24 @@ def read_varying(design: Design, table: Table, varying: Any) -> list[tuple[list[
         return []
     if not isinstance(varying, Mapping):
         raise ValueError(f'varying must look like {{"stage": 2}}; received {varying!r}.')
-    columns = {
-        "variable": label_array(design.variables),
-        "columns": label_array(map(tuple, design.sources)),
-    }
-    terms, changes = pd.DataFrame(columns, design.names).assign(varying=False), []
+    changes = []
     for name, count in varying.items():
         check_number(f"varying[{name!r}]", count, 1, 10, whole=True)
-        changes.append((find_terms(name, terms, table.names), int(count)))
+        changes.append((find_variables(design, [name], table.names), int(count)))
     if len(set(every := [j for own, _ in changes for j in own])) < len(every):
         raise ValueError(f"varying={varying!r} names a term twice. Give each variable once.")
     return changes
+
+
+def find_variables(design: Design, features: Columns, names: list[str]) -> list[int]:
+    """As `find_terms`, for several, before a model has its `terms_`."""
+    columns = {
+        "variable": label_array(design.variables),
+        "columns": label_array(map(tuple, design.sources)),
+        "varying": np.arange(len(design.names)) >= design.n_fixed,
+    }
+    terms = pd.DataFrame(columns, design.names)
+    return [j for feature in as_list(features) for j in find_terms(feature, terms, names)]
 
 
 def find_terms(feature: Column, terms: pd.DataFrame, names: list[str]) -> list[int]:

@@ -52,3 +52,14 @@ def undated_start(sample: Sample) -> np.ndarray:
         if np.mean((outcome.time[first] <= origin) & (outcome.last_seen[first] > origin)) > 0.5:
             stretch[1] = last
     return found
+
+
+def only_visit(sample: Sample) -> float | None:
+    """Give the time of a first visit that all share, if it found every event of some cause."""
+    outcome = sample.outcome.first_events()
+    for k in range(len(outcome.causes)):
+        own = outcome.status == k + 1
+        ends = outcome.last_seen[own]
+        if len(ends) > 1 and not outcome.time[own].any() and ends.min() == ends.max() > 0:
+            return float(ends[0])
+    return None

@@ -15,21 +15,25 @@ from skcr.outcomes import TRANSITIONS, LifeTable, Outcome
 
 _WITHOUT = (
     "Nobody falls ill during follow-up. For deaths alone, use make_y and SplineHazardRegressor.",
-    "Nobody dies who was not seen ill. Fit the illness, and then death after it with the onset as "
-    "`entry`, each with SplineHazardRegressor.",
+    "Nobody dies who was not seen ill. Is `right` missing for those who never were? If so, fit the "
+    "illness, and then death after it with the onset as `entry`, each with SplineHazardRegressor.",
     "Nobody dies after being seen ill. Follow the ill on, or fit the first events with "
     "make_interval_y and SplineHazardRegressor.",
 )
 
 
-def read_courses(outcome: Outcome, weight: np.ndarray | None, instant: float) -> Courses:
+def read_courses(
+    outcome: Outcome, weight: np.ndarray | None, instant: float, noticed: float | None = None
+) -> Courses:
     """Give what the likelihood takes. Events at time 0 come an `instant` later."""
     end, dead, seen = outcome.last_seen, cast(np.ndarray, outcome.dead), outcome.status == 1
     right = np.where(seen, cast(np.ndarray, outcome.upper), np.inf)
     at_once = (right == 0) & ~outcome.prevalent | (dead & (end == 0))
     left, right, end = (np.maximum(own, instant * at_once) for own in (outcome.time, right, end))
     weight = np.ones(len(end)) if weight is None else weight
-    return Courses(outcome.entry if outcome.delayed else None, left, right, end, dead, weight)
+    return Courses(
+        outcome.entry if outcome.delayed else None, left, right, end, dead, weight, noticed or 0.0
+    )
 
 
 def _made(data: Courses) -> list[np.ndarray]:
@@ -38,15 +42,25 @@ def _made(data: Courses) -> list[np.ndarray]:
     for name, own, text in zip(TRANSITIONS, made, _WITHOUT):
         if not own.any():
             raise ValueError(f"y has no events of {name} in its {len(own)} sample(s). {text}")
+    if not (data.end > data.right).any():
+        raise ValueError(
+            "Nobody is followed after the illness. `time` must be the death or the last contact, "
+            "and not the first event. For first events alone, use SplineHazardRegressor."
+        )
     return made
 
 
 @dataclass(frozen=True)
 class StateSolver(RateSolver):
-    """With `onset_term`, the time of falling ill is a term of the last hazard."""
+    """With `onset_term`, the time of falling ill is a term of the last hazard.
+
+    Each hazard has only the terms that are `wanted` (3, p) for it.
+    """
 
     onset: Onset | None = None
     onset_term: bool = False
+    wanted: np.ndarray | None = None
+    noticed: float | None = None
 
     @classmethod
     def _events(
@@ -59,8 +73,8 @@ class StateSolver(RateSolver):
             for name, own, made in zip(TRANSITIONS, ends, _made(data))
         }
 
-    def with_onset(self, sample: Sample, term: bool) -> Self:
-        """Settle the scale of the onset, and whether it is a term."""
+    def with_terms(self, sample: Sample, wanted: np.ndarray, term: bool) -> Self:
+        """Settle each hazard's terms, the scale of the onset, and whether that is a `term`."""
         data = read_courses(sample.outcome, sample.weight, self.instant)
         undated = np.isin(np.arange(sample.n_given), sample.row[data.undated])
         refuse_rows(
@@ -74,17 +88,21 @@ class StateSolver(RateSolver):
         scale = float(np.sqrt(np.average(squares, weights=weight)))
         if term and scale <= 1e-9 * center:
             raise ValueError("All fall ill at the same time. Leave `onset_term` out.")
-        return replace(self, onset=Onset(center, max(scale, 1e-9 * center)), onset_term=term)
+        return replace(
+            self, onset=Onset(center, max(scale, 1e-9 * center)), onset_term=term, wanted=wanted
+        )
 
     def __call__(
         self, sample: Sample, start: np.ndarray | None = None
     ) -> Estimate[StateFit, StateSolution]:
         data, onset = (
-            read_courses(sample.outcome, sample.weight, self.instant),
+            read_courses(sample.outcome, sample.weight, self.instant, self.noticed),
             cast(Onset, self.onset),
         )
         _made(data)
-        settings = self.spans.ravel(), onset, self.onset_term, self.max_iter, self.tol
+        wanted = cast(np.ndarray, self.wanted)
+        terms = [*wanted[:-1], np.append(self.onset_term, wanted[-1])]
+        settings = self.spans.ravel(), onset, terms, self.max_iter, self.tol
         solution = solve_states(self._standardised(sample), data, self.clocks, *settings)
         slope = solution.theta[-1][len(self.clocks[-1].knots) :][: self.onset_term]
         span = float(data.start[~data.prevalent].min()), float(data.end.max())
@@ -97,4 +115,6 @@ class StateSolver(RateSolver):
             self.instant,
         )
         fit = StateFit(*own)
-        return self._estimate(fit, solution)
+        estimate = self._estimate(fit, solution)
+        # A term that was left out is known to be 0.
+        return replace(estimate, free=estimate.free | ~wanted)

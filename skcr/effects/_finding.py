@@ -58,6 +58,11 @@ def _read_analysis(
     if cause is None and estimator is not None:
         cause = getattr(final_step(estimator, fitted=False), "cause", None)
     causes = outcome.observed().causes
+    if outcome.kind == "illness-death" and cause == "death after illness":
+        raise ValueError(
+            "treatment_effect is about first events. For death after illness, give the fitted "
+            "model's `predict_average` the rows with each arm, inside `skcr.bootstrap`."
+        )
     if cause is None:
         check_default_cause(causes)
     cause = causes[cause_position(cause, causes)]

@@ -1,6 +1,7 @@
 """Smooth hazards of illness, of death without it, and of death after it."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Self, cast
 
 import numpy as np
@@ -8,16 +9,21 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from sklearn.utils.validation import check_is_fitted
 
-from skcr._checks import check_hidden, check_nodes, check_onset
+from skcr._checks import check_hidden, check_nodes, check_noticed, check_onset
+from skcr._design import Design, find_variables
 from skcr._input import (
     Column,
+    Columns,
     Label,
     OutcomeLike,
     Seed,
     TableLike,
     as_weights,
     check_aligned,
+    check_number,
+    feature_names,
     label_array,
+    preview,
 )
 from skcr._numerics.states import StateSolution, log_likelihoods
 from skcr._solvers import StateSolver, read_courses
@@ -45,9 +51,15 @@ class IllnessDeathRegressor(StatePredictions):
         constant hazard, and 1 is Weibull's. Compare them by `aic_`.
     varying : dict, default=None
         The variables whose effects change with time, as in `SplineHazardRegressor`.
+    only_terms : dict, default=None
+        For a transition, the only variables that act on it, such as ``{"death": ["age"]}``. Its
+        other coefficients are held at 0.
     onset_term : bool, default=False
         Let death after illness depend on when the illness began, by a constant ratio for each unit
         of time. `onset_test` tells whether it does.
+    noticed : float, default=None
+        The share of illnesses that are noticed at once, as by their symptoms, while the rest wait
+        for a visit. None is 0, but warns if y looks otherwise.
     cause : {"illness", "death", "death after illness"}, default=None
         What `predict` is about. None is the illness.
     horizon : float, default=None
@@ -70,6 +82,8 @@ class IllnessDeathRegressor(StatePredictions):
         "illness", "death" (without illness) and "death after illness".
     causes_ : ndarray of shape (2,)
         The first two, whose risks add to 1 with `predict_survival`, the chance of being well.
+    left_out_ : ndarray of bool, shaped like `coef_`
+        The coefficients that `only_terms` holds at 0.
     onset_coef_ : float
         The log ratio of death after illness for an onset one unit of time later; 0 without
         `onset_term`. With it, this is the first row of `summary`.
@@ -93,6 +107,9 @@ class IllnessDeathRegressor(StatePredictions):
     life_table = None
     _later_causes = TRANSITIONS[2:]
     _takes_pieces = True
+    _cure_for_separation = (
+        "Merge that level, or keep the variable out of that hazard by `only_terms`."
+    )
 
     def __init__(
         self,
@@ -100,7 +117,9 @@ class IllnessDeathRegressor(StatePredictions):
         formula: str | None = None,
         df: int | Mapping[Label, int] = 3,
         varying: Mapping[Column, int] | None = None,
+        only_terms: Mapping[Label, Columns] | None = None,
         onset_term: bool = False,
+        noticed: float | None = None,
         cause: Label = None,
         horizon: float | None = None,
         variance: str | None = "information",
@@ -114,7 +133,9 @@ class IllnessDeathRegressor(StatePredictions):
         self.formula = formula
         self.df = df
         self.varying = varying
+        self.only_terms = only_terms
         self.onset_term = onset_term
+        self.noticed = noticed
         self.cause = cause
         self.horizon = horizon
         self.variance = variance
@@ -152,28 +173,52 @@ class IllnessDeathRegressor(StatePredictions):
         self._check_settings(("information", "sandwich"))
         if not isinstance(self.onset_term, bool | np.bool_):
             raise TypeError(f"onset_term must be True or False; received {self.onset_term!r}.")
+        if self.noticed is not None:
+            check_number("noticed", self.noticed, 0, 1)
         outcome = self._read_outcome(X, y, "illness-death", sample_weight, cluster)
         design, rows, changes = self._read_terms(X, outcome)
         sample = self._make_sample(rows, outcome, sample_weight, cluster)
         solver = StateSolver.of(
             sample, self.df, changes, self.horizon_, None, self.max_iter, self.tol
         )
-        solver = solver.with_onset(sample, bool(self.onset_term))
+        self.left_out_ = ~self._read_wanted(design)
+        solver = replace(solver, noticed=self.noticed).with_terms(
+            sample, ~self.left_out_, bool(self.onset_term)
+        )
         self.transitions_ = label_array(TRANSITIONS)
         solution, reviews = self._solve(design, sample, solver, sample_weight, cluster)
         check_nodes(solution := cast(StateSolution, solution))
-        check_hidden(sample, solution)
-        self.onset_coef_, self.reference_onset_ = (
-            float(self._fit.onset.sum()),
-            self._fit.onset_center,
-        )
-        self._onset_score = None
-        undated = read_courses(sample.outcome, None, solver.instant).undated.any()
-        if reviews is not None and not self.onset_term and not undated:
+        unseen = float(sample.share @ (solution.chance_ill() * (sample.outcome.status == 2)))
+        check_hidden(sample, solution, unseen)
+        if self.noticed is None:
+            check_noticed(sample, unseen)
+        self.onset_coef_, self._onset_score = float(self._fit.onset.sum()), None
+        self.reference_onset_ = self._fit.onset_center
+        if reviews is not None and not self.onset_term:
             self._onset_score = reviews[-1].held[:, 0]
-            check_onset(reviews[-1], self._least_df)
+            undated = read_courses(sample.outcome, None, solver.instant).undated.any()
+            check_onset(reviews[-1], self._least_df, bool(undated), unseen > 0)
         self.times_ = np.linspace(self._fit.origin, self._fit.last, 101)
         return self
+
+    def _read_wanted(self, design: Design) -> np.ndarray:
+        """Mark each transition's terms, (3, p). A change with time goes with its variable."""
+        wanted, given = np.ones((3, len(design.names)), dtype=bool), self.only_terms or {}
+        if not isinstance(given, Mapping) or not set(given) <= set(TRANSITIONS):
+            raise ValueError(
+                f'only_terms must look like {{"death": ["age"]}}, with any of '
+                f"{preview(TRANSITIONS)}; received {given!r}."
+            )
+        for name, variables in given.items():
+            own = np.isin(
+                np.arange(len(design.names)), find_variables(design, variables, feature_names(self))
+            )
+            kept = {design.variables[j] for j in np.flatnonzero(own)}
+            timed = [str(each).removesuffix(" x time") in kept for each in design.variables]
+            wanted[TRANSITIONS.index(name)] = own | (
+                timed & (np.arange(len(own)) >= design.n_fixed)
+            )
+        return wanted
 
     def _index(self) -> pd.Index:
         keys = [(TRANSITIONS[-1], _ONSET)] * len(self._fit.onset) + list(super()._index())
@@ -194,9 +239,8 @@ class IllnessDeathRegressor(StatePredictions):
             value, variance = self.onset_coef_, self._require_variance()[0, 0]
         elif self._onset_score is None:
             raise ValueError(
-                "The test of the onset needs a fit that has converged, with its variance, and the "
-                'exact onset of any who are ill on entering. Refit with `variance="information"`, '
-                "without those rows, and heed any warning."
+                "The test of the onset needs a fit that has converged, with its variance. Heed any "
+                "warning of `fit`, and do not set `variance=None`."
             )
         else:
             value, variance = self._onset_score
@@ -206,7 +250,7 @@ class IllnessDeathRegressor(StatePredictions):
         )
 
     def _log_likelihoods(self, X: TableLike, outcome: Outcome) -> np.ndarray:
-        data = read_courses(outcome, None, self._fit.instant)
+        data = read_courses(outcome, None, self._fit.instant, self.noticed)
         values = log_likelihoods(self._fit, self._read_rows(X).X, data)
         # An exact time has a density, which is per unit of time.
         dated = 1.0 * data.dead + (data.seen & ~data.wide & ~data.prevalent)

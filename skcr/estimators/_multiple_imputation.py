@@ -59,6 +59,7 @@ _FITTED = {
     "reference_time_",
     "groups_",
     "has_curve_limits_",
+    "left_out_",
     "ratio_name_",
     "strata_",
     "survival_name_",

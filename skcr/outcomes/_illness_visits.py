@@ -12,8 +12,10 @@ from skcr._input import (
     as_list,
     as_text,
     factorize,
+    find_gaps,
     plain_spelling,
     preview,
+    refuse_rows,
     reviewed,
     warn_of_input,
 )
@@ -28,6 +30,11 @@ _WELL, _ILL, _ALIVE, _DEAD = range(4)
 
 def _read_states(column: pd.Series, **named: Labels) -> np.ndarray:
     """Give each row the position of the argument that names its label."""
+    refuse_rows(
+        find_gaps(column),
+        f"status ({column.name!r}) is missing",
+        "For a contact without an examination, fill in a label and name it in `alive`.",
+    )
     codes, labels = factorize(column, f"status ({column.name!r})")
     meaning: dict[str, int] = {}
     for k, (argument, given) in enumerate(named.items()):
@@ -49,18 +56,29 @@ def _each(pick: np.ufunc, subject: np.ndarray, times: np.ndarray, rows: np.ndarr
     return found
 
 
-def _warn_of_lost_survivors(gaps: np.ndarray, waits: np.ndarray, dead: np.ndarray) -> None:
-    """Deaths long after the last visit came from a register, which also knew of the living."""
-    if len(gaps) < 20 or dead.all() or waits[~dead].any():
+def _warn_of_lost_survivors(
+    gaps: np.ndarray, begun: np.ndarray, end: np.ndarray, dead: np.ndarray, at_visit: np.ndarray
+) -> None:
+    """Whoever is followed only to a visit loses half a gap, if a later death would have counted.
+
+    That is so of survivors who end `at_visit` while others go on dying, by the clock of the table
+    and by the time since the first visit, `begun`.
+    """
+    if np.count_nonzero(gaps) < 20 or not dead.any():
         return
-    late = waits[dead] > 1.5 * np.quantile(gaps, 0.99)
-    if late.sum() > max(0.03 * len(late), 0.5 * np.sqrt(len(late))):
+    gap, early = np.median(gaps), at_visit & ~dead
+    for times in (end, end - begun):
+        early &= times < times[dead].max() - gap
+    # A closing date falls more often in a long gap than in a short one.
+    lost = early.sum() * (gaps @ gaps) / gaps.sum() / 2
+    if lost > (end - begun).sum() * max(0.02, 0.3 / np.sqrt(dead.sum())):
         warn_of_input(
-            f"{late.sum()} deaths come much longer after the last visit than any next visit does, "
-            "but the follow-up of every survivor ends at a visit. Those who left the visits then "
-            "count only if they died, so all rates of death are too high.",
-            "Add a row for the last time at which each survivor was known to be alive, such as the "
-            "register's closing date, and name its label in `alive`.",
+            f"The follow-up of {early.sum()} survivors ends at a visit, well before the last "
+            "deaths. If a later death of theirs would have been counted, all rates of death are "
+            "too high.",
+            "Add a row for the time up to which each survivor's death would have been known, such "
+            "as a register's closing date, and name its label in `alive`. It may be that of the "
+            "last visit.",
             CensoringWarning,
         )
 
@@ -154,8 +172,8 @@ def visits_to_illness_death(
     left = np.maximum(_each(np.maximum, subject, times, (state == _WELL) & ~back), 0)
     end, died, examined = np.maximum.reduceat(times, first), np.isfinite(death), state <= _ILL
     again = np.append(False, np.diff(subject[examined]) == 0)
-    waits = end - np.maximum(_each(np.maximum, subject, times, examined), 0)
-    _warn_of_lost_survivors(np.diff(times[examined])[again[1:]], waits, died)
+    at_visit = state[np.append(first[1:], len(state)) - 1] != _ALIVE
+    _warn_of_lost_survivors(np.diff(times[examined])[again[1:]], times[first], end, died, at_visit)
 
     kept = np.ones(len(first), dtype=bool)
     if start is None:

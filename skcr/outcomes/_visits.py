@@ -60,24 +60,29 @@ def _entry_times(
     return entry
 
 
-def _warn_of_hidden(fields: Fields, cause: np.ndarray, unseen: np.ndarray, exact: list) -> None:
+def _warn_of_hidden(
+    fields: Fields, cause: np.ndarray, exact: list, unseen: np.ndarray, after: np.ndarray
+) -> None:
     """An exact event long after the last visit may have come after one that only visits find.
 
-    `unseen` is the time from the last event-free visit to the end of each subject's follow-up.
+    `unseen` is the time from the last event-free visit to each subject's first event. `after` (2,
+    n) has the time for which the table goes on from there, and whether it has an exact event then.
     """
     dated = np.isin(cause, exact)
-    found = np.count_nonzero((cause > 0) & ~dated)
-    if not (found and dated.any()):
+    found = np.count_nonzero(seen := (cause > 0) & ~dated)
+    watched = (fields["time"] - fields.get("entry", 0) + unseen * seen / 2).sum()
+    if not (found and dated.any() and watched):
         return
-    watched = (fields["time"] - fields.get("entry", 0) - unseen * dated + unseen * ~dated / 2).sum()
-    # So many are missed if illness does not hasten death, and more if it does.
-    hidden = -np.expm1(-found / max(watched, 1e-300) * unseen[dated]).sum()
-    if hidden > max(0.02 * found, 0.3 * np.sqrt(found), 2):
+    rate, (time, deaths) = (found + dated.sum()) / watched, after[:, seen].sum(axis=1)
+    # Where the table does not tell, the ill are taken to die three times as fast as the well leave.
+    dying = deaths / time if deaths >= 5 else 3 * rate
+    hidden = np.minimum(found / dated.sum() * -np.expm1(-dying * unseen[dated]), 1).sum()
+    if hidden > max(0.03 * found, 0.5 * np.sqrt(found), 2):
         warn_of_input(
             f"The {dated.sum()} events in `exact` come on average {unseen[dated].mean():.3g} after "
             "the last visit, and count as having had no other event since. If those are deaths, "
-            f"they hide about {hidden:.0f} illnesses beside the {found} found, or more if illness "
-            "hastens death. Risks are then too low, and whatever acts on death seems to act on the "
+            f"they may hide about {hidden:.0f} illnesses beside the {found} found, or more if it "
+            "kills quickly. Risks are then too low, and whatever acts on death seems to act on the "
             "illness.",
             "Use `visits_to_illness_death` and IllnessDeathRegressor. If an illness would have "
             "been found at the death, add a visit at that time that found no event.",
@@ -169,8 +174,10 @@ def visits_to_intervals(
         )
     warn_of_changes(visits[covariates].iloc[order], subject, first)
 
-    entered, last_free = None, np.zeros(len(first))
-    np.maximum.at(last_free, subject, times * ((codes == 0) & ~late))
+    entered, exact, beyond = None, _codes_of(exact, coded, unknown), np.zeros((3, len(first)))
+    free_at, since = times * ((codes == 0) & ~late), times - end[subject]
+    for own, values in zip(beyond, (free_at, since, late & np.isin(codes, exact))):
+        np.maximum.at(own, subject, values)
     if start is None:
         used = np.arange(len(codes)) <= final[subject]
         warn_of_late_starts(times[used], same_subject[used], codes[used] > 0)
@@ -178,14 +185,13 @@ def visits_to_intervals(
         free = (codes == 0) & (np.arange(len(codes)) <= final[subject])
         entered = _entry_times(start, subject, times, free, ids)
         kept = np.isfinite(entered)
-        first, final, end, cause, entered, last_free = (
-            a[kept] for a in (first, final, end, cause, entered, last_free)
-        )
+        first, final, end, cause, entered = (a[kept] for a in (first, final, end, cause, entered))
+        beyond = beyond[:, kept]
 
     previous = np.where(same_subject[final], times[final - 1], 0.0)
-    dated = np.isin(cause, [0, *(exact := _codes_of(exact, coded, unknown))])
+    dated = np.isin(cause, [0, *exact])
     fields = interval_fields(np.where(dated, end, previous), end, entered, cause > 0)
-    _warn_of_hidden(fields, cause, end - last_free, exact)
+    _warn_of_hidden(fields, cause, exact, end - beyond[0], beyond[1:])
     X = visits[covariates].iloc[order[first]]
     X = X.set_axis(pd.Index(visits[id].iloc[order[first]], name=id))
     # A cause that is only ever seen after a first event is no cause of this outcome.

@@ -120,9 +120,13 @@ class CoefficientDisplay:
         table = pd.DataFrame({"coef": model.coef_.ravel(), "lower": np.nan, "upper": np.nan})
         if not np.isnan(model.standard_errors_).all():
             table = model.summary(level).iloc[-len(table) :][table.columns]
+        absent = np.ravel(getattr(model, "left_out_", np.zeros(len(table), dtype=bool)))
         dropped = (model.coef_.ravel() == 0) & model.estimable_.ravel() & is_penalised(model)
-        table = table.where((model.estimable_.ravel() & ~dropped)[:, None].repeat(3, axis=1))
+        table = table.where(
+            (model.estimable_.ravel() & ~dropped & ~absent)[:, None].repeat(3, axis=1)
+        )
         table = table.assign(dropped=dropped) if dropped.any() else table
+        table = table.assign(left_out=absent) if absent.any() else table
         kind, causes = (
             coefficient_rows(model) if model.coef_.ndim == 2 else ("cause", [model.cause_])
         )
@@ -237,7 +241,8 @@ class CoefficientDisplay:
             ax.hlines(y, lower, upper, color=points.get_color())
             self.points_.append(points)
             dropped = np.asarray(own.get("dropped", np.zeros(len(own), dtype=bool)))
-            for row, left_out in zip(y[np.isnan(coef)], dropped[np.isnan(coef)]):
+            blank = np.isnan(coef) & ~np.asarray(own.get("left_out", False))
+            for row, left_out in zip(y[blank], dropped[blank]):
                 where: dict = {"transform": ax.get_yaxis_transform(), "va": "center"}
                 where["bbox"] = {"color": "white", "pad": 0}
                 text = DROPPED.lower() if left_out else "not estimable"

@@ -132,6 +132,8 @@ class StateDisplay:
         many = X is not None and count_rows(X) > len(table) // (len(STATES) * len(grid))
         ylabel = "Mean probability" if many else "Probability"
         ylabel += f", if {state} at {start:g}" * bool(given is not None or start > 0)
+        if onset is not None and np.size(onset) == 1:
+            ylabel += f" since {as_query_times(onset, 'onset')[0]:g}"
         return cls(table, ylabel, float(model.times_[-1])).plot(**options)
 
     @classmethod

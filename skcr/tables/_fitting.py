@@ -131,7 +131,7 @@ def _one_at_a_time(
     estimator: BaseEstimator, X: TableLike, origins: dict[str, Origin]
 ) -> Iterator[tuple[BaseEstimator, TableLike]]:
     """Set up each variable alone, with any strata. An encoder's columns of one go together."""
-    for name in ("time_terms", "varying", "onset_term"):
+    for name in ("time_terms", "varying", "onset_term", "only_terms"):
         if getattr(estimator, name, None):
             raise ValueError(f"univariable=True takes no `{name}`. Tabulate that model by itself.")
     table = Table(BaseEstimator(), X, reset=True)

@@ -9,6 +9,7 @@ from skcr._printing import Printer, format_p, name_imputed, name_limits
 from skcr.outcomes import name_cause
 
 DROPPED = "Dropped by the penalty"
+LEFT_OUT = "Not in the model"
 _HEADINGS = {
     "n": "N",
     "n_missing": "Missing",

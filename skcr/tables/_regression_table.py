@@ -47,7 +47,7 @@ from skcr.tables._fitting import (
     univariable_fits,
 )
 from skcr.tables._meaning import Caption, Meanings
-from skcr.tables._printing import DROPPED, RegressionTable
+from skcr.tables._printing import DROPPED, LEFT_OUT, RegressionTable
 
 _COLUMNS = (
     "n n_events estimate lower upper p_value global_p_value reference text note n_imputed n_missing"
@@ -89,6 +89,7 @@ def _rows(
     lacking, design = np.isnan(design), np.nan_to_num(design)
     subject = np.arange(len(outcome)) if outcome.subject is None else outcome.subject
     events = [cases(model, outcome, kind, block) for block in blocks]
+    absent: dict = dict(zip(blocks, getattr(model, "left_out_", np.zeros(cells.shape[:2], bool))))
     exposed = [at_risk(outcome, block) & counted for block in blocks]
 
     for variable in dict.fromkeys(terms["variable"]):
@@ -124,10 +125,13 @@ def _rows(
             # A spline's single terms mean nothing, and would be read as ratios.
             for block, test, case, risk in zip(blocks, tests, events, exposed):
                 counts = _subjects(subject, risk), case[counted].sum()
-                blank = [np.nan] * 4
+                blank, text = (
+                    [np.nan] * 4,
+                    LEFT_OUT if absent[block][own[0]] else "Changes with time",
+                )
                 yield (
                     (block, variable, Caption("")),
-                    [*counts, *blank, test, False, "Changes with time", "", 0],
+                    [*counts, *blank, test, False, text, "", 0],
                 )
             continue
         for block, values, test, case, risk in zip(blocks, cells[:, own], tests, events, exposed):
@@ -138,6 +142,8 @@ def _rows(
                 text = "Reference" if first else format_interval(row[0], row[1], row[2], ratio)
                 if not first and is_penalised(model) and row[0] == float(ratio):
                     text = DROPPED
+                if absent[block][own[k - has_reference]]:
+                    text, row = LEFT_OUT, [np.nan] * 4
                 yield (
                     (block, name, caption),
                     [*counts, *row, test, first, text, notes[k], _subjects(subject, gaps)],

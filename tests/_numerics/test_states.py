@@ -55,7 +55,7 @@ def test_the_likelihood_is_that_of_plain_integration(varying):
     t, expected = np.linspace(0, 1, 8001)[1:] ** 4 * 5, []
     functions = [clock.functions(np.log(t))[clock.which] for clock in likelihood.clocks]
     assert data.prevalent.any()
-    for (entry, left, right, end, dead, _), z in zip(zip(*data), Z.T):
+    for (entry, left, right, end, dead, _), z in zip(zip(*data[:6]), Z.T):
         a, d, e = (
             np.exp(coef[part] * np.r_[1, 1, 1, [0] * (k == 2), z] @ own)
             for k, (part, own) in enumerate(zip(likelihood.parts, functions))
@@ -64,6 +64,7 @@ def test_the_likelihood_is_that_of_plain_integration(varying):
         u = np.linspace(0, 1, 2001) ** 3 * (min(right, end) - left) + left
         u = np.array([right]) if right <= max(left, entry) else u
         ratio = np.exp(coef[likelihood.parts[2]][3] * (u - ONSET.center) / ONSET.scale)
+        ratio = ratio ** (not left < right <= entry)
         after = np.exp(-ratio * (np.interp(end, t, E) - np.interp(np.maximum(u, entry), t, E)))
         after *= (ratio * np.interp(end, t, e)) ** dead
         well = np.exp(np.interp(entry, t, H) - H)

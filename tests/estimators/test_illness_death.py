@@ -114,7 +114,7 @@ def test_illness_that_death_hides_is_recovered_and_the_old_recipe_warns():
     assert ((lower < 0.247) & (upper > 0.247) & (upper - lower < 0.07)).all()
     first = visits[(visits["s"] > 0).groupby(visits["id"]).cumsum() <= 1]
     names = {"id": "id", "time": "t", "status": "s", "exact": [2]}
-    with pytest.warns(CensoringWarning, match="hide about.*IllnessDeathRegressor"):
+    with pytest.warns(CensoringWarning, match="may hide about.*IllnessDeathRegressor"):
         skcr.visits_to_intervals(first, **names)
     skcr.visits_to_intervals(pd.concat([first, first[first["s"] == 2].assign(s=0)]), **names)
 
@@ -267,6 +267,78 @@ def test_the_figure_stacks_what_is_predicted(cav):
     assert own.bands_[1].get_paths()[0].vertices[:, 1].min() == 0.5
     with pytest.raises(ValueError, match="add to 1"):
         StateDisplay.from_predictions([[1, 0, 0], [0.5, 0.2, 0.1]], [0, 1])
+
+
+def test_onsets_that_are_noticed_at_once_cannot_be_hidden():
+    X, onset, death = lives(8000)
+    felt, end = np.arange(8000) % 2 == 0, np.minimum(death, 9)
+    due = np.where(felt, onset, np.ceil(onset / 3) * 3)
+    seen = due <= end
+    left = np.where(seen, due - 3 * ~felt, np.floor(end / 3) * 3)
+    y = make_illness_death_y(left, np.where(seen, due, np.nan), end, death < 9)
+    with pytest.warns(CensoringWarning, match=r"noticed at once.*`noticed=0\.(49|5[01])`"):
+        plain = IllnessDeathRegressor(df=0).fit(X, y)
+    rows = pd.DataFrame({"x": [0, 1]})
+    assert plain.predict_interval(rows, [9])[0][1] > 0.247
+    lower, upper = IllnessDeathRegressor(df=0, noticed=0.5).fit(X, y).predict_interval(rows, [9])
+    assert ((lower < 0.247) & (upper > 0.247)).all()
+    # With half of the subjects watched throughout, there is nothing to warn of.
+    y["last_well"] = np.where(felt & ~seen, end, left)
+    IllnessDeathRegressor(df=0).fit(X, y)
+
+
+def test_a_hazard_can_have_fewer_terms():
+    d, y = colon()
+    only = {"death": [], "death after illness": "age"}
+    model = IllnessDeathRegressor(formula="rx + age", only_terms=only, df=1, varying={"rx": 1})
+    with warnings.catch_warnings(action="ignore", category=ModelWarning):
+        table, model = skcr.regression_table(model, d, y), model.fit(d, y)
+        alone = IllnessDeathRegressor(formula="age", df=1).fit(d, y)
+    assert model.left_out_.sum(axis=1).tolist() == [0, 5, 4]
+    assert not model.coef_[model.left_out_].any()
+    assert_allclose(
+        model.summary().loc[("death after illness", "age")], alone.summary().iloc[2], rtol=1e-5
+    )
+    assert model.wald_test("rx")["df"].tolist() == [2, 2, 0, 0]
+    assert (table.loc["death", "text"] == "Not in the model").all()
+    assert skcr.plotting.CoefficientDisplay.from_estimator(model).table["coef"].count() == 4
+
+
+def test_few_deaths_without_illness_are_warned_of_and_need_fewer_terms():
+    X, onset, death = lives(1500)
+    kept = np.isfinite(onset) | (death > 9) | (np.arange(1500) % 20 == 0)
+    X, onset, end = (
+        X[kept].assign(z=np.arange(kept.sum()) % 3),
+        onset[kept],
+        np.minimum(death[kept], 9),
+    )
+    seen = (due := np.ceil(onset)) <= end
+    y = make_illness_death_y(
+        np.where(seen, due - 1, np.floor(end)), np.where(seen, due, np.nan), end, end < 9
+    )
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        IllnessDeathRegressor(df=0).fit(X, y)
+    assert any("too few for the 2 term(s)" in str(own.message) for own in caught)
+    IllnessDeathRegressor(df=0, only_terms={"death": []}).fit(X, y)
+
+
+def test_what_the_data_cannot_tell_is_warned_of():
+    X, onset, death = lives(1500)
+    end, seen = np.minimum(death, 9), (onset < 3) & (death > 3)
+    y = make_illness_death_y(3.0 * ((death > 3) & ~seen), np.where(seen, 3, np.nan), end, death < 9)
+    with warnings.catch_warnings(action="ignore"):
+        model = IllnessDeathRegressor(df=0).fit(X, y)
+    model.predict_cumulative_incidence(X[:1], [3])
+    with pytest.warns(CensoringWarning, match="were found at time 3. At other times"):
+        model.predict_cumulative_incidence(X[:1], [1, 3])
+    model = IllnessDeathRegressor(df=0, onset_term=True).fit(*exact(500))
+    with pytest.warns(FollowUpWarning, match="onset at time 12 is after the follow-up"):
+        model.predict_states(X[:1], [14], given=12)
+    with pytest.raises(ValueError, match="Nobody is followed after the illness"):
+        first = np.minimum(onset, end)
+        model.fit(
+            X, make_illness_death_y(first, np.where(onset < 9, onset, np.nan), first, death < 9)
+        )
 
 
 def test_misuse_is_refused(cav):

@@ -94,7 +94,7 @@ def test_visits_that_contradict_each_other_are_named():
 
 def test_deaths_from_a_register_need_the_survivors_from_it_too():
     visits, names = load_cav().frame, NAMES | {"time": "time", "status": "status"}
-    with pytest.warns(CensoringWarning, match="follow-up of every survivor ends at a visit"):
+    with pytest.warns(CensoringWarning, match="survivors ends at a visit"):
         visits_to_illness_death(visits, **names)
     last = visits.groupby("id").tail(1).query("status != 'dead'")
     contact = last.assign(time=last["time"] + 1, status="register")

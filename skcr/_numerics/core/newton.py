@@ -81,13 +81,14 @@ def maximize(
     tol: float,
     thrifty: bool = False,
     guess: np.ndarray | None = None,
+    longest: float = np.inf,
 ) -> Solution[P]:
     """Maximise over the `free` coefficients, which should be on a common scale.
 
     It has converged when the Newton step is below `tol`. `unit` is the size of one
     subject's share of the objective. `thrifty` suits a costly information matrix: it is
     then updated from the gradients, for as long as the steps shrink quickly, starting from
-    a `guess` at it if there is one.
+    a `guess` at it if there is one. No coefficient moves by more than `longest` at once.
     """
     point, previous, n_iter = start, np.inf, 0
     block = np.ix_(free, free)
@@ -108,6 +109,7 @@ def maximize(
         moving = relative >= 0.01 * size
         if n_iter == max_iter:
             return Solution(point, n_iter, moving)
+        step /= max(np.abs(step).max() / longest, 1)
         trial = None if stalled else backtrack(objective, point, step)
         if trial is None:
             return Solution(point, n_iter, moving, diverged=True)

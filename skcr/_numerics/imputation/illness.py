@@ -95,6 +95,7 @@ class IllnessCourse(Course):
     ) -> None:
         """Draw whether, and when, each row fell ill in the stretch in which it was not seen."""
         data, after, Z = self.data, self.after, self._with_onset(X)
+        unnoticed = data.log_unnoticed
         every = np.flatnonzero(data.wide & (data.left < self.edges[-1]))
         for part in blocks(len(every), _CANDIDATES * len(self.edges)):
             rows = every[part]
@@ -120,7 +121,9 @@ class IllnessCourse(Course):
                 rates = illness[index, self._bin_of(onset)] * np.where(
                     dead, later[index, after._bin[rows]] * ratio, 1
                 )
-                logits.append(np.log(rates * width / _CANDIDATES + 1e-300) - spent)
+                logits.append(
+                    np.log(rates * width / _CANDIDATES + 1e-300) - spent + unnoticed[rows]
+                )
             stays = np.log(death[index, self._bin_of(end)] + 1e-300) * dead
             stays -= (self._overlap(left, end) * (illness + death)).sum(axis=1)
             logits.append(np.where(data.seen[rows], -np.inf, stays))

@@ -121,7 +121,9 @@ class Cumulative:
     def __init__(self, rate: Rate, windows: sparse.csr_array, Z: np.ndarray) -> None:
         self.rate, self.columns, self._windows = rate, rate.clock.columns(Z), windows
         if rate.shared is not None:
-            self._level = np.exp(np.minimum(rate.by_function[0] @ self.columns, 200))
+            # A ratio that was merely capped would let a fit gain from the log of an event's hazard.
+            linear = rate.by_function[0] @ self.columns
+            self._level = np.exp(np.where(np.abs(linear) < 150, linear, np.nan))
             integrals = np.multiply((windows @ rate.shared[1]).T, self._level, order="C")
         else:
             logs = (rate.by_function @ self.columns).T @ rate.basis + rate.grid.nodes

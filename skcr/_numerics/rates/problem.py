@@ -96,13 +96,16 @@ def ascend(
     max_iter: int,
     tol: float,
     prior: np.ndarray | None = None,
+    longest: float = np.inf,
 ) -> Solution[RatePoint]:
     """Take Newton's steps in the `free` parameters, which may have a `prior`'s precision."""
 
     def objective(coef: np.ndarray) -> RatePoint:
         return likelihood(coef).on(free, prior)
 
-    return maximize(objective, objective(start), free, unit=1.0, max_iter=max_iter, tol=tol)
+    return maximize(
+        objective, objective(start), free, unit=1.0, max_iter=max_iter, tol=tol, longest=longest
+    )
 
 
 def _starts(data: Histories, clocks: list[Clock]) -> list[np.ndarray]:

@@ -14,7 +14,8 @@ _PATHS = 12_000
 class Courses(NamedTuple):
     """Rows that are well from any `entry` to `left`, and ill by `right`, which may be infinite.
 
-    Follow-up stops at `end`, for some since they are `dead`.
+    Follow-up stops at `end`, for some since they are `dead`. The share `noticed` of all onsets
+    is known at once, and so cannot be hidden.
     """
 
     entry: np.ndarray | None
@@ -23,10 +24,11 @@ class Courses(NamedTuple):
     end: np.ndarray
     dead: np.ndarray
     weight: np.ndarray
+    noticed: float = 0.0
 
     def take(self, rows: slice) -> "Courses":
         """Select rows."""
-        return Courses(*(None if own is None else own[rows] for own in self))  # type: ignore[arg-type]
+        return Courses(*(own[rows] if np.ndim(own) else own for own in self))  # type: ignore[arg-type, index]
 
     @property
     def start(self) -> np.ndarray:
@@ -47,6 +49,11 @@ class Courses(NamedTuple):
     def undated(self) -> np.ndarray:
         """Mark those of them whose onset is not known."""
         return self.prevalent & (self.left < self.right)
+
+    @property
+    def log_unnoticed(self) -> np.ndarray:
+        """The log of the chance that an onset went unnoticed, where none was seen."""
+        return np.log(max(1 - self.noticed, 1e-200)) * ~self.seen
 
     @property
     def wide(self) -> np.ndarray:
@@ -93,11 +100,13 @@ class Paths:
         roots = a + half * (1 + nodes)
         row = self.row = np.concatenate([well, dated, wide.repeat(count)])
         self.log_size = np.append(
-            np.zeros(len(well) + len(dated)), np.log(3 * roots**2 * half * sizes)
+            np.zeros(len(well) + len(dated)),
+            np.log(3 * roots**2 * half * sizes) + data.log_unnoticed[wide, None],
         )
         self.hidden, ill = bool(len(wide)), slice(len(well), None)
         left = np.concatenate([data.end[well], data.right[dated], roots.ravel() ** 3])
-        self.onset = (left[ill] - onset.center) / onset.scale
+        # An onset that is not known counts as the usual one, and so drops out of its test.
+        self.onset = (left[ill] - onset.center) / onset.scale * ~data.undated[row[ill]]
         left, end, dead = np.maximum(left, data.start[row]), data.end[row], data.dead[row]
         healthy = grids[0].windows(None if data.entry is None else data.entry[row], left)
         falls = len(well) + np.flatnonzero(~data.prevalent[row[ill]])

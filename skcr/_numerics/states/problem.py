@@ -14,6 +14,8 @@ from skcr._numerics.states.paths import Courses, Onset, cut
 
 _NODES = 6, 12, 24, 48, 96
 _BEND = 0.3
+# A long step can end where a hazard has vanished and the likelihood is flat, and never come back.
+_LONGEST = 1.5
 
 
 @dataclass(frozen=True)
@@ -86,16 +88,21 @@ def solve_states(
     clocks: list[Clock],
     spans: np.ndarray,
     onset: Onset,
-    onset_term: bool,
+    wanted: list[np.ndarray],
     max_iter: int,
     tol: float,
 ) -> StateSolution:
-    """Fit to standardised terms Z (p, n). `spans` are log times between which the events lie."""
+    """Fit to standardised terms Z (p, n). `spans` are log times between which the events lie.
+
+    Each hazard has the terms that are `wanted` for it. Those of the last begin with the onset.
+    """
     unit, timing = float(data.weight.mean()), clocks[0].timing
     repeats = float(as_counts(data.weight).mean())
     data, grids = data._replace(weight=data.weight / unit), _grids(data, clocks, spans)
-    well, ill = (free_terms(timing, Z[:, rows]) for rows in (~data.prevalent, data.seen))
-    terms = well, well, np.append(onset_term, ill)
+    terms = [own.copy() for own in wanted]
+    for own, rows in zip(terms, (~data.prevalent, ~data.prevalent, data.seen)):
+        chosen = np.flatnonzero(own[len(own) - len(Z) :])
+        own[chosen - len(Z)] = free_terms(timing[chosen], Z[chosen][:, rows])
     free = [np.append(np.ones(len(c.knots), bool), own) for c, own in zip(clocks, terms)]
     clocks, every = _with_onset(clocks), np.concatenate(free)
     prior = _prior(data, clocks) / repeats
@@ -105,17 +112,21 @@ def solve_states(
 
     rough, hidden = on_nodes(_NODES[0]), data.wide.any()
     # The fewest nodes only bring the next near.
-    found = ascend(rough, _start(data, clocks), every, max_iter, max(tol, 1e-4 * hidden), prior)
+    found = ascend(
+        rough, _start(data, clocks), every, max_iter, max(tol, 1e-4 * hidden), prior, _LONGEST
+    )
     for count in _NODES[1:] * int(hidden):
         rough, coef = cast(StateLikelihood, found.point.likelihood), found.point.coef
         steps = max(max_iter - found.n_iter, min(max_iter, 1))
-        finer = ascend(on_nodes(count), coef, every, steps, tol, prior)
+        finer = ascend(on_nodes(count), coef, every, steps, tol, prior, _LONGEST)
         if not np.isfinite(finer.point.value):
             return StateSolution(clocks, [found], free, unit, np.inf, rough)
         found, move = replace(finer, n_iter=found.n_iter + finer.n_iter), finer.point.coef - coef
         error = float(np.sqrt(max(move @ found.point.information @ move, 0)))
         if error < 0.05 or not found.converged:
             break
+    # So many short steps have gone far beyond any sound value.
+    found = replace(found, diverged=found.diverged or (found.n_iter >= 50 and not found.converged))
     return StateSolution(clocks, [found], free, unit, error if hidden else 0.0, rough)
 
 

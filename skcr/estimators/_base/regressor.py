@@ -69,6 +69,7 @@ class Regressor(IncidenceEstimator):
     verbose: int
     max_iter: int = 1
     tol: float = 1e-9
+    _cure_for_separation = "Drop or merge that column, or use a penalised model."
     _design: Design
     _fit: Fit
     _uncertainty: Uncertainty
@@ -179,7 +180,7 @@ class Regressor(IncidenceEstimator):
             name, moving = type(self).__name__, np.atleast_2d(estimate.moving)
             if self._models_all_causes and moving.any() and len(moving) == len(self._known_causes):
                 name += f" for cause {preview(compress(self._known_causes, map(np.any, moving)))}"
-            check_convergence(name, design.names, estimate)
+            check_convergence(name, design.names, estimate, self._cure_for_separation)
         uncertainty = replace(self._resample(sample, solver, estimate), curves=curves)
         if uncertainty.replicates:
             draws = [fit.parameters for fit in uncertainty.replicates]
@@ -414,6 +415,10 @@ class Regressor(IncidenceEstimator):
         tests = [
             (label, *contrasted(sums, coef[at], covariance[np.ix_(at, at)])) for label, at in parts
         ]
+        if (held := self._held).any():
+            kept = np.append(np.ones(len(coef) - held.size), ~held)
+            live = [contrasted(abs(sums), kept[at], np.eye(len(at)))[0] > 0 for _, at in parts]
+            tests = [(label, a[k], b[np.ix_(k, k)]) for (label, a, b), k in zip(tests, live)]
         table = chi_square_table(
             tests,
             "test",
@@ -422,6 +427,11 @@ class Regressor(IncidenceEstimator):
             [min(df[at].min() + len(own) - 1, most) for (_, at), (_, own, _) in zip(parts, tests)],
         )
         return self._about(table)
+
+    @property
+    def _held(self) -> np.ndarray:
+        """Mark the coefficients that were left out, and so are known to be 0."""
+        return getattr(self, "left_out_", np.zeros(0, dtype=bool))
 
     def _why_no_limits(self) -> str:
         resample = 'Refit with `variance="bootstrap"`.'

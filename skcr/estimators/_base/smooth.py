@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator
 from sklearn.utils.metaestimators import available_if
 
-from skcr._checks import check_entered
+from skcr._checks import check_entered, check_only_visit
 from skcr._design import read_groups
 from skcr._input import (
     Label,
@@ -77,10 +77,13 @@ class SmoothPredictions(Regressor):
     life_table: LifeTable | None
     _fit: RateFit
     _people: dict[str, int] | None
+    # The one time at which all events of some cause were found, if it is so.
+    _only_visit: float | None = None
 
     def _review_query(self, group: np.ndarray | None, times: np.ndarray) -> None:
         # Later times are what this model is for.
         check_entered(cast(Span, self._span), times, None, None)
+        check_only_visit(self._only_visit, times)
 
     def _read_people(self, X: TableLike) -> Outcome:
         if self._people is None:

@@ -13,7 +13,7 @@ from skcr._design import Design, Rows, read_varying
 from skcr._input import Column, Table, TableLike, count_rows, forget_features, in_replicate
 from skcr._numerics.rates import RateFit, RateSolution, RateVariance, Review, review_rates
 from skcr._pipelines import settings
-from skcr._sample import Sample
+from skcr._sample import Sample, only_visit
 from skcr._solvers import Diagnostics, RateSolver, proportionality_by_cause
 from skcr.estimators._base.smooth import SmoothPredictions
 from skcr.outcomes import Outcome
@@ -66,6 +66,7 @@ class SmoothHazards(SmoothPredictions):
         self.log_likelihood_ = solution.log_likelihood
         self.aic_ = 2 * (solution.size - self.log_likelihood_ / solution.unit)
         self.reference_time_ = float(np.exp(fit.clocks[0].reference))
+        self._only_visit = only_visit(sample)
         check_rates_settled(causes, design.names, solution, self.max_iter)
         rounded, self._checks = check_unrounded(sample), None
         if self.variance is None or not self.converged_ or in_replicate():

@@ -7,7 +7,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from sklearn.utils.validation import check_is_fitted
 
-from skcr._checks import check_ill_followed
+from skcr._checks import check_ill_followed, check_onset_followed
 from skcr._input import (
     Label,
     TableLike,
@@ -44,8 +44,10 @@ class StatePredictions(SmoothHazards):
             if state == "ill":
                 raise ValueError('state="ill" needs `given=`, the time at which they are ill.')
             return self._fit.origin
-        start = as_query_times(given, "given")
-        if len(start) != 1 or not self._fit.origin <= start[0] < np.inf:
+        start, origin = as_query_times(given, "given"), self._fit.origin
+        # The first entry is seldom at the round age at which people could enter.
+        earliest = max(origin - (self._fit.last - origin) / 50, 0)
+        if len(start) != 1 or not earliest <= start[0] < np.inf:
             raise ValueError(
                 f"given must be one finite time from the first entry on, which is at "
                 f"{self._fit.origin:g}; received {preview(start)}."
@@ -84,7 +86,11 @@ class StatePredictions(SmoothHazards):
         )
         asked, of_one = MEASURES[_OF_STATES.get(measure, measure)]
         if asked != "incidence":
-            refuse_rows(np.isposinf(at), "times is infinite", "Give finite times.")
+            refuse_rows(
+                np.isposinf(at),
+                "times is infinite",
+                "For a lifetime, give a time that nobody reaches.",
+            )
         if measure not in _OF_STATES:
             position = self._asked(cause) if of_one else None
             # Death after illness is no way out of being well, and has a curve of its own.
@@ -92,6 +98,7 @@ class StatePredictions(SmoothHazards):
             return Query(rows.X, StateQuestion(asked, position, at, start, curve), not of_one)
         check_result_size(len(rows.X), len(STATES) * len(at))
         since = None if state == "well" else _read_onset(onset, start, X, len(rows.X))
+        check_onset_followed(self._fit, start if since is None else since.max())
         curve = np.tile(np.arange(len(STATES)), len(at))
         question = StateQuestion(asked, None, at.repeat(len(STATES)), start, curve, since)
         return Query(

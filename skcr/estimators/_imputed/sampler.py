@@ -58,7 +58,7 @@ def _courses(
     K = 1 if outcome.kind == "relative" else len(outcome.causes) - (UNKNOWN in outcome.causes)
     timed = 0 if design is None else len(design.names) - design.n_fixed
     if outcome.kind == "illness-death":
-        states = read_courses(outcome, None, model._fit.instant)
+        states = read_courses(outcome, None, model._fit.instant, model.noticed)
         changes = model._time_functions if timed else None
         return [IllnessCourse(states, shape, changes, bool(model.onset_term))]
     left = untied(outcome.entry, outcome.time, outcome.last_seen, failed)
