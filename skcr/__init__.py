@@ -6,7 +6,7 @@ from importlib import import_module as _import_module
 from types import ModuleType as _ModuleType
 
 from skcr import _moved, datasets, exceptions, metrics, model_selection, plotting
-from skcr._pipelines import predict_cumulative_incidence
+from skcr._pipelines import predict_conditional_incidence, predict_cumulative_incidence
 from skcr.effects import TreatmentEffect, treatment_effect
 from skcr.estimators import (
     AalenJohansenCIF,
@@ -93,6 +93,7 @@ __all__ = [
     "net_survival",
     "net_survival_test",
     "plotting",
+    "predict_conditional_incidence",
     "predict_cumulative_incidence",
     "pseudo_observations",
     "regression_table",

@@ -13,7 +13,7 @@ from sklearn.pipeline import Pipeline
 from sklearn.utils.validation import has_fit_parameter
 
 from skcr._design import censoring_positions, formula_terms
-from skcr._input import FitParams, Label, Table, TableLike, as_list, is_frame
+from skcr._input import FitParams, Label, Table, TableLike, as_list, check_aligned, is_frame
 
 
 def _eliminates(estimator: BaseEstimator) -> bool:
@@ -170,6 +170,40 @@ def predict_cumulative_incidence(
     """
     final, X = unwrap(estimator, X)
     return final.predict_cumulative_incidence(X, times, cause=cause)
+
+
+def predict_conditional_incidence(
+    estimator: BaseEstimator,
+    X: TableLike,
+    given: ArrayLike,
+    windows: ArrayLike,
+    *,
+    cause: Label = None,
+) -> np.ndarray:
+    """Predict the risk from now on with an estimator, a pipeline or a fitted search.
+
+    Parameters
+    ----------
+    estimator : estimator
+        A fitted skcr model of all causes, or any nesting of pipelines and searches around one.
+    X : array-like of shape (n_samples, n_features)
+        Rows as they were given to `fit`, before any transformer.
+    given : float or array-like of shape (n_samples,)
+        The time at which each row is still event-free.
+    windows : array-like of shape (n_windows,)
+        Lengths of time after that.
+    cause : label, default=None
+        None means the final estimator's cause.
+
+    Returns
+    -------
+    risk : ndarray of shape (n_samples, n_windows)
+    """
+    if hasattr(given, "iloc"):
+        # A transformer may drop the index.
+        check_aligned(X=X, given=given)
+    final, X = unwrap(estimator, X)
+    return final.predict_conditional_incidence(X, given, windows, cause=cause)
 
 
 def weight_argument(estimator: BaseEstimator) -> str:

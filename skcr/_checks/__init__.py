@@ -106,3 +106,4 @@ from skcr._checks.visits import (
     check_visits,
     check_visits_unrelated,
 )
+from skcr._checks.windows import check_event_free, check_spans_entered, check_spans_known

@@ -1,6 +1,6 @@
 """A regressor's covariance, and the bootstrap fits behind the limits of its curves."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,6 +10,7 @@ from skcr._design import Rows
 from skcr._input import collect_notes, count_rows
 from skcr._numerics.core import (
     Fit,
+    Spans,
     Stored,
     blocks,
     critical_value,
@@ -84,17 +85,60 @@ class Uncertainty(Stored, stored_as="uncertainty"):
         limits[0] *= ~early
         return limits
 
+    def conditional_limits(
+        self, main: Fit, rows: Rows, spans: Spans, cause: int, level: float
+    ) -> np.ndarray:
+        """Give limits of the `main` fit's risks within the `spans`, (2, n, W)."""
+        start, end = (0, 0) if self.undated is None else self.undated[cause]
+        early = [(own > start) & (own < end) for own in spans]
+        if not any(own.any() for own in early):
+            return self._span_limits(main, rows, spans, cause, level)
+        # Of the first stretch, all events may lie inside a span, or all outside it.
+        stop = np.where(early[1], end, spans.stop)
+        wide = Spans(np.where(early[0], start, spans.start), stop)
+        narrow = Spans(
+            late := np.where(early[0], end, spans.start), np.maximum(stop, late[:, None])
+        )
+        lower, upper = (self._span_limits(main, rows, own, cause, level) for own in (narrow, wide))
+        return np.array([lower[0] * ~early[1], upper[1] * (spans.stop > spans.start[:, None])])
+
+    def _span_limits(
+        self, main: Fit, rows: Rows, spans: Spans, cause: int, level: float
+    ) -> np.ndarray:
+        if self.curves is not None:
+            return main.conditional_limits(
+                self.curves, rows, spans, cause, self._critical(rows, level)
+            )
+
+        def ask(fit: Fit, own: np.ndarray) -> np.ndarray:
+            return fit.conditional(rows.take(own), spans.take(own), cause)
+
+        limits = self._resampled_limits(main, ask, rows, spans.stop.shape[1], level)
+        # No resample has an event where the data have none.
+        empty = (limits[1] == 0) & (spans.stop > spans.start[:, None])
+        limits[1, empty] = 1.0
+        return limits
+
+    def _critical(self, rows: Rows, level: float) -> np.ndarray:
+        stratum = np.zeros(count_rows(rows.X), np.intp) if rows.group is None else rows.group
+        df = np.minimum(getattr(self.curves, "df", [np.inf]), np.min(self.df, initial=np.inf))
+        return np.broadcast_to(critical_value(level, df), df.shape)[stratum, None]
+
     def _curve_limits(
         self, main: Fit, rows: Rows, times: np.ndarray, cause: int, level: float
     ) -> np.ndarray:
         if self.curves is None:
-            limits = self._resampled_limits(main, rows, times, cause, level)
+            unit = main.largest(times)
+
+            def ask(fit: Fit, own: np.ndarray) -> np.ndarray:
+                return fit.curves(*rows.take(own), times, cause) / unit
+
+            limits = self._resampled_limits(main, ask, rows, len(times), level) * unit
         else:
-            stratum = np.zeros(count_rows(rows.X), np.intp) if rows.group is None else rows.group
-            df = np.minimum(getattr(self.curves, "df", [np.inf]), np.min(self.df, initial=np.inf))
-            z = np.broadcast_to(critical_value(level, df), df.shape)[stratum, None]
             with np.errstate(over="ignore", invalid="ignore"):
-                limits = main.curve_limits(self.curves, rows, times, cause, z)
+                limits = main.curve_limits(
+                    self.curves, rows, times, cause, self._critical(rows, level)
+                )
             for limit, unknown in zip(limits, (0.0, 1.0)):
                 limit[np.isnan(limit)] = unknown
         if self.event_free is not None:
@@ -102,23 +146,27 @@ class Uncertainty(Stored, stored_as="uncertainty"):
         return limits
 
     def _resampled_limits(
-        self, main: Fit, rows: Rows, times: np.ndarray, cause: int, level: float
+        self,
+        main: Fit,
+        ask: Callable[[Fit, np.ndarray], np.ndarray],
+        rows: Rows,
+        width: int,
+        level: float,
     ) -> np.ndarray:
+        """Give limits (2, n, `width`) of the risks that `ask` gets from a fit, for some rows."""
         if not self.replicates:
             raise ValueError(
                 "Limits for this model's curves come from the bootstrap. Refit with "
                 '`variance="bootstrap"`.'
             )
         check_strata_vary(self.strata_within_clusters)
-        limits = np.empty((2, count_rows(rows.X), len(times)))
-        for part in blocks(limits.shape[1], len(times) * len(self.replicates), cells=2**22):
-            own = rows.take(np.arange(part.start, part.stop))
-            draws = np.array([fit.curves(*own, times, cause) for fit in self.replicates])
-            if own.group is not None:
-                draws[~np.array(self.drawn)[:, own.group]] = np.nan
-            unit = main.largest(times)
-            estimate = main.curves(*own, times, cause)
-            limits[:, part] = np.multiply(self.limits(draws / unit, estimate / unit, level), unit)
+        limits = np.empty((2, count_rows(rows.X), width))
+        for part in blocks(limits.shape[1], width * len(self.replicates), cells=2**22):
+            own = np.arange(part.start, part.stop)
+            draws = np.array([ask(fit, own) for fit in self.replicates])
+            if rows.group is not None:
+                draws[~np.array(self.drawn)[:, rows.group[own]]] = np.nan
+            limits[:, part] = self.limits(draws, ask(main, own), level)
         return limits
 
 

@@ -20,7 +20,7 @@ from skcr._input import (
     check_number,
     check_option,
 )
-from skcr._numerics.core import is_after
+from skcr._numerics.core import Spans, is_after
 from skcr._numerics.curves import crossing
 from skcr._numerics.intervals import IntervalFit, equal_heights
 from skcr._sample import Span
@@ -173,6 +173,21 @@ class IntervalCIF(SurvivalTables):
         self._review_dates(rows.group, times, cause)
         risk = self._by_row(rows, lambda fit: cast(IntervalFit, fit).predict(cause, times))
         return 1 - risk if cause is None else risk
+
+    def _conditional(self, X: TableLike, rows: Rows, spans: Spans, cause: int | None) -> np.ndarray:
+        self._review_ends(rows, spans, cause)
+        return super()._conditional(X, rows, spans, cause)
+
+    def _conditional_limits(
+        self, X: TableLike, rows: Rows, spans: Spans, cause: int, level: float
+    ) -> np.ndarray:
+        self._require_limits()
+        self._review_ends(rows, spans, cause)
+        return super()._conditional_limits(X, rows, spans, cause, level)
+
+    def _review_ends(self, rows: Rows, spans: Spans, cause: int | None) -> None:
+        times = np.unique(spans.ends)
+        self._review_dates(rows.group, times[:: 1 + len(times) // 1000], cause)
 
     def _survival(self, fit: GroupFit, times: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         risk, variance = cast(IntervalFit, fit).estimate(None, times)

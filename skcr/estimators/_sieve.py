@@ -32,6 +32,7 @@ from skcr._input import (
     encode_groups,
     forget_features,
 )
+from skcr._numerics.core import Spans
 from skcr._numerics.sieve import SieveCurves, SieveFit
 from skcr._sample import undated_start
 from skcr._solvers import (
@@ -279,6 +280,10 @@ class SieveCIFRegressor(Regressor):
         if not len(self.term_names_):
             return Rows(np.empty((1 if X is None else count_rows(X), 0)))
         return super()._read_rows(X)
+
+    def _review_spans(self, rows: Rows, spans: Spans) -> None:
+        check_total(self._fit, rows.X, spans.stop.max())
+        super()._review_spans(rows, spans)
 
     def _curves(self, rows: Rows, times: np.ndarray, cause: int | None) -> np.ndarray:
         check_total(self._fit, rows.X, times.max())

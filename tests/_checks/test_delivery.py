@@ -62,6 +62,7 @@ def test_every_public_function_that_judges_merges_its_warnings():
     assert bare == {
         "check_assumptions",
         "incidence_scorer",
+        "predict_conditional_incidence",
         "predict_cumulative_incidence",
         "write_docx",
     }

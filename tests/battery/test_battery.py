@@ -28,5 +28,9 @@ def test_every_function_of_an_estimator_is_a_use():
         if hasattr(item, "from_estimator")
         or (inspect.isfunction(item) and "estimator" in inspect.signature(item).parameters)
     }
-    # `methods` has the first. The other draws random values, which a disguise would change.
-    assert takers - set(OF_ESTIMATORS) == {"predict_cumulative_incidence", "ImputationDisplay"}
+    # `methods` has the first two. The other draws random values, which a disguise would change.
+    assert takers - set(OF_ESTIMATORS) == {
+        "predict_conditional_incidence",
+        "predict_cumulative_incidence",
+        "ImputationDisplay",
+    }

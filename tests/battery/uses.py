@@ -44,6 +44,9 @@ def methods(study):
     found = {"curves": curves}
     if hasattr(model, "predict_survival"):
         found["survival"] = model.predict_survival(rows, times)
+        found["from then on"] = skcr.predict_conditional_incidence(
+            study.fitted, study.X_new, times[1], times[1]
+        )
     if hasattr(model, "predict_states"):
         found["states"] = model.predict_states(rows, times)
         found["time ill"] = (

@@ -73,6 +73,14 @@ from skcr._numerics.core.pooling import (
 )
 from skcr._numerics.core.quadratic import Curvature
 from skcr._numerics.core.smoothing import BinnedLoess, local_linear, neighbour_means
+from skcr._numerics.core.spans import (
+    LEAST_FREE,
+    SAVED_WITHOUT,
+    Spans,
+    among_free,
+    conditional_risk,
+    risk_limits,
+)
 from skcr._numerics.core.splines import (
     Matrix,
     Spline,

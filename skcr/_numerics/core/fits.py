@@ -1,11 +1,12 @@
 """What every family's fitted model is, and what it can be asked."""
 
 from dataclasses import dataclass
-from typing import ClassVar, Generic, TypeVar
+from typing import ClassVar, Generic, TypeVar, cast
 
 import numpy as np
 
 from skcr._numerics.core.newton import Solution
+from skcr._numerics.core.spans import Spans, conditional_risk
 
 STORED_CLASSES: dict[str, type] = {}
 
@@ -71,6 +72,21 @@ class Fit(Stored):
 
         `rows` is X and the strata, as `curves` takes them.
         """
+        raise NotImplementedError
+
+    def conditional(self, rows: tuple, spans: Spans, cause: int | None) -> np.ndarray:
+        """Give a model of all causes' risks (n, W) within the `spans`; None is of any cause."""
+
+        def curves(own: np.ndarray, times: np.ndarray, cause: int | None) -> np.ndarray:
+            X, stratum = (None if part is None else part[own] for part in rows)
+            return self.curves(cast(np.ndarray, X), stratum, times, cause)
+
+        return conditional_risk(curves, spans, cause)
+
+    def conditional_limits(
+        self, variance: Stored, rows: tuple, spans: Spans, cause: int, z: np.ndarray
+    ) -> np.ndarray:
+        """Give their limits (2, n, W), as `curve_limits` does."""
         raise NotImplementedError
 
 

@@ -7,8 +7,10 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from skcr._numerics.core import (
+    Spans,
     Stored,
     count_before,
+    count_through,
     divide,
     prepend,
     rank_values,
@@ -84,6 +86,18 @@ class AtRisk(Stored, stored_as="at risk"):
         exposure = prepend(0.0, np.cumsum(size[1:] * np.diff(self.times)))
         average = divide(np.interp(times, self.times, exposure), span)
         return zero_event_bound(np.minimum(size[at], average), level) * (span > 0)
+
+    def bound_within(
+        self, grid: np.ndarray, survival: np.ndarray, spans: Spans, level: float
+    ) -> np.ndarray:
+        """As `bound`, among those event-free at each start, by the fewest at either end; (n, W)."""
+        size = divide(self.size, prepend(1.0, survival)[count_before(grid, self.times)])
+        first, last = count_through(self.times, spans.start), count_before(self.times, spans.stop)
+        # After the last who was event-free, nobody else could have been counted.
+        end = np.flatnonzero(size).max(initial=0)
+        fewest = np.minimum(size[np.minimum(first, end), None], size[np.minimum(last, end)])
+        free = prepend(1.0, survival)[count_through(grid, spans.start), None]
+        return zero_event_bound(fewest * free, level) * (spans.stop > spans.start[:, None])
 
 
 class ThinStart(NamedTuple):

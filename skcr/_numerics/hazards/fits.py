@@ -5,24 +5,27 @@ from dataclasses import dataclass, field
 from typing import cast
 
 import numpy as np
+from scipy.special import log_ndtr
 
 from skcr._numerics.core import (
     Fit,
     Index,
+    Spans,
     Stored,
     as_dense,
     capped_exp,
     centred_product,
     count_through,
-    divide,
     hazard_limits,
     prepend,
     read_step,
+    risk_limits,
 )
 from skcr._numerics.hazards.baseline import Baseline
 from skcr._numerics.hazards.curve_errors import cox_errors, fine_gray_errors
 from skcr._numerics.hazards.curve_variance import CurveVariance
 from skcr._numerics.hazards.product_limit import product_limit
+from skcr._numerics.hazards.spans import span_errors, span_risks
 from skcr._numerics.hazards.varying_curves import varying_cumulative_hazard, varying_curves
 
 
@@ -130,9 +133,10 @@ class CoxFit(_HazardFit, stored_as="cox"):
         linear, varying = _split(X, self.center, self.coef.T, k)
         risk = capped_exp(linear)
         for own, part in self.baseline.by_stratum(stratum):
-            hazard = capped_exp(self.baseline.log_hazard[:, part])
-            reached = count_through(self.baseline.times[part], times)
-            ties = None if self.baseline.ties is None else self.baseline.ties[:, part]
+            (hazard, ties), reached = (
+                self._jumps(part),
+                count_through(self.baseline.times[part], times),
+            )
             if self.functions.size:
                 slopes = self.coef[:, k:, None] * self.functions[part].T
                 terms = varying[own], slopes
@@ -148,17 +152,47 @@ class CoxFit(_HazardFit, stored_as="cox"):
         F = self.curves(rows[0], rows[1], times, cause)
         margin = np.zeros(F.shape)
         for own, code, X, part, reached in self._by_stratum(rows, times):
-            ties = None if self.baseline.ties is None else self.baseline.ties[:, part]
-            jumps = capped_exp(self.baseline.log_hazard[:, part]), ties
             terms = X, capped_exp(np.minimum(X @ self.coef.T, 100))
             errors = cox_errors(
-                cast(CurveVariance, variance), code, terms, jumps, part, reached, cause
+                cast(CurveVariance, variance), code, terms, self._jumps(part), part, reached, cause
             )
             margin[own] = z[own] * errors
-        certain = F > 1 - 1e-12
-        hazard = -np.log1p(-F * ~certain)
-        limits = hazard_limits(hazard, divide(margin, (1 - F) * hazard))
-        return np.where(certain, [np.maximum(F - margin, 0), F], limits)
+        return risk_limits(F, margin)
+
+    def _jumps(self, part: slice) -> tuple[np.ndarray, np.ndarray | None]:
+        ties = self.baseline.ties
+        return capped_exp(self.baseline.log_hazard[:, part]), None if ties is None else ties[
+            :, part
+        ]
+
+    def conditional(self, rows: tuple, spans: Spans, cause: int | None) -> np.ndarray:
+        """The product starts afresh at each row's start, so its earlier risk does not matter."""
+        k, result = self._n_fixed, np.empty(spans.stop.shape)
+        linear, varying = _split(rows[0], self.center, self.coef.T, k)
+        for own, part in self.baseline.by_stratum(rows[1]):
+            reached, timed = count_through(self.baseline.times[part], spans.take(own).ends), None
+            if self.functions.size:
+                timed = varying[own], self.coef[:, k:, None] * self.functions[part].T
+            result[own] = span_risks(
+                capped_exp(linear[own]), timed, self._jumps(part), reached, cause
+            )
+        return result
+
+    def conditional_limits(
+        self, variance: Stored, rows: tuple, spans: Spans, cause: int, z: np.ndarray
+    ) -> np.ndarray:
+        """A span without any event of the cause gets the exact upper limit for none."""
+        found = np.zeros((3, *spans.stop.shape))
+        found[2] = np.inf
+        for own, code, X, part, _ in self._by_stratum(rows, np.array([np.inf])):
+            terms = X, capped_exp(np.minimum(X @ self.coef.T, 100))
+            reached = count_through(self.baseline.times[part], spans.take(own).ends)
+            found[:, own] = span_errors(
+                cast(CurveVariance, variance), code, terms, self._jumps(part), part, reached, cause
+            )
+        lower, upper = risk_limits(found[0], z * found[1])
+        bound = -np.expm1(log_ndtr(-z) * found[2]) * (spans.stop > spans.start[:, None])
+        return np.array([lower, np.where(found[0] > 0, upper, bound)])
 
 
 def _split(

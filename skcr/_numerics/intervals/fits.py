@@ -6,7 +6,9 @@ import numpy as np
 from scipy.linalg import block_diag
 
 from skcr._numerics.core import (
+    Spans,
     Stored,
+    among_free,
     blocks,
     count_before,
     count_through,
@@ -126,15 +128,38 @@ class IntervalFit(Stored, stored_as="interval curves"):
         twice as far as plain limits; and near those ends, at least as far as exact ones for no
         events.
         """
+        bound = self.at_risk.bound(self.times, self.survival, times, level)
+        return self._limits(risk, error, bound, level)
+
+    def _limits(
+        self, risk: np.ndarray, error: np.ndarray, bound: np.ndarray, level: float
+    ) -> tuple[np.ndarray, np.ndarray]:
         lower, upper = log_log_limits(risk, error, level, self.df)
         reach = 2 * critical_value(level, self.df) * error
-        bound = self.at_risk.bound(self.times, self.survival, times, level)
         # A handful at risk gives a bound so wide that it serves only at the ends themselves.
         near = np.where(bound < 0.2, error, 0) + 1e-12
         return (
             np.minimum(np.maximum(lower, risk - reach), np.where(1 - risk <= near, 1 - bound, 1)),
             np.maximum(np.minimum(upper, risk + reach), np.where(risk <= near, bound, 0)),
         )
+
+    def conditional(self, cause: int | None, spans: Spans) -> np.ndarray:
+        """Give the risks (n, W) within the `spans`. None is of any cause."""
+        risk = self.predict(cause, (ends := spans.ends).ravel()).reshape(ends.shape)
+        return among_free(risk[:, 1:] - risk[:, :1], 1 - self.predict(None, spans.start)[:, None])
+
+    def conditional_limits(self, cause: int, spans: Spans, level: float) -> np.ndarray:
+        """Give their limits (2, n, W), from the delta method."""
+        risk, masses = self.conditional(cause, spans), self.masses
+        error = np.empty(risk.shape)
+        for part in blocks(len(risk), len(masses.mass)):
+            own, every = (masses.basis.readings(spans.start[part], k) for k in (cause, None))
+            for w, stop in enumerate(spans.stop[part].T):
+                slopes = masses.basis.readings(stop, cause) - own + risk[part, w] * every
+                error[part, w] = np.sqrt(quadratic(np.asarray(masses.covariance), slopes))
+        error = divide(error, 1 - self.predict(None, spans.start)[:, None])
+        bound = self.at_risk.bound_within(self.times, self.survival, spans, level)
+        return np.array(self._limits(risk, error, bound, level))
 
     def area(self, cause: int, horizon: float) -> tuple[float, float]:
         """Give the time lost up to `horizon`, and its variance."""

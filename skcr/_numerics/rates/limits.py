@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from skcr._numerics.core import divide
+from skcr._numerics.core import among_free, divide
 from skcr._numerics.rates.curves import Question
 
 
@@ -14,6 +14,19 @@ def _scaled(question: Question, values: np.ndarray) -> tuple[np.ndarray, np.ndar
     risk = np.minimum(divide(values, unit), 1 - 1e-16)
     hazard = -np.log1p(-risk)
     return np.log(np.maximum(hazard, 1e-300)), divide(1.0, unit * hazard * (1 - risk))
+
+
+def conditional_answers(risk: np.ndarray, gone: np.ndarray, size: int) -> np.ndarray:
+    """Turn answers into those among the event-free, as `answer_limits` takes them for P = `size`.
+
+    `risk` (..., n, 1 + W) is a cause's, at a start and later, and `gone` (..., n, 1) all causes'.
+    """
+    rise, count = risk[..., 1:] - risk[..., :1], (len(risk) - 1 - size) // 3
+    values = among_free(rise, 1 - gone)
+    slopes = divide(rise + values[0] * gone, 1 - gone[0])
+    is_value = np.repeat([True, False, True, False], [1, size, 2 * count, count])
+    # A move that leaves nobody event-free says nothing.
+    return np.where(is_value[:, None, None], np.where(np.isnan(values), values[0], values), slopes)
 
 
 def answer_limits(

@@ -1,12 +1,14 @@
 """Crude probabilities of excess and population death, as relsurv::cmp.rel defines them."""
 
 from dataclasses import dataclass
-from typing import Self
+from typing import TYPE_CHECKING, Self
 
 import numpy as np
 
 from skcr._numerics.core import (
+    Spans,
     Stored,
+    among_free,
     count_through,
     critical_value,
     divide,
@@ -18,6 +20,9 @@ from skcr._numerics.curves import AtRisk, RiskTable
 from skcr._numerics.registry.delayed import DelayedInfluence, size_before, unit_mass
 from skcr._numerics.registry.influence import CrudeInfluence
 from skcr._numerics.registry.population import Cohort, hazard_moments
+
+if TYPE_CHECKING:
+    from skcr._numerics.registry.standardised import StandardisedCrude
 
 # With more changes of hazard than this, the curve is kept on an even grid instead.
 MAX_KNOTS = 2**17
@@ -49,6 +54,23 @@ def population_curve(table: RiskTable, cohort: Cohort) -> tuple[np.ndarray, np.n
     curve, moment = np.cumsum(jumps, axis=1)
     per_subject = np.cumsum(divide(jumps, size), axis=1)
     return knots, np.vstack([curve, knots * curve - moment, per_subject])
+
+
+def excess_limits(
+    fit: "CrudeFit | StandardisedCrude", cause: int, spans: Spans, level: float
+) -> np.ndarray:
+    """Give plain limits (2, n, W) of the excess in the `spans`; exact ones if nobody died."""
+    if cause:
+        raise ValueError(
+            'The population\'s conditional risk has no analytic limits. Ask for cause="excess", or '
+            "use `skcr.bootstrap` with a `statistic=`."
+        )
+    rise, free = fit.within(0, spans)
+    risk = np.where(free > 0, divide(rise, free), np.nan)
+    margin = critical_value(level) * divide(np.sqrt(fit.within_variance(spans, risk)), free)
+    nobody = fit.within(None, spans)[0] < 1e-12
+    bound = fit.at_risk.bound_within(fit.times, fit.survival, spans, level) * nobody
+    return np.clip([risk - margin, np.maximum(risk + margin, bound)], 0, 1)
 
 
 @dataclass(frozen=True)
@@ -127,6 +149,31 @@ class CrudeFit(Stored, stored_as="crude"):
         bound = self.at_risk.bound(self.times, self.survival, times, level)
         lower = np.where(survival == 0, np.minimum(lower, risk - bound), lower)
         return lower, np.where(survival == 1, np.maximum(upper, risk + bound), upper)
+
+    def within(self, cause: int | None, spans: Spans) -> tuple[np.ndarray, np.ndarray]:
+        """Give a curve's rises (n, W) in the `spans`, and the survival (n, 1) at their start."""
+        free = read_step(self.times, self.survival, spans.ends, 1.0)
+        risk = -free if cause is None else self._curve(cause, spans.ends)
+        return risk[:, 1:] - risk[:, :1], free[:, :1]
+
+    def within_variance(self, spans: Spans, risk: np.ndarray) -> np.ndarray:
+        """Give the variance of the rise of the excess less `risk` (n, W) times that survival.
+
+        As in relsurv's, only the deaths vary. A death before the start scales both.
+        """
+        at, offset = count_through(self.times, spans.ends), self._offset(0)
+        a, b, c = (prepend(0.0, np.cumsum(self.noise * offset**k))[at] for k in range(3))
+        (rise, free), F, earlier = self.within(0, spans), self._curve(0, spans.stop), a[:, :1]
+        a, b, c = (own[:, 1:] - own[:, :1] for own in (a, b, c))
+        return np.maximum(c + F * (a * F - 2 * b), 0) + earlier * (rise - risk * free) ** 2
+
+    def conditional(self, cause: int | None, spans: Spans) -> np.ndarray:
+        """Give the risks (n, W) within the `spans`, and 0 for a negative excess."""
+        return among_free(*self.within(cause, spans))
+
+    def conditional_limits(self, cause: int, spans: Spans, level: float) -> np.ndarray:
+        """Give their limits (2, n, W)."""
+        return excess_limits(self, cause, spans, level)
 
     def area(self, cause: int, horizon: float) -> tuple[float, float]:
         """Give the area under a curve, and its variance."""

@@ -6,7 +6,20 @@ from typing import cast
 import numpy as np
 from scipy.interpolate import BSpline
 
-from skcr._numerics.core import Fit, Link, Spline, Stored, blocks, dense_basis, divide, inverse_link
+from skcr._numerics.core import (
+    SAVED_WITHOUT,
+    Fit,
+    Link,
+    Spans,
+    Spline,
+    Stored,
+    among_free,
+    blocks,
+    dense_basis,
+    divide,
+    inverse_link,
+    risk_limits,
+)
 
 _SMALLEST_CHANCE = 1e-12
 # Where a row's risks overshoot 1, the score bends its chance of no event away from 0 below this.
@@ -15,9 +28,13 @@ _BEND = 0.01
 
 @dataclass(frozen=True)
 class SieveVariance(Stored, stored_as="sieve variance"):
-    """The `covariance` (K, q + p, q + p) of each cause's spline and coefficients."""
+    """The `covariance` (K, q + p, q + p) of each cause's spline and coefficients.
+
+    `whole` (K (q + p), K (q + p)) also has those between the causes.
+    """
 
     covariance: np.ndarray
+    whole: np.ndarray | None = None
 
 
 @dataclass(frozen=True)
@@ -65,6 +82,36 @@ class SieveFit(Fit, stored_as="sieve"):
             for limit, sign in zip(limits, (-1, 1)):
                 limit[part] = curves.incidence(cause, times[:, None], sign * margin).T
         return limits
+
+    def conditional(self, rows: tuple, spans: Spans, cause: int | None) -> np.ndarray:
+        result = np.empty(spans.stop.shape)
+        for part in blocks(len(result), 8 * spans.stop.shape[1]):
+            curves, ends = SieveCurves(self, rows[0][part]), spans.take(part).ends.T
+            free = curves.survival(ends)
+            risk = -free if cause is None else curves.incidence(cause, ends)
+            result[part] = among_free(risk[1:] - risk[0], free[0]).T
+        return result
+
+    def conditional_limits(
+        self, variance: Stored, rows: tuple, spans: Spans, cause: int, z: np.ndarray
+    ) -> np.ndarray:
+        """Use the delta method, in which the other causes count through the survival."""
+        if (whole := cast(SieveVariance, variance).whole) is None:
+            raise ValueError(SAVED_WITHOUT)
+        risk, errors = self.conditional(rows, spans, cause), np.empty(spans.stop.shape)
+        for part in blocks(len(risk), len(whole) * (1 + risk.shape[1]), cells=2**20):
+            curves, ends = SieveCurves(self, rows[0][part]), spans.take(part).ends.T
+            X = np.broadcast_to(rows[0][part] - self.center, (*ends.shape, len(self.center)))
+            basis = dense_basis(self.spline.knots, ends.ravel()).reshape(*ends.shape, -1)
+            terms, slopes = np.concatenate([basis, X], axis=2), []
+            for k in range(len(self.links)):
+                change = (curves.incidence(k, ends, 1e-6) - curves.incidence(k, ends, -1e-6)) / 2e-6
+                own = change[..., None] * terms
+                slopes.append((own[1:] - own[0]) * (k == cause) + risk[part].T[..., None] * own[0])
+            gradient = np.concatenate(slopes, axis=2)
+            square = np.maximum(((gradient @ whole) * gradient).sum(axis=2), 0)
+            errors[part] = divide(np.sqrt(square), curves.survival(ends[:1])).T
+        return risk_limits(risk, z * errors)
 
 
 class SieveCurves:

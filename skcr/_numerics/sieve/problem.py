@@ -85,7 +85,7 @@ class SieveSolution:
         always is: curves depend more than ratios do on the model's being right.
         """
         (K, q), alone, own, slopes = self.fit.gamma.shape, len(self.maxima) > 1, [], []
-        width = q + int(self.free.sum())
+        width, moves = q + int(self.free.sum()), []
         # A sandwich of every spline coefficient would cost more than the fit. So it is of their
         # means in blocks; given those, the rest varies as the information says.
         exact = block_diag(_block_means(q), np.eye(width - q))
@@ -100,7 +100,11 @@ class SieveSolution:
             influence, through = influence[:, : len(exact)], plain @ exact.T
             carried = through @ pseudo_inverse(exact @ through)[0]
             rest = (plain - carried @ through.T) * self.unevenness[j]
-            own.append(rest + carried @ (influence.T @ influence) @ carried.T)
+            own.append(rest)
+            moves.append((carried, influence))
+        whole = block_diag(*own) + np.block(
+            [[a @ (u.T @ v) @ b.T for b, v in moves] for a, u in moves]
+        )
         if robust:
             block = np.block([[a.T @ b for b in slopes] for a in slopes])
         else:
@@ -109,7 +113,10 @@ class SieveSolution:
             np.append(np.ones(q, dtype=bool), self.free),
             np.append(np.ones(q), self.scale),
         )
-        curves = SieveVariance(np.array([_in_units(one, free, scale) for one in own]))
+        whole, size = _in_units(whole, np.tile(free, K), np.tile(scale, K)), len(free)
+        curves = SieveVariance(
+            whole.reshape(K, size, K, size)[np.arange(K), :, np.arange(K)], whole
+        )
         return _in_units(block, np.tile(self.free, K), np.tile(self.scale, K)), curves
 
     def trends(self, cluster: np.ndarray | None) -> list[tuple[np.ndarray, np.ndarray]]:

@@ -10,3 +10,4 @@ from skcr.estimators._base.regressor import Regressor
 from skcr.estimators._base.smooth_fit import SmoothHazards
 from skcr.estimators._base.states import StatePredictions
 from skcr.estimators._base.survival import KaplanMeier, SurvivalTables
+from skcr.estimators._base.windows import read_spans

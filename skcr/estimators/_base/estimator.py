@@ -16,9 +16,12 @@ from sklearn.utils.validation import check_is_fitted
 from skcr._checks import (
     check_default_cause,
     check_entered,
+    check_event_free,
     check_first_cause,
     check_followed,
     check_search,
+    check_spans_entered,
+    check_spans_known,
     note_times,
     own_cause,
     review_sample,
@@ -36,10 +39,12 @@ from skcr._input import (
     label_array,
     reviewed,
 )
+from skcr._numerics.core import Spans, conditional_risk
 from skcr._sample import Groups, Sample, Span, event_quantiles, make_sample, with_censoring
 from skcr._storage import from_stored, to_stored
 from skcr.estimators._base.arguments import advice, advising
 from skcr.estimators._base.steps import review_steps
+from skcr.estimators._base.windows import ONE_CAUSE, read_spans
 from skcr.metrics import score_model
 from skcr.outcomes import Kind, Outcome, cause_position, parse_y
 
@@ -251,6 +256,94 @@ class IncidenceEstimator(RegressorMixin, BaseEstimator):
         """
         rows, at = self._read_query(X, times)
         return self._curves(rows, at, self._asked(cause))
+
+    def _read_spans(
+        self, X: TableLike, given: ArrayLike, windows: ArrayLike, copies: float
+    ) -> tuple[Rows, Spans]:
+        check_is_fitted(self)
+        if not self._models_all_causes:
+            raise ValueError(ONE_CAUSE.format(type(self).__name__))
+        n = count_rows((rows := self._read_rows(X)).X)
+        spans = read_spans(X, n, given, windows, self._days_per_unit, copies)
+        rows = rows if len(spans.start) == n else rows.take(np.zeros(len(spans.start), np.intp))
+        self._review_spans(rows, spans)
+        return rows, spans
+
+    def _review_spans(self, rows: Rows, spans: Spans) -> None:
+        if self._span is not None:
+            check_spans_known(self._span, rows.group, spans)
+            check_spans_entered(self._span, rows.group, spans)
+
+    def _conditional(self, X: TableLike, rows: Rows, spans: Spans, cause: int | None) -> np.ndarray:
+        """Give the risks (n, W) within the `spans`; None is of any cause."""
+        return conditional_risk(
+            lambda own, *asked: self._curves(rows.take(own), *asked), spans, cause
+        )
+
+    def _conditional_limits(
+        self, X: TableLike, rows: Rows, spans: Spans, cause: int, level: float
+    ) -> np.ndarray:
+        raise ValueError(
+            f"{type(self).__name__} has no limits of its own for these risks. Use "
+            "`skcr.bootstrap`, with a `statistic=` that predicts them."
+        )
+
+    @reviewed
+    def predict_conditional_incidence(
+        self, X: TableLike, given: ArrayLike, windows: ArrayLike, *, cause: Label = None
+    ) -> np.ndarray:
+        """Predict the risk from now on, for those who have had no event so far.
+
+        It is (F(given + window) - F(given)) / S(given), and so needs a model of all causes.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples, n_features)
+            Covariates, as they were at time 0. For those that change, see `LandmarkRegressor`.
+        given : float or array-like of shape (n_samples,)
+            The time at which each row is still event-free.
+        windows : array-like of shape (n_windows,)
+            Lengths of time after that.
+        cause : label, default=None
+            None means `cause_`.
+
+        Returns
+        -------
+        ndarray of shape (n_samples, n_windows)
+            The risk within each window. It warns where one ends after the last follow-up.
+        """
+        rows, spans = self._read_spans(X, given, windows, 6)
+        check_event_free(risk := self._conditional(X, rows, spans, self._asked(cause)), spans)
+        return risk
+
+    @reviewed
+    def predict_conditional_interval(
+        self,
+        X: TableLike,
+        given: ArrayLike,
+        windows: ArrayLike,
+        *,
+        cause: Label = None,
+        level: float = 0.95,
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Give pointwise limits of `predict_conditional_incidence`, as `predict_interval` does.
+
+        Parameters
+        ----------
+        X, given, windows, cause
+            As for that prediction.
+        level : float, default=0.95
+            The confidence level.
+
+        Returns
+        -------
+        lower, upper : ndarray of shape (n_samples, n_windows)
+        """
+        rows, spans = self._read_spans(X, given, windows, 16)
+        with np.errstate(invalid="ignore", over="ignore"):
+            lower, upper = self._conditional_limits(X, rows, spans, self._asked(cause), level)
+        check_event_free(lower, spans)
+        return lower, np.where(np.isnan(lower), np.nan, upper)
 
     @available_if(lambda self: self._models_all_causes)
     @reviewed

@@ -32,6 +32,7 @@ from skcr._input import (
 )
 from skcr._numerics.core import (
     Index,
+    Spans,
     distinct,
     divide,
     is_after,
@@ -140,6 +141,26 @@ class Nonparametric(IncidenceEstimator):
         if cause is None:
             return self._by_row(rows, lambda fit: read_step(fit.times, fit.survival, times, 1.0))
         return self._by_row(rows, lambda fit: fit.predict(cause, times))
+
+    def _by_span(
+        self, rows: Rows, spans: Spans, depth: int, ask: Callable[[GroupFit, Spans], np.ndarray]
+    ) -> np.ndarray:
+        """Ask each group about its rows' spans, (`depth`, n, W)."""
+        result = np.empty((depth, *spans.stop.shape))
+        for fit, own in zip(self._groups, split_rows(rows.group)):
+            if len((part := spans.take(own)).start):
+                result[:, own] = ask(fit, part)
+        return result
+
+    def _conditional(self, X: TableLike, rows: Rows, spans: Spans, cause: int | None) -> np.ndarray:
+        return self._by_span(rows, spans, 1, lambda fit, own: fit.conditional(cause, own))[0]
+
+    def _conditional_limits(
+        self, X: TableLike, rows: Rows, spans: Spans, cause: int, level: float
+    ) -> np.ndarray:
+        return self._by_span(
+            rows, spans, 2, lambda fit, own: fit.conditional_limits(cause, own, level)
+        )
 
     def predict_interval(
         self,

@@ -46,7 +46,15 @@ from skcr._input import (
     preview,
     take_rows,
 )
-from skcr._numerics.core import Estimate, Fit, Stored, cluster_df, column_scales, jackknife_df
+from skcr._numerics.core import (
+    Estimate,
+    Fit,
+    Spans,
+    Stored,
+    cluster_df,
+    column_scales,
+    jackknife_df,
+)
 from skcr._pipelines import is_penalised
 from skcr._resampling import Resampling
 from skcr._sample import Sample, distinct_pieces
@@ -131,6 +139,16 @@ class Regressor(IncidenceEstimator):
 
     def _curves(self, rows: Rows, times: np.ndarray, cause: int | None) -> np.ndarray:
         return self._fit.curves(*rows, times, cause)
+
+    def _conditional(self, X: TableLike, rows: Rows, spans: Spans, cause: int | None) -> np.ndarray:
+        return self._fit.conditional(rows, spans, cause)
+
+    def _conditional_limits(
+        self, X: TableLike, rows: Rows, spans: Spans, cause: int, level: float
+    ) -> np.ndarray:
+        if not self.has_curve_limits_:
+            raise ValueError(self._why_no_limits())
+        return self._uncertainty.conditional_limits(self._fit, rows, spans, cause, level)
 
     def _time_functions(self, times: np.ndarray) -> np.ndarray:
         """Give the function of each time term at m times, (m, q)."""

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from contextlib import ExitStack
+from dataclasses import replace
 from typing import Any, NamedTuple, cast
 
 import numpy as np
@@ -10,8 +11,8 @@ from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator
 from sklearn.utils.metaestimators import available_if
 
-from skcr._checks import check_entered
-from skcr._design import read_groups
+from skcr._checks import check_entered, check_spans_entered, without
+from skcr._design import Rows, read_groups
 from skcr._input import (
     Label,
     Table,
@@ -26,8 +27,8 @@ from skcr._input import (
     preview,
     refuse_rows,
 )
-from skcr._numerics.core import critical_value, one_hot
-from skcr._numerics.rates import Question, RateFit, RateVariance, answer_limits
+from skcr._numerics.core import Spans, critical_value, one_hot
+from skcr._numerics.rates import Question, RateFit, RateVariance, answer_limits, conditional_answers
 from skcr._sample import Span
 from skcr.estimators._base.regressor import Regressor
 from skcr.outcomes import LifeTable, Outcome, in_life_table, read_people
@@ -81,6 +82,50 @@ class SmoothPredictions(Regressor):
     def _review_query(self, group: np.ndarray | None, times: np.ndarray) -> None:
         # Later times are what this model is for.
         check_entered(cast(Span, self._span), times, None, None)
+
+    def _review_spans(self, rows: Rows, spans: Spans) -> None:
+        check_spans_entered(cast(Span, self._span), None, spans)
+
+    def _in_spans(
+        self, X: TableLike, rows: Rows, spans: Spans, cause: int | None, level: float | None
+    ) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+        """Yield rows, with the answers about their spans, as `_answers` does about times."""
+        if cause is not None and cause >= len(self.causes_):
+            raise ValueError(
+                "This risk is not of a first event. Use `predict_cumulative_incidence(given=)`."
+            )
+        asked = None if cause is None else self._known_causes[cause]
+        with without(check_entered):
+            query = self._query("survival" if cause is None else "incidence", X, [0.0], asked)
+        size = 0 if level is None else len(self._whole_covariance)
+        for own, times, at in spans.in_blocks(2**22 // (1 + size)):
+            people = None if query.people is None else query.people.take(own)
+            times = times if people is None else np.minimum(times, _LIFETIME)
+            both = []
+            for k in (cause, None):
+                question = replace(query.question, cause=k, times=times)
+                parts = self._answers(Query(rows.X[own], question, people=people), level)
+                both.append(
+                    np.hstack([np.take_along_axis(a, at[None, part], 2) for part, a in parts])
+                )
+            yield own, conditional_answers(both[0], both[1][..., :1], size)
+
+    def _conditional(self, X: TableLike, rows: Rows, spans: Spans, cause: int | None) -> np.ndarray:
+        result = np.empty(spans.stop.shape)
+        for own, (value,) in self._in_spans(X, rows, spans, cause, None):
+            result[own] = value
+        return result
+
+    def _conditional_limits(
+        self, X: TableLike, rows: Rows, spans: Spans, cause: int, level: float
+    ) -> np.ndarray:
+        limits, query = (
+            np.empty((2, *spans.stop.shape)),
+            Query(rows.X, Question("incidence", cause, spans.stop[0])),
+        )
+        for own, answers in self._in_spans(X, rows, spans, cause, level):
+            limits[:, own] = self._limits(query, answers, level)[1]
+        return limits
 
     def _read_people(self, X: TableLike) -> Outcome:
         if self._people is None:

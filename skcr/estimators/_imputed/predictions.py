@@ -26,8 +26,8 @@ from skcr._input import (
     is_frame,
     reviewed,
 )
-from skcr._numerics.core import Index, pooled_limits
-from skcr.estimators._base import IncidenceEstimator
+from skcr._numerics.core import Index, Spans, pooled_limits
+from skcr.estimators._base import IncidenceEstimator, read_spans
 from skcr.estimators._imputed.columns import NewRows
 
 # A row is filled at least so many times if it has one gap, and if it has several.
@@ -254,6 +254,83 @@ class PooledPredictions(IncidenceEstimator):
 
         lower, upper = unit * self._pool(X, ask, lambda own: pooled_limits(own, level), 1)
         return lower, upper
+
+    def _pool_spans(
+        self, X: TableLike, given: ArrayLike, windows: ArrayLike, ask: Callable, combine: Callable
+    ) -> np.ndarray:
+        """Combine what `ask` gives (..., n, W), and last the chance of being event-free so far."""
+        check_is_fitted(self)
+        n = 1 if X is None else count_rows(X)
+        start = read_spans(X, n, given, windows, self._days_per_unit, 30).start
+
+        def both(fit: BaseEstimator, rows: Any, at: Index) -> np.ndarray:
+            found = np.array(ask(fit, rows, start[at]))
+            read, spans = fit._read_spans(rows, start[at], [0], 1)
+            so_far = fit._conditional(rows, read, Spans(spans.start * 0 - 1, spans.stop), None)
+            return np.concatenate([found, np.broadcast_to(1 - so_far + 1e-300, found[:1].shape)])
+
+        return self._pool(X, both, combine, 1)
+
+    def predict_conditional_incidence(
+        self, X: TableLike, given: ArrayLike, windows: ArrayLike, *, cause: Label = None
+    ) -> np.ndarray:
+        """Predict the risk from now on. A fit or filling counts by its chance of lasting so far.
+
+        Parameters
+        ----------
+        X, given, windows, cause
+            As for the estimator.
+
+        Returns
+        -------
+        ndarray of shape (n_samples, n_windows)
+        """
+
+        def ask(fit: BaseEstimator, rows: Any, start: np.ndarray) -> list:
+            return [fit.predict_conditional_incidence(rows, start, windows, cause=cause)]
+
+        def combine(results: Iterator[np.ndarray]) -> np.ndarray:
+            return mean_of(np.array([risk * free, free]) for risk, free in results)
+
+        risk, free = self._pool_spans(X, given, windows, ask, combine)
+        return risk / free
+
+    def predict_conditional_interval(
+        self,
+        X: TableLike,
+        given: ArrayLike,
+        windows: ArrayLike,
+        *,
+        cause: Label = None,
+        level: float = 0.95,
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Pool the fits' limits of those risks, as `predict_interval` does.
+
+        Parameters
+        ----------
+        X, given, windows, cause, level
+            As for the estimator.
+
+        Returns
+        -------
+        lower, upper : ndarray of shape (n_samples, n_windows)
+        """
+
+        def ask(fit: BaseEstimator, rows: Any, start: np.ndarray) -> list:
+            limits = fit.predict_conditional_interval(
+                rows, start, windows, cause=cause, level=level
+            )
+            return [fit.predict_conditional_incidence(rows, start, windows, cause=cause), *limits]
+
+        lower, upper = self._pool_spans(
+            X,
+            given,
+            windows,
+            ask,
+            lambda results: pooled_limits((own[:3] for own in results), level),
+        )
+        risk = self.predict_conditional_incidence(X, given, windows, cause=cause)
+        return np.minimum(lower, risk), np.maximum(upper, risk)
 
     def _other_limits(
         self,
