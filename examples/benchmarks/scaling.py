@@ -135,6 +135,12 @@ def illness_death(n):
     return lambda: skcr.IllnessDeathRegressor().fit(X, y)
 
 
+def from_now_on(n):
+    model = skcr.CauseSpecificCoxRegressor().fit(*make_competing_risks(100_000, 10, random_state=0))
+    X, given = make_competing_risks(n, 10, random_state=1)[0], np.random.default_rng(0).random(n)
+    return lambda: model.predict_conditional_incidence(X, given, [0.5])
+
+
 def net(n):
     _, y, table = simulate_registry(n)
     return lambda: skcr.net_survival(y, [1, 5, 10], life_table=table)
@@ -185,6 +191,7 @@ JOBS = {
     "FineGrayCV, 5 penalties, 2 folds": fitting(skcr.FineGrayCV(alphas=5, cv=2)),
     "CauseSpecificCoxRegressor": fitting(skcr.CauseSpecificCoxRegressor()),
     "CauseSpecificCoxRegressor, predict": predicting(skcr.CauseSpecificCoxRegressor()),
+    "Cox, conditional risks with a start a row": from_now_on,
     "CauseSpecificCoxRegressor, time term": fitting(
         skcr.CauseSpecificCoxRegressor(time_terms=LOG_TIME)
     ),

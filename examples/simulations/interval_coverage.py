@@ -8,6 +8,7 @@ A trial takes a study and a seed, and says which of its 95% intervals cover the 
 from dataclasses import replace
 from functools import partial
 
+import conditional_trials as later
 import core_trials as core
 import effect_trials as effects
 import estimator_trials as basic
@@ -111,6 +112,14 @@ def rate_rows(what, trial, part, **options):
     studies = list(rates.STUDIES.items())[part]
     own = [(name, partial(trial, study, **options)) for name, study in studies]
     return [(f"Spline {what}", *pair, 300 if pair[0] == "intervals" else 500) for pair in own]
+
+
+def later_rows(name, trial, part, count, **options):
+    studies = list(rates.STUDIES.items())[part]
+    return [
+        (f"Conditional risk, {name}", k, partial(trial, own, **options), count)
+        for k, own in studies
+    ]
 
 
 def state_rows(interval, trial, part, count=300, **options):
@@ -441,6 +450,15 @@ ROWS = [
         "loss in life expectancy", rates.predictions, slice(3, 4), measure="life_lost", times=[100]
     ),
     ("Test of net survival", "groups by age", rates.equal_net_survival, 1000),
+    *later_rows("Cox", later.regression, slice(0, 5, 4), 1000, model=COX()),
+    *later_rows("spline", later.regression, slice(1, 2), 400, model=skcr.SplineHazardRegressor()),
+    *later_rows("Aalen-Johansen", later.curves, slice(1), 1000, model=skcr.AalenJohansenCIF()),
+    *later_rows(
+        "weighted curves", later.curves, slice(1), 1000, model=skcr.AalenJohansenCIF(), weights=True
+    ),
+    *later_rows("IntervalCIF", later.curves, slice(2, 3), 400, model=skcr.IntervalCIF()),
+    ("Conditional risk, joint sieve", "1,000 with visits", later.sieve, 400),
+    ("Conditional risk, excess death", "1,000 patients", later.excess, 1000),
     *state_rows("Illness-death coefficient", states.coefficients, slice(7)),
     *state_rows("Sieve's coefficient of illness", states.sieve, slice(3), 100, risk=False),
     *state_rows("Illness-death risk of illness", states.predictions, slice(3), measure="incidence"),

@@ -36,6 +36,7 @@ class Cohort:
     related: bool = False
     slope: float = 0.0
     df: int = 3
+    gap: float = 3.0
 
     @property
     def grid(self):
@@ -71,8 +72,14 @@ class Cohort:
         rng = np.random.default_rng(seed)
         x, onset, death = self.lives(rng)
         start = rng.uniform(65, 80, self.n) * self.age
-        shift = rng.uniform(-0.75, 0.75, (self.n, 4)) * [0, 1, 1, 0] * (not self.fixed)
-        t, enters = start[:, None] + shift + [0, 3, 6, 9], np.minimum(onset, death) > start
+        due = np.linspace(0, 9, 1 + round(9 / self.gap))
+        shift = (
+            rng.uniform(-0.25, 0.25, (self.n, len(due)))
+            * self.gap
+            * (due % 9 > 0)
+            * (not self.fixed)
+        )
+        t, enters = start[:, None] + shift + due, np.minimum(onset, death) > start
         who, k = np.nonzero((t < death[:, None]) & enters[:, None])
         seen = pd.DataFrame({"id": who, "t": t[who, k], "s": 1 * (t[who, k] > onset[who])})
         died = pd.DataFrame({"id": np.arange(self.n), "t": death, "s": 2})[
@@ -169,11 +176,26 @@ def predictions(study, seed, measure, later=None):
     return {"covered": _covers(lower, upper, truth)[truth > 0], "error": error.ravel()}
 
 
-def sieve(study, seed, risk):
-    """Fit the first events as they were seen. x does not act on the risk of illness either."""
+def first_events(study, seed):
     visits = study.visits(seed)
     first = visits[(visits["s"] > 0).groupby(visits["id"]).cumsum() <= 1]
-    X, y = skcr.visits_to_intervals(first, exact=[2], **study.columns)
+    return skcr.visits_to_intervals(first, exact=[2], **study.columns)
+
+
+def as_intervals(study, seed):
+    return len(first_events(study, seed))
+
+
+def fitted(study, seed, right=True):
+    """Fit the right model, or else one without the onset."""
+    return (
+        study.fit(seed) if right else skcr.IllnessDeathRegressor().fit(*study.draw(seed))
+    ).converged_
+
+
+def sieve(study, seed, risk):
+    """Fit the first events as they were seen. x does not act on the risk of illness either."""
+    X, y = first_events(study, seed)
     model = skcr.SieveCIFRegressor(method="marginal").fit(X, y)
     if not risk:
         row = model.summary().iloc[0]

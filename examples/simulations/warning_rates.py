@@ -8,6 +8,7 @@ from functools import partial
 
 import numpy as np
 import pandas as pd
+import state_trials as states
 from core_trials import scoring, screening
 from designs import Accrual, Study
 from effect_trials import Confounded
@@ -417,6 +418,20 @@ WARNINGS = {
         },
         {"one group is first seen later": partial(scores, SEEN_LATE)},
     ),
+    "Illness hidden from visits_to_intervals": (
+        "may hide",
+        {"visits every 11 days": partial(states.as_intervals, states.Cohort(300, gap=0.03))},
+        {"visits every 3 years": partial(states.as_intervals, states.Cohort())},
+    ),
+    "Illness-death, any warning": (
+        " ",
+        {name: partial(states.fitted, states.STUDIES[name]) for name in list(states.STUDIES)[:3]},
+        {
+            "an onset that acts on death, left out": partial(
+                states.fitted, states.Cohort(exact=True, slope=0.2), False
+            )
+        },
+    ),
     "Late first visits": (
         "entry=",
         {"at time 0": partial(first_visits, 0)},
@@ -424,7 +439,7 @@ WARNINGS = {
     ),
 }
 SLOW = ("Absent", "Search", "Selected", "Arms", "Bootstrap", "Imputed", "Shrunk")
-SLOW += ("Values", "Timing", "Order", "Visits", "Late")
+SLOW += ("Values", "Timing", "Order", "Visits", "Late", "Illness")
 PLAIN_TO_SEE = "Censoring and the terms", "faulty"
 ROWS = [
     (

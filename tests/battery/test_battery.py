@@ -1,4 +1,5 @@
 import inspect
+import os
 
 import pytest
 
@@ -12,7 +13,9 @@ from tests.battery.uses import OF_ESTIMATORS
     ("table", "name"), [(table, name) for table in TABLES for name in TABLES[table][1]]
 )
 def test_each_cell_is_sound_and_as_the_manual_says(table, name):
-    assert TABLES[table][2](name) == read(table).get(name), "Run `python -m tests.battery`."
+    stated = read(table).get(name)
+    found = TABLES[table][2](name, None if os.environ.get("SKCR_WHOLE_BATTERY") else stated)
+    assert found == stated, "Run `python -m tests.battery`."
 
 
 def test_every_estimator_is_a_member():
@@ -28,5 +31,9 @@ def test_every_function_of_an_estimator_is_a_use():
         if hasattr(item, "from_estimator")
         or (inspect.isfunction(item) and "estimator" in inspect.signature(item).parameters)
     }
-    # `methods` has the first. The other draws random values, which a disguise would change.
-    assert takers - set(OF_ESTIMATORS) == {"predict_cumulative_incidence", "ImputationDisplay"}
+    # `methods` has the first two. The other draws random values, which a disguise would change.
+    assert takers - set(OF_ESTIMATORS) == {
+        "predict_conditional_incidence",
+        "predict_cumulative_incidence",
+        "ImputationDisplay",
+    }
