@@ -23,8 +23,10 @@ from skcr._input import (
 )
 from skcr._numerics.core import Stored
 
-# Levels beyond the commonest, and those with few rows, have nothing to teach by themselves.
-_MOST_LEVELS, _FEWEST_ROWS = 50, 5
+# Levels with fewer rows have nothing to teach by themselves.
+_FEWEST_ROWS = 5
+# Beyond this many labels, text that looks like dates or amounts is not meant as levels.
+_MANY_LABELS = 50
 
 
 @dataclass(frozen=True)
@@ -38,7 +40,7 @@ class RawColumns(Stored, stored_as="raw columns"):
 
     @classmethod
     def of(cls, table: Table, rows: np.ndarray | None = None) -> Self:
-        """Tell text from numbers, and list the levels that are common in some `rows`, or all."""
+        """Tell text from numbers, and list the levels that are not rare in some `rows`, or all."""
         return cls([_levels(table, k, rows) for k in range(len(table.names))])
 
     @property
@@ -72,6 +74,20 @@ class RawColumns(Stored, stored_as="raw columns"):
                     _warn_of_misspelt(table.names[k], [v for v in given if v not in known], levels)
                 values[:, k] = np.array([*coded, np.nan])[codes]
         return values
+
+    def warn_of_nested(self, k: int, name: str, codes: np.ndarray, cluster: np.ndarray) -> None:
+        """Question the column `k`, which is to be encoded, if no level spans two clusters."""
+        listed = codes < self.n_levels[k] - 1
+        levels, cluster = codes[listed].astype(np.intp), cluster[listed]
+        home = np.zeros(self.n_levels[k], dtype=np.intp)
+        home[levels] = cluster
+        if (home[levels] == cluster).all():
+            warn_of_input(
+                f"Column {name!r} of X has many levels, each within one cluster or subject. Those "
+                "are held out whole, so the model cannot learn how these levels differ.",
+                "To predict for the same levels, pass no `cluster=`, or a finer one. For new "
+                "ones, drop the column.",
+            )
 
 
 def _warn_of_misspelt(name: str, unseen: list[Label], levels: list[Label]) -> None:
@@ -113,10 +129,10 @@ def _levels(table: Table, k: int, rows: np.ndarray | None) -> list[Label] | None
             "missing value, read the file with `na_values=`. If these are all codes, use "
             '`astype("category")`.'
         )
-    if len(labels) > _MOST_LEVELS and (cure := cure_for_covariate(labels[0])):
+    if len(labels) > _MANY_LABELS and (cure := cure_for_covariate(labels[0])):
         raise ValueError(f"{name} holds text such as {labels[0]!r}. {cure}")
     warn_of_lookalikes([label for label in labels if not is_blank(label)], name)
     codes = codes if rows is None else codes[rows]
     counts = np.bincount(codes[codes >= 0], minlength=len(labels))
-    order = sorted(range(len(labels)), key=lambda j: (-counts[j], str(labels[j])))[:_MOST_LEVELS]
+    order = sorted(range(len(labels)), key=lambda j: (-counts[j], str(labels[j])))
     return [labels[j] for j in order if counts[j] >= _FEWEST_ROWS and not is_blank(labels[j])]

@@ -2,44 +2,32 @@
 
 from dataclasses import dataclass, replace
 from functools import partial
+from typing import Self
 
 import numpy as np
 from sklearn.base import BaseEstimator, clone
 
 from skcr._design import Rows
-from skcr._input import take_rows
 from skcr._numerics.boosting import (
-    Exposed,
-    Records,
+    ManyLevels,
     Tamer,
     binned_curves,
-    fit_drift,
-    grouped_baselines,
     log_drift,
-    poisson_gain,
-    rank_edges,
+    on_one_clock,
     ranks,
-    ridge_starts,
+    trend_z,
 )
 from skcr._numerics.core import Stored, blocks, read_step
-from skcr._numerics.hazards import RiskSets
 from skcr._resampling import deal_subjects, run_jobs
 from skcr._sample import Sample
+from skcr._solvers.boosting_folds import Boosted, FoldBooster, Stages, tree_features
+from skcr._solvers.boosting_start import FoldColumns, Start, add_effects, fit_starts
 
-# With fewer events, the held-out folds cannot tell a gain from luck.
-_FEWEST_EVENTS = 50
-# A held-out gain in log-likelihood below this is no better than chance.
-_LUCK = 2.0
-_BASELINE_STEPS, _MANY_RECORDS = 60, 100_000
+_BASELINE_STEPS = 60
 # Effects change fastest at first, so the bins end at this power of even shares of the events.
 _EARLY = 2
-
-# Models whose factors multiply.
-Stages = list[BaseEstimator]
-
-
-def _features(X: np.ndarray, linear: np.ndarray, bins: np.ndarray) -> np.ndarray:
-    return np.column_stack([X, linear, bins.astype(np.float32)])
+# A row's level is encoded without its own one of this many parts of the subjects.
+_PARTS = 10
 
 
 @dataclass(frozen=True)
@@ -58,13 +46,21 @@ class BoostedHazard(Stored, stored_as="boosted hazard"):
     trees: list[Stages]
     drift: np.ndarray | None = None
 
+    @classmethod
+    def of(cls, start: Start, folds: list[Boosted]) -> Self:
+        """Gather the `folds` that were boosted from a `start`."""
+        coef, shift, drifts, trees, *_ = zip(*folds)
+        drift = np.mean(drifts, axis=0)
+        linear = np.array(coef), np.array(shift), start.edges
+        return cls(start.times, start.hazard, *linear, list(trees), drift if drift.any() else None)
+
     def factor(self, X: np.ndarray, Z: np.ndarray, n_bins: int) -> np.ndarray:
         """Average the folds on the log scale, (n, bins), from the trees' X and the start's Z."""
         linear = np.clip(Z @ self.coef.T - self.shift, -30, 30)
         total = np.repeat(linear.sum(axis=1, keepdims=True), n_bins, axis=1)
         rows, bins = np.divmod(np.arange(total.size), n_bins)
         for own, stages in zip(ranks(self.edges, linear.T), self.trees):
-            features = _features(X[rows], own[rows], bins) if stages else None
+            features = tree_features(X[rows], own[rows], bins) if stages else None
             for stage in stages:
                 total += np.log(stage.predict(features)).reshape(-1, n_bins)
         drift = 0.0 if self.drift is None else log_drift(Z, self.drift)
@@ -73,15 +69,28 @@ class BoostedHazard(Stored, stored_as="boosted hazard"):
 
 @dataclass(frozen=True)
 class BoostedFit(Stored, stored_as="boosted"):
-    """All causes' `hazards`, in bins between `cuts`. Curves are built in the steps of `grid`."""
+    """All causes' `hazards`, in bins between `cuts`. Curves are built in the steps of `grid`.
+
+    With `one_clock`, all hazards keep pace within a step. Methods take an X that `levels` has
+    encoded.
+    """
 
     tamer: Tamer
     cuts: np.ndarray
     grid: np.ndarray
     hazards: list[BoostedHazard]
+    levels: ManyLevels | None = None
+    one_clock: bool = False
+
+    def encode(self, X: np.ndarray) -> np.ndarray:
+        """Turn coded columns into those that the model was fitted to."""
+        return X if self.levels is None else self.levels(X)
 
     def _baseline(self, times: np.ndarray) -> np.ndarray:
-        return np.array([read_step(own.times, own.hazard, times) for own in self.hazards])
+        def read(at: np.ndarray) -> np.ndarray:
+            return np.array([read_step(own.times, own.hazard, at) for own in self.hazards])
+
+        return on_one_clock(read, self.grid, times) if self.one_clock else read(times)
 
     def curves(self, X: np.ndarray, times: np.ndarray, cause: int | None) -> np.ndarray:
         """Give a cause's curves, or the survival for None, as (n, T)."""
@@ -91,40 +100,6 @@ class BoostedFit(Stored, stored_as="boosted"):
             factor = np.array([own.factor(*both, len(self.cuts) + 1) for own in self.hazards])
             result[rows] = binned_curves(factor, self.cuts, self.grid, self._baseline, times, cause)
         return result
-
-
-def _grow(
-    template: BaseEstimator,
-    features: np.ndarray,
-    failed: np.ndarray,
-    exposure: np.ndarray,
-    held_out: np.ndarray,
-) -> tuple[Stages, int]:
-    """Add stages while the `held_out` records gain; give those kept, and the rounds run.
-
-    Each stage is a model of its own, whose exposures hold the earlier ones' factors. A warm start
-    would run all earlier trees again.
-    """
-    (X, d, e), (X_test, d_test, e_test) = (
-        (features[m], failed[m], exposure[m]) for m in (~held_out, held_out)
-    )
-    # scikit-learn cannot bin a column that is empty in its own subsample of 200,000.
-    X[:, (~np.isnan(X)).sum(axis=0) <= len(X) // 10_000] = 0
-    stages: Stages = []
-    gains, rounds = [0.0], 0
-    while d.any() and rounds < template.max_iter and len(stages) < np.argmax(gains) + 2:
-        if stages:
-            e = e * stages[-1].predict(X)
-        # Each stage bins the records again, so the stages grow.
-        size = min(template.max_iter - rounds, max(5, rounds // 2))
-        stage = clone(template).set_params(
-            max_iter=size, random_state=template.random_state + rounds
-        )
-        stages.append(stage.fit(X, d / e, sample_weight=e))
-        factor = stage.predict(X_test)
-        gains.append(gains[-1] + poisson_gain(d_test, e_test, factor))
-        e_test, rounds = e_test * factor, rounds + size
-    return stages[: np.argmax(gains)] if max(gains) > _LUCK else [], rounds
 
 
 @dataclass(frozen=True)
@@ -137,107 +112,54 @@ class BoostingSolver:
     n_jobs: int | None
     seed: int
     verbose: int
+    one_clock: bool = False
 
-    def __call__(self, sample: Sample, n_levels: np.ndarray) -> tuple[BoostedFit, np.ndarray]:
-        """Fit a sample that is sorted by time. Also gives the rounds run, (causes, folds)."""
+    def __call__(
+        self, sample: Sample, n_levels: np.ndarray, signs: np.ndarray
+    ) -> tuple[BoostedFit, np.ndarray, np.ndarray]:
+        """Fit a sample that is sorted by time, whose hazards keep the `signs` (causes, columns).
+
+        Also gives the rounds run, (causes, folds), and the z score of the trend that the start
+        leaves in each constrained column, (causes, columns).
+        """
         outcome, X, K = sample.outcome, sample.rows.X, len(sample.outcome.causes)
         if sample.weight is not None:
             sample = replace(sample, weight=sample.weight / sample.weight.mean())
         cuts, steps = _quantiles(sample, self.n_bins, _EARLY), _quantiles(sample, _BASELINE_STEPS)
         grid = np.union1d(np.append(cuts, steps), outcome.time[outcome.status > 0].max())
-        tamer = Tamer.of(X, n_levels)
-        categorical = np.append(n_levels > 0, [False, False])
-        template = clone(self.trees).set_params(categorical_features=categorical)
-        Z = tamer(X)
-        sample = replace(sample, rows=Rows(tamer.ranks(X)))
+        levels = ManyLevels.of(X, n_levels)
+        coded = levels(X)
+        tamer = Tamer.of(coded, levels.count(n_levels))
+        columns = FoldColumns(tamer, tamer.ranks(coded), tamer(coded))
+        # A resample's copies are known by their columns, so the dealing sees every level.
+        seen = columns.X if coded is X else np.c_[columns.X, X[:, levels.columns]]
+        sample = replace(sample, rows=Rows(seen))
         fold = deal_subjects(sample, self.n_folds, self.seed)
-        starts, missed = _starts(sample, Z, fold)
-        records = Records(outcome.time, outcome.entry, cuts, missed)
-        jobs = [
-            partial(_boost, template, self.seed + f, sample, records, start, Z, fold == f, f, k + 1)
-            for k, start in enumerate(starts)
-            for f in range(self.n_folds)
-        ]
-        trees, rounds, drifts = zip(*run_jobs(jobs, self.n_jobs, self.verbose, "Boosting"))
-        parts = (trees[k * self.n_folds : (k + 1) * self.n_folds] for k in range(K))
-        means = np.reshape(drifts, (K, self.n_folds, -1, len(cuts) + 1)).mean(axis=1)
-        hazards = [
-            replace(start, trees=list(own), drift=drift if drift.any() else None)
-            for start, own, drift in zip(starts, parts, means)
-        ]
-        return BoostedFit(tamer, cuts, grid, hazards), np.reshape(rounds, (K, -1))
+        starts, records = fit_starts(sample, columns, fold, signs, cuts)
+        if len(levels.columns):
+            counts = np.array([start.counts(records, sample.weight) for start in starts])
+            part = deal_subjects(sample, _PARTS, self.seed + 1)
+            levels, columns = add_effects(levels, columns, X, counts, fold, part)
+        if levels.effects:
+            starts, records = fit_starts(sample, columns, fold, signs, cuts)
+        trends = np.zeros(signs.shape)
+        for k in np.flatnonzero(signs.any(axis=1)):
+            counts = starts[k].counts(records, sample.weight)
+            for j in np.flatnonzero(signs[k]):
+                trends[k, j] = trend_z(columns.X[:, j], counts[0], counts[1], sample.cluster)
+        categorical = np.append(columns.tamer.n_levels > 0, [False, False])
+        template = clone(self.trees).set_params(categorical_features=categorical)
+        boost = FoldBooster(template, self.seed, sample, records, columns, fold)
+        jobs = [partial(boost, start, f) for start in starts for f in range(self.n_folds)]
+        found = run_jobs(jobs, self.n_jobs, self.verbose, "Boosting")
+        folds = [found[k * self.n_folds : (k + 1) * self.n_folds] for k in range(K)]
+        hazards = [BoostedHazard.of(*both) for both in zip(starts, folds)]
+        many = levels if len(levels.columns) else None
+        fit = BoostedFit(columns.tamer, cuts, grid, hazards, many, self.one_clock)
+        return fit, np.reshape([own.rounds for own in found], (K, -1)), trends
 
 
 def _quantiles(sample: Sample, count: int, power: float = 1.0) -> np.ndarray:
     """Cut the event times into about `count` parts, at event times. A `power` of 1 is evenly."""
     times = sample.outcome.time[sample.outcome.status > 0]
     return np.unique(times[(np.arange(1, count) ** power * len(times) / count**power).astype(int)])
-
-
-def _starts(
-    sample: Sample, Z: np.ndarray, fold: np.ndarray
-) -> tuple[list[BoostedHazard], np.ndarray]:
-    """Fit the folds' Cox models, and one baseline a cause to their held-out predictions.
-
-    Also gives the share of its last step that each subject missed.
-    """
-    outcome, every, found = sample.outcome, np.arange(len(Z)), []
-
-    def sets_of(event: np.ndarray, rows: np.ndarray) -> RiskSets:
-        weight, entry = take_rows(sample.weight, rows), take_rows(outcome.entry, rows)
-        return RiskSets(outcome.time[rows], event[rows], weight, entry=entry, efron=True)
-
-    for k in range(len(outcome.causes)):
-        event = outcome.status == k + 1
-        coef = ridge_starts(Z, partial(sets_of, event), fold, event)
-        linear = Z @ coef.T
-        shift = linear.mean(axis=0)
-        own = np.clip((linear - shift)[every, fold], -30, 30)
-        found.append((sets_of(event, every), coef, shift, own))
-    risk, causes = np.exp([own for *_, own in found]), [sets for sets, *_ in found]
-    jumps, missed = grouped_baselines(outcome.time, outcome.status > 0, risk, causes)
-    return [
-        BoostedHazard(sets.times, np.cumsum(jump), coef, shift, rank_edges(own), [])
-        for (sets, coef, shift, own), jump in zip(found, jumps)
-    ], missed
-
-
-def _boost(
-    template: BaseEstimator,
-    seed: int,
-    sample: Sample,
-    records: Records,
-    start: BoostedHazard,
-    Z: np.ndarray,
-    held_out: np.ndarray,
-    f: int,
-    code: int,
-) -> tuple[Stages, int, np.ndarray]:
-    """Fit one cause without one fold of the subjects. Gives its trees, rounds run and drift."""
-    event, drift = sample.outcome.status == code, np.zeros((1 + Z.shape[1], records.n_bins))
-    if event.sum() < _FEWEST_EVENTS or not event[held_out].any() or not template.max_iter:
-        return [], 0, drift
-    linear = np.clip(Z @ start.coef[f] - start.shift[f], -30, 30)
-    exposure = records.exposure(start.times, start.hazard)
-    ended = event[records.subject] & records.last
-    # In large data, a sample of the many records without an event tells nearly as much as all.
-    chance = np.where(ended, 1.0, np.clip(_MANY_RECORDS / len(ended), 0.2, 1))
-    used = np.flatnonzero(
-        (exposure > 0) & (np.random.default_rng(seed).random(len(ended)) < chance)
-    )
-    who = records.subject[used]
-    weight = (1.0 if sample.weight is None else sample.weight[who]) / chance[used]
-    failed, exposure = (
-        weight * ended[used],
-        weight * np.exp(linear[who]) * exposure[used],
-    )
-    exposed, test = Exposed(who, records.bin[used], failed, exposure), held_out[who]
-    found = fit_drift(Z, exposed.take(~test), records.n_bins)
-    factor = exposed.factor(Z, found)
-    if poisson_gain(failed[test], exposure[test], factor[test]) > _LUCK:
-        drift, exposure = found, exposure * factor
-    features = _features(sample.rows.X[who], ranks(start.edges, linear)[who], records.bin[used])
-    # The penalty is in expected events, and damps the leaves that hold few of them.
-    penalty = float(np.clip(event.sum() / 20, 20, 100))
-    trees = clone(template).set_params(random_state=seed, l2_regularization=penalty)
-    return *_grow(trees, features, failed, exposure, test), drift

@@ -1,5 +1,6 @@
 """Boosted cause-specific hazards, for prediction from a raw table."""
 
+from collections.abc import Mapping
 from typing import Self
 
 import numpy as np
@@ -8,8 +9,9 @@ from numpy.typing import ArrayLike
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
-from skcr._design import RawColumns, Rows, warn_of_outcome
-from skcr._input import Label, OutcomeLike, Seed, Table, TableLike, check_number
+from skcr._checks import check_monotone
+from skcr._design import RawColumns, Rows, read_signs, warn_of_outcome
+from skcr._input import Column, Label, OutcomeLike, Seed, Table, TableLike, check_number
 from skcr._resampling import draw_entropy
 from skcr._sample import distinct_pieces
 from skcr._solvers import BoostingSolver
@@ -19,8 +21,8 @@ from skcr.estimators._base import IncidenceEstimator
 class HazardBoostingRegressor(IncidenceEstimator):
     """Gradient-boosted trees for the hazard of every cause, starting from Cox models.
 
-    X may have missing values, text and categorical columns, outliers, and more columns than
-    rows. Censoring and entry may depend on X. The defaults need no tuning.
+    X may have missing values, text and categorical columns with any number of levels, outliers,
+    and more columns than rows. Censoring and entry may depend on X. The defaults need no tuning.
 
     Parameters
     ----------
@@ -37,8 +39,15 @@ class HazardBoostingRegressor(IncidenceEstimator):
     cv : int, default=3
         The number of folds of subjects. One model is fitted without each, and stops when that
         fold gains no more. Predictions average the models.
+    monotonic_cst : dict or array-like of shape (n_features,), default=None
+        By a numeric column's name or position: 1 if the hazard of `cause` may only rise with it, -1
+        if it may only fall, and 0 if it is free. That holds at all times and whatever the other
+        columns are. A gap is neither high nor low.
+    monotonic_risk : bool, default=False
+        Also keep the competing hazards from moving in those directions. Only then is the *risk* of
+        `cause` sure to be monotone. It warns if the data clearly disagree.
     cause : label, default=None
-        The cause that `predict` and `score` are about. None is the first.
+        The cause that `predict`, `score` and `monotonic_cst` are about. None is the first.
     horizon : float, default=None
         The time that they are about. None is the 75th percentile of the event times.
     n_jobs : int, default=None
@@ -85,6 +94,8 @@ class HazardBoostingRegressor(IncidenceEstimator):
         max_iter: int = 300,
         min_samples_leaf: int = 50,
         cv: int = 3,
+        monotonic_cst: Mapping[Column, int] | ArrayLike | None = None,
+        monotonic_risk: bool = False,
         cause: Label = None,
         horizon: float | None = None,
         n_jobs: int | None = None,
@@ -97,6 +108,8 @@ class HazardBoostingRegressor(IncidenceEstimator):
         self.max_iter = max_iter
         self.min_samples_leaf = min_samples_leaf
         self.cv = cv
+        self.monotonic_cst = monotonic_cst
+        self.monotonic_risk = monotonic_risk
         self.cause = cause
         self.horizon = horizon
         self.n_jobs = n_jobs
@@ -131,6 +144,7 @@ class HazardBoostingRegressor(IncidenceEstimator):
         outcome = self._read_outcome(X, y, "exact", sample_weight, cluster)
         table = Table(self, X, reset=True)
         self._columns = RawColumns.of(table, distinct_pieces(outcome, table))
+        own_signs = read_signs(self.monotonic_cst, table, self._columns.n_levels)
         sample = self._make_sample(Rows(self._columns.read(table)), outcome, sample_weight, cluster)
         warn_of_outcome(table, range(len(table.names)), outcome)
         units = len(sample.row) if sample.cluster is None else sample.cluster.max() + 1
@@ -139,7 +153,14 @@ class HazardBoostingRegressor(IncidenceEstimator):
                 f"There are too few subjects or clusters (n_samples={units}) for cv={self.cv} "
                 "folds. Use fewer folds, or more data."
             )
-        self._fit, run = solver(sample.by_time(), self._columns.n_levels)
+        cause = self._position()
+        signs = np.tile(-own_signs * self.monotonic_risk, (len(self.causes_), 1))
+        signs[cause] = own_signs
+        self._fit, run, trends = solver(sample.by_time(), self._columns.n_levels, signs)
+        check_monotone(signs, trends, table.names, self.causes_.tolist(), cause)
+        if self._fit.levels is not None and sample.cluster is not None:
+            for k in self._fit.levels.columns:
+                self._columns.warn_of_nested(k, table.names[k], sample.rows.X[:, k], sample.cluster)
         rounds = [[sum(s.n_iter_ for s in fold) for fold in own.trees] for own in self._fit.hazards]
         self.n_rounds_, self.n_iter_ = np.array(rounds), run.max(axis=1)
         self.bin_edges_ = self._fit.cuts
@@ -151,6 +172,15 @@ class HazardBoostingRegressor(IncidenceEstimator):
         for name, least in (("max_depth", 1), ("max_iter", 0), ("min_samples_leaf", 1), ("cv", 2)):
             check_number(name, getattr(self, name), least, whole=True)
         check_number("learning_rate", self.learning_rate, 1e-6, 1)
+        if not isinstance(self.monotonic_risk, bool | np.bool_):
+            raise ValueError(
+                f"monotonic_risk must be True or False; received {self.monotonic_risk!r}. Give the "
+                "columns' directions as `monotonic_cst`."
+            )
+        if self.monotonic_risk and self.monotonic_cst is None:
+            raise ValueError(
+                'monotonic_risk=True needs directions, as in `monotonic_cst={"debt": 1}`.'
+            )
         # Imported here, so that only those who boost wait for it.
         from sklearn.ensemble import HistGradientBoostingRegressor
 
@@ -166,10 +196,12 @@ class HazardBoostingRegressor(IncidenceEstimator):
             early_stopping=False,
         )
         seed = draw_entropy(self.random_state) % 2**30
-        return BoostingSolver(trees, self.n_bins, self.cv, self.n_jobs, seed, self.verbose)
+        return BoostingSolver(
+            trees, self.n_bins, self.cv, self.n_jobs, seed, self.verbose, bool(self.monotonic_risk)
+        )
 
     def _read_rows(self, X: TableLike) -> Rows:
-        return Rows(self._columns.read(Table(self, X, reset=False)))
+        return Rows(self._fit.encode(self._columns.read(Table(self, X, reset=False))))
 
     def _curves(self, rows: Rows, times: np.ndarray, cause: int | None) -> np.ndarray:
         return self._fit.curves(rows.X, times, cause)

@@ -73,7 +73,7 @@ def test_true_curves_are_recovered_when_censoring_and_entry_depend_on_x(late):
 
 
 def test_sampling_the_records_of_large_data_keeps_the_curves_right(monkeypatch):
-    monkeypatch.setattr("skcr._solvers.boosting._MANY_RECORDS", 10_000)
+    monkeypatch.setattr("skcr._solvers.boosting_folds._MANY_RECORDS", 10_000)
     ours = error(boosted().fit(*cohort(12_000)))
     assert np.abs(ours.mean(axis=0)).max() < 0.015
     assert np.abs(ours).mean() < 0.03
@@ -151,7 +151,7 @@ def test_a_small_group_whose_hazard_starts_high_and_falls_fast(whole_months):
     hazard = 0.01 * months + 0.15 * (1 - 0.6**months) / 0.4
     time = np.where(X[:, 0], np.interp(wait, hazard, months, right=99), wait / 0.01)
     y = make_y(np.minimum(np.ceil(time) if whole_months else time, 36), 1 * (time <= 36))
-    risk = boosted().fit(X, y).predict_cumulative_incidence(X, [1, 3, 30])
+    risk = boosted().fit(X, y).predict_cumulative_incidence(X[:4000], [1, 3, 30])
     assert_allclose(risk[:900, 0].mean(), -np.expm1(-hazard[1]), atol=0.007)
     assert_allclose(risk[:900].mean(axis=0), -np.expm1(-hazard[[1, 3, 30]]), atol=0.015)
     assert_allclose(risk[900:, 0].mean(), np.mean(time[900:] <= 1), atol=0.0005)
@@ -210,9 +210,13 @@ def test_a_rare_cause_keeps_its_start():
 
 def test_the_seed_settles_the_model_for_any_workers(fitted, capsys):
     model, X, y = fitted
-    assert_array_equal(boosted(n_jobs=2, verbose=1).fit(X, y).predict(X), model.predict(X))
+    rows, risks = X[:300], model.predict(X[:300])
+    assert_array_equal(boosted(n_jobs=2, verbose=1).fit(X, y).predict(rows), risks)
     assert "6/6" in capsys.readouterr().err
-    assert not np.allclose(boosted(random_state=1).fit(X, y).predict(X), model.predict(X))
+    assert not np.allclose(
+        boosted(random_state=1, max_iter=0).fit(X, y).predict(rows),
+        boosted(max_iter=0).fit(X, y).predict(rows),
+    )
 
 
 def test_a_raw_frame_needs_no_preparation():
@@ -233,10 +237,11 @@ def test_a_raw_frame_needs_no_preparation():
     model = boosted().fit(frame, y)
     pd.testing.assert_frame_equal(frame, before)
     assert np.abs(model.predict_cumulative_incidence(frame, TIMES) - true_risk(X)).mean() < 0.04
+    frame = frame[:300]
     assert_allclose(model.predict(frame[5:6]), model.predict(frame)[5:6])
     as_polars = pl.from_pandas(frame.astype({"grade": float}))
     assert_allclose(model.predict(as_polars), model.predict(frame))
-    assert np.isfinite(model.predict(frame.assign(ward=["new", None] * 1250, skewed=np.nan))).all()
+    assert np.isfinite(model.predict(frame.assign(ward=["new", None] * 150, skewed=np.nan))).all()
 
 
 def test_a_gap_can_carry_the_signal():

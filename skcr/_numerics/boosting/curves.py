@@ -37,3 +37,19 @@ def binned_curves(
     gains = share * -np.expm1(-total)
     earlier = np.column_stack([np.zeros(len(gains)), np.cumsum(gains[:, :-1], axis=1)])
     return np.minimum(earlier[:, at] - share[:, at] * np.expm1(-partial), 1)
+
+
+def on_one_clock(
+    baseline: Callable[[np.ndarray], np.ndarray], grid: np.ndarray, times: np.ndarray
+) -> np.ndarray:
+    """Give `baseline(times)` (K, T), but with all causes as far through a step as their total is.
+
+    The shares of a step then hold at every time within it. So a risk rises with its own hazard and
+    falls with the others there too, and not only at the ends in `grid`.
+    """
+    ends = baseline(grid)
+    at = np.minimum(count_before(grid, times), len(grid) - 1)
+    rises = np.diff(ends, prepend=0.0)[:, at]
+    left = divide((ends[:, at] - baseline(times)).sum(axis=0), rises.sum(axis=0))
+    begun = np.c_[np.zeros(len(ends)), ends][:, at]
+    return begun + rises * np.clip(1 - left, 0, 1)

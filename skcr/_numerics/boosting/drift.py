@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse import csr_array
 
+from skcr._numerics.boosting.monotone import signed_step
 from skcr._numerics.core import divide
 
 _MOST_COLUMNS = 8
@@ -51,8 +52,13 @@ def _trends(Z: np.ndarray, records: Exposed, expected: np.ndarray, n_bins: int) 
     return (clock * score).sum(axis=0) ** 2 / (1 + (clock**2 * information).sum(axis=0))
 
 
-def _fit(Z: np.ndarray, bins: list[Exposed], start: np.ndarray) -> np.ndarray:
-    """Fit a constant and the columns Z in each bin, (bins, 1 + p), tied as a random walk."""
+def _fit(
+    Z: np.ndarray, bins: list[Exposed], start: np.ndarray, fixed: np.ndarray, signs: np.ndarray
+) -> np.ndarray:
+    """Fit a constant and the columns Z in each bin, (bins, 1 + p), tied as a random walk.
+
+    Added to the `fixed` coefficients (1 + p,), they keep their `signs`.
+    """
     parts = [(np.c_[np.ones(len(own.bin)), Z[own.subject]], own) for own in bins]
     steps, spans = np.diff(np.eye(len(bins)), axis=0), np.r_[0, np.ptp(Z, axis=0)]
     prior = np.kron(steps.T @ steps, np.diag(spans**2 * len(bins) / _CHANGE))
@@ -65,7 +71,9 @@ def _fit(Z: np.ndarray, bins: list[Exposed], start: np.ndarray) -> np.ndarray:
             expected, block = own.exposure * np.exp(A @ coef[j]), slice(j * size, (j + 1) * size)
             gradient[j] += (own.failed - expected) @ A
             information[block, block] += (A.T * expected) @ A
-        step = np.linalg.solve(information, gradient.ravel()).reshape(coef.shape)
+        step = signed_step(
+            information, gradient.ravel(), (fixed + coef).ravel(), np.tile(signs, len(bins))
+        ).reshape(coef.shape)
         # Newton's step overshoots where it would move a log hazard by much more than 1.
         reach = max(np.abs(A @ own).max(initial=0) for (A, _), own in zip(parts, step))
         coef += step / max(reach, 1)
@@ -74,10 +82,13 @@ def _fit(Z: np.ndarray, bins: list[Exposed], start: np.ndarray) -> np.ndarray:
     return coef
 
 
-def fit_drift(Z: np.ndarray, records: Exposed, n_bins: int) -> np.ndarray:
+def fit_drift(
+    Z: np.ndarray, records: Exposed, n_bins: int, coef: np.ndarray, signs: np.ndarray
+) -> np.ndarray:
     """Pick the columns of Z (n, p) whose effects clearly change, and give their drift.
 
-    It is (1 + p, bins), and all 0 if there are none.
+    It is (1 + p, bins), and all 0 if there are none. With the start's `coef` (p,), each
+    bin's effects keep their `signs`.
     """
     # Unequal weights hold less information than their sum, and would let noise be picked.
     worth = records.failed.sum() / max(records.failed @ records.failed, 1e-300)
@@ -93,5 +104,6 @@ def fit_drift(Z: np.ndarray, records: Exposed, n_bins: int) -> np.ndarray:
             break
         chosen.append(int(trends.argmax()))
         rows = np.r_[0, 1 + np.array(chosen)]
-        drift[rows] = _fit(Z[:, chosen], bins, drift[rows].T).T
+        held = np.r_[0, coef[chosen]], np.r_[0, signs[chosen]]
+        drift[rows] = _fit(Z[:, chosen], bins, drift[rows].T, *held).T
     return drift

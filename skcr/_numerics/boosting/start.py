@@ -1,12 +1,13 @@
 """The Cox model that boosting starts from, on columns made safe for it."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
 from scipy.special import ndtri, softmax
 
+from skcr._numerics.boosting.monotone import signed_ridge
 from skcr._numerics.core import Stored, standardize
 from skcr._numerics.hazards import HazardProblem, RiskSets
 
@@ -57,6 +58,25 @@ class Tamer(Stored, stored_as="tamer"):
         edges = [rank_edges(column[~np.isnan(column)]) for column in X.T]
         return cls(knots, curved, np.isnan(X).any(axis=0), n_levels, edges)
 
+    @classmethod
+    def plain(cls, X: np.ndarray) -> Self:
+        """Learn columns that are tame already, and so are neither cut off nor curved."""
+        tamer = cls.of(X, np.zeros(X.shape[1], dtype=int))
+        tamer.knots[:, 0], tamer.knots[:, -1] = X.min(axis=0), X.max(axis=0)
+        return replace(tamer, curved=np.zeros_like(tamer.curved))
+
+    def joined(self, other: "Tamer") -> "Tamer":
+        """Take the `other`'s columns after these."""
+        names = "knots", "curved", "gaps", "n_levels"
+        both = {n: np.concatenate([getattr(self, n), getattr(other, n)]) for n in names}
+        return Tamer(**both, edges=self.edges + other.edges)
+
+    def term_signs(self, signs: np.ndarray) -> np.ndarray:
+        """Hand each numeric column's sign to the Cox model's columns that rise with it."""
+        rising = (self.knots[:, 0] < self.knots[:, -1]) * (1 + self.curved)
+        counts = np.c_[np.where(self.n_levels, self.n_levels, rising), self.gaps]
+        return np.repeat(np.c_[signs, 0 * signs].ravel(), counts.ravel())
+
     def ranks(self, X: np.ndarray) -> np.ndarray:
         """Give the columns of the trees."""
         columns = zip(X.T, self.edges, self.n_levels)
@@ -83,25 +103,33 @@ class Tamer(Stored, stored_as="tamer"):
 
 
 def ridge_starts(
-    Z: np.ndarray, sets_of: Callable[[np.ndarray], RiskSets], fold: np.ndarray, event: np.ndarray
+    terms_of: Callable[[int], np.ndarray],
+    sets_of: Callable[[np.ndarray], RiskSets],
+    fold: np.ndarray,
+    event: np.ndarray,
+    signs: np.ndarray,
 ) -> np.ndarray:
     """Fit a ridged Cox model without each fold of the sorted rows. Gives (folds, p).
 
+    `terms_of(f)` gives a fold's columns (n, p), whose coefficients keep their `signs`, and
     `sets_of(rows)` forms risk sets. The ridges are normal priors that give x'b a variance from 4
     down to nearly 0. Picking one is noisy in small data. So they are averaged, by their held-out
     partial likelihood and a preference for a variance near 1.
     """
-    p, n_folds, every = Z.shape[1], fold.max() + 1, np.arange(len(Z))
-    some = every[:: 1 + len(Z) // _MOST_ROWS]
+    p, n_folds, every = len(signs), fold.max() + 1, np.arange(len(fold))
+    some = every[:: 1 + len(fold) // _MOST_ROWS]
     strengths = max(p, 8) * 4.0 ** np.arange(4, -2, -1)
     coef, gain = np.zeros((len(strengths), n_folds, p)), np.zeros(len(strengths))
     for f in range(n_folds if p else 0):
         train, test = some[fold[some] != f], some[fold[some] == f]
         if not event[train].any():
             continue
+        Z = terms_of(f)
         problem = HazardProblem(standardize(Z[train]), sets_of(train))
         path = problem.path(strengths / len(train), 0, None, 50, 1e-6)
-        coef[:, f] = [solution.coef for solution in path]
+        # The path's penalty is by the rows' total weight.
+        totals = strengths * problem.sets.weight.mean()
+        coef[:, f] = [signed_ridge(problem, a, own.coef, signs) for a, own in zip(totals, path)]
         if event[test].any():
             held_out = HazardProblem(standardize(Z[test]), sets_of(test))
             gain += [held_out.at(own).value for own in coef[:, f]]
