@@ -67,6 +67,7 @@ from skcr._checks.imputation import (
     unknown_stretch,
 )
 from skcr._checks.life_table import check_net_test_weights, check_net_weights, follow
+from skcr._checks.monotone import check_monotone
 from skcr._checks.overlap import check_balance, check_entry_weights, check_overlap
 from skcr._checks.penalty import check_arms_free, check_shrinkage
 from skcr._checks.preparation import check_imputed, check_shrunk, check_terms_chosen

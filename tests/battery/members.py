@@ -52,6 +52,12 @@ MEMBERS = {
         ),
         unlike_repeats="a weighted row stays in one fold",
     ),
+    "Boosting, monotone": Member(
+        skcr.HazardBoostingRegressor(
+            2, max_iter=1, cv=2, monotonic_cst={0: 1}, monotonic_risk=True, random_state=0
+        ),
+        unlike_repeats="a weighted row stays in one fold",
+    ),
     "Joint sieve": Member(skcr.SieveCIFRegressor(knots=1), "intervals"),
     "Marginal sieve": Member(skcr.SieveCIFRegressor(knots=1, method="marginal"), "intervals"),
     "Pseudo-values": Member(skcr.PseudoObsRegressor(link="cloglog"), **JACKKNIFE),

@@ -36,6 +36,7 @@ def outcomes():
     right = np.where(status > 0, time, np.inf)
     return {
         "categories": Y,
+        "all rows": load_mgus2().target,
         "text": skcr.make_y(time, labels, censored="alive"),
         "codes": skcr.make_y(time, status * 5),
         "codes from one": skcr.make_y(time, status + 1, censored=1),
@@ -94,6 +95,12 @@ def plans():
     # scikit-learn's trees need not open under another version of it, so this one has none.
     raw = X.assign(sex=X["sex"].map({0: "female", 1: "male"}), age=X["age"].where(X.index > 3))
     later["boosting"] = skcr.HazardBoostingRegressor(max_iter=0, **death), raw, "entry", clusters
+    # Many levels need more rows. These differ, since they follow the times.
+    every, y = load_mgus2(return_X_y=True)
+    dealers = every[["age"]].assign(dealer=[f"d{k:.0f}" for k in y["time"] // 4])
+    monotone = {"monotonic_cst": {"age": 1}, "monotonic_risk": True, "random_state": 0}
+    boosting = skcr.HazardBoostingRegressor(max_iter=0, **monotone, **death)
+    later["boosting, monotone and many levels"] = boosting, dealers, "all rows", {}
     words = raw.assign(age=X["age"])
     formula = "rcs(age, 3) + C(sex, contr.treatment('male'))"
     later |= {
@@ -286,7 +293,7 @@ def describe(y):
     if "year" in y.dtype.names:
         model = skcr.PseudoObsRegressor(times=[5], life_table=life_table())
     with warnings.catch_warnings(action="ignore"):
-        model = (model or skcr.CauseSpecificCoxRegressor()).fit(X, y)
+        model = (model or skcr.CauseSpecificCoxRegressor()).fit(X.iloc[np.resize(ROW, len(y))], y)
     return {"causes": as_plain(model.causes_), "coef": model.coef_}
 
 
