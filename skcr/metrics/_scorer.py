@@ -26,6 +26,7 @@ from skcr.metrics._censoring import censoring_columns
 from skcr.metrics._ranking import auc, concordance
 from skcr.metrics._reading import read_truth
 from skcr.metrics._risk_model import RiskModel
+from skcr.metrics._slope import slopes
 from skcr.metrics._smooth import calibration_gaps, make_smoother, mean_gap
 from skcr.metrics._truth import check_risks
 from skcr.outcomes import LifeTable, outcome_kind
@@ -38,6 +39,7 @@ METRICS = (
     "concordance",
     "neg_ici",
     "net_benefit",
+    "calibration_slope",
 )
 
 
@@ -89,6 +91,8 @@ def score_model(
         return concordance(truth, risk[:, 0], at[0])
     if metric == "net_benefit":
         return float(benefits(truth, risk[:, 0], at[0], read_thresholds(threshold))[0, 0])
+    if metric == "calibration_slope":
+        return float(slopes(truth, risk, at)[0])
     if metric == "neg_ici":
         now, smoother = truth.snapshot(at[0]), make_smoother(truth, risk[:, 0])
         return -mean_gap(*calibration_gaps(now, smoother)) if now else np.nan
@@ -158,13 +162,14 @@ def incidence_scorer(
     threshold: float | None = None,
     life_table: LifeTable | None = None,
 ) -> IncidenceScorer:
-    """Make a scorer for `scoring=`. Higher is always better.
+    """Make a scorer for `scoring=`. Higher is better, except for the calibration slope.
 
     Parameters
     ----------
     metric : str
         "neg_brier", "ipa", "auc", "concordance", "neg_ici" or "net_benefit", at the horizon; or
-        "neg_integrated_brier", which averages over [0, horizon].
+        "neg_integrated_brier", which averages over [0, horizon]. "calibration_slope", at the
+        horizon, is best at 1: report it, but let a search choose by another.
     cause : label, default=None
         None is the estimator's cause.
     horizon : float, default=None

@@ -102,6 +102,9 @@ def bootstrap_validate(
     that model scores on its resample than on the original rows, on average. It is too small for
     a model that can learn its rows by heart; cross-validate those.
 
+    With `scoring="calibration_slope"`, the corrected value is the slope to expect on new rows,
+    and so the factor by which the model's effects should be shrunk.
+
     Parameters
     ----------
     estimator : estimator
