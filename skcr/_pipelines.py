@@ -1,6 +1,7 @@
 """Reach the final estimator through any nesting of pipelines and searches."""
 
 from collections.abc import Collection, Iterator, Mapping
+from copy import copy
 from typing import Any
 
 import numpy as np
@@ -21,6 +22,11 @@ def _eliminates(estimator: BaseEstimator) -> bool:
     return hasattr(estimator, "importance_getter") and hasattr(estimator, "step")
 
 
+def is_frozen(estimator: object) -> bool:
+    """Tell scikit-learn's FrozenEstimator."""
+    return type(estimator).__name__ == "FrozenEstimator"
+
+
 def _inner(estimator: BaseEstimator, fitted: bool) -> tuple[str, BaseEstimator] | None:
     """Give the parameter name and the value of the estimator that this one wraps."""
     if isinstance(estimator, Pipeline):
@@ -36,7 +42,7 @@ def _inner(estimator: BaseEstimator, fitted: bool) -> tuple[str, BaseEstimator] 
         return "estimator", estimator.best_estimator_
     if _eliminates(estimator):
         return "estimator", estimator.estimator_ if fitted else estimator.estimator
-    if type(estimator).__name__ == "FrozenEstimator":
+    if is_frozen(estimator):
         return ("estimator", estimator.estimator) if fitted else None
     return None
 
@@ -61,7 +67,7 @@ def transformers(estimator: BaseEstimator) -> Iterator[BaseEstimator]:
 
 def nested_parts(value: object) -> Iterator[Any]:
     """Yield every estimator and splitter within `value` that a fit of it uses afresh."""
-    if isinstance(value, type) or type(value).__name__ == "FrozenEstimator":
+    if isinstance(value, type) or is_frozen(value):
         return
     if hasattr(value, "get_params"):
         yield from nested_parts(value.get_params(deep=False))
@@ -174,9 +180,8 @@ def predict_cumulative_incidence(
 
 def weight_argument(estimator: BaseEstimator) -> str:
     """Name the argument that takes weights to the final step."""
-    if isinstance(estimator, Pipeline) and not get_config()["enable_metadata_routing"]:
-        name, last = estimator.steps[-1]
-        return f"{name}__{weight_argument(last)}"
+    if not get_config()["enable_metadata_routing"] and (inner := _inner(estimator, fitted=False)):
+        return f"{inner[0]}__" * isinstance(estimator, Pipeline) + weight_argument(inner[1])
     final = final_step(estimator, fitted=False)
     if not has_fit_parameter(final, "sample_weight"):
         raise ValueError(
@@ -254,11 +259,28 @@ def imputes(final: object) -> bool:
     return hasattr(final, "n_imputations") and hasattr(final, "completed_data")
 
 
+def recalibrates(final: object) -> bool:
+    """Tell a RecalibratedRegressor."""
+    return not is_frozen(final) and all(hasattr(final, name) for name in ("slope", "knots", "cv"))
+
+
 def analysis_of(final: BaseEstimator) -> BaseEstimator:
-    """Give the estimator that is fitted to each imputation, unfitted; any other as it is."""
+    """Give the estimator that is fitted to each imputation, unfitted; any other as it is.
+
+    A recalibration that leaves its cause to its estimator comes with that filled in.
+    """
+    if recalibrates(final) and final.cause is None:
+        final, frozen = copy(final), is_frozen(final.estimator)
+        inner = analysis_of(own := final_step(final.estimator, fitted=frozen))
+        final.cause = getattr(own, "cause_", None) if frozen else getattr(inner, "cause", None)
     if not imputes(final):
         return final
     inner = final.estimator
+    if recalibrates(inner):
+        raise TypeError(
+            "A recalibration cannot be pooled. Put the MultipleImputationRegressor inside the "
+            "RecalibratedRegressor."
+        )
     if not hasattr(inner, "predict_cumulative_incidence") or imputes(inner):
         raise TypeError(
             f"MultipleImputationRegressor wraps one of skcr's estimators, and received {inner!r}. "

@@ -11,6 +11,7 @@ import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 from measure import REGISTRY_TIMES, TIMES, best_time, simulate_records, simulate_registry
+from sklearn.frozen import FrozenEstimator
 
 import skcr
 from skcr import metrics
@@ -135,6 +136,11 @@ def illness_death(n):
     return lambda: skcr.IllnessDeathRegressor().fit(X, y)
 
 
+def recalibrating(n):
+    model = skcr.FineGrayRegressor().fit(*make_competing_risks(5000, 10, random_state=1))
+    return fitting(skcr.RecalibratedRegressor(FrozenEstimator(model)))(n)
+
+
 def net(n):
     _, y, table = simulate_registry(n)
     return lambda: skcr.net_survival(y, [1, 5, 10], life_table=table)
@@ -200,6 +206,7 @@ JOBS = {
     "PseudoObsRegressor, life table": registry(skcr.PseudoObsRegressor, times=REGISTRY_TIMES),
     "RelativeSurvivalCIF": registry(skcr.RelativeSurvivalCIF),
     "Multiple imputation, 2 chains of 2 rounds": partial(imputing, settings=(2, 2)),
+    "RecalibratedRegressor, frozen": recalibrating,
     "net_survival": net,
     "treatment_effect, Cox": standardised,
     "brier_score, 5 times": scoring(metrics.brier_score),
@@ -226,7 +233,7 @@ def measure(name, n):
     job = (WIDE[name][0] if name in WIDE else JOBS[name])(n)
     # These are long enough for one run to serve for both time and memory.
     long, budget = (
-        any(map(name.count, ("Boosting", "Path", "imputation", "Illness"))),
+        any(map(name.count, ("Boosting", "Path", "imputation", "Illness", "Recalibrated"))),
         0.3 if n < 100_000 else 1,
     )
     seconds = np.inf if long else best_time(job, budget)[0]

@@ -15,6 +15,7 @@ import imputation_trials as gaps
 import numpy as np
 import paper_trials as paper
 import rate_trials as rates
+import recalibration_trials as updated
 import score_trials
 import state_trials as states
 import visit_trials as found
@@ -468,6 +469,12 @@ ROWS = [
     ),
     *state_rows("Illness-death test of the onset", states.no_onset_effect, slice(5, 7), 500),
     *state_rows("Illness-death coefficient, imputed", states.imputed, slice(1), 100),
+    *(
+        (f"Recalibration {what}", name, partial(trial, name), 300)
+        for what, trial in (("slope", updated.slope), ("risk", updated.risks))
+        for name in updated.STUDIES
+    ),
+    ("Recalibration slope, out of fold", "20 terms, 400 rows", updated.out_of_fold, 300),
     *imputation_rows("Coefficient", gaps.coefficients, list(gaps.STUDIES)[:6], 500, True),
     *imputation_rows("Coefficient", gaps.coefficients, list(gaps.STUDIES)[6:10], 200, True),
     *imputation_rows("Aalen-Johansen curve", gaps.curves, list(gaps.STUDIES)[10:11], 200, True),

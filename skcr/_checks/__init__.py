@@ -78,6 +78,16 @@ from skcr._checks.rates import (
     check_rates_settled,
     check_unrounded,
 )
+from skcr._checks.recalibration import (
+    check_last_knot,
+    check_model_fixed,
+    check_one_slope,
+    check_risks_movable,
+    check_same_start,
+    check_slope_defined,
+    check_slope_not_maximised,
+    check_slope_positive,
+)
 from skcr._checks.replicates import (
     check_copies_together,
     check_directions,

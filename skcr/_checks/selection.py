@@ -16,7 +16,7 @@ from sklearn.pipeline import Pipeline
 
 from skcr._checks.finding import Finding, check
 from skcr._input import preview
-from skcr._pipelines import imputes
+from skcr._pipelines import imputes, recalibrates
 from skcr.exceptions import InferenceWarning
 
 
@@ -56,10 +56,10 @@ def _tried(search: BaseEstimator) -> list[dict[str, Any]]:
         while isinstance(finals[0], Pipeline):
             name, step = finals[0].steps[-1]
             finals, prefix = list(values.get(prefix + name, [step])), f"{prefix}{name}__"
-        # An imputing model takes these settings itself, or in the estimator that it wraps.
-        if imputes(finals[0]):
+        # A wrapper takes these settings itself, or in the estimator that it wraps.
+        if imputes(finals[0]) or recalibrates(finals[0]):
             values = {k.replace(f"{prefix}estimator__", prefix): v for k, v in values.items()}
-            finals = [own.estimator if imputes(own) else own for own in finals]
+            finals = [own.estimator if imputes(own) or recalibrates(own) else own for own in finals]
         for final in finals:
             names = [
                 name for name in ("cause", "horizon", "times", "measure") if hasattr(final, name)

@@ -9,7 +9,7 @@ from sklearn.model_selection import KFold, StratifiedShuffleSplit
 
 from skcr._checks import check_copies_together
 from skcr._input import FitParams, Seed, as_weights, in_replicate, warn_of_input
-from skcr._pipelines import final_step, imputes, nested_parts
+from skcr._pipelines import final_step, imputes, is_frozen, nested_parts, recalibrates
 from skcr._resampling.draws import draw_entropy
 from skcr._resampling.folds import CopiesTogether
 
@@ -37,7 +37,9 @@ def _keep_copies_together(estimator: BaseEstimator, origin: np.ndarray | None) -
         elif name == "TargetEncoder":
             _encode_copies_together(part, origin)
         elif not isinstance(cv, str) and (
-            name.endswith("CV") or {"scoring", "final_estimator"} & own.keys()
+            name.endswith("CV")
+            or {"scoring", "final_estimator"} & own.keys()
+            or (recalibrates(part) and not is_frozen(part.estimator))
         ):
             if cv is None and "store_cv_results" in own:
                 # Ridge's leave-one-out takes no folds. Many shuffled ones come nearest.
@@ -96,6 +98,7 @@ def fixed_template(
         if imputes(final):
             final, result = final.estimator, result.estimators_[0]
         names = {"cause", "horizon", "times"} & result.get_params(deep=False).keys()
+        names |= {"knots"} if recalibrates(result) else set()
         final.set_params(**{name: getattr(result, f"{name}_") for name in names})
         if not needs_variance:
             skip_variance(final)

@@ -11,10 +11,12 @@ from skcr._solvers.hazard_tables import (
     proportionality_by_cause,
 )
 from skcr._solvers.hazards import CoxSolver, FineGraySolver, Optimizer, curve_variance
+from skcr._solvers.held_out import HeldOut
 from skcr._solvers.intervals import IntervalSolver, ever_at_risk
 from skcr._solvers.pseudo import CloneSolver, GeeSolver, PseudoValues, choose_times, quiet_start
 from skcr._solvers.pseudo_censoring import review_pseudo_censoring
 from skcr._solvers.rates import RateSolver
+from skcr._solvers.recalibration import fit_recalibration
 from skcr._solvers.sieve import SieveSolver, read_links, refuse_absent_causes
 from skcr._solvers.solver import Solver
 from skcr._solvers.states import StateSolver, read_courses

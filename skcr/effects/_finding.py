@@ -56,7 +56,7 @@ def _read_analysis(
         (at < 0) | np.isinf(at), "times is negative or infinite", "Give times within follow-up."
     )
     if cause is None and estimator is not None:
-        cause = getattr(final_step(estimator, fitted=False), "cause", None)
+        cause = getattr(analysis_of(final_step(estimator, fitted=False)), "cause", None)
     causes = outcome.observed().causes
     if cause is None:
         check_default_cause(causes)

@@ -16,7 +16,7 @@ from skcr._checks import (
 from skcr._design import warn_of_outcome
 from skcr._input import Label, OutcomeLike, Table, TableLike, count_rows, in_replicate, take_rows
 from skcr._numerics.core import blocks
-from skcr._pipelines import final_step, transform_rows, unwrap, weight_argument
+from skcr._pipelines import final_step, recalibrates, transform_rows, unwrap, weight_argument
 from skcr._resampling import refuse_frozen, seeded_clone, skip_variance
 from skcr.effects._study import Study
 
@@ -94,6 +94,8 @@ def prepared(estimator: BaseEstimator, cause: Label) -> BaseEstimator:
             "estimator must be an skcr model, or a pipeline that ends in one; received "
             f"{estimator!r}. A classifier of the treatment goes in `propensity=`."
         )
+    if recalibrates(final):
+        refuse_frozen(final.estimator)
     if final.cause is None:
         final.set_params(cause=cause)
     skip_variance(final)

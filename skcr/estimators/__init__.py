@@ -10,6 +10,7 @@ from skcr.estimators._imputed import Draw, Plan, run_each
 from skcr.estimators._interval_cif import IntervalCIF
 from skcr.estimators._multiple_imputation import MultipleImputationRegressor, fit_in_turn
 from skcr.estimators._pseudo_obs import PseudoObsRegressor
+from skcr.estimators._recalibrated import RecalibratedRegressor
 from skcr.estimators._relative_survival import RelativeSurvivalCIF
 from skcr.estimators._sieve import SieveCIFRegressor
 from skcr.estimators._spline_hazard import SplineHazardRegressor
@@ -24,6 +25,7 @@ __all__ = [
     "IntervalCIF",
     "MultipleImputationRegressor",
     "PseudoObsRegressor",
+    "RecalibratedRegressor",
     "RelativeSurvivalCIF",
     "SieveCIFRegressor",
     "SplineHazardRegressor",

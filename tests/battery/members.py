@@ -80,4 +80,8 @@ MEMBERS = {
     ),
     "Illness and death": Member(skcr.IllnessDeathRegressor(df=1), "illness"),
     "Fine-Gray, imputing": Member(skcr.MultipleImputationRegressor(skcr.FineGrayRegressor())),
+    # A study freezes the model, which it fits to other rows.
+    "Recalibrated": Member(
+        skcr.RecalibratedRegressor(skcr.FineGrayRegressor(), False, 2), **JACKKNIFE
+    ),
 }

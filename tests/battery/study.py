@@ -8,6 +8,7 @@ import pandas as pd
 from numpy.lib.recfunctions import append_fields
 from sklearn.base import clone
 from sklearn.compose import ColumnTransformer
+from sklearn.frozen import FrozenEstimator
 from sklearn.pipeline import Pipeline
 from sklearn.preprocessing import MaxAbsScaler
 
@@ -15,6 +16,7 @@ import skcr
 
 OUTCOMES = ("exact", "intervals", "relative", "illness")
 OPTIONS = ("weights", "clusters", "strata", "entry", "pieces", "formula", "penalty", "pipeline")
+_FROZEN = {}
 
 
 def draw(seed, n=260):
@@ -160,10 +162,14 @@ class Study:
         chosen = {"cause": self.cause, "horizon": self.horizon}
         for option in self.options & settings.keys():
             chosen |= settings[option]
-        wraps = isinstance(self.member.model, skcr.MultipleImputationRegressor)
+        updates = isinstance(self.member.model, skcr.RecalibratedRegressor)
+        wraps = updates or isinstance(self.member.model, skcr.MultipleImputationRegressor)
         own = self.member.model.estimator if wraps else self.member.model
         model = type(own)(**clone(own).get_params(deep=False) | chosen)
-        model = clone(self.member.model).set_params(estimator=model) if wraps else model
+        if updates:
+            model = skcr.RecalibratedRegressor(self._frozen(model), knots=self.times)
+        elif wraps:
+            model = clone(self.member.model).set_params(estimator=model)
         if "pipeline" not in self.options:
             return model
         scaler = MaxAbsScaler()
@@ -173,6 +179,15 @@ class Study:
                 steps, remainder="passthrough", verbose_feature_names_out=False
             )
         return Pipeline([("scale", scaler.set_output(transform="pandas")), ("model", model)])
+
+    def _frozen(self, model):
+        """Fit a model to the exact times of another draw, once for all studies that are alike."""
+        key = self.options - {"clusters", "entry", "pieces"}, self.unit, self.labels
+        if key not in _FROZEN:
+            old = replace(self, outcome="exact", rows=draw(1).assign(entry=0.0))
+            model.set_params(cause=old.cause, variance=None)
+            _FROZEN[key] = FrozenEstimator(model.fit(old.X, old.y))
+        return _FROZEN[key]
 
     @cached_property
     def fitted(self):

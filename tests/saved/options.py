@@ -13,6 +13,7 @@ import joblib
 import numpy as np
 import pandas as pd
 from sklearn.dummy import DummyRegressor
+from sklearn.frozen import FrozenEstimator
 from sklearn.linear_model import Ridge
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
@@ -219,6 +220,20 @@ def plans():
             "relative",
             {},
         ),
+        "recalibrated": (
+            skcr.RecalibratedRegressor(
+                FrozenEstimator(cox(**death).fit(X[::2], outcomes()["text"][::2]))
+            ),
+            X,
+            "text",
+            clusters,
+        ),
+        "recalibrated, out of fold": (
+            skcr.RecalibratedRegressor(fine_gray(**death), cv=2),
+            X,
+            "entry",
+            weights,
+        ),
         "pipeline": (make_pipeline(StandardScaler(), fine_gray(**death)), X, "text", {}),
     }
 
@@ -261,14 +276,18 @@ def answers(model, X, y):
         "proportionality": lambda: final.proportionality_test(),
     }
     for name in dir(final):
-        if name.endswith("_") and not name.startswith("_") and name != "estimators_":
+        if (
+            name.endswith("_")
+            and not name.startswith("_")
+            and name not in ("estimator_", "estimators_")
+        ):
             questions[name] = lambda name=name: getattr(final, name)
     found = {}
     for name, ask in questions.items():
         try:
             with warnings.catch_warnings(action="ignore"):
                 found[name] = as_plain(ask())
-        except (AttributeError, ValueError):
+        except (AttributeError, TypeError, ValueError):
             continue
     return found
 

@@ -19,6 +19,7 @@ from skcr._checks import (
     check_first_cause,
     check_followed,
     check_search,
+    check_slope_not_maximised,
     note_times,
     own_cause,
     review_sample,
@@ -302,6 +303,7 @@ class IncidenceEstimator(RegressorMixin, BaseEstimator):
 
     def __sklearn_clone__(self) -> Self:
         check_search()
+        check_slope_not_maximised()
         return super().__sklearn_clone__()
 
     def __ne__(self, other: object) -> bool:
