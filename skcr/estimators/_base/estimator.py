@@ -20,6 +20,7 @@ from skcr._checks import (
     check_first_cause,
     check_followed,
     check_search,
+    check_slope_not_maximised,
     check_spans_entered,
     check_spans_known,
     note_times,
@@ -395,6 +396,7 @@ class IncidenceEstimator(RegressorMixin, BaseEstimator):
 
     def __sklearn_clone__(self) -> Self:
         check_search()
+        check_slope_not_maximised()
         return super().__sklearn_clone__()
 
     def __ne__(self, other: object) -> bool:
