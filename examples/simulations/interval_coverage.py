@@ -464,7 +464,14 @@ ROWS = [
     *state_rows("Sieve's coefficient of illness", states.sieve, slice(3), 100, risk=False),
     *state_rows("Illness-death risk of illness", states.predictions, slice(3), measure="incidence"),
     *state_rows(
-        "Illness-death risk of illness", states.predictions, slice(5, 8, 2), measure="incidence"
+        "Illness-death risk of illness", states.predictions, slice(5, 6), measure="incidence"
+    ),
+    *state_rows(
+        "Illness-death risk of illness, level=0.98",
+        states.predictions,
+        slice(5, 6),
+        measure="incidence",
+        level=0.98,
     ),
     *state_rows("Sieve's risk of illness", states.sieve, slice(3), 100, risk=True),
     *state_rows("Illness-death states", states.predictions, slice(0, 7, 2), measure="states"),

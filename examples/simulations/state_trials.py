@@ -35,7 +35,6 @@ class Cohort:
     exact: bool = False
     related: bool = False
     slope: float = 0.0
-    df: int = 3
     gap: float = 3.0
 
     @property
@@ -115,7 +114,7 @@ class Cohort:
         (X, y), pairs = self.draw(seed), {}
         if self.related:
             pairs = {"cluster": X.index // 2, "sample_weight": 1 + X.index // 2 % 3}
-        df = {"illness": 2, "death": 3, "death after illness": 3} if self.fixed else self.df
+        df = {"illness": 2, "death": 3, "death after illness": 3} if self.fixed else 3
         return skcr.IllnessDeathRegressor(df=df, onset_term=bool(self.slope)).fit(X, y, **pairs)
 
     def truth(self, measure, start, state="well"):
@@ -149,7 +148,6 @@ STUDIES = {
     "hidden illness, weights and pairs": Cohort(related=True),
     "hidden illness, 500 subjects": Cohort(500),
     "exact onsets that act on death": Cohort(1000, exact=True, slope=0.2),
-    "hidden illness, 500 subjects, df=1": Cohort(500, df=1),
 }
 
 
@@ -165,12 +163,12 @@ def coefficients(study, seed):
     }
 
 
-def predictions(study, seed, measure, later=None):
+def predictions(study, seed, measure, later=None, level=0.95):
     """With `later`, the rows start in that state, halfway to the second of the times."""
     model, start = study.fit(seed), study.times[:2].mean()
     begun = {"given": start, "state": later} if later else {}
     at, truth = study.truth(measure, start if later else model.times_[0], later or "well")
-    lower, upper = model.predict_interval(ROWS, at, measure=measure, **begun)
+    lower, upper = model.predict_interval(ROWS, at, measure=measure, level=level, **begun)
     name = "cumulative_incidence" if measure == "incidence" else measure
     error = getattr(model, f"predict_{name}")(ROWS, at, **begun) - truth
     return {"covered": _covers(lower, upper, truth)[truth > 0], "error": error.ravel()}

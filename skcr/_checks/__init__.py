@@ -113,6 +113,7 @@ from skcr._checks.states import (
     check_noticed,
     check_onset,
     check_onset_followed,
+    check_state_limits,
 )
 from skcr._checks.terms import check_distinct_terms, check_rank, check_variances, review_sandwich
 from skcr._checks.ties import check_ties

@@ -67,13 +67,19 @@ def check_hidden(sample: Sample, solution: StateSolution, unseen: float) -> Find
         )
     if not solution.found[0].converged:
         return None
-    flexible = max(len(clock.knots) for clock in solution.clocks) > 2
-    if hidden < 0.15 or effective_count(share[found]) >= 150 or not flexible:
-        return Finding(f"{text}, if those die as fast as the ill who were found.")
+    return Finding(f"{text}, if those die as fast as the ill who were found.")
+
+
+@check("Hidden illness", SmallSampleWarning, replicates=False)
+def check_state_limits(found: float, hidden: float, level: float) -> Finding | None:
+    """The delta method needs enough cases `found`, if the `hidden` for each of them are many."""
+    if hidden < 0.15 or found >= 150 or level >= 0.98:
+        return None
     return Finding(
-        f"{text}, and only {found.sum()} were found. With so few, flexible hazards can trade "
-        "illness for death, and the limits of the risks are too narrow.",
-        "Set `df=1`.",
+        f"Only {found:.0f} illnesses were found, and about {found * hidden:.0f} were hidden by a "
+        "death. With so few, the hazards can trade illness for death, and the limits of the "
+        "predictions are too narrow. Those of the ratios hold.",
+        "For limits that cover about 95%, set `level=0.98`.",
     )
 
 

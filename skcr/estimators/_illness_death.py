@@ -25,6 +25,7 @@ from skcr._input import (
     label_array,
     preview,
 )
+from skcr._numerics.core import effective_count
 from skcr._numerics.states import StateSolution, log_likelihoods
 from skcr._solvers import StateSolver, read_courses
 from skcr.estimators._base import StatePredictions
@@ -190,6 +191,8 @@ class IllnessDeathRegressor(StatePredictions):
         check_nodes(solution := cast(StateSolution, solution))
         unseen = float(sample.share @ (solution.chance_ill() * (sample.outcome.status == 2)))
         check_hidden(sample, solution, unseen)
+        found = sample.share[(sample.outcome.status == 1) & ~sample.outcome.prevalent]
+        self._cases = float(effective_count(found)), unseen / float(found.sum())
         if self.noticed is None:
             check_noticed(sample, unseen)
         self.onset_coef_, self._onset_score = float(self._fit.onset.sum()), None

@@ -11,7 +11,7 @@ from scipy.linalg import expm
 import skcr
 from skcr import IllnessDeathRegressor, SplineHazardRegressor, make_illness_death_y
 from skcr.datasets import load_cav, load_colon
-from skcr.exceptions import CensoringWarning, FollowUpWarning, ModelWarning
+from skcr.exceptions import CensoringWarning, FollowUpWarning, ModelWarning, SmallSampleWarning
 from skcr.plotting import StateDisplay
 from tests import slow
 
@@ -363,3 +363,17 @@ def test_misuse_is_refused(cav):
         IllnessDeathRegressor().fit(*skcr.datasets.load_bmt(return_X_y=True))
     with pytest.raises(ValueError, match="IllnessDeathRegressor fits it"):
         skcr.AalenJohansenCIF().fit(None, pd.DataFrame(CAV_Y))
+
+
+def test_limits_warn_if_few_illnesses_are_found_and_many_hidden():
+    rng = np.random.default_rng(0)
+    onset, death = rng.exponential([[25], [20]], (2, 500))
+    death = np.where(onset < death, onset + rng.exponential(4, 500), death)
+    end, due = np.minimum(death, 9), 3 * np.ceil(onset / 3)
+    seen = np.where(due <= end, due, np.nan)
+    y = make_illness_death_y(np.fmin(seen - 3, end // 3 * 3), seen, end, death < 9)
+    model = IllnessDeathRegressor(df=0).fit(None, y)
+    with pytest.warns(SmallSampleWarning, match=f"Only {np.isfinite(seen).sum()} ill.*level=0.98"):
+        narrow = model.predict_interval(None, [6])
+    assert model.predict_interval(None, [6], level=0.98)[1] > narrow[1]
+    model.predict_interval(None, [6], measure="states", given=3, state="ill")

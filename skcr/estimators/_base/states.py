@@ -1,13 +1,14 @@
 """What a model of illness and death predicts, from the origin or from a later start."""
 
-from typing import Any
+from collections.abc import Iterator
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 from sklearn.utils.validation import check_is_fitted
 
-from skcr._checks import check_ill_followed, check_onset_followed
+from skcr._checks import check_ill_followed, check_onset_followed, check_state_limits
 from skcr._input import (
     Label,
     TableLike,
@@ -37,6 +38,8 @@ class StatePredictions(SmoothHazards):
     """The chance of each state, and the time in it, beside what all smooth hazards predict."""
 
     _fit: StateFit
+    # The illnesses that were found, and how many were hidden for each.
+    _cases: tuple[float, float]
 
     def _read_start(self, given: float | None, state: str) -> float:
         check_option("state", state, STATES[:2])
@@ -108,6 +111,11 @@ class StatePredictions(SmoothHazards):
             None,
             {"state": label_array(STATES)[curve]},
         )
+
+    def _answers(self, query: Query, level: float | None) -> Iterator[tuple[slice, np.ndarray]]:
+        if level is not None and cast(StateQuestion, query.question).onset is None:
+            check_state_limits(*self._cases, level)
+        return super()._answers(query, level)
 
     def _predict(
         self, measure: str, X: TableLike, times: ArrayLike | None, cause: Label = None, **start: Any
