@@ -160,7 +160,12 @@ class RecalibratedRegressor(IncidenceEstimator):
             raise ValueError(f"slope must be True or False; received {self.slope!r}.")
         self._read_rows(X)
         check_aligned(X=X, y=y, sample_weight=sample_weight, cluster=cluster)
-        _refuse_hidden_illness(y)
+        first_events(
+            y,
+            type(self).__name__,
+            "Fit IllnessDeathRegressor to the new data, with the model's log(-log(1 - risk)) as "
+            "its one column.",
+        )
         held = HeldOut.of(self, X, y, sample_weight, cluster)
         final = final_step(held.model)
         cause = own_cause(final) if self.cause is None else self.cause
@@ -321,16 +326,3 @@ class RecalibratedRegressor(IncidenceEstimator):
         tags, own = super().__sklearn_tags__(), get_tags(self.estimator).input_tags
         tags.input_tags.allow_nan, tags.input_tags.sparse = own.allow_nan, own.sparse
         return tags
-
-
-def _refuse_hidden_illness(y: OutcomeLike) -> None:
-    try:
-        first_events(y, "RecalibratedRegressor")
-    except ValueError as error:
-        if "hide an illness" not in str(error):
-            raise
-        raise ValueError(
-            "RecalibratedRegressor needs each subject's first event, but in this y death may hide "
-            "an illness, or some are ill on entering. Fit IllnessDeathRegressor to the new data, "
-            "with the model's log(-log(1 - risk)) as its one column."
-        ) from None

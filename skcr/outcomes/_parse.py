@@ -246,7 +246,11 @@ def _parse_illness(columns: dict[str, Any]) -> Outcome:
     )
 
 
-def first_events(y: OutcomeLike, user: str) -> OutcomeLike:
+def first_events(
+    y: OutcomeLike,
+    user: str,
+    cure: str = "Compare models by IllnessDeathRegressor's `score`, which is the log-likelihood.",
+) -> OutcomeLike:
     """Give an illness-death outcome as one of competing risks, if death hides no illness."""
     if not _columns_of(y).keys() >= set(ONSET_FIELDS):
         return y
@@ -254,8 +258,7 @@ def first_events(y: OutcomeLike, user: str) -> OutcomeLike:
     if outcome.prevalent.any() or ((outcome.status == 2) & (outcome.time < outcome.upper)).any():
         raise ValueError(
             f"{user} needs each subject's first event, but in this y death may hide an illness, or "
-            "some are ill on entering. Compare models by the `score` of IllnessDeathRegressor, "
-            "which is the log-likelihood."
+            f"some are ill on entering. {cure}"
         )
     return outcome.first_events().as_y()
 
