@@ -229,9 +229,10 @@ class LandmarkDisplay:
         for k in range(1, len(at)):
             kept += [k] * bool(at[k] - at[kept[-1]] >= apart)
         ax.set_xticks(at[kept], [texts[k] for k in kept])
-        if counts:
+        heading = " \nAt risk\nEvents"
+        if counts and all(own.get_text() != heading for own in ax.texts):
             # A label of the same lines, beside the first tick, keeps its rows level with theirs.
             first = ax.get_xticklabels()[0]
             place: dict = {"xycoords": (ax.transAxes, first), "textcoords": "offset points"}
             look: dict = {"ha": "right", "va": "top", "fontsize": size}
-            ax.annotate(" \nAt risk\nEvents", (0, 1), (-size, 0), **place, **look)
+            ax.annotate(heading, (0, 1), (-size, 0), **place, **look)

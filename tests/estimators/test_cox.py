@@ -86,6 +86,7 @@ def test_time_terms_equal_coxph():
 
 
 @pytest.mark.parametrize("ties", ["breslow", "efron"])
+@pytest.mark.filterwarnings("ignore:.*fixed for ever")
 def test_a_step_in_time_equals_pieces_with_a_covariate_that_changes(ties):
     X, y = (part[::6] for part in load_rotterdam(return_X_y=True))
     X, time, status = X[["nodes", "meno"]], np.ceil(y["time"] / 30), y["status"]

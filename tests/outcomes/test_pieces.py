@@ -96,11 +96,16 @@ def test_folds_keep_a_subject_together():
 
 def test_what_cannot_use_changes_or_pieces_says_so():
     for model in (FineGrayRegressor(), skcr.AalenJohansenCIF(by="age"), skcr.PseudoObsRegressor()):
-        with pytest.raises(ValueError, match="change between.*CauseSpecificCoxRegressor.*landmark"):
+        with pytest.raises(
+            ValueError, match="change between.*CauseSpecificCoxRegressor.*LandmarkR"
+        ):
             model.fit(CHANGING, PIECES)
     FineGrayRegressor(formula="sex").fit(CHANGING, PIECES)
     skcr.HazardBoostingRegressor(max_iter=0).fit(CHANGING, PIECES)
-    with pytest.warns(UserWarning, match="only the first piece's is scored"):
+    with (
+        pytest.warns(UserWarning, match="only the first piece's is scored"),
+        pytest.warns(UserWarning, match="fixed for ever.*LandmarkRegressor"),
+    ):
         CauseSpecificCoxRegressor().fit(CHANGING, PIECES).score(CHANGING, PIECES)
     with pytest.raises(ValueError, match="pseudo_observations cannot use pieces"):
         skcr.pseudo_observations(PIECES, [50])

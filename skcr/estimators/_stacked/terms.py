@@ -7,7 +7,7 @@ from sklearn.utils.validation import has_fit_parameter
 
 from skcr._design import factor_term, formula_terms
 from skcr._input import Column, Table, is_position
-from skcr._pipelines import analysis_of, settings, used_columns, uses_landmarks
+from skcr._pipelines import analysis_of, is_penalised, settings, used_columns, uses_landmarks
 from skcr.estimators._imputed import by_name
 from skcr.outcomes import LANDMARK
 
@@ -47,13 +47,15 @@ def name_columns(model: BaseEstimator, frame: pd.DataFrame) -> list[int]:
     return sorted(used_columns(by_name(model, table), table) - {frame.shape[1] - 1})
 
 
-def _curve(landmarks: np.ndarray, df: int) -> str | None:
+def _curve(landmarks: np.ndarray, df: int, penalised: bool) -> str | None:
     """Write a natural spline whose knots are evenly spread landmarks, the same in every fold."""
-    df = min(df, len(landmarks) - 1)
+    df, unit = min(df, len(landmarks) - 1), landmarks[-1] if penalised else 1
+    # A penalty must not depend on the unit of time.
+    time = f"{LANDMARK} / {unit:.12g}" if penalised else LANDMARK
     if df < 2:
-        return LANDMARK if df else None
-    knots = landmarks[np.linspace(0, len(landmarks) - 1, df + 1).round().astype(int)]
-    return f"rcs({LANDMARK}, [{', '.join(f'{knot:.12g}' for knot in knots)}])"
+        return (f"I({time})" if penalised else time) if df else None
+    knots = landmarks[np.linspace(0, len(landmarks) - 1, df + 1).round().astype(int)] / unit
+    return f"rcs({time}, [{', '.join(f'{knot:.12g}' for knot in knots)}])"
 
 
 def with_landmark_terms(
@@ -76,12 +78,12 @@ def with_landmark_terms(
         return True
     if len(landmarks) == 1:
         return own in strata
-    written = list(terms)
-    if own not in strata and (baseline := _curve(landmarks, baseline_df)):
+    written, penalised = list(terms), is_penalised(model) or hasattr(model, "alphas")
+    if own not in strata and (baseline := _curve(landmarks, baseline_df, penalised)):
         # A stratum's baseline is its own, and so is how that moves with the landmark.
         apart = len(strata) == 1 and 1 < frame.iloc[:, strata[0]].nunique() <= _FEW_STRATA
         written.append(f"{factor_term(strata[0], table.names)}:{baseline}" if apart else baseline)
-    if change := _curve(landmarks, effect_df):
+    if change := _curve(landmarks, effect_df, penalised):
         written += [f"{term}:{change}" for term in terms]
     if written:
         model.set_params(formula=" + ".join(written))
