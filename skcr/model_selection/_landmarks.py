@@ -31,10 +31,12 @@ def _fit_and_predict(
     data: tuple[TableLike, OutcomeLike, FitParams],
     train: np.ndarray,
     rows: np.ndarray,
-    *question: np.ndarray | Label,
+    given: np.ndarray,
+    windows: np.ndarray,
+    cause: Label,
 ) -> np.ndarray:
     fitted = fit_on_rows(clone(estimator), *data, train)
-    return landmark_risks(fitted, take_rows(data[0], rows), *question)
+    return landmark_risks(fitted, take_rows(data[0], rows), given, windows, cause)
 
 
 @reviewed

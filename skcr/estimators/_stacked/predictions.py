@@ -58,13 +58,13 @@ class LandmarkPredictions(IncidenceEstimator):
         """Give the rows as `estimator_` takes them, and the time of each."""
         check_is_fitted(self)
         name, named = "given", is_frame(X) and getattr(self, "feature_names_in_", None) is not None
-        if is_frame(X) and LANDMARK in (X := as_frame(X, "X")):
+        if is_frame(X) and LANDMARK in (rows := as_frame(X, "X")):
             if given is None:
-                given, name = X[LANDMARK], f"The column {LANDMARK!r}"
-            X = X.drop(columns=LANDMARK)
+                given, name = rows[LANDMARK], f"The column {LANDMARK!r}"
+            rows = rows.drop(columns=LANDMARK)
             # `landmark_data` names the columns of an array.
-            if not named and X.columns.tolist() == [f"x{k}" for k in range(X.shape[1])]:
-                X = X.to_numpy()
+            bare = not named and rows.columns.tolist() == [f"x{k}" for k in range(rows.shape[1])]
+            X = rows.to_numpy() if bare else rows
         # With a formula, the estimator asks only for the columns that it uses.
         partial_frame = named and getattr(analysis_of(self.estimator), "formula", None)
         frame = any_frame(X) if partial_frame else plain_frame(Table(self, X, reset=False))
