@@ -254,11 +254,36 @@ def imputes(final: object) -> bool:
     return hasattr(final, "n_imputations") and hasattr(final, "completed_data")
 
 
+def uses_landmarks(final: object) -> bool:
+    """Tell a LandmarkRegressor."""
+    return hasattr(final, "landmarks") and hasattr(final, "window")
+
+
+def require_landmarks(final: BaseEstimator, user: str) -> None:
+    """Refuse any other final estimator."""
+    if not uses_landmarks(final):
+        raise TypeError(
+            f"{user} needs a model with landmarks, and received {type(final).__name__}. Wrap it in "
+            "LandmarkRegressor."
+        )
+
+
+def refuse_landmarks(final: BaseEstimator, user: str, instead: str) -> None:
+    """Refuse a LandmarkRegressor, whose time and rows are not those of y."""
+    if uses_landmarks(final):
+        raise TypeError(
+            f"{user} cannot use a model of several times, as LandmarkRegressor is. {instead}"
+        )
+
+
 def analysis_of(final: BaseEstimator) -> BaseEstimator:
     """Give the estimator that is fitted to each imputation, unfitted; any other as it is."""
     if not imputes(final):
         return final
     inner = final.estimator
+    refuse_landmarks(
+        inner, "MultipleImputationRegressor", "Put it inside the LandmarkRegressor instead."
+    )
     if not hasattr(inner, "predict_cumulative_incidence") or imputes(inner):
         raise TypeError(
             f"MultipleImputationRegressor wraps one of skcr's estimators, and received {inner!r}. "

@@ -88,6 +88,19 @@ def splitting(n):
     return lambda: skcr.split_follow_up(X, y, changes=changes, at=TIMES[:2])
 
 
+def landmarking(n):
+    """About n monthly pieces, of loans that last 30 months on average."""
+    rng, loans = np.random.default_rng(0), max(n // 30, 7)
+    months = rng.integers(12, 49, loans)
+    loan = np.repeat(np.arange(loans), months)
+    entry = np.arange(len(loan)) - (np.cumsum(months) - months)[loan]
+    status = rng.integers(3, size=loans)[loan] * (entry + 1 == months[loan])
+    y = skcr.make_y(entry + 1, status, entry=entry, subject=loan)
+    X = np.c_[rng.normal(size=(loans, 3))[loan], rng.normal(size=(len(loan), 2))]
+    model = skcr.LandmarkRegressor(skcr.CauseSpecificCoxRegressor(), range(0, 25, 4), 12)
+    return lambda: model.fit(X, y)
+
+
 def _trial(n):
     X, y = make_competing_risks(n, 3, random_state=0)
     return pd.DataFrame({"arm": X[:, 0] > 0, "sex": X[:, 1] > 0, "age": X[:, 2]}), y
@@ -190,6 +203,7 @@ JOBS = {
     ),
     "HazardBoostingRegressor": fitting(skcr.HazardBoostingRegressor(random_state=0)),
     "SplineHazardRegressor": fitting(skcr.SplineHazardRegressor()),
+    "LandmarkRegressor, Cox, monthly pieces": landmarking,
     "IllnessDeathRegressor": illness_death,
     "IntervalCIF": of_intervals(skcr.IntervalCIF()),
     "PseudoObsRegressor, intervals": of_intervals(skcr.PseudoObsRegressor()),
@@ -214,6 +228,7 @@ JOBS = {
 WIDE = {
     "Lasso, 3,000 sparse columns": (sparse_lasso, 30_000),
     "Path of 20 penalties, 20,000 sparse columns": (sparse_path, 200_000),
+    "LandmarkRegressor, 100,000 loans": (landmarking, 3_000_000),
     "Multiple imputation, with its defaults": (imputing, 100_000),
 }
 

@@ -12,6 +12,7 @@ import core_trials as core
 import effect_trials as effects
 import estimator_trials as basic
 import imputation_trials as gaps
+import landmark_trials as loans
 import numpy as np
 import paper_trials as paper
 import rate_trials as rates
@@ -116,6 +117,12 @@ def rate_rows(what, trial, part, **options):
 def state_rows(interval, trial, part, count=300, **options):
     studies = list(states.STUDIES.items())[part]
     return [(interval, name, partial(trial, own, **options), count) for name, own in studies]
+
+
+def landmark_row(name, window, design="monthly panel", count=200):
+    book = loans.Book(whole_months=design != "monthly panel")
+    trial = partial(loans.risks, book, loans.MODELS[name], window)
+    return f"Landmark risk in {window} months: {name}", design, trial, count
 
 
 def regression_rows(name, kind):
@@ -468,6 +475,11 @@ ROWS = [
     ),
     *state_rows("Illness-death test of the onset", states.no_onset_effect, slice(5, 7), 500),
     *state_rows("Illness-death coefficient, imputed", states.imputed, slice(1), 100),
+    landmark_row("Cox, strata", 12),
+    landmark_row("Cox, strata", 3),
+    landmark_row("Cox, strata", 12, "panel, events in whole months"),
+    landmark_row("pseudo-values", 12),
+    landmark_row("Cox", 12),
     *imputation_rows("Coefficient", gaps.coefficients, list(gaps.STUDIES)[:6], 500, True),
     *imputation_rows("Coefficient", gaps.coefficients, list(gaps.STUDIES)[6:10], 200, True),
     *imputation_rows("Aalen-Johansen curve", gaps.curves, list(gaps.STUDIES)[10:11], 200, True),

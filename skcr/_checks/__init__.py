@@ -66,6 +66,17 @@ from skcr._checks.imputation import (
     review_imputed_fits,
     unknown_stretch,
 )
+from skcr._checks.landmarks import (
+    MATERIAL_GAP,
+    at_landmark,
+    check_among_landmarks,
+    check_held_fixed,
+    check_imputed_once,
+    check_rows_dated,
+    check_window_fit,
+    check_window_followed,
+    overlapping_windows,
+)
 from skcr._checks.life_table import check_net_test_weights, check_net_weights, follow
 from skcr._checks.overlap import check_balance, check_entry_weights, check_overlap
 from skcr._checks.penalty import check_arms_free, check_shrinkage

@@ -6,7 +6,7 @@ from sklearn.base import BaseEstimator
 
 from skcr._checks.finding import Finding, check
 from skcr._input import Label, preview
-from skcr._pipelines import analysis_of
+from skcr._pipelines import analysis_of, uses_landmarks
 from skcr.exceptions import DataWarning
 from skcr.outcomes import RELATIVE_CAUSES, Outcome
 
@@ -75,6 +75,7 @@ def check_causes_known(unseen: list[Label]) -> Finding | None:
 
 def own_cause(model: BaseEstimator) -> Label:
     """Give a fitted model's `cause_`. One that models a single cause was checked in `fit`."""
-    if analysis_of(model).cause is None and hasattr(model, "predict_survival"):
+    asked = model.estimator_ if uses_landmarks(model) else model
+    if analysis_of(asked).cause is None and hasattr(model, "predict_survival"):
         check_default_cause(model.causes_.tolist())
     return model.cause_

@@ -47,6 +47,7 @@ def check_pieces_agree(pieces: Outcome, values: np.ndarray | None, name: str) ->
     return Finding(
         f"{name} changes between a subject's pieces, and only the first piece's is scored: a risk "
         "must be known at the start.",
-        "Give the metric one row a subject, at the start or at a landmark time.",
+        "Give the metric one row a subject, at the start. For later times, use LandmarkRegressor "
+        "and `evaluate_landmarks`.",
         name,
     )

@@ -16,8 +16,10 @@ from sklearn.pipeline import Pipeline
 
 from skcr._checks.finding import Finding, check
 from skcr._input import preview
-from skcr._pipelines import imputes
+from skcr._pipelines import imputes, uses_landmarks
 from skcr.exceptions import InferenceWarning
+
+_QUESTION = ("cause", "horizon", "times", "measure", "landmarks", "window")
 
 
 def _caller(package: str) -> tuple[BaseEstimator | None, tuple[str, str]]:
@@ -61,9 +63,9 @@ def _tried(search: BaseEstimator) -> list[dict[str, Any]]:
             values = {k.replace(f"{prefix}estimator__", prefix): v for k, v in values.items()}
             finals = [own.estimator if imputes(own) else own for own in finals]
         for final in finals:
-            names = [
-                name for name in ("cause", "horizon", "times", "measure") if hasattr(final, name)
-            ]
+            if uses_landmarks(final):
+                values = {k.replace(f"{prefix}estimator__", prefix): v for k, v in values.items()}
+            names = [name for name in _QUESTION if hasattr(final, name)]
             choices = (values.get(prefix + name, [getattr(final, name)]) for name in names)
             if all(isinstance(values.get(prefix + name, ()), Iterable) for name in names):
                 found += [dict(zip(names, chosen)) for chosen in product(*choices)]
@@ -73,6 +75,7 @@ def _tried(search: BaseEstimator) -> list[dict[str, Any]]:
 def _horizon(settings: dict[str, Any]) -> object:
     """The horizon that some settings lead to; None is the default of the data."""
     horizon, times = settings.get("horizon"), settings.get("times", 0)
+    horizon = settings.get("window") if horizon is None else horizon
     return max(times, default=None) if horizon is None and np.ndim(times) else horizon
 
 
@@ -88,6 +91,8 @@ def check_search() -> Finding | None:
     asked = {"horizon": list(map(_horizon, tried))}
     for name in ("cause", "measure"):
         asked[name] = [one[name] for one in tried if one.get(name) is not None]
+    marks = (one["landmarks"] for one in tried if "landmarks" in one)
+    asked["landmarks"] = [tuple(np.sort(own, axis=None).tolist()) for own in marks]
     for name, values in asked.items():
         distinct_ones = list(dict.fromkeys(values))
         if len(distinct_ones) > 1 and any(getattr(one, name, None) is None for one in ours):

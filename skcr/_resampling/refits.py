@@ -9,7 +9,7 @@ from sklearn.model_selection import KFold, StratifiedShuffleSplit
 
 from skcr._checks import check_copies_together
 from skcr._input import FitParams, Seed, as_weights, in_replicate, warn_of_input
-from skcr._pipelines import final_step, imputes, nested_parts
+from skcr._pipelines import final_step, imputes, nested_parts, uses_landmarks
 from skcr._resampling.draws import draw_entropy
 from skcr._resampling.folds import CopiesTogether
 
@@ -104,7 +104,8 @@ def fixed_template(
 
 def skip_variance(final: BaseEstimator) -> None:
     """Have one of our estimators leave out its standard errors, if it can."""
-    final = final.estimator if imputes(final) else final
+    while imputes(final) or uses_landmarks(final):
+        final = final.estimator
     if "variance" in final.get_params(deep=False) and hasattr(final, "n_bootstrap"):
         final.set_params(variance=None)
 

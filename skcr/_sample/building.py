@@ -49,8 +49,8 @@ def _joined(sample: Sample, user: str) -> Sample:
             f"Some covariates or groups change between a subject's pieces, and {user} cannot use "
             "that: it models the risk from the start, and after a competing event their values "
             "are unknown. Use CauseSpecificCoxRegressor, which models rates; or the values at the "
-            "start; or a landmark analysis of those event-free at a set time, with their values "
-            "then."
+            "start; or wrap it in LandmarkRegressor, for a landmark analysis of those event-free "
+            "at set times, with their values then."
         )
     for name, values in (
         ("sample_weight", sample.weight),

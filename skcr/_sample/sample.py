@@ -7,12 +7,12 @@ from typing import NamedTuple
 import numpy as np
 
 from skcr._design import Rows
-from skcr._input import Label, preview, take_rows
-from skcr._numerics.core import as_counts, as_dense, standardize
+from skcr._input import Label, differ, preview, take_rows
+from skcr._numerics.core import as_counts, as_dense, blocks, standardize
 from skcr._numerics.curves import after_gaps
 from skcr._numerics.hazards import Observation, RiskSets
 from skcr._numerics.intervals import Visits, spacing_groups, spacing_z
-from skcr.outcomes import Outcome
+from skcr.outcomes import Outcome, consecutive
 
 
 class Groups(NamedTuple):
@@ -83,6 +83,18 @@ class Sample:
             return bare
         late = after_gaps(np.asarray(outcome.entry), outcome.last_seen, self.rows.group)[1]
         return bare.take(np.flatnonzero(~late)) if late.any() else bare
+
+    def has_changes(self) -> bool:
+        """Tell whether any term or stratum differs between some subject's pieces."""
+        if (subject := self.outcome.subject) is None:
+            return False
+        earlier, later = consecutive(subject, self.outcome.time)
+        return any(
+            differ(values, earlier[part], later[part], axis=0).any()
+            for values in self.rows
+            if values is not None
+            for part in blocks(len(earlier), values[:1].shape[-1])
+        )
 
     def by_time(self) -> "Sample":
         """Sort by stratum, and then by time."""

@@ -14,6 +14,7 @@ from skcr.outcomes import (
     events_to_y,
     make_relative_y,
     make_y,
+    split_follow_up,
     visits_to_illness_death,
     visits_to_intervals,
 )
@@ -197,6 +198,44 @@ def load_pbc_visits(*, return_X_y: bool = False) -> Bunch | tuple:
             frame, id="id", time="time", status="status", censored="none", exact=labels[2:]
         )
     return _result(load_pbc_visits, X, y, frame, return_X_y)
+
+
+def load_pbc_pieces(*, return_X_y: bool = False) -> Bunch | tuple:
+    """Load the follow-up of 312 patients with primary biliary cirrhosis, cut at each visit.
+
+    They are those of the Mayo Clinic trial (Murtaugh et al., 1994). Time is in years, and the
+    causes are "death" and "transplant". `treated` (1 for D-penicillamine), `age` and `male` are
+    from the start. `edema`, `bilirubin`, `albumin` and `protime` are from the latest visit. The
+    table is `pbcseq` of R's survival package (LGPL-2.0-or-later).
+
+    Parameters
+    ----------
+    return_X_y : bool, default=False
+        Return ``(X, y)`` instead of a Bunch.
+
+    Returns
+    -------
+    Bunch or tuple
+        `data` (1945, 7), indexed by patient, and `target` (1945,), as `split_follow_up` makes them
+        of the visits in `frame`; also `feature_names` and `DESCR`.
+    """
+    raw = _read("pbcseq.csv").rename(columns={"trt": "treated", "bili": "bilirubin"})
+    raw = raw.assign(
+        male=(raw["sex"] == "m").astype(int),
+        time=raw["day"] / DAYS_PER_YEAR,
+        end=raw["futime"] / DAYS_PER_YEAR,
+        status=raw["status"].map({0: "alive", 1: "transplant", 2: "death"}),
+    )
+    fixed, measured = ["treated", "age", "male"], ["edema", "bilirubin", "albumin", "protime"]
+    frame = raw[["id", "end", "status", *fixed, "time", *measured]]
+    patients = frame.groupby("id").first()
+    X, y = split_follow_up(
+        patients[fixed],
+        make_y(patients["end"], patients["status"], censored="alive"),
+        measurements=frame[["id", "time", *measured]],
+        subject="id",
+    )
+    return _result(load_pbc_pieces, X, y, frame, return_X_y)
 
 
 def load_cav(*, return_X_y: bool = False) -> Bunch | tuple:

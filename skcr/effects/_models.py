@@ -16,7 +16,7 @@ from skcr._checks import (
 from skcr._design import warn_of_outcome
 from skcr._input import Label, OutcomeLike, Table, TableLike, count_rows, in_replicate, take_rows
 from skcr._numerics.core import blocks
-from skcr._pipelines import final_step, transform_rows, unwrap, weight_argument
+from skcr._pipelines import final_step, refuse_landmarks, transform_rows, unwrap, weight_argument
 from skcr._resampling import refuse_frozen, seeded_clone, skip_variance
 from skcr.effects._study import Study
 
@@ -89,6 +89,7 @@ def prepared(estimator: BaseEstimator, cause: Label) -> BaseEstimator:
     """Give a clone that is about `cause`, and skips its own variance."""
     refuse_frozen(estimator)
     final = final_step(estimator := clone(estimator), fitted=False)
+    refuse_landmarks(final, "treatment_effect", "Use the `landmark_data` of one landmark.")
     if not hasattr(final, "predict_cumulative_incidence"):
         raise TypeError(
             "estimator must be an skcr model, or a pipeline that ends in one; received "

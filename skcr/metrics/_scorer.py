@@ -20,6 +20,8 @@ from skcr._input import (
     is_frame,
     reviewed,
 )
+from skcr._pipelines import final_step, uses_landmarks
+from skcr.metrics._at_landmarks import mean_over_landmarks
 from skcr.metrics._benefit import benefits, read_thresholds
 from skcr.metrics._brier import SCORE_POINTS, brier, ipa, time_average
 from skcr.metrics._censoring import censoring_columns
@@ -55,6 +57,15 @@ def score_model(
     life_table: LifeTable | None = None,
 ) -> float:
     """Score a fitted model, by default at its own cause and horizon."""
+    if uses_landmarks(final_step(model)):
+        asked = cause, horizon, censoring, threshold, life_table
+        return mean_over_landmarks(
+            lambda at, rows, after, weight: score_model(metric, at, rows, after, weight, *asked),
+            model,
+            X,
+            y,
+            sample_weight,
+        )
     check_aligned(X=X, y=y)
     risks = RiskModel(model, X, cause, horizon)
     user, table = f"The metric {metric!r}", censoring_columns(X, censoring)

@@ -3,6 +3,7 @@
 `__all__` is public. The other names are for the rest of skcr.
 """
 
+from skcr.model_selection._landmarks import cross_val_predict_landmarks
 from skcr.model_selection._optimism import bootstrap_validate
 from skcr.model_selection._predict import cross_val_predict_incidence
 from skcr.model_selection._split import StratifiedCauseGroupKFold, StratifiedCauseKFold, make_splits
@@ -12,4 +13,5 @@ __all__ = [
     "StratifiedCauseKFold",
     "bootstrap_validate",
     "cross_val_predict_incidence",
+    "cross_val_predict_landmarks",
 ]

@@ -18,11 +18,12 @@ from skcr._input import (
     as_query_times,
     check_aligned,
     check_result_size,
+    count_rows,
     fit_on_rows,
     reviewed,
     take_rows,
 )
-from skcr._pipelines import analysis_of, final_step, predict_cumulative_incidence
+from skcr._pipelines import analysis_of, final_step, predict_cumulative_incidence, refuse_landmarks
 from skcr._resampling import Split, refer_to_clusters, run_jobs
 from skcr.model_selection._split import make_splits, parse_any
 from skcr.outcomes import UNKNOWN
@@ -39,6 +40,35 @@ def _fit_and_predict(
 ) -> np.ndarray:
     fitted = fit_on_rows(clone(estimator), X, y, params, split[0])
     return predict_cumulative_incidence(fitted, take_rows(X, split[1]), times, cause=cause)
+
+
+def partition(
+    estimator: BaseEstimator,
+    X: TableLike,
+    y: OutcomeLike,
+    cv: Folds,
+    groups: ArrayLike | None,
+    params: FitParams | None,
+) -> tuple[list[Split], FitParams]:
+    """List folds that test every row once, and give the arguments of `fit`."""
+    params = dict(params or {})
+    # Under metadata routing, scikit-learn spells the groups this way.
+    routed = params.pop("groups", None)
+    groups = routed if groups is None else groups
+    routing = get_config()["enable_metadata_routing"] and groups is not None
+    if routing and get_routing_for_object(estimator).consumes("fit", ["groups"]):
+        params["groups"] = groups
+    check_aligned(X=X, y=y, groups=groups)
+    if cv is None or isinstance(cv, int | np.integer):
+        refer_to_clusters(params, groups, "the folds divide them", "groups")
+    splits = make_splits(cv, X, y, groups)
+    tested = np.concatenate([test for _, test in splits])
+    if not np.array_equal(np.sort(tested), np.arange(count_rows(y))):
+        raise ValueError(
+            "cv must test every row exactly once. Use a K-fold splitter, such as "
+            "StratifiedCauseKFold."
+        )
+    return splits, params
 
 
 @reviewed
@@ -82,26 +112,15 @@ def cross_val_predict_incidence(
     -------
     incidence : ndarray of shape (n_samples, n_times)
     """
-    params = dict(params or {})
-    # Under metadata routing, scikit-learn spells the groups this way.
-    routed = params.pop("groups", None)
-    groups = routed if groups is None else groups
-    routing = get_config()["enable_metadata_routing"] and groups is not None
-    if routing and get_routing_for_object(estimator).consumes("fit", ["groups"]):
-        params["groups"] = groups
-    check_aligned(X=X, y=y, groups=groups)
+    refuse_landmarks(
+        final_step(estimator, fitted=False),
+        "cross_val_predict_incidence",
+        "Use `cross_val_predict_landmarks`.",
+    )
     outcome = parse_any(y, "cross_val_predict_incidence").observed()
     at = as_query_times(times, "times", outcome.days_per_unit)
     check_result_size(len(outcome), len(at))
-    if cv is None or isinstance(cv, int | np.integer):
-        refer_to_clusters(params, groups, "the folds divide them", "groups")
-    splits = make_splits(cv, X, y, groups)
-    tested = np.concatenate([test for _, test in splits])
-    if not np.array_equal(np.sort(tested), np.arange(len(outcome))):
-        raise ValueError(
-            "cv must test every row exactly once. Use a K-fold splitter, such as "
-            "StratifiedCauseKFold."
-        )
+    splits, params = partition(estimator, X, y, cv, groups, params)
     # Settle the cause here: a fold that lacks the first would pick another.
     estimator = clone(estimator)
     final = final_step(estimator, fitted=False)

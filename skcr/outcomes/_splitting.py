@@ -35,7 +35,7 @@ from skcr.outcomes._outcome import Outcome
 from skcr.outcomes._parse import parse_y
 
 
-def _subjects(frame: pd.DataFrame, y: OutcomeLike, column: Label, count: int) -> pd.Series:
+def name_subjects(frame: pd.DataFrame, y: OutcomeLike, column: Label, count: int) -> pd.Series:
     """Name each row's subject: by X's column, by y's field, or by X's index."""
     fields = as_frame(y, "y")
     if column in frame:
@@ -148,7 +148,7 @@ def split_follow_up(
         "Give such rows a short time, such as half a day.",
     )
     frame = pd.DataFrame(index=range(n)) if X is None else any_frame(X)
-    labels = key_field(_subjects(frame, y, subject, n), "subject")
+    labels = key_field(name_subjects(frame, y, subject, n), "subject")
     owner, known = pd.factorize(labels)
     if len(known) < n and outcome.subject is None:
         raise ValueError(

@@ -7,6 +7,7 @@ from skcr.plotting._effect import EffectDisplay
 from skcr.plotting._hazard import HazardDisplay
 from skcr.plotting._imputation import ImputationDisplay
 from skcr.plotting._incidence import CumulativeIncidenceDisplay
+from skcr.plotting._landmarks import LandmarkDisplay
 from skcr.plotting._net_survival import NetSurvivalDisplay
 from skcr.plotting._residuals import ResidualDisplay
 from skcr.plotting._states import StateDisplay
@@ -21,6 +22,7 @@ __all__ = [
     "EffectDisplay",
     "HazardDisplay",
     "ImputationDisplay",
+    "LandmarkDisplay",
     "NetSurvivalDisplay",
     "ResidualDisplay",
     "StateDisplay",

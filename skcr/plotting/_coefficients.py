@@ -9,7 +9,7 @@ from sklearn.base import BaseEstimator
 from sklearn.utils.validation import check_is_fitted
 
 from skcr._input import Columns, Label, Labels, as_list, check_aligned, label_array, reviewed
-from skcr._pipelines import extrapolates, final_step, is_penalised
+from skcr._pipelines import extrapolates, final_step, is_penalised, refuse_landmarks
 from skcr.inference import coefficient_rows, effect_name, review_pipeline, transforming_steps
 from skcr.outcomes import name_cause
 from skcr.plotting import _canvas as canvas
@@ -107,6 +107,7 @@ class CoefficientDisplay:
         """
         model = final_step(estimator)
         check_is_fitted(model)
+        refuse_landmarks(model, cls.__name__, "Pass its `estimator_`.")
         if not np.size(getattr(model, "coef_", ())):
             raise ValueError(f"This {type(model).__name__} has no coefficients to draw.")
         names, terms = chosen_terms(estimator, features)

@@ -5,7 +5,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator, clone
 
-from skcr._checks import check_proportionality, check_ranking, check_search
+from skcr._checks import check_held_fixed, check_proportionality, check_ranking, check_search
 from skcr._input import FitParams, OutcomeLike, TableLike, collect_notes, merge_notes, report
 from skcr._pipelines import (
     analysis_of,
@@ -18,9 +18,11 @@ from skcr._pipelines import (
     named_rows,
     refuse_foreign,
     unwrap,
+    uses_landmarks,
 )
 from skcr._resampling import refuse_frozen, seeded_clone
 from skcr.inference import coefficient_rows, review_pipeline, trace_columns
+from skcr.outcomes import landmark_data
 
 
 def _fit(
@@ -34,7 +36,8 @@ def _fit(
         whole = seeded_clone(estimator, 0).fit(X, y, **params)
     report(note for note in notes if note.topic in (check_search.name, check_ranking.name))
     model, rows = unwrap(whole, X)
-    if np.size(getattr(model, "coef_", ())) and not np.isnan(model.standard_errors_).all():
+    has_terms = np.size(getattr(model, "coef_", ())) and not uses_landmarks(model)
+    if has_terms and not np.isnan(model.standard_errors_).all():
         review_pipeline(whole, trace_columns(whole, X))
     if final_feature_names(whole) is not None:
         rows = named_rows(whole, X)
@@ -112,6 +115,8 @@ def check_assumptions(
     with collect_notes() as notes:
         model, rows = _fit(estimator, X, y, params or {})
         at = [model.horizon_] if times is None else times
+        if uses_landmarks(model):
+            rows = landmark_data(rows, y, model.landmarks_)[0]
         if hasattr(model, "predict_net_survival") and analysis_of(model).demographics is None:
             model.predict_net_survival(rows, at)
         else:
@@ -122,7 +127,9 @@ def check_assumptions(
             if getattr(model, "has_curve_limits_", False):
                 model.predict_interval(rows, at)
         _test_proportionality(model, rows, y, final_params(estimator, params or {}))
-    found = merge_notes(note for note in notes if note.topic)
+    # Without `times`, no risks may be meant: the ratios of covariates that change are sound.
+    unasked = check_held_fixed.name if times is None else None
+    found = merge_notes(note for note in notes if note.topic not in (None, unasked))
     cells = {note.topic: (not note.failed, note.full_finding, note.cure or "") for note in found}
     if slips := merge_notes(note for note in notes if not note.topic):
         findings, cures = ([note.finding for note in slips], [note.cure or "" for note in slips])

@@ -23,6 +23,7 @@ from skcr._pipelines import (
     extrapolates,
     final_step,
     is_penalised,
+    refuse_landmarks,
     term_names,
     transform_rows,
 )
@@ -251,6 +252,8 @@ def regression_table(
     ['0.98 (0.97, 0.99)', 'Reference', '0.77 (0.54, 1.11)']
     """
     critical_value(level)
+    instead = "Read its `summary`, or tabulate the `landmark_data` of one landmark."
+    refuse_landmarks(final_step(estimator, fitted=False), "regression_table", instead)
     check_aligned(X=X, y=y)
     params = dict(params or {})
     found: dict[tuple, list] = {}

@@ -32,6 +32,7 @@ from skcr._pipelines import (
     final_step,
     imputes,
     refuse_foreign,
+    refuse_landmarks,
     settings,
     timed_columns,
 )
@@ -76,6 +77,7 @@ class Interactions:
     ) -> Self:
         """Read the estimator's terms. A pipeline's other steps are fitted once."""
         refuse_foreign(final := final_step(estimator, fitted=False))
+        refuse_landmarks(final, "subgroup_table", "Use the `landmark_data` of one landmark.")
         model = analysis_of(final)
         if (
             "formula" not in model.get_params(deep=False)

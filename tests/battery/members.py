@@ -79,5 +79,8 @@ MEMBERS = {
         "relative",
     ),
     "Illness and death": Member(skcr.IllnessDeathRegressor(df=1), "illness"),
+    "Cox, at landmarks": Member(
+        skcr.LandmarkRegressor(skcr.CauseSpecificCoxRegressor(horizon=1), [0, 0.25], 1e3)
+    ),
     "Fine-Gray, imputing": Member(skcr.MultipleImputationRegressor(skcr.FineGrayRegressor())),
 }

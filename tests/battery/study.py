@@ -160,10 +160,14 @@ class Study:
         chosen = {"cause": self.cause, "horizon": self.horizon}
         for option in self.options & settings.keys():
             chosen |= settings[option]
-        wraps = isinstance(self.member.model, skcr.MultipleImputationRegressor)
+        wraps = isinstance(
+            self.member.model, skcr.MultipleImputationRegressor | skcr.LandmarkRegressor
+        )
         own = self.member.model.estimator if wraps else self.member.model
         model = type(own)(**clone(own).get_params(deep=False) | chosen)
         model = clone(self.member.model).set_params(estimator=model) if wraps else model
+        if isinstance(model, skcr.LandmarkRegressor):
+            model.set_params(landmarks=np.multiply(model.landmarks, self.unit), window=self.unit)
         if "pipeline" not in self.options:
             return model
         scaler = MaxAbsScaler()

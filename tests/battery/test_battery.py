@@ -29,4 +29,7 @@ def test_every_function_of_an_estimator_is_a_use():
         or (inspect.isfunction(item) and "estimator" in inspect.signature(item).parameters)
     }
     # `methods` has the first. The other draws random values, which a disguise would change.
-    assert takers - set(OF_ESTIMATORS) == {"predict_cumulative_incidence", "ImputationDisplay"}
+    apart = {"predict_cumulative_incidence", "ImputationDisplay"}
+    # These take one estimator only, and are crossed with its options in its own tests.
+    apart |= {"cross_val_predict_landmarks", "LandmarkDisplay"}
+    assert takers - set(OF_ESTIMATORS) == apart

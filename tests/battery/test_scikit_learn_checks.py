@@ -53,6 +53,8 @@ def adapted():
             yield own(df=0, max_iter=10, variance=None)
         elif base is skcr.MultipleImputationRegressor:
             yield own(skcr.FineGrayRegressor(), 2, 1)
+        elif base is skcr.LandmarkRegressor:
+            yield own(skcr.CauseSpecificCoxRegressor(), [0], 4)
         elif base in (skcr.FineGrayCV, skcr.RelativeSurvivalCIF):
             yield own(**{name: quick[name] for name in quick.keys() & own().get_params().keys()})
         else:

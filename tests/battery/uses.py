@@ -53,7 +53,12 @@ def methods(study):
         found["spread of curves"] = model.predict_interval(rows, times)
     if hasattr(model, "coef_") and np.isfinite(model.standard_errors_).all():
         table = _of_cause(model.summary(), study)
-        found |= {"coef": table["coef"], "spread of coef": table["std_error"]}
+        # A slope in the landmark is per unit of time, and a stratum's own follows its label.
+        table = table[
+            [not ("centre" in str(own) and "landmark" in str(own)) for own in table.index]
+        ]
+        per = np.array([study.unit if str(own).endswith("landmark") else 1 for own in table.index])
+        found |= {"coef": table["coef"] * per, "spread of coef": table["std_error"] * per}
         found["spread of test"] = model.wald_test().iloc[0]
         if hasattr(model, "proportionality_test"):
             found["spread of trend"] = _of_cause(model.proportionality_test(), study)

@@ -96,6 +96,8 @@ def plans():
     later["boosting"] = skcr.HazardBoostingRegressor(max_iter=0, **death), raw, "entry", clusters
     words = raw.assign(age=X["age"])
     formula = "rcs(age, 3) + C(sex, contr.treatment('male'))"
+    landmarks = skcr.LandmarkRegressor(cox(**death), [0, 12, 24, 36], 60)
+    later["landmarks"] = landmarks, words, "text", clusters
     later |= {
         "relative, period": (skcr.RelativeSurvivalCIF(**relative), None, "period", weights),
         "curves, counted": (curves(by="sex", **death), X, "entry", weights),
@@ -257,18 +259,19 @@ def answers(model, X, y):
         "limits of the ill": lambda: final.predict_interval(
             rows, times, measure="states", given=12, state="ill"
         ),
+        "from then on": lambda: final.predict_conditional_interval(rows, [0, 6, 12, 30], times),
         "wald": lambda: final.wald_test(0),
         "proportionality": lambda: final.proportionality_test(),
     }
     for name in dir(final):
-        if name.endswith("_") and not name.startswith("_") and name != "estimators_":
+        if name.endswith("_") and not name.startswith("_") and not name.startswith("estimator"):
             questions[name] = lambda name=name: getattr(final, name)
     found = {}
     for name, ask in questions.items():
         try:
             with warnings.catch_warnings(action="ignore"):
                 found[name] = as_plain(ask())
-        except (AttributeError, ValueError):
+        except (AttributeError, TypeError, ValueError):
             continue
     return found
 

@@ -27,6 +27,12 @@ def _family(root: type) -> Iterator[type]:
         yield from _family(member)
 
 
+def _wraps(cls: type) -> bool:
+    """Tell an estimator that cannot do without another inside it."""
+    inner = signature(cls).parameters.get("estimator")
+    return inner is not None and inner.default is inner.empty
+
+
 def advice(root: type, cls: type, method: str, names: Iterable[str]) -> str | None:
     """Explain the first of `names` that `cls` lacks, and that another subclass of `root` takes."""
     for name in names:
@@ -34,14 +40,14 @@ def advice(root: type, cls: type, method: str, names: Iterable[str]) -> str | No
             continue
         if method == "fit" and name in signature(cls).parameters:
             return f"`{name}` goes to the estimator, as in {cls.__name__}({name}=...), not to fit."
-        if hasattr(cls, "completed_data") and method == "__init__" and "__" not in name:
+        if _wraps(cls) and method == "__init__" and "__" not in name:
             return f"{cls.__name__} takes no `{name}`. Give `{name}=` to the estimator inside it."
         takers = sorted(
             one.__name__
             for one in _family(root)
             if one.__module__.startswith("skcr.")
             and hasattr(one, method)
-            and not hasattr(one, "completed_data")
+            and not _wraps(one)
             and name in signature(getattr(one, method)).parameters
         )
         if takers:

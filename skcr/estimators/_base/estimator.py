@@ -18,6 +18,7 @@ from skcr._checks import (
     check_entered,
     check_first_cause,
     check_followed,
+    check_held_fixed,
     check_search,
     note_times,
     own_cause,
@@ -58,8 +59,9 @@ class IncidenceEstimator(RegressorMixin, BaseEstimator):
     _takes_pieces = False
     # Whether the default horizon of intervals is the time of a visit.
     _horizon_at_visit = True
-    # Models that were saved earlier lack it.
+    # Models that were saved earlier lack them. The second is whether the covariates did change.
     _span: Span | None = None
+    _changing = False
 
     def __init_subclass__(cls, **options: Any) -> None:
         """Give every estimator one warning a fault, and advice on the arguments that it lacks."""
@@ -130,6 +132,7 @@ class IncidenceEstimator(RegressorMixin, BaseEstimator):
         review_sample(sample, rates=self._takes_pieces)
         # Curves by group read their span off their own tables.
         self._span = None if rows.X is None else Span.of(sample)
+        self._changing = sample.has_changes()
         self._days_per_unit = given.days_per_unit
         if self.horizon is None:
             self.horizon_ = float(event_quantiles(sample, 0.75, found=self._horizon_at_visit))
@@ -171,6 +174,7 @@ class IncidenceEstimator(RegressorMixin, BaseEstimator):
         rows = self._read_rows(X)
         check_result_size(count_rows(rows.X), len(at), copies)
         note_times(at)
+        check_held_fixed(self._changing)
         # The last few of all event times are past the end of most groups, by chance alone.
         spare = len(at) // 20 if times is None else 0
         self._review_query(rows.group, at[spare : len(at) - spare])

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator
 from sklearn.utils.metaestimators import available_if
 
-from skcr._checks import check_entered
+from skcr._checks import check_entered, check_held_fixed, without
 from skcr._design import read_groups
 from skcr._input import (
     Label,
@@ -104,7 +104,9 @@ class SmoothPredictions(Regressor):
         if table is None and measure in ("net_survival", "life_lost"):
             raise ValueError(f"measure={measure!r} needs a model with a `life_table=`.")
         times = [np.inf] if times is None and measure == "life_lost" else times
-        rows, at = self._read_query(X, times)
+        # A hazard is for the present values, whatever they go on to be.
+        with without(*[check_held_fixed] * (measure == "hazard")):
+            rows, at = self._read_query(X, times)
         position = self._asked(cause) if of_one else None
         crude = table is not None and measure not in ("hazard", "net_survival")
         if table is not None and measure == "hazard" and position:

@@ -6,5 +6,5 @@ estimator has of a regressor, and of curves by group.
 
 from skcr.estimators._imputed.coefficients import PooledCoefficients
 from skcr.estimators._imputed.curves import PooledCurves
-from skcr.estimators._imputed.plan import Draw, Draws, Plan, run_each
+from skcr.estimators._imputed.plan import Draw, Draws, Plan, by_name, run_each
 from skcr.estimators._imputed.states import PooledStates

@@ -48,7 +48,7 @@ class Draw(NamedTuple):
 Draws = list[Draw]
 
 
-def _by_name(estimator: BaseEstimator, table: Table) -> BaseEstimator:
+def by_name(estimator: BaseEstimator, table: Table) -> BaseEstimator:
     """Name the columns that it takes by position, since it will not get the auxiliary ones."""
     given, named = estimator.get_params(deep=False), dict[str, Any]()
     for argument in given.keys() & {"strata", "by", "fixed", "censoring"}:
@@ -121,7 +121,7 @@ class Plan:
             positions = [k for k in range(len(table.names)) if k not in auxiliary] + auxiliary
             frame = any_frame(table.data).set_axis(table.names, axis=1).iloc[:, positions]
             review_auxiliary(template, table, auxiliary, outcome)
-            template = _by_name(template, table)
+            template = by_name(template, table)
         n_kept, used, strata = len(positions) - len(auxiliary), set[int](), []
         if n_kept:
             kept = Table(BaseEstimator(), frame.iloc[:, :n_kept], reset=True)
