@@ -163,13 +163,17 @@ class Study:
         for option in self.options & settings.keys():
             chosen |= settings[option]
         updates = isinstance(self.member.model, skcr.RecalibratedRegressor)
-        wraps = updates or isinstance(self.member.model, skcr.MultipleImputationRegressor)
+        wraps = updates or isinstance(
+            self.member.model, skcr.MultipleImputationRegressor | skcr.LandmarkRegressor
+        )
         own = self.member.model.estimator if wraps else self.member.model
         model = type(own)(**clone(own).get_params(deep=False) | chosen)
         if updates:
             model = skcr.RecalibratedRegressor(self._frozen(model), knots=self.times)
         elif wraps:
             model = clone(self.member.model).set_params(estimator=model)
+        if isinstance(model, skcr.LandmarkRegressor):
+            model.set_params(landmarks=np.multiply(model.landmarks, self.unit), window=self.unit)
         if "pipeline" not in self.options:
             return model
         scaler = MaxAbsScaler()

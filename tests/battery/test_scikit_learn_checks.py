@@ -55,6 +55,8 @@ def adapted():
             yield own(skcr.FineGrayRegressor(), 2, 1)
         elif base is skcr.RecalibratedRegressor:
             yield own(skcr.FineGrayRegressor(alpha=0.1), False, 2)
+        elif base is skcr.LandmarkRegressor:
+            yield own(skcr.CauseSpecificCoxRegressor(), [0], 4)
         elif base in (skcr.FineGrayCV, skcr.RelativeSurvivalCIF):
             yield own(**{name: quick[name] for name in quick.keys() & own().get_params().keys()})
         else:
