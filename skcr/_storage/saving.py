@@ -9,6 +9,7 @@ from typing import Any
 
 from skcr._numerics.core import STORED_CLASSES, Stored
 from skcr._storage.format_1 import upgrade_format_1
+from skcr._storage.left_out import LeftOut
 
 # Raise this when fitted state changes, and upgrade older states in `from_stored`.
 FORMAT_VERSION = 2
@@ -29,9 +30,15 @@ def _unpack(value: object) -> object:
     return [_unpack(item) for item in value] if type(value) is list else value
 
 
+def _is_left_out(value: object) -> bool:
+    return type(value) is dict and value.get("_class") == LeftOut.stored_as
+
+
 def to_stored(state: dict[str, object]) -> dict[str, object]:
     """Give the stored form of an estimator's attributes."""
-    packed = {k: _pack(v) if k.startswith("_") else v for k, v in state.items()}
+    packed = {
+        k: _pack(v) if k.startswith("_") or isinstance(v, LeftOut) else v for k, v in state.items()
+    }
     return packed | {"_skcr_format": FORMAT_VERSION}
 
 
@@ -45,4 +52,4 @@ def from_stored(stored: dict[str, Any]) -> dict[str, object]:
         )
     if version == 1:
         return upgrade_format_1(state)
-    return {k: _unpack(v) if k.startswith("_") else v for k, v in state.items()}
+    return {k: _unpack(v) if k.startswith("_") or _is_left_out(v) else v for k, v in state.items()}
