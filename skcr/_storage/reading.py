@@ -52,7 +52,7 @@ def take(node: Any, **types: type) -> list:
     require(isinstance(node, dict), "must be an object")
     require(node.keys() - {"type"} == types.keys(), f"must have the keys {', '.join(types)}")
     for key, kind in types.items():
-        require(type(node[key]) is kind, f"must have a {kind.__name__} as its {key!r}")
+        require(type(node[key]) is kind, f"needs the type {kind.__name__} for its {key!r}")
     return [node[key] for key in types]
 
 

@@ -61,7 +61,7 @@ def test_the_same_content_may_be_saved_otherwise(text):
         (TEXT.replace(str(COEF[0, 0]), "NaN"), "bare NaN"),
         (TEXT.replace(str(COEF[0, 0]), "1e999"), "too large"),
         (TEXT.replace('"version": 1', '"version": 2'), "Upgrade skcr"),
-        (TEXT.replace('"version": 1', '"version": true'), "int as its 'version'"),
+        (TEXT.replace('"version": 1', '"version": true'), "int for its 'version'"),
         (TEXT.replace('"version": 1', '"version": 1, "version": 1'), "repeats a key"),
         ("model.json", "content of a file"),
         ("[1]", "not a model of skcr's"),
