@@ -93,6 +93,7 @@ from skcr._checks.replicates import (
 from skcr._checks.samples import review_sample
 from skcr._checks.scores import check_pairs, check_pieces_agree, check_risks_vary
 from skcr._checks.selection import check_ranking, check_search
+from skcr._checks.sharing import check_withheld
 from skcr._checks.states import check_hidden, check_ill_followed, check_nodes, check_onset
 from skcr._checks.terms import check_distinct_terms, check_rank, check_variances, review_sandwich
 from skcr._checks.ties import check_ties

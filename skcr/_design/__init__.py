@@ -21,6 +21,7 @@ from skcr._design.groups import group_labels, read_groups
 from skcr._design.leaks import find_outcome, warn_of_outcome, warn_of_outcome_groups
 from skcr._design.raw import RawColumns
 from skcr._design.slips import review_columns, review_design
+from skcr._design.spelling import Spelt, spell_terms
 from skcr._design.terms import (
     Design,
     Rows,

@@ -7,6 +7,7 @@ from skcr._printing.estimates import (
     median_column,
     text_table,
 )
+from skcr._printing.latex import escape
 from skcr._printing.lines import Line, outline
 from skcr._printing.numbers import (
     decimals,

@@ -8,6 +8,7 @@ from skcr.estimators._hazard_boosting import HazardBoostingRegressor
 from skcr.estimators._illness_death import IllnessDeathRegressor
 from skcr.estimators._imputed import Draw, Plan, run_each
 from skcr.estimators._interval_cif import IntervalCIF
+from skcr.estimators._json import from_json, to_json
 from skcr.estimators._multiple_imputation import MultipleImputationRegressor, fit_in_turn
 from skcr.estimators._pseudo_obs import PseudoObsRegressor
 from skcr.estimators._relative_survival import RelativeSurvivalCIF

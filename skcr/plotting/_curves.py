@@ -154,6 +154,15 @@ class CurveDisplay:
         -------
         self
         """
+        if (
+            at_risk
+            and self.numbers_at_risk is not None
+            and self.numbers_at_risk.isna().any(axis=None)
+        ):
+            raise ValueError(
+                "A model from `from_json` has numbers at risk only at the times of its default "
+                "`summary`. Leave out `times`, or `at_risk`."
+            )
         if at_risk and self.numbers_at_risk is None:
             raise ValueError(
                 "Numbers at risk need an AalenJohansenCIF, IntervalCIF or RelativeSurvivalCIF."

@@ -6,6 +6,8 @@
 from skcr._printing import EstimateTable, JournalTable, write_docx
 from skcr.tables._assumptions import check_assumptions
 from skcr.tables._baseline import baseline_table
+from skcr.tables._equation import risk_equation
+from skcr.tables._equation_text import RiskEquation
 from skcr.tables._meaning import Meanings
 from skcr.tables._printing import (
     DROPPED,
@@ -23,10 +25,12 @@ __all__ = [
     "EstimateTable",
     "JournalTable",
     "RegressionTable",
+    "RiskEquation",
     "baseline_table",
     "check_assumptions",
     "incidence_table",
     "regression_table",
+    "risk_equation",
     "subgroup_table",
     "survival_table",
     "write_docx",

@@ -102,6 +102,17 @@ def check_assumptions(study):
     return {"spread": skcr.check_assumptions(study.model, study.X, study.y, **asked)["passed"]}
 
 
+def to_json(study):
+    read, fitted = skcr.from_json(skcr.to_json(study.fitted)), study.fitted
+    assert_allclose(read.predict(study.X_new), fitted.predict(study.X_new), atol=0.001, rtol=0)
+    return {}
+
+
+def risk_equation(study):
+    assert skcr.risk_equation(study.fitted, study.times[:1]).error <= 0.01
+    return {}
+
+
 def bootstrap(study):
     options = {"cluster": study.cluster, "params": study.params, **FEW}
     result = skcr.bootstrap(
@@ -278,6 +289,8 @@ OF_ESTIMATORS = {
         regression_table,
         subgroup_table,
         treatment_effect,
+        to_json,
+        risk_equation,
         bootstrap,
         bootstrap_validate,
         cross_val_predict_incidence,

@@ -32,6 +32,8 @@ from skcr._input import (
 )
 from skcr._numerics.core import (
     Index,
+    count_before,
+    count_through,
     distinct,
     divide,
     is_after,
@@ -43,6 +45,7 @@ from skcr._numerics.curves import AalenJohansenFit, RiskTable
 from skcr._numerics.intervals import IntervalFit
 from skcr._numerics.registry import CrudeFit, StandardisedCrude
 from skcr._sample import Groups, Sample, Span
+from skcr._storage import refuse_left_out
 from skcr.estimators._base.estimator import IncidenceEstimator
 from skcr.outcomes import Kind
 
@@ -57,6 +60,8 @@ class Nonparametric(IncidenceEstimator):
     _groups: list[GroupFit]
     # Each group's censorings and events at its times, unless its fit has them.
     _tallies: list[np.ndarray | None] | None = None
+    # Whether it was read from JSON, which keeps the curves and the counts at fewer times.
+    _thinned = False
 
     def _read_training(
         self,
@@ -92,6 +97,7 @@ class Nonparametric(IncidenceEstimator):
         """Tabulate each group, and let `fit_group(table, rows)` estimate its curves."""
         outcome, self._groups, steps = sample.outcome, [], []
         self._tallies, last_seen = [], outcome.last_seen
+        self.__dict__.pop("_thinned", None)
         for rows in split_rows(sample.rows.group):
             time = last_seen[rows]
             weight = None if sample.weight is None else sample.weight[rows]
@@ -213,6 +219,8 @@ class Nonparametric(IncidenceEstimator):
             counts the people. Estimates are NaN outside a group's follow-up. Where an
             estimate is 0 or 1, its limits are exact binomial ones.
         """
+        if counts:
+            self._require_counts()
         at = self._summary_times(times, True, 8 + 2 * counts)
         return self._tabulate(partial(self._read_curve, times=at, level=level, tally=counts))
 
@@ -230,9 +238,14 @@ class Nonparametric(IncidenceEstimator):
         note_times(at)
         return at
 
+    def _require_counts(self) -> None:
+        if self._thinned:
+            refuse_left_out("the exact counts of events and censorings, and the tests of groups")
+
     def _compared(self, groups: Labels, test: str) -> np.ndarray:
         """Find the positions of the groups that a test is about."""
         check_is_fitted(self)
+        self._require_counts()
         known = [] if self.groups_ is None else self.groups_.tolist()
         wanted = pd.Series(known if groups is None else as_list(groups), dtype=object)
         if wanted.nunique() < 2:
@@ -263,6 +276,10 @@ class Nonparametric(IncidenceEstimator):
             sums = read_step(curves.times, np.cumsum(own.T, axis=0), times).T
             sums = sums.astype(np.int64) if self._counts_are_whole else sums
             counts |= {"n_events": sums[0], "n_censored": sums[1]}
+        if self._thinned:
+            kept = count_through(at_risk.times, times) > count_before(at_risk.times, times)
+            kept |= (times < at_risk.times[0]) | (times > at_risk.times[-1])
+            counts = {k: np.where(kept & ("risk" in k), v, np.nan) for k, v in counts.items()}
         values = (
             risk,
             np.sqrt(variance),
@@ -287,7 +304,8 @@ class Nonparametric(IncidenceEstimator):
             `CumulativeIncidenceDisplay` draws such a table.
         """
         check_is_fitted(self)
-
+        if counts:
+            self._require_counts()
         return self._tabulate(
             lambda curves, cause: self._read_curve(
                 curves, cause, self._all_times(curves), level, counts

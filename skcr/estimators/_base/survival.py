@@ -37,6 +37,8 @@ class SurvivalTables(Nonparametric):
         unknown = np.isnan(columns["estimate"])
         for name, own in zip(("estimate", "std_error", "lower", "upper"), values):
             columns[name] = np.where(unknown, np.nan, own)
+        if self._thinned:
+            return columns
         events = read_step(fit.times, np.cumsum(self._tally(fit)[1:].sum(axis=0)), times)
         return columns | {"n_events": events.astype(columns["n_events"].dtype)}
 
@@ -168,6 +170,7 @@ class SurvivalTables(Nonparametric):
         EstimateTable of shape (n_groups, 5 or 6)
             As from `median_survival`.
         """
+        self._require_counts()
         table = self._medians(
             lambda fit, at: median_time(fit.times, *self._reverse(fit), at), level
         )
