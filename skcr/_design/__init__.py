@@ -22,6 +22,7 @@ from skcr._design.leaks import find_outcome, warn_of_outcome, warn_of_outcome_gr
 from skcr._design.raw import RawColumns
 from skcr._design.signs import read_signs
 from skcr._design.slips import review_columns, review_design
+from skcr._design.spelling import Spelt, spell_terms
 from skcr._design.terms import (
     Design,
     Rows,
