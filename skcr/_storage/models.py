@@ -45,6 +45,7 @@ ESTIMATOR = Layout(
         "cause_": label,
         "horizon_": number("not negative"),
         "_days_per_unit": Maybe(number("positive")),
+        "_changing": Maybe(FLAG),
     },
     {"its cause is known": lambda m, n: m.cause_ in m._known_causes},
 )
@@ -106,7 +107,7 @@ _FINE_GRAY = (
     )
 )
 _RATES = _TIMES | Layout(
-    {"log_likelihood_": _STATISTIC, "aic_": _STATISTIC},
+    {"log_likelihood_": _STATISTIC, "aic_": _STATISTIC, "_only_visit": Maybe(TIME)},
     {
         "the variance has every parameter": lambda m, n: (
             "Q" not in n or n["Q"] == sum(map(len, m._fit.theta))
@@ -184,6 +185,8 @@ MODELS = {
     | Layout(
         {
             "transitions_": labels("3"),
+            "left_out_": flags("3 p"),
+            "_cases": row(number("positive"), number("not negative")),
             "_onset_score": Maybe(array("2", "anything")),
         },
         derived={
@@ -197,6 +200,29 @@ MODELS = {
     | Layout(
         {"_marks": array("C *"), "converged_": FLAG},
         left_out={"_shared": "what the tests of groups need"},
+    ),
+    "LandmarkRegressor": ESTIMATOR
+    | Layout(
+        {
+            "estimator_": fitted,
+            "landmarks_": array("L", "sorted"),
+            "n_at_risk_": array("L", "not negative", "integer"),
+            "window_": number("positive"),
+            "_end": TIME,
+            "_misfit": Maybe(array("C * 3", "anything")),
+        },
+        derived={"times_": lambda m: m.estimator_.times_},
+    ),
+    "RecalibratedRegressor": ESTIMATOR
+    | Layout(
+        {"estimator_": fitted, "_fit": part("recalibration"), "_span": part("span")},
+        derived={
+            "knots_": lambda m: m._fit.knots.copy(),
+            "shift_": lambda m: m._fit.shift.copy(),
+            "slope_": lambda m: m._fit.slope,
+            "typical_risk_": lambda m: m._fit.typical_risk,
+            "times_": lambda m: m._fit.times_among(m.estimator_.times_),
+        },
     ),
     "MultipleImputationRegressor": ESTIMATOR
     | Layout(

@@ -243,8 +243,11 @@ _VARIANCES = {
         },
     ),
     "sieve variance": Layout(
-        {"covariance": array("K Q Q", _ANY)},
-        {"it covers the spline and the terms": lambda v, n: n["Q"] == n["q"] + n["p"]},
+        {"covariance": array("K Q Q", _ANY), "whole": Maybe(array("W W", _ANY))},
+        {
+            "it covers the spline and the terms": lambda v, n: n["Q"] == n["q"] + n["p"],
+            "it covers every cause": lambda v, n: v.whole is None or n["W"] == n["K"] * n["Q"],
+        },
     ),
     "rate variance": Layout({"covariance": array("Q Q", _ANY)}),
 }
@@ -265,6 +268,7 @@ _CURVES = {
             "counts": Maybe(array("* m", _SIZE, "integer")),
             "moments": Maybe(array("C 2 m", _ANY)),
             "log_variances": Maybe(array("2 m", _ANY)),
+            "squares": Maybe(array("C m", _SIZE)),
         },
         {
             "it has counts or moments": lambda f, n: (
@@ -309,6 +313,7 @@ _CURVES = {
             "doubt": Maybe(array("q q", _ANY)),
             "size": number("positive"),
             "vague": each(whole(below="C")),
+            "marks": each(array("*", "sorted")),
         },
         {
             "the masses suit the basis": lambda m, n: (
@@ -369,6 +374,18 @@ PARTS: dict[Any, Layout] = {
             "beyond": flags("S"),
             "grace": number(),
         }
+    ),
+    "recalibration": Layout(
+        {
+            "origin": TIME,
+            "knots": array("k", "sorted"),
+            **dict.fromkeys(["center", "shift"], array("k")),
+            "slope": number(),
+            "covariance": array("k1 k1", _ANY),
+            "df": number("not negative"),
+            **dict.fromkeys(["own_slope", "misfit"], array("k", _ANY)),
+        },
+        {"the covariance has the slope": lambda r, n: n["k1"] == n["k"] + 1},
     ),
     **_DESIGN,
     **_FITS,

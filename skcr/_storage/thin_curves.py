@@ -107,6 +107,10 @@ def _aalen_johansen(fit: AalenJohansenFit, marks: np.ndarray) -> AalenJohansenFi
             fields[name] = rounded(read_step(fit.times, own.T, grid).T, 8)
     if fit.counts is not None:
         fields["counts"] = joined_counts(fit.counts, fit.times, grid).astype(np.int64)
+    if fit.squares is not None:
+        # The first row of counts is of the censorings.
+        squares = joined_counts(np.vstack([0 * fit.times, fit.squares]), fit.times, grid)
+        fields["squares"] = rounded(squares[1:], 8)
     return AalenJohansenFit(**fields)
 
 

@@ -13,8 +13,10 @@ from skcr.estimators._fine_gray import FineGrayRegressor
 from skcr.estimators._fine_gray_cv import FineGrayCV
 from skcr.estimators._illness_death import IllnessDeathRegressor
 from skcr.estimators._interval_cif import IntervalCIF
+from skcr.estimators._landmark import LandmarkRegressor
 from skcr.estimators._multiple_imputation import MultipleImputationRegressor
 from skcr.estimators._pseudo_obs import PseudoObsRegressor
+from skcr.estimators._recalibrated import RecalibratedRegressor
 from skcr.estimators._relative_survival import RelativeSurvivalCIF
 from skcr.estimators._sieve import SieveCIFRegressor
 from skcr.estimators._spline_hazard import SplineHazardRegressor
@@ -27,8 +29,10 @@ CLASSES = (
     FineGrayRegressor,
     IllnessDeathRegressor,
     IntervalCIF,
+    LandmarkRegressor,
     MultipleImputationRegressor,
     PseudoObsRegressor,
+    RecalibratedRegressor,
     RelativeSurvivalCIF,
     SieveCIFRegressor,
     SplineHazardRegressor,
@@ -40,12 +44,13 @@ def to_json(model: BaseEstimator) -> str:
     """Write what a model's predictions and their limits need, as plain JSON.
 
     It holds no rows and no residuals. Curves and baselines with many steps are thinned, which moves
-    no risk by as much as 0.001. See :doc:`/sharing`, and :doc:`/json_format` for the format.
+    no risk by as much as 0.001, times the slope of any recalibration. See :doc:`/sharing`, and
+    :doc:`/json_format` for the format.
 
     Parameters
     ----------
     model : estimator
-        Fitted curves, or a model with coefficients; also after multiple imputation, or in a search.
+        Fitted curves, or a model with coefficients; also in a search, or in one of skcr's wrappers.
         Trees, `time_terms` and the other steps of a pipeline cannot be written.
 
     Returns

@@ -190,9 +190,7 @@ class RecalibratedRegressor(IncidenceEstimator):
         self.causes_ = label_array(outcome.causes if table is None else final.causes_.tolist())
         self._span = Span.of(Sample.of(outcome, truth.weight))
         self.knots_, self.shift_, self.slope_ = fit.knots.copy(), fit.shift.copy(), fit.slope
-        self.typical_risk_ = -np.expm1(-np.exp(fit.center))
-        inside = (final.times_ > fit.origin) & (final.times_ < fit.knots[-1])
-        self.times_ = np.union1d(final.times_[inside], fit.knots)
+        self.typical_risk_, self.times_ = fit.typical_risk, fit.times_among(final.times_)
         return self
 
     @property

@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator
 from sklearn.utils.validation import check_is_fitted
 
+from skcr._checks import check_held_fixed
 from skcr._design import Spelt, spell_terms
 from skcr._input import (
     Label,
@@ -74,6 +75,7 @@ def _read_times(model: Any, first: Any, times: ArrayLike) -> np.ndarray:
                 f"This model has no intercept at {preview(at[between])}. Ask for some of its "
                 f"`times_`, or refit with `times={at.tolist()}`."
             )
+    check_held_fixed(first._changing)
     first._review_query(None, at)
     return at
 

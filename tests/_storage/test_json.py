@@ -28,6 +28,7 @@ from skcr._storage.reading import Reader
 from skcr._storage.writing import Writer
 from skcr.datasets import make_competing_risks
 from skcr.estimators._json import CLASSES
+from tests.saved import json_files
 from tests.saved.json_files import PLANS, answers, fitted, rows_of
 
 pytestmark = pytest.mark.filterwarnings("ignore::skcr.exceptions.SkcrWarning")
@@ -200,3 +201,18 @@ def test_formulas_keep_what_they_learnt():
     )
     model = FineGrayRegressor(formula=formula, alpha=0.1).fit(X, Y)
     assert_array_equal(from_json(to_json(model)).design_matrix(X[:3]), model.design_matrix(X)[:3])
+
+
+@pytest.mark.filterwarnings("ignore")
+@pytest.mark.parametrize(
+    "name", ["curves", "curves_weighted", "intervals", "cox", "spline_hazards"]
+)
+def test_conditional_risks_and_their_limits_survive(name):
+    model, rows = json_files.fitted(name), json_files.rows_of(name)
+    read = skcr.from_json(skcr.to_json(model))
+    for method, tolerance in (("incidence", 0.002), ("interval", 0.01)):
+        then, now = (
+            getattr(own, f"predict_conditional_{method}")(rows, 24, [36]) for own in (model, read)
+        )
+        assert np.isfinite(then).all()
+        assert_allclose(now, then, atol=tolerance)

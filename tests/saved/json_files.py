@@ -34,6 +34,8 @@ PLANS = {
     "excess": ("spline hazards, excess", {}),
     "illness": ("illness and death", {"max_iter": 5}),
     "imputation": ("imputation", {}),
+    "landmarks": ("landmarks", {}),
+    "recalibrated": ("recalibrated", {}),
 }
 _plans, _outcomes = cache(options.plans), cache(options.outcomes)
 

@@ -145,6 +145,15 @@ class Recalibration(Stored, stored_as="recalibration"):
     own_slope: np.ndarray
     misfit: np.ndarray
 
+    @property
+    def typical_risk(self) -> np.ndarray:
+        """The model's risk at each knot, for the row at the `center`."""
+        return -np.expm1(-np.exp(self.center))
+
+    def times_among(self, times: np.ndarray) -> np.ndarray:
+        """Give the knots, with those of the model's `times` that lie before the last."""
+        return np.union1d(times[(times > self.origin) & (times < self.knots[-1])], self.knots)
+
     def needs(self, times: np.ndarray) -> np.ndarray:
         """Give the times at which the model's risks are needed, for curves at `times`."""
         return np.r_[self.origin, self.knots, times]

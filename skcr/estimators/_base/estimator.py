@@ -271,6 +271,7 @@ class IncidenceEstimator(RegressorMixin, BaseEstimator):
         n = count_rows((rows := self._read_rows(X)).X)
         spans = read_spans(X, n, given, windows, self._days_per_unit, copies)
         rows = rows if len(spans.start) == n else rows.take(np.zeros(len(spans.start), np.intp))
+        check_held_fixed(self._changing)
         self._review_spans(rows, spans)
         return rows, spans
 
