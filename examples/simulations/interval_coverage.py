@@ -264,6 +264,7 @@ ROWS = [
     *rows("Calibration bin, with censoring=", basic.calibration, SCORED[-1:], 1000),
     *rows("Calibration band", score_trials.smooth_band, SCORED, 300),
     *(row for m in score_trials.ANALYTIC for row in score_rows(f"Score: {m}", [m], ["plain"])),
+    ("Score: auc", "near 1, 100 rows", score_trials.high_auc, 1000),
     *score_rows("Score: those six", score_trials.ANALYTIC, SCORED[1:], 500),
     *score_rows("Score: their contrasts", score_trials.ANALYTIC, SCORED[:1], part=slice(2, 3)),
     *score_rows("Score: concordance", ["concordance"], ["plain", "delayed entry"], 300),

@@ -1,9 +1,11 @@
 """Trials of `evaluate` and the smooth calibration curve, for the other scripts here."""
 
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 
+from skcr import make_y
 from skcr.metrics import evaluate, smooth_calibration_curve
 
 ANALYTIC = [
@@ -56,3 +58,22 @@ def equally_good(study, metric, seed):
     risks = dict(enumerate(study.risk(X + own, [1]) for own in noise))
     result = evaluate(y, risks, [1], metrics=metric, n_bootstrap=100, random_state=0, **arguments)
     return result.contrasts["p_value"] < 0.05
+
+
+def _sharp(n, seed, last):
+    """The normal covariate multiplies the hazard by e^5, so that the AUC is about 0.98."""
+    rng = np.random.default_rng(seed)
+    x = rng.normal(size=n)
+    times = [rng.uniform(*last, n), rng.exponential(np.exp(-5 * x) / 0.3), rng.exponential(5, n)]
+    y = make_y(np.min(times, axis=0), np.argmin(times, axis=0))
+    return evaluate(y, 1 / (1 + np.exp(-x)), [1], metrics="auc").scores.iloc[0]
+
+
+@cache
+def _sharp_truth():
+    return _sharp(10**6, 10**6, (5, 6))["estimate"]
+
+
+def high_auc(seed):
+    row = _sharp(100, seed, (0, 5))
+    return row["lower"] <= _sharp_truth() <= row["upper"]

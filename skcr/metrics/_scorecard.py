@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from skcr._input import Label
+from skcr._numerics.core import share_limits
 from skcr._resampling import ESTIMATE_COLUMNS, Units
 from skcr.inference import labelled_table
 
@@ -59,6 +60,8 @@ class Scorecard:
         for name, (value, terms) in found.items():
             log = metric == "observed_expected"
             row = self.units.row(value, round(error(terms), 14), self.level, null, log)
+            if metric in ("auc", "concordance"):
+                row[2:4] = share_limits(value, row[1], self.level, self.units.df)
             row[2:4] = np.clip(row[2:4], low, high)
             self.scores[name, metric, k] = row
         for earlier, later in combinations(found, 2):

@@ -5,6 +5,7 @@ and so differ between whole weights and repeated rows.
 """
 
 import pickle
+import warnings
 from functools import partial
 from unittest.mock import patch
 
@@ -112,7 +113,9 @@ def check_assumptions(study):
 
 def to_json(study):
     read, fitted = skcr.from_json(skcr.to_json(study.fitted)), study.fitted
-    assert_allclose(read.predict(study.X_new), fitted.predict(study.X_new), atol=0.001, rtol=0)
+    with warnings.catch_warnings(action="ignore"):
+        expected = fitted.predict(study.X_new)
+    assert_allclose(read.predict(study.X_new), expected, atol=0.001, rtol=0)
     return {}
 
 

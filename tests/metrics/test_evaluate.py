@@ -161,3 +161,16 @@ def test_predictions_must_be_aligned_with_each_other_and_not_be_models():
         metrics.brier_score(Y, risk.sort_values(), [0.5], censoring=pd.DataFrame(X))
     with pytest.raises(ValueError, match="is a model"):
         evaluate(Y, {"a": FineGrayRegressor().fit(X, Y)}, [0.5])
+
+
+def test_limits_of_a_high_auc_are_on_the_logit_scale():
+    case = (Y["time"] <= 1) & (Y["status"] == 1)
+    risks = {"high": 0.2 * case + 0.8 * RISK[:, 1], "perfect": 0.1 + 0.8 * case}
+    scores = evaluate(Y[:80], {k: own[:80] for k, own in risks.items()}, [1], metrics="auc").scores
+    row, perfect = scores.iloc[0], scores.iloc[1]
+    assert perfect["estimate"] == pytest.approx(1)
+    assert np.isnan(perfect["lower"])
+    auc, error = row["estimate"], row["std_error"]
+    assert 0 < 1 - auc < 5 * error
+    odds = auc / (1 - auc) * np.exp(stats.norm.ppf([0.025, 0.975]) * error / auc / (1 - auc))
+    assert_allclose(row[["lower", "upper"]], odds / (1 + odds))

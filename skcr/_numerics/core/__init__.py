@@ -44,6 +44,7 @@ from skcr._numerics.core.limits import (
     mean_gap_limits,
     mean_limits,
     percentile_limits,
+    share_limits,
     two_sided_p,
     wilson_limits,
     zero_event_bound,

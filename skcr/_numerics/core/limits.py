@@ -2,7 +2,7 @@
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.special import gammaincinv, ndtr, ndtri, stdtr, stdtrit
+from scipy.special import expit, gammaincinv, logit, ndtr, ndtri, stdtr, stdtrit
 
 from skcr._numerics.core.arrays import divide
 
@@ -28,6 +28,20 @@ def few_events_critical(count: np.ndarray, level: float) -> np.ndarray:
     few = np.clip(count, 1, 4)
     exact = (gammaincinv(few + 1, 0.5 + level / 2) - few) / np.sqrt(few)
     return np.where(few == count, exact, critical_value(level))
+
+
+def share_limits(estimate: float, std_error: float, level: float, df: float) -> np.ndarray:
+    """Give Wald's limits (2,) of a share, which become the logit's near 0 and 1.
+
+    There the error shrinks as the estimate nears the end. They change from 8 errors away to 5.
+    At an end the error is 0 and tells nothing, so they are NaN.
+    """
+    margin = np.array([-1, 1]) * critical_value(level, df) * std_error
+    if not (1e-12 < estimate < 1 - 1e-12 and std_error > 0):
+        return estimate + margin * (1 if std_error > 1e-12 or 0.25 < estimate < 0.75 else np.nan)
+    bent = expit(logit(estimate) + margin / (estimate * (1 - estimate)))
+    far = np.clip((min(estimate, 1 - estimate) / std_error - 5) / 3, 0, 1)
+    return far * (estimate + margin) + (1 - far) * bent
 
 
 def log_log_limits(
