@@ -14,7 +14,17 @@ from sklearn.pipeline import Pipeline
 from sklearn.utils.validation import has_fit_parameter
 
 from skcr._design import censoring_positions, formula_terms
-from skcr._input import FitParams, Label, Table, TableLike, as_list, check_aligned, is_frame
+from skcr._input import (
+    FitParams,
+    Label,
+    Table,
+    TableLike,
+    any_frame,
+    as_list,
+    check_aligned,
+    is_frame,
+)
+from skcr.outcomes import LANDMARK
 
 
 def _eliminates(estimator: BaseEstimator) -> bool:
@@ -101,7 +111,13 @@ def searches(estimator: BaseEstimator) -> Iterator[BaseEstimator]:
 
 def transform_rows(estimator: BaseEstimator, X: TableLike) -> Any:
     """Give X as the final estimator sees it."""
-    for step in transformers(estimator) if X is not None else ():
+    steps = [] if X is None else list(transformers(estimator))
+    dated = steps and is_frame(X) and uses_landmarks(final_step(estimator))
+    if dated and LANDMARK in (frame := any_frame(X)):
+        # The rows' times are no covariate, and go round the steps.
+        rows = any_frame(transform_rows(estimator, frame.drop(columns=LANDMARK)))
+        return rows.assign(**{LANDMARK: frame[LANDMARK].to_numpy()})
+    for step in steps:
         X = step.transform(X)
     return X
 

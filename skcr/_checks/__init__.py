@@ -77,6 +77,7 @@ from skcr._checks.landmarks import (
     check_window_fit,
     check_window_followed,
     overlapping_windows,
+    refuse_lost_times,
 )
 from skcr._checks.life_table import check_net_test_weights, check_net_weights, follow
 from skcr._checks.monotone import check_monotone
@@ -117,7 +118,7 @@ from skcr._checks.replicates import (
 from skcr._checks.samples import review_sample
 from skcr._checks.scores import check_pairs, check_pieces_agree, check_risks_vary
 from skcr._checks.selection import check_ranking, check_search
-from skcr._checks.sharing import check_withheld
+from skcr._checks.sharing import check_thinned, check_withheld
 from skcr._checks.states import (
     check_hidden,
     check_ill_followed,

@@ -1,8 +1,10 @@
 """A risk rests on what is known when it is given, at times and in windows that the data cover."""
 
+import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
+from traceback import walk_stack
 
 import numpy as np
 
@@ -40,6 +42,18 @@ def overlapping_windows() -> Iterator[None]:
         if note.topic != check_sandwich.name
         or not all(LANDMARK in own for own in note.about or [""])
     )
+
+
+def refuse_lost_times() -> None:
+    """Rows without a time must not come from a pipeline that was given their times."""
+    for frame, _ in walk_stack(sys._getframe()):
+        ours = frame.f_globals.get("__name__") == "sklearn.pipeline"
+        if ours and LANDMARK in getattr(frame.f_locals.get("X"), "columns", ()):
+            raise ValueError(
+                f"The pipeline's steps have dropped the column {LANDMARK!r}, so the rows have no "
+                "time. Use `skcr.predict_cumulative_incidence(pipeline, X, times)`, which takes it "
+                "round them. To score, give X and y as `fit` takes them."
+            )
 
 
 @check("Covariates held fixed", ModelWarning, replicates=False)

@@ -22,12 +22,12 @@ def _spline(x: Any, knots: Any, state: dict) -> dict[int, np.ndarray]:
     return dict(enumerate(natural_basis(np.asarray(x, dtype=float), np.array(knots)).T, start=1))
 
 
-def _rcs(x: Any, knots: Any = 4, *, _state: dict) -> dict[int, np.ndarray]:
-    """A restricted cubic spline, with these `knots` or so many of them."""
+def _rcs(x: Any, knots: Any = 4, *, linear: bool = True, _state: dict) -> dict[int, np.ndarray]:
+    """A restricted cubic spline, with these `knots` or so many of them; its line is optional."""
     if not np.ndim(knots):
         check_number("The number of knots", knots, 3, 7, whole=True)
         knots = np.quantile(x, np.linspace(_OUTER[knots], 1 - _OUTER[knots], knots))
-    return _spline(x, knots, _state)
+    return dict(list(_spline(x, knots, _state).items())[0 if linear else 1 :])
 
 
 def _ns(x: Any, df: int = 3, *, knots: Any = None, _state: dict) -> dict[int, np.ndarray]:

@@ -85,9 +85,9 @@ class Sample:
         return bare.take(np.flatnonzero(~late)) if late.any() else bare
 
     def has_changes(self) -> bool:
-        """Tell whether any term or stratum differs between some subject's pieces."""
+        """Tell whether any term or stratum differs between some subject's pieces, or seems to."""
         if (subject := self.outcome.subject) is None:
-            return False
+            return self.rows.X is not None and self.outcome.looks_cut()
         earlier, later = consecutive(subject, self.outcome.time)
         return any(
             differ(values, earlier[part], later[part], axis=0).any()

@@ -20,6 +20,7 @@ from skcr._pipelines import (
     predict_cumulative_incidence,
     recalibrates,
     refuse_foreign,
+    refuse_landmarks,
     unwrap,
     weight_argument,
 )
@@ -35,6 +36,12 @@ def _check_wrapped(estimator: BaseEstimator, cv: Folds) -> None:
             "it is given. Freeze the whole, as in `FrozenEstimator(pipeline)`."
         )
     refuse_foreign(final)
+    refuse_landmarks(
+        final,
+        "RecalibratedRegressor",
+        "Use `FrozenEstimator(model.estimator_)`, and fit that to the `landmark_data` of one "
+        "landmark at a time.",
+    )
     if getattr(analysis_of(final), "measure", None) == "time_lost":
         raise ValueError('Only risks can be recalibrated. Fit with `measure="incidence"`.')
     if frozen and cv is not None:

@@ -24,7 +24,8 @@ from skcr._storage.specs import (
     row,
     whole,
 )
-from skcr._storage.thin_hazards import restored
+from skcr._storage.thin_curves import CURVE_SHARE
+from skcr._storage.thin_hazards import HAZARD_SHARE, restored
 
 
 def fitted(value: Any, sizes: Sizes) -> None:
@@ -91,6 +92,7 @@ _HAZARDS = Layout(
     {"it has no time terms": lambda m, n: not m.time_terms and m._design.repeated is None},
     {
         "_uncertainty": lambda m: restored(m._fit, m._uncertainty),
+        "_thinned": lambda m: HAZARD_SHARE,
         "strata_": lambda m: m._design.strata,
         "times_": lambda m: np.unique(m._fit.baseline.times),
     },
@@ -142,7 +144,7 @@ def _curves(*fits: str) -> Layout:
                 for own, fit in zip(m._tallies or (), m._groups)
             ],
         },
-        {"_thinned": lambda m: True},
+        {"_thinned": lambda m: CURVE_SHARE},
     )
 
 

@@ -14,7 +14,7 @@ from skcr._storage.thinning import growth, kept_steps, rounded, sum_through
 
 # Between kept times no curve moves by more than this, and no small risk or number at risk by more
 # than this share. A line is within `_BEND` of the population's curve.
-_RISE, _SHARE, _BEND = 0.0009, 0.02, 5e-5
+_RISE, CURVE_SHARE, _BEND = 0.0009, 0.02, 5e-5
 
 
 @dataclass(frozen=True)
@@ -39,8 +39,8 @@ class CrudeTable(CrudeFit, stored_as="crude table"):
 
 
 def _travel(size: np.ndarray) -> np.ndarray:
-    """Give a progress of 1 for each change of a number at risk by `_SHARE`, up or down."""
-    return np.cumsum(np.abs(np.diff(growth(np.maximum(size, 0.5), _SHARE), prepend=0.0)))
+    """Give a progress of 1 for each change of a number at risk by `CURVE_SHARE`, up or down."""
+    return np.cumsum(np.abs(np.diff(growth(np.maximum(size, 0.5), CURVE_SHARE), prepend=0.0)))
 
 
 def _grid(fit: Any, curves: np.ndarray, marks: np.ndarray) -> np.ndarray:
@@ -48,10 +48,10 @@ def _grid(fit: Any, curves: np.ndarray, marks: np.ndarray) -> np.ndarray:
     fall, kept = -np.diff(fit.survival, prepend=1.0), np.empty(0)
     if len(steps := np.flatnonzero(fall > 0)):
         size = fit.at_risk.read(fit.at_risk.size, fit.times[steps])
-        small = growth(curves[:, steps] + 1e-5, _SHARE)
+        small = growth(curves[:, steps] + 1e-5, CURVE_SHARE)
         progress = np.vstack([-fit.survival[steps] / _RISE, small, _travel(size)])
         # A cause's first event ends its exact bound, and a large step takes in no others.
-        large = np.flatnonzero(fall[steps] > _SHARE * fit.survival[steps])
+        large = np.flatnonzero(fall[steps] > CURVE_SHARE * fit.survival[steps])
         forced = np.r_[(curves[:, steps] > 0).argmax(axis=1), large - 1, large]
         kept = fit.times[steps[kept_steps(progress, forced)]]
     return _with_marks(fit, kept, marks)

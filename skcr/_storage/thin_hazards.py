@@ -21,7 +21,7 @@ from skcr._storage.thinning import growth, kept_steps, rounded, sum_through
 
 HazardFit = CoxFit | FineGrayFit
 # The share d; and the shares of a hazard and of its variance in a cell of the replicates.
-_GROWTH, _CELL_GROWTH, _CELL_NOISE = 0.002, 0.05, 0.1
+HAZARD_SHARE, _CELL_GROWTH, _CELL_NOISE = 0.002, 0.05, 0.1
 # With fewer at risk, or fewer events, a cell would tell too much of one subject.
 _FEW_AT_RISK, _FEW_EVENTS = 3, 1.5
 
@@ -136,7 +136,7 @@ def thin_hazards(
         forced = _last_before(fit.baseline, marks)
         if curves is not None:
             forced |= np.diff(curves.cell, append=-1) != 0
-        ends = _ends(fit.baseline, (_GROWTH,), forced)
+        ends = _ends(fit.baseline, (HAZARD_SHARE,), forced)
         if curves is not None:
             _review(fit, scale, curves, shared := _without_subjects(curves, fit))
             curves = _joined_variance(shared, fit, ends)

@@ -174,6 +174,10 @@ class IntervalCIF(SurvivalTables):
         risk = self._by_row(rows, lambda fit: cast(IntervalFit, fit).predict(cause, times))
         return 1 - risk if cause is None else risk
 
+    def _review_thinning(self, X: TableLike, rows: Rows, spans: Spans, risk: np.ndarray) -> None:
+        if self.method == "npmle":
+            super()._review_thinning(X, rows, spans, risk)
+
     def _conditional(self, X: TableLike, rows: Rows, spans: Spans, cause: int | None) -> np.ndarray:
         self._review_ends(rows, spans, cause)
         return super()._conditional(X, rows, spans, cause)

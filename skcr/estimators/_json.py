@@ -44,8 +44,8 @@ def to_json(model: BaseEstimator) -> str:
     """Write what a model's predictions and their limits need, as plain JSON.
 
     It holds no rows and no residuals. Curves and baselines with many steps are thinned, which moves
-    no risk by as much as 0.001, times the slope of any recalibration. See :doc:`/sharing`, and
-    :doc:`/json_format` for the format.
+    no risk from time 0 by as much as 0.001, times the slope of any recalibration. See
+    :doc:`/sharing`, and :doc:`/json_format` for the format.
 
     Parameters
     ----------

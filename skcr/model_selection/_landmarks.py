@@ -23,7 +23,7 @@ from skcr._pipelines import analysis_of, final_step, require_landmarks
 from skcr._resampling import run_jobs
 from skcr.metrics import landmark_risks
 from skcr.model_selection._predict import partition
-from skcr.outcomes import Stack, parse_y, read_landmarks, read_window
+from skcr.outcomes import Stack, parse_y, read_landmarks
 
 
 def _fit_and_predict(
@@ -32,11 +32,12 @@ def _fit_and_predict(
     train: np.ndarray,
     rows: np.ndarray,
     given: np.ndarray,
-    windows: np.ndarray,
+    windows: np.ndarray | None,
     cause: Label,
 ) -> np.ndarray:
     fitted = fit_on_rows(clone(estimator), *data, train)
-    return landmark_risks(fitted, take_rows(data[0], rows), given, windows, cause)
+    at = np.array([final_step(fitted).horizon_]) if windows is None else windows
+    return landmark_risks(fitted, take_rows(data[0], rows), given, at, cause)
 
 
 @reviewed
@@ -63,7 +64,7 @@ def cross_val_predict_landmarks(
     y : structured array or DataFrame of shape (n_pieces,)
         The outcome, likewise.
     windows : array-like of shape (n_windows,), default=None
-        Lengths of time from each landmark. None is the estimator's `window`.
+        Lengths of time from each landmark. None is the estimator's horizon, as for `predict`.
     cause, cv, groups, n_jobs, params
         As in `cross_val_predict_incidence`. Folds that divide a subject are refused.
 
@@ -88,8 +89,8 @@ def cross_val_predict_landmarks(
     splits, params = partition(estimator, X, y, cv, groups, params)
     stack = Stack.of(outcome, read_landmarks(final.landmarks))
     stack.refuse_empty()
-    at = as_query_times(read_window(final.window) if windows is None else windows, "windows")
-    check_result_size(len(stack.row), len(at))
+    at = None if windows is None else as_query_times(windows, "windows")
+    check_result_size(len(stack.row), width := 1 if at is None else len(at))
     # Settle the cause here: a fold that lacks the first would pick another.
     if final.cause is None and getattr(analysis_of(final.estimator), "cause", 0) is None:
         if cause is None:
@@ -99,7 +100,7 @@ def cross_val_predict_landmarks(
     folds, given = [own for own in folds if len(own[1])], stack.landmarks[stack.at]
     job = partial(_fit_and_predict, estimator, (X, y, params))
     jobs = [partial(job, train, stack.row[own], given[own], at, cause) for train, own in folds]
-    incidence = np.empty((len(stack.row), len(at)))
+    incidence = np.empty((len(stack.row), width))
     for (_, own), predicted in zip(folds, run_jobs(jobs, n_jobs, 0, "Folds")):
         incidence[own] = predicted
     return incidence

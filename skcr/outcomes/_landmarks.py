@@ -18,6 +18,7 @@ from skcr._input import (
     preview,
     refuse_rows,
     reviewed,
+    warn_of_input,
 )
 from skcr._numerics.core import is_after
 from skcr.outcomes._builders import unit_of, with_unit
@@ -79,6 +80,14 @@ class Stack:
     @classmethod
     def of(cls, given: Outcome, landmarks: np.ndarray, window: float = np.inf) -> Self:
         """Stack an outcome of exact times, whose follow-up is cut at the end of each window."""
+        if given.looks_cut():
+            warn_of_input(
+                "Most late entries are at the time when another row is censored, as with pieces of "
+                "one follow-up. But y names no subjects, so each row counts as a person who is "
+                "lost when the covariates change, which biases the risks.",
+                "Build y with `make_y(..., subject=id)`. If the rows are different people, give "
+                "each its own.",
+            )
         n = len(given)
         entry = np.zeros(n) if given.entry is None else given.entry
         subject = np.arange(n) if given.subject is None else given.subject

@@ -158,6 +158,23 @@ class Outcome:
             return np.zeros(1, dtype=bool)
         return differ(values, *consecutive(self.subject, self.time), axis=0)
 
+    def looks_cut(self) -> bool:
+        """Tell rows that have no `subject`, but whose late entries continue other rows."""
+        if self.subject is not None or self.entry is None:
+            return False
+        late, ended = self.entry[self.entry > 0], self.time[self.status == 0]
+        following = (self.entry[1:] == self.time[:-1]) & (self.status[:-1] == 0)
+        if len(late) < 10 or 2 * following.sum() > len(late):
+            return len(late) >= 10
+        values, at = np.unique(np.r_[late, ended], return_inverse=True)
+        starts, stops = (
+            np.bincount(own, minlength=len(values)) for own in np.split(at, [len(late)])
+        )
+        matched = np.minimum(starts, stops).sum()
+        # On a coarse clock a few entrants match by chance, but then use up few of the censorings.
+        fine = 2 * np.count_nonzero(stops) > len(ended)
+        return bool(matched > 0.95 * len(late) and (fine or matched > 0.6 * len(ended)))
+
     def stretches(self, *columns: Any) -> tuple[np.ndarray, np.ndarray]:
         """Give the first and last piece of each stretch with no gap, and no change in `columns`."""
         if self.subject is None or self.entry is None:

@@ -25,7 +25,7 @@ from skcr._numerics.gee import GeeFit
 from skcr._numerics.hazards import CoxFit, FineGrayFit
 from skcr._numerics.rates import RateFit
 from skcr._numerics.sieve import SieveFit
-from skcr._pipelines import final_step, imputes, transformers
+from skcr._pipelines import final_step, imputes, recalibrates, refuse_landmarks, transformers
 from skcr.tables._equation_forms import Linked, choose_periods, model_risks
 from skcr.tables._equation_rows import example_row, filling_the_range, probes
 from skcr.tables._equation_text import Numbers, RiskEquation, lay_out
@@ -36,6 +36,14 @@ _FAMILIES = FineGrayFit, CoxFit, SieveFit, GeeFit, RateFit
 
 def _models(model: Any) -> list[Any]:
     """List the regressions whose mean is the prediction, if an equation can stand for them."""
+    refuse_landmarks(
+        model, "risk_equation", "Use its `estimator_`, which has `landmark` among its columns."
+    )
+    if recalibrates(model):
+        raise ValueError(
+            "A recalibration has no equation of its own. Use that of its `estimator_`, and print "
+            "its `summary` beside it; or share it whole with `to_json`."
+        )
     models = model.estimators_ if imputes(model) else [model]
     first, fit = models[0], getattr(models[0], "_fit", None)
     if not isinstance(fit, _FAMILIES) or not len(first.term_names_):

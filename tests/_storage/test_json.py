@@ -216,3 +216,20 @@ def test_conditional_risks_and_their_limits_survive(name):
         )
         assert np.isfinite(then).all()
         assert_allclose(now, then, atol=tolerance)
+
+
+def test_short_windows_warn_of_thinning_and_have_no_bootstrap_limits():
+    X, y = skcr.datasets.make_competing_risks(2000, random_state=0)
+    model = skcr.CauseSpecificCoxRegressor(
+        alpha=1e-3, variance="bootstrap", n_bootstrap=50, random_state=0
+    )
+    read = skcr.from_json(skcr.to_json(model.fit(X, y)))
+    with pytest.warns(skcr.exceptions.SmallSampleWarning, match="late starts and short windows"):
+        read.predict_conditional_incidence(X[:50], 1, [0.002])
+    assert_allclose(
+        read.predict_conditional_incidence(X[:5], 0.2, [1]),
+        model.predict_conditional_incidence(X[:5], 0.2, [1]),
+        atol=0.002,
+    )
+    with pytest.raises(ValueError, match="leaves out the refits"):
+        read.predict_conditional_interval(X[:5], 0.2, [1])

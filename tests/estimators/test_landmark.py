@@ -1,6 +1,8 @@
 import pickle
 import runpy
 import tracemalloc
+import warnings
+from functools import partial
 from pathlib import Path
 from types import SimpleNamespace
 from unittest.mock import patch
@@ -9,6 +11,8 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.base import clone
+from sklearn.compose import make_column_transformer
+from sklearn.frozen import FrozenEstimator
 from sklearn.linear_model import RidgeCV
 from sklearn.pipeline import make_pipeline
 
@@ -16,7 +20,13 @@ import skcr
 from skcr import CauseSpecificCoxRegressor as Cox
 from skcr import LandmarkRegressor, landmark_data
 from skcr._resampling import deal_subjects
-from skcr.exceptions import DataWarning, FollowUpWarning, InferenceWarning, ModelWarning
+from skcr.exceptions import (
+    DataWarning,
+    FollowUpWarning,
+    InferenceWarning,
+    ModelWarning,
+    SmallSampleWarning,
+)
 from skcr.model_selection import StratifiedCauseKFold
 
 TRIALS = Path(__file__).parents[2] / "examples" / "simulations" / "landmark_trials.py"
@@ -225,3 +235,72 @@ def test_memory_grows_with_the_book_and_the_model_keeps_no_rows():
         sizes.append(len(pickle.dumps(model)))
     assert peaks[1] < 4.5 * peaks[0]
     assert sizes[1] < 1.1 * sizes[0]
+
+
+def test_a_factor_has_one_reference_level_for_its_effect_and_its_change():
+    kinds = X.assign(kind=np.where(X["albumin"] > 3.5, "high", "low"))
+    coded = X.assign(kind=1.0 * (kinds["kind"] == "low"))
+    model = LandmarkRegressor(Cox(formula="age + kind", cause="death"), range(5), 3)
+    with warnings.catch_warnings(action="ignore", category=SmallSampleWarning):
+        text, number = clone(model).fit(kinds, Y), clone(model).fit(coded, Y)
+    assert text.term_names_[-1] == "kind[low]:landmark"
+    assert_allclose(text.coef_, number.coef_, atol=1e-6)
+    equation = skcr.risk_equation(text.estimator_, [3])
+    assert equation.error < 0.01
+    read = skcr.from_json(skcr.to_json(text))
+    assert_allclose(
+        read.predict(kinds.assign(landmark=1)), text.predict(kinds.assign(landmark=1)), atol=0.001
+    )
+
+
+@pytest.mark.parametrize("order", [slice(None), np.random.default_rng(0).permutation(len(Y))])
+def test_pieces_without_their_subjects_are_noticed(order):
+    y = skcr.make_y(Y["time"], Y["status"], entry=Y["entry"])[order]
+    with pytest.warns(DataWarning, match="names no subjects"):
+        landmark_data(None, y, [0, 1])
+
+
+@pytest.mark.parametrize("late", [0.05, 0.5, 1])
+def test_true_late_entry_on_a_coarse_clock_is_not_taken_for_pieces(late):
+    rng = np.random.default_rng(0)
+    entry = rng.integers(1, 12, 2000) * (rng.random(2000) < late)
+    y = skcr.make_y(entry + rng.integers(1, 24, 2000), rng.random(2000) < 0.2, entry=entry)
+    assert len(landmark_data(None, y, [6])[1]) == ((entry <= 6) & (y["time"] > 6)).sum()
+
+
+def test_the_time_of_the_rows_goes_round_a_pipeline_or_is_missed():
+    chosen = make_column_transformer(
+        ("passthrough", ["age", "bilirubin"]), verbose_feature_names_out=False
+    )
+    pipeline = make_pipeline(chosen.set_output(transform="pandas"), clone(MODEL)).fit(X, Y)
+    rows = X[:3].assign(landmark=[0, 2, 4])
+    assert_allclose(
+        skcr.predict_cumulative_incidence(pipeline, rows, [3])[:, 0], MODEL.predict(rows)
+    )
+    with pytest.raises(ValueError, match="dropped the column 'landmark'"):
+        pipeline.predict(rows)
+
+
+def test_recalibration_is_for_one_landmark_at_a_time():
+    with pytest.raises(TypeError, match="one landmark at a time"):
+        LandmarkRegressor(skcr.RecalibratedRegressor(COX), range(5), 3).fit(X, Y)
+    rows, after, _ = landmark_data(X, Y, 2, 3)
+    with pytest.raises(TypeError, match="one landmark at a time"):
+        skcr.RecalibratedRegressor(FrozenEstimator(MODEL)).fit(rows, after)
+    fit = skcr.RecalibratedRegressor(FrozenEstimator(MODEL.estimator_), knots=[3]).fit(rows, after)
+    seen = skcr.AalenJohansenCIF(cause="death", horizon=3).fit(None, after).predict(None)
+    assert_allclose(fit.predict(rows).mean(), seen, atol=0.01)
+
+
+@pytest.mark.parametrize("signs", [{-1: 1}, [0, 1]])
+def test_directions_by_position_are_those_of_the_callers_columns(signs):
+    trees = skcr.HazardBoostingRegressor(monotonic_cst=signs, max_iter=0, cause="death")
+    model = LandmarkRegressor(trees, [0, 2], 3).fit(X[["age", "bilirubin"]], Y)
+    assert model.estimator_.monotonic_cst == {"bilirubin": 1}
+
+
+def test_risks_out_of_fold_are_at_the_horizon():
+    model = clone(MODEL).set_params(horizon=1)
+    predict = partial(skcr.model_selection.cross_val_predict_landmarks, model, X, Y, cv=2)
+    with warnings.catch_warnings(action="ignore", category=SmallSampleWarning):
+        assert_allclose(predict(), predict([1]))

@@ -24,6 +24,7 @@ from skcr._checks import (
     check_slope_not_maximised,
     check_spans_entered,
     check_spans_known,
+    check_thinned,
     note_times,
     own_cause,
     review_sample,
@@ -68,6 +69,8 @@ class IncidenceEstimator(RegressorMixin, BaseEstimator):
     # Models that were saved earlier lack them. The second is whether the covariates did change.
     _span: Span | None = None
     _changing = False
+    # If it was read from JSON: the share of a small risk by which thinning may have moved it.
+    _thinned = 0.0
 
     def __init_subclass__(cls, **options: Any) -> None:
         """Give every estimator one warning a fault, and advice on the arguments that it lacks."""
@@ -139,6 +142,7 @@ class IncidenceEstimator(RegressorMixin, BaseEstimator):
         # Curves by group read their span off their own tables.
         self._span = None if rows.X is None else Span.of(sample)
         self._changing = sample.has_changes()
+        self.__dict__.pop("_thinned", None)
         self._days_per_unit = given.days_per_unit
         if self.horizon is None:
             self.horizon_ = float(event_quantiles(sample, 0.75, found=self._horizon_at_visit))
@@ -280,6 +284,11 @@ class IncidenceEstimator(RegressorMixin, BaseEstimator):
             check_spans_known(self._span, rows.group, spans)
             check_spans_entered(self._span, rows.group, spans)
 
+    def _review_thinning(self, X: TableLike, rows: Rows, spans: Spans, risk: np.ndarray) -> None:
+        if self._thinned:
+            before = Spans(0 * spans.start, spans.start[:, None])
+            check_thinned(risk, self._conditional(X, rows, before, None), self._thinned)
+
     def _conditional(self, X: TableLike, rows: Rows, spans: Spans, cause: int | None) -> np.ndarray:
         """Give the risks (n, W) within the `spans`; None is of any cause."""
         return conditional_risk(
@@ -320,6 +329,7 @@ class IncidenceEstimator(RegressorMixin, BaseEstimator):
         """
         rows, spans = self._read_spans(X, given, windows, 6)
         check_event_free(risk := self._conditional(X, rows, spans, self._asked(cause)), spans)
+        self._review_thinning(X, rows, spans, risk)
         return risk
 
     @reviewed
@@ -349,6 +359,7 @@ class IncidenceEstimator(RegressorMixin, BaseEstimator):
         with np.errstate(invalid="ignore", over="ignore"):
             lower, upper = self._conditional_limits(X, rows, spans, self._asked(cause), level)
         check_event_free(lower, spans)
+        self._review_thinning(X, rows, spans, (lower + upper) / 2)
         return lower, np.where(np.isnan(lower), np.nan, upper)
 
     @available_if(lambda self: self._models_all_causes)

@@ -61,8 +61,6 @@ class Nonparametric(IncidenceEstimator):
     _groups: list[GroupFit]
     # Each group's censorings and events at its times, unless its fit has them.
     _tallies: list[np.ndarray | None] | None = None
-    # Whether it was read from JSON, which keeps the curves and the counts at fewer times.
-    _thinned = False
 
     def _read_training(
         self,
@@ -98,7 +96,6 @@ class Nonparametric(IncidenceEstimator):
         """Tabulate each group, and let `fit_group(table, rows)` estimate its curves."""
         outcome, self._groups, steps = sample.outcome, [], []
         self._tallies, last_seen = [], outcome.last_seen
-        self.__dict__.pop("_thinned", None)
         for rows in split_rows(sample.rows.group):
             time = last_seen[rows]
             weight = None if sample.weight is None else sample.weight[rows]

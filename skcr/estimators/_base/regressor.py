@@ -59,6 +59,7 @@ from skcr._pipelines import is_penalised
 from skcr._resampling import Resampling
 from skcr._sample import Sample, distinct_pieces
 from skcr._solvers import NO_COEFFICIENTS, EventFree, Solver, Uncertainty, mask_covariance, refit
+from skcr._storage import refuse_left_out
 from skcr.estimators._base.estimator import IncidenceEstimator
 from skcr.inference import about, chi_square_table, coefficient_rows, coefficient_table, contrasted
 from skcr.outcomes import Outcome
@@ -149,6 +150,8 @@ class Regressor(IncidenceEstimator):
     ) -> np.ndarray:
         if not self.has_curve_limits_:
             raise ValueError(self._why_no_limits())
+        if self._thinned and self._uncertainty.curves is None:
+            refuse_left_out("the refits' single events, which the limits of a window need")
         return self._uncertainty.conditional_limits(self._fit, rows, spans, cause, level)
 
     def _time_functions(self, times: np.ndarray) -> np.ndarray:

@@ -8,7 +8,7 @@ from skcr._numerics.core import Spans
 
 ONE_CAUSE = (
     "{} models one cause, so it does not know who is still event-free at `given`. Use a model of "
-    "all causes, such as CauseSpecificCoxRegressor; or put this one in a LandmarkRegressor."
+    "all causes, such as CauseSpecificCoxRegressor; or a LandmarkRegressor around any regressor."
 )
 
 

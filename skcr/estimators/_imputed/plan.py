@@ -62,11 +62,15 @@ def by_name(estimator: BaseEstimator, table: Table) -> BaseEstimator:
             name: (table.names[table.position(own[0], "time_terms")], *own[1:])
             for name, own in terms.items()
         }
-    if isinstance(varying := given.get("varying"), Mapping):
-        named["varying"] = {
-            table.names[table.position(name, "varying")] if is_position(name) else name: own
-            for name, own in varying.items()
-        }
+    if np.shape(signs := given.get("monotonic_cst")) == (table.position(-1, "X") + 1,):
+        if not isinstance(signs, pd.Series):
+            given["monotonic_cst"] = {k: own for k, own in enumerate(signs) if own != 0}
+    for argument in ("varying", "monotonic_cst"):
+        if isinstance(value := given.get(argument), Mapping | pd.Series):
+            named[argument] = {
+                table.names[table.position(name, argument)] if is_position(name) else name: own
+                for name, own in value.items()
+            }
     if isinstance(people := given.get("demographics"), Mapping):
         positions = {name: table.position(own, "demographics") for name, own in people.items()}
         named["demographics"] = {name: table.names[k] for name, k in positions.items()}

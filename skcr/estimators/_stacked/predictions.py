@@ -16,6 +16,7 @@ from skcr._checks import (
     check_rows_dated,
     check_window_fit,
     check_window_followed,
+    refuse_lost_times,
 )
 from skcr._input import (
     Label,
@@ -65,6 +66,8 @@ class LandmarkPredictions(IncidenceEstimator):
             # `landmark_data` names the columns of an array.
             bare = not named and rows.columns.tolist() == [f"x{k}" for k in range(rows.shape[1])]
             X = rows.to_numpy() if bare else rows
+        else:
+            refuse_lost_times()
         # With a formula, the estimator asks only for the columns that it uses.
         partial_frame = named and getattr(analysis_of(self.estimator), "formula", None)
         frame = any_frame(X) if partial_frame else plain_frame(Table(self, X, reset=False))

@@ -7,7 +7,14 @@ from sklearn.utils.validation import has_fit_parameter
 
 from skcr._design import factor_term, formula_terms
 from skcr._input import Column, Table, is_position
-from skcr._pipelines import analysis_of, is_penalised, settings, used_columns, uses_landmarks
+from skcr._pipelines import (
+    analysis_of,
+    is_penalised,
+    recalibrates,
+    settings,
+    used_columns,
+    uses_landmarks,
+)
 from skcr.estimators._imputed import by_name
 from skcr.outcomes import LANDMARK
 
@@ -23,6 +30,11 @@ def inner_template(estimator: BaseEstimator) -> BaseEstimator:
             f"LandmarkRegressor wraps one of skcr's regressors, and received {estimator!r}. "
             "Transform columns in that estimator's `formula=`, or put the steps of a pipeline, or "
             "a search, around the LandmarkRegressor."
+        )
+    if recalibrates(estimator):
+        raise TypeError(
+            "A recalibration has no terms for the landmark. Wrap the regressor itself, and "
+            "recalibrate the fit one landmark at a time, as the guide to landmarks shows."
         )
     if not has_fit_parameter(analysis_of(estimator), "cluster"):
         raise TypeError(
@@ -47,15 +59,20 @@ def name_columns(model: BaseEstimator, frame: pd.DataFrame) -> list[int]:
     return sorted(used_columns(by_name(model, table), table) - {frame.shape[1] - 1})
 
 
-def _curve(landmarks: np.ndarray, df: int, penalised: bool) -> str | None:
-    """Write a natural spline whose knots are evenly spread landmarks, the same in every fold."""
+def _curve(landmarks: np.ndarray, df: int, penalised: bool, split: bool) -> list[str]:
+    """Write a natural spline whose knots are evenly spread landmarks, the same in every fold.
+
+    If `split`, its line is a term by itself, so that a factor's slopes get a reference level.
+    """
     df, unit = min(df, len(landmarks) - 1), landmarks[-1] if penalised else 1
     # A penalty must not depend on the unit of time.
     time = f"{LANDMARK} / {unit:.12g}" if penalised else LANDMARK
+    line = f"I({time})" if penalised else time
     if df < 2:
-        return (f"I({time})" if penalised else time) if df else None
+        return [line] * df
     knots = landmarks[np.linspace(0, len(landmarks) - 1, df + 1).round().astype(int)] / unit
-    return f"rcs({time}, [{', '.join(f'{knot:.12g}' for knot in knots)}])"
+    given = f"{time}, [{', '.join(f'{knot:.12g}' for knot in knots)}]"
+    return [line, f"rcs({given}, linear=False)"] if split else [f"rcs({given})"]
 
 
 def with_landmark_terms(
@@ -79,12 +96,17 @@ def with_landmark_terms(
     if len(landmarks) == 1:
         return own in strata
     written, penalised = list(terms), is_penalised(model) or hasattr(model, "alphas")
-    if own not in strata and (baseline := _curve(landmarks, baseline_df, penalised)):
+    split = any(
+        "C(" in term or any(frame.dtypes.iloc[k].kind not in "biuf" for k in columns)
+        for term, columns in terms.items()
+    )
+    if own not in strata:
         # A stratum's baseline is its own, and so is how that moves with the landmark.
         apart = len(strata) == 1 and 1 < frame.iloc[:, strata[0]].nunique() <= _FEW_STRATA
-        written.append(f"{factor_term(strata[0], table.names)}:{baseline}" if apart else baseline)
-    if change := _curve(landmarks, effect_df, penalised):
-        written += [f"{term}:{change}" for term in terms]
+        within = f"{factor_term(strata[0], table.names)}:" if apart else ""
+        written += [within + part for part in _curve(landmarks, baseline_df, penalised, split)]
+    for part in _curve(landmarks, effect_df, penalised, split):
+        written += [f"{term}:{part}" for term in terms]
     if written:
         model.set_params(formula=" + ".join(written))
     return True
