@@ -79,6 +79,7 @@ def curves(name, X, y, times=TIMES, new=None, weight=None, **options):
 
 # In these cohorts the time of censoring does depend on the first column, and so on the risks.
 @pytest.mark.filterwarnings("ignore:.*followed depends on ('x0'|the risks)")
+@pytest.mark.filterwarnings("ignore:.*deaths without illness, too few")
 @every_model
 @pytest.mark.parametrize(("seed", "tied"), [(0, False), (1, True), (2, True), (176, False)])
 def test_curves_are_proper_and_inputs_are_left_alone(name, seed, tied):

@@ -18,7 +18,9 @@ from tests import slow
 from tests.battery.members import MEMBERS
 from tests.battery.study import Study
 
-ALL_CAUSES = [name for name, own in MEMBERS.items() if hasattr(own.model, "predict_survival")]
+# A landmark model's risks from a later start are its own, and do not follow from its curves.
+OF_CURVES = [name for name in MEMBERS if "landmarks" not in name]
+ALL_CAUSES = [name for name in OF_CURVES if hasattr(MEMBERS[name].model, "predict_survival")]
 WINDOWS = np.array([0.4, 0, 0.9])
 
 
@@ -67,7 +69,7 @@ def test_each_row_has_its_own_start(name):
                 assert_allclose([lower[0, [0, 2]], upper[0, [0, 2]]], plain, rtol=0.03)
 
 
-@pytest.mark.parametrize("name", [name for name in MEMBERS if name not in ALL_CAUSES][::4])
+@pytest.mark.parametrize("name", [name for name in OF_CURVES if name not in ALL_CAUSES][::4])
 def test_models_of_one_cause_say_why_not(name):
     model, X, _ = study(name)
     with pytest.raises(ValueError, match="models one cause.*still event-free.*CauseSpecificCox"):

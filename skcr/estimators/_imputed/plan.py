@@ -62,9 +62,9 @@ def by_name(estimator: BaseEstimator, table: Table) -> BaseEstimator:
             name: (table.names[table.position(own[0], "time_terms")], *own[1:])
             for name, own in terms.items()
         }
-    if np.shape(signs := given.get("monotonic_cst")) == (table.position(-1, "X") + 1,):
-        if not isinstance(signs, pd.Series):
-            given["monotonic_cst"] = {k: own for k, own in enumerate(signs) if own != 0}
+    signs, n_columns = given.get("monotonic_cst"), table.position(-1, "X") + 1
+    if not isinstance(signs, pd.Series) and np.shape(signs) == (n_columns,):
+        given["monotonic_cst"] = {k: own for k, own in enumerate(signs) if own != 0}
     for argument in ("varying", "monotonic_cst"):
         if isinstance(value := given.get(argument), Mapping | pd.Series):
             named[argument] = {
