@@ -18,7 +18,7 @@ def _bounds(signs: np.ndarray, limit: np.ndarray | float) -> tuple[np.ndarray, n
 def signed_ridge(
     problem: HazardProblem, strength: float, free: np.ndarray, signs: np.ndarray
 ) -> np.ndarray:
-    """Maximise loglik - strength |b|^2 / 2 with `signs` (p,), given the `free` maximum."""
+    """Maximise loglik - strength b'b / 2 with `signs` (p,), given the `free` maximum."""
     if (free * signs >= 0).all():
         return free
     # In these units the curvature is about 1.
