@@ -428,7 +428,7 @@ WARNINGS = {
         {name: partial(states.fitted, states.STUDIES[name]) for name in list(states.STUDIES)[:3]},
         {
             "an onset that acts on death, left out": partial(
-                states.fitted, states.Cohort(exact=True, slope=0.2), False
+                states.fitted, states.Cohort(exact=True, slope=0.2), right=False
             )
         },
     ),
