@@ -127,6 +127,7 @@ from skcr._checks.states import (
     check_onset,
     check_onset_followed,
     check_state_limits,
+    count_cases,
 )
 from skcr._checks.terms import check_distinct_terms, check_rank, check_variances, review_sandwich
 from skcr._checks.ties import check_ties

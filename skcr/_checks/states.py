@@ -33,6 +33,12 @@ def check_onset(review: Review, df: float, undated: bool, hidden: bool) -> Findi
     )
 
 
+def count_cases(sample: Sample, unseen: float) -> tuple[float, float]:
+    """Give the effective number of illnesses found, and how many were hidden for each of them."""
+    found = sample.share[(sample.outcome.status == 1) & ~sample.outcome.prevalent]
+    return float(effective_count(found)), unseen / float(found.sum())
+
+
 @check("Hidden illness", SmallSampleWarning, replicates=False)
 def check_hidden(sample: Sample, solution: StateSolution, unseen: float) -> Finding | None:
     """How many fell ill unseen is told only by the times of death, which takes many cases.
@@ -42,9 +48,8 @@ def check_hidden(sample: Sample, solution: StateSolution, unseen: float) -> Find
     """
     if not unseen > 0:
         return None
-    share, outcome = sample.share, sample.outcome
-    found, died = (outcome.status == 1) & ~outcome.prevalent, outcome.status == 2
-    hidden, sure = unseen / (share @ found), 1 - unseen / (share @ died)
+    share, died = sample.share, sample.outcome.status == 2
+    hidden, sure = count_cases(sample, unseen)[1], 1 - unseen / (share @ died)
     left, n_terms = effective_count(share[died]) * sure, solution.of_terms(solution.free)[1].sum()
     text = (
         f"For every 100 illnesses that were found, about {100 * hidden:.0f} were hidden by a death"
@@ -96,7 +101,7 @@ def check_noticed(sample: Sample, unseen: float) -> Finding | None:
     )
     if not (0 < exact < 1 and unseen):
         return None
-    hidden, count = unseen / (share @ found), effective_count(share[found])
+    count, hidden = count_cases(sample, unseen)
     # Both shares are to be of what truly happened, in which the hidden cases change sides.
     usual = watched / max(1 - unseen / (share @ died), 1e-9)
     more = exact / (1 + hidden) - usual

@@ -11,7 +11,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from skcr._input import preview
 from skcr._numerics.core import Stored
-from skcr._pipelines import final_step, transformers
+from skcr._pipelines import final_step, is_frozen, transformers
 from skcr._storage.models import MODELS
 from skcr._storage.parts import PARTS
 from skcr._storage.slimming import slimmed
@@ -126,7 +126,7 @@ class Writer:
             if (table := {k: self(getattr(value, k)) for k in LIFE_TABLE}) not in self.life_tables:
                 self.life_tables.append(table)
             return {"type": "life table", "position": self.life_tables.index(table)}
-        if type(value).__name__ == "FrozenEstimator":
+        if is_frozen(value):
             return {"type": "frozen", "estimator": self.estimator(value.estimator)}
         return self.estimator(value, fitted) if hasattr(value, "get_params") else self._label(value)
 

@@ -9,7 +9,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from sklearn.utils.validation import check_is_fitted
 
-from skcr._checks import check_hidden, check_nodes, check_noticed, check_onset
+from skcr._checks import check_hidden, check_nodes, check_noticed, check_onset, count_cases
 from skcr._design import Design, find_variables
 from skcr._input import (
     Column,
@@ -25,7 +25,6 @@ from skcr._input import (
     label_array,
     preview,
 )
-from skcr._numerics.core import effective_count
 from skcr._numerics.states import StateSolution, log_likelihoods
 from skcr._solvers import StateSolver, read_courses
 from skcr.estimators._base import StatePredictions
@@ -191,8 +190,7 @@ class IllnessDeathRegressor(StatePredictions):
         check_nodes(solution := cast(StateSolution, solution))
         unseen = float(sample.share @ (solution.chance_ill() * (sample.outcome.status == 2)))
         check_hidden(sample, solution, unseen)
-        found = sample.share[(sample.outcome.status == 1) & ~sample.outcome.prevalent]
-        self._cases = float(effective_count(found)), unseen / float(found.sum())
+        self._cases = count_cases(sample, unseen)
         if self.noticed is None:
             check_noticed(sample, unseen)
         self.onset_coef_, self._onset_score = float(self._fit.onset.sum()), None

@@ -25,7 +25,7 @@ from skcr.outcomes._builders import unit_of, with_unit
 from skcr.outcomes._fields import merge_round_off
 from skcr.outcomes._outcome import Outcome
 from skcr.outcomes._parse import parse_y
-from skcr.outcomes._pieces import consecutive, end_pieces
+from skcr.outcomes._pieces import end_pieces
 from skcr.outcomes._splitting import name_subjects
 
 LANDMARK = "landmark"
@@ -91,9 +91,8 @@ class Stack:
         n = len(given)
         entry = np.zeros(n) if given.entry is None else given.entry
         subject = np.arange(n) if given.subject is None else given.subject
-        earlier, later = consecutive(subject, given.time)
         refuse_rows(
-            np.isin(np.arange(n), later[entry[later] > given.time[earlier]]),
+            given.after_gap(),
             "A landmark analysis cannot use a gap between a subject's pieces, as there is",
             "If folds made it, use `cv=StratifiedCauseKFold()`, which keeps a subject together. "
             "For a real gap, make each unbroken stretch a subject, and pass the person as "

@@ -138,13 +138,19 @@ class Outcome:
         status = np.isin(self.status, codes).astype(np.intp)
         return replace(self, status=status, causes=(cause,), labelled=isinstance(cause, str))
 
+    def after_gap(self) -> np.ndarray:
+        """Mark the pieces that begin later than the subject's previous one ends."""
+        if self.subject is None or self.entry is None:
+            return np.zeros(len(self), dtype=bool)
+        earlier, later = consecutive(self.subject, self.time)
+        return np.isin(np.arange(len(self)), later[self.entry[later] > self.time[earlier]])
+
     def whole(self, user: str) -> tuple["Outcome", np.ndarray]:
         """Join each subject's pieces. Also gives the row of each one's first piece."""
         if self.subject is None or self.entry is None:
             return self, np.arange(len(self))
-        earlier, later = consecutive(self.subject, self.time)
         refuse_rows(
-            np.isin(np.arange(len(self)), later[self.entry[later] > self.time[earlier]]),
+            self.after_gap(),
             f"{user} cannot use a gap between a subject's pieces, as there is",
             "End follow-up at the gap, or close it. CauseSpecificCoxRegressor takes gaps.",
         )
